@@ -1,0 +1,87 @@
+package chain
+
+import "github.com/catenastore/catena/placement"
+
+// Op is what a client asks for.
+type Op uint8
+
+// Queries come first, then updates.
+const (
+	OpGet Op = iota + 1
+	OpStat
+	OpList   // objects of Volume whose ID starts with ID and follows After
+	OpDigest // this member's digest of Volume as of the OpCheck numbered Version
+	OpPut
+	OpDelete
+	OpAppend
+	OpIncrement
+	OpCheck
+)
+
+// Condition guards an update.
+type Condition uint8
+
+// The conditions.
+const (
+	Always Condition = iota
+	IfVersion
+	IfAbsent
+)
+
+// MaxListLimit bounds the headers in one reply.
+const MaxListLimit = 1000
+
+// Caller lets the shell route a Reply to its Request. The node only echoes it.
+type Caller struct {
+	Stream uint64
+	Tag    uint64
+}
+
+// Request is a query or an update from a client.
+type Request struct {
+	Caller    Caller
+	Op        Op
+	ID        string
+	Value     []byte
+	Delta     int64
+	Condition Condition
+	Version   Seq
+	Stamp     Stamp              // updates only
+	Volume    placement.VolumeID // OpList, OpDigest and OpCheck only; the ID decides for the others
+	After     string
+	Limit     int
+}
+
+// Status is the outcome of a Request. The values match api.Status, and are stored.
+type Status uint8
+
+// Outcomes of the operation itself.
+const (
+	StatusOK Status = iota + 1
+	StatusNotFound
+	StatusConditionFailed
+	StatusNotNumber
+	StatusOverflow
+	StatusTooLarge
+	StatusInvalid
+)
+
+// Outcomes that say nothing about an earlier try of the same update, unless noted.
+const (
+	StatusMoved          Status = iota + 16 // ask another server; this try may still take effect
+	StatusBusy                              // try again; this try was not numbered
+	StatusExpired                           // the stamp is too old to tell a retry from a first try
+	StatusNoSpace                           // a member's disk is full; this try was not numbered
+	StatusTooFewReplicas                    // the chain is shorter than MinReplicas; this try was not numbered
+	StatusDamaged                           // the object fails its checksum here; this try was not numbered
+)
+
+// Reply answers a Request.
+type Reply struct {
+	Caller  Caller
+	Result  Result
+	Object  Object   // OpGet; OpStat leaves out the value
+	Headers []Header // OpList
+	More    bool     // OpList: the volume has further matches
+	Digest  Digest   // OpDigest
+}

@@ -1,0 +1,223 @@
+package placement
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+)
+
+// VolumeID numbers a volume, from 0.
+type VolumeID uint32
+
+// ServerID numbers a server, from 1. Zero means no server.
+type ServerID uint32
+
+// String gives the form that operators see, such as "s3".
+func (id ServerID) String() string { return "s" + strconv.FormatUint(uint64(id), 10) }
+
+// Epoch numbers the configurations of one chain, from 1.
+type Epoch uint64
+
+// Version numbers the states of a Map, from 1.
+type Version uint64
+
+// Era is the cluster's coarse clock. The master raises it about once a minute,
+// so nothing that expires by it depends on a wall clock.
+type Era uint64
+
+// ServerState says whether the master counts on a server.
+type ServerState uint8
+
+// The states of a server.
+const (
+	Down ServerState = iota
+	Up
+)
+
+func (s ServerState) String() string {
+	if s == Up {
+		return "up"
+	}
+	return "down"
+}
+
+// Server is the master's record of one data folder.
+type Server struct {
+	ID      ServerID
+	Token   uint64 // drawn when the folder was made; this, not the address, is its identity
+	Boot    uint64 // drawn by the process that last registered the folder
+	Mark    uint64 // the folder has synced at least this many batches; fewer means an old copy
+	Address string
+	Zone    string
+	State   ServerState
+}
+
+// Chain is the configuration of one volume. Its slices are shared between
+// maps: replace them, never edit them.
+type Chain struct {
+	Volume  VolumeID
+	Epoch   Epoch      // zero until the volume is placed
+	Members []ServerID // head first; empty once every intact replica is lost
+	Joiner  ServerID   // copies from the tail; never set while Settling
+
+	// Settling is set by an epoch in which a member left or restarted. The chain
+	// numbers and commits nothing until the master clears it, in the same epoch.
+	Settling bool
+	// Settled is the last epoch whose Settling was cleared. A replica that
+	// stored an older one is stale. While it is zero, members keep what they have.
+	Settled Epoch
+	// Former members were removed since Settled, and still hold all that was committed.
+	Former []ServerID
+	// Away lists earlier members, latest last, whose stale replica makes a copy cheap.
+	Away []ServerID
+	// Origin is the epoch in which an operator last accepted a loss, or zero.
+	Origin Epoch
+}
+
+// Head returns the member that takes updates, or zero.
+func (c Chain) Head() ServerID {
+	if len(c.Members) == 0 {
+		return 0
+	}
+	return c.Members[0]
+}
+
+// Tail returns the last member, or zero.
+func (c Chain) Tail() ServerID {
+	if len(c.Members) == 0 {
+		return 0
+	}
+	return c.Members[len(c.Members)-1]
+}
+
+// Has reports whether id is a serving member.
+func (c Chain) Has(id ServerID) bool { return slices.Contains(c.Members, id) }
+
+// Map says where every volume lives. The zero Map is empty and accepts a snapshot.
+type Map struct {
+	Cluster  string // drawn when the cluster was made
+	Version  Version
+	Era      Era
+	Settings Settings
+	Servers  []Server // Servers[i].ID == i+1
+	Chains   []Chain  // Chains[v].Volume == v, for all Settings.Volumes
+}
+
+// Server returns the record of id, or the zero Server.
+func (m *Map) Server(id ServerID) Server {
+	if id == 0 || int(id) > len(m.Servers) {
+		return Server{}
+	}
+	return m.Servers[id-1]
+}
+
+// Clone returns a map that later changes to m leave alone.
+func (m *Map) Clone() *Map {
+	c := *m
+	c.Servers = slices.Clone(m.Servers)
+	c.Chains = slices.Clone(m.Chains)
+	return &c
+}
+
+// Delta is one change to a Map: the master's Raft command, and what watchers receive.
+type Delta struct {
+	From     Version // the only version it applies to; zero makes it a snapshot
+	To       Version
+	Cluster  string    // snapshots only
+	Era      Era       // zero leaves it as it is
+	Settings *Settings // nil leaves them as they are
+	Servers  []Server  // replaced or, in order of ID, added
+	Chains   []Chain   // replaced
+}
+
+// ErrConflict means that a Delta was made for another version of the Map.
+var ErrConflict = errors.New("the change was made for another version of the map")
+
+// Snapshot returns the Delta that turns an empty or older Map into m.
+func (m *Map) Snapshot() Delta {
+	c := m.Clone()
+	return Delta{To: c.Version, Cluster: c.Cluster, Era: c.Era, Settings: &c.Settings, Servers: c.Servers, Chains: c.Chains}
+}
+
+// Apply changes m in place, or leaves it untouched and returns an error.
+func (m *Map) Apply(d Delta) error {
+	if d.To <= m.Version || (d.From != 0 && d.From != m.Version) {
+		return fmt.Errorf("%w: %d to %d, at %d", ErrConflict, d.From, d.To, m.Version)
+	}
+	if err := m.check(d); err != nil {
+		return fmt.Errorf("map version %d: %w", d.To, err)
+	}
+	if d.From == 0 {
+		*m = Map{Cluster: d.Cluster, Chains: make([]Chain, d.Settings.Volumes)}
+		for v := range m.Chains {
+			m.Chains[v].Volume = VolumeID(v)
+		}
+	}
+	m.Version = d.To
+	m.Era = max(m.Era, d.Era)
+	if d.Settings != nil {
+		m.Settings = *d.Settings
+	}
+	for _, s := range d.Servers {
+		if int(s.ID) > len(m.Servers) {
+			m.Servers = append(m.Servers, s)
+		}
+		m.Servers[s.ID-1] = s
+	}
+	for _, c := range d.Chains {
+		m.Chains[c.Volume] = c
+	}
+	return nil
+}
+
+// check keeps a malformed Delta from the network out of the map.
+func (m *Map) check(d Delta) error {
+	servers, volumes := len(m.Servers), len(m.Chains)
+	if d.From == 0 {
+		if d.Settings == nil {
+			return errors.New("a snapshot has no settings")
+		}
+		if m.Cluster != "" && d.Cluster != m.Cluster {
+			return fmt.Errorf("it belongs to cluster %q, not %q", d.Cluster, m.Cluster)
+		}
+		servers, volumes = 0, d.Settings.Volumes
+	}
+	if d.Settings != nil {
+		if err := d.Settings.Validate(); err != nil {
+			return err
+		}
+		if d.Settings.Volumes != volumes {
+			return errors.New("the number of volumes cannot change")
+		}
+	}
+	for _, s := range d.Servers {
+		if s.ID == 0 || int(s.ID) > servers+1 {
+			return fmt.Errorf("server %v is out of order", s.ID)
+		}
+		servers = max(servers, int(s.ID))
+	}
+	for _, c := range d.Chains {
+		if int(c.Volume) >= volumes {
+			return fmt.Errorf("there is no volume %d", c.Volume)
+		}
+		if err := c.check(servers); err != nil {
+			return fmt.Errorf("volume %d: %w", c.Volume, err)
+		}
+	}
+	return nil
+}
+
+func (c Chain) check(servers int) error {
+	for _, ids := range [][]ServerID{c.Members, c.Former, c.Away} {
+		for i, id := range ids {
+			if id == 0 || int(id) > servers || slices.Contains(ids[:i], id) {
+				return fmt.Errorf("server %v is unknown or listed twice", id)
+			}
+		}
+	}
+	if c.Joiner != 0 && (int(c.Joiner) > servers || c.Has(c.Joiner) || c.Settling || len(c.Members) == 0) {
+		return fmt.Errorf("server %v cannot join", c.Joiner)
+	}
+	return nil
+}

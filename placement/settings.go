@@ -1,0 +1,82 @@
+package placement
+
+import (
+	"fmt"
+	"time"
+)
+
+// Limits on a cluster's shape.
+const (
+	MaxVolumes  = 1 << 17
+	MaxReplicas = 16
+)
+
+// StrategyName names a way to place chains on servers.
+type StrategyName string
+
+// The strategies.
+const (
+	Ring   StrategyName = "ring"
+	RndSeq StrategyName = "rndseq"
+	RndPar StrategyName = "rndpar"
+)
+
+// ReadMode says which members clients send queries to. Both modes are linearizable.
+type ReadMode string
+
+// The read modes.
+const (
+	ReadTail ReadMode = "tail"
+	ReadAny  ReadMode = "any"
+)
+
+// Settings are chosen when a cluster is made, and kept in its Map.
+type Settings struct {
+	Volumes       int
+	Replicas      int // the length of a whole chain
+	MinReplicas   int // a shorter chain refuses updates
+	ExpectServers int // the first chains are placed when this many are up
+	Strategy      StrategyName
+	Seed          uint64
+	Reads         ReadMode
+	RepairAfter   time.Duration // how long a silent server's places are kept for it
+	RecoveryRate  int64         // bytes a second that a server copies, each way; zero is no limit
+}
+
+// DefaultSettings returns the settings of a cluster made with no flags.
+func DefaultSettings() Settings {
+	return Settings{
+		Volumes:       256,
+		Replicas:      3,
+		MinReplicas:   1,
+		ExpectServers: 3,
+		Strategy:      RndPar,
+		Seed:          1,
+		Reads:         ReadTail,
+		RepairAfter:   30 * time.Second,
+		RecoveryRate:  32 << 20,
+	}
+}
+
+// Validate names the first setting that is out of range.
+func (s Settings) Validate() error {
+	switch {
+	case s.Volumes < 1 || s.Volumes > MaxVolumes:
+		return fmt.Errorf("volumes must be 1 to %d, not %d", MaxVolumes, s.Volumes)
+	case s.Replicas < 1 || s.Replicas > MaxReplicas:
+		return fmt.Errorf("replicas must be 1 to %d, not %d", MaxReplicas, s.Replicas)
+	case s.MinReplicas < 1 || s.MinReplicas > s.Replicas:
+		return fmt.Errorf("min-replicas must be 1 to %d (the replicas), not %d", s.Replicas, s.MinReplicas)
+	case s.ExpectServers < s.Replicas:
+		return fmt.Errorf("%d replicas need at least %d servers, not %d", s.Replicas, s.Replicas, s.ExpectServers)
+	case s.Strategy != Ring && s.Strategy != RndSeq && s.Strategy != RndPar:
+		return fmt.Errorf("unknown placement strategy %q: choose ring, rndseq or rndpar", s.Strategy)
+	case s.Reads != ReadTail && s.Reads != ReadAny:
+		return fmt.Errorf("unknown read mode %q: choose tail or any", s.Reads)
+	case s.RepairAfter < 0:
+		return fmt.Errorf("repair-after must not be negative, not %v", s.RepairAfter)
+	case s.RecoveryRate < 0:
+		return fmt.Errorf("recovery-rate must not be negative, not %d", s.RecoveryRate)
+	}
+	return nil
+}
