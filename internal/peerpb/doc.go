@@ -1,0 +1,6 @@
+// Package peerpb is the gRPC interface between the processes of one cluster.
+//
+// The contract of each call is written in the .proto files, from which
+// `make generate` writes the rest of this package. A change that an older
+// process would misread must raise wire.Protocol.
+package peerpb
