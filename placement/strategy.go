@@ -1,0 +1,52 @@
+package placement
+
+import (
+	"fmt"
+	"iter"
+	"slices"
+)
+
+// Strategy proposes where chains go.
+type Strategy interface {
+	// Place returns the first chain of every volume, head first, or nil if the
+	// servers are too few for a whole chain. Their order does not matter.
+	Place(servers []ServerID) [][]ServerID
+
+	// Targets yields each available server outside the chain once, the best
+	// place for a new replica first. loads[i] describes server i+1.
+	Targets(c Chain, loads []Load) iter.Seq[ServerID]
+
+	// CopiesPerFailure is how many copies may run at once to replace the
+	// replicas of one failed server. Zero is no limit.
+	CopiesPerFailure() int
+}
+
+// Load is what a Strategy knows about a server when it chooses a target.
+type Load struct {
+	Available bool // it can take another replica
+	Receiving bool // it is the target of a copy already
+	Replicas  int  // including those on their way to it
+}
+
+// NewStrategy returns the strategy that s names. The settings must be valid.
+func NewStrategy(s Settings) Strategy {
+	switch s.Strategy {
+	case Ring:
+		return &ring{settings: s}
+	case RndSeq:
+		return random{settings: s, copiesPerFailure: s.Replicas}
+	case RndPar:
+		return random{settings: s}
+	}
+	panic(fmt.Sprintf("placement: strategy %q was not validated", s.Strategy))
+}
+
+// distinct returns the servers as a sorted set.
+func distinct(servers []ServerID) []ServerID {
+	return slices.Compact(slices.Sorted(slices.Values(servers)))
+}
+
+// blankChains returns whole chains to fill in. Appending to one leaves the next alone.
+func blankChains(s Settings) [][]ServerID {
+	return slices.Collect(slices.Chunk(make([]ServerID, s.Volumes*s.Replicas), s.Replicas))
+}
