@@ -1,0 +1,164 @@
+package recovery
+
+import (
+	"slices"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// maxCatchUps limits the catch-ups into one server, and those out of it.
+const maxCatchUps = 8
+
+// copyPlan is the working state of one call of Scheduler.Next.
+type copyPlan struct {
+	scheduler *Scheduler
+	avoid     func(Copy) bool
+	servers   []serverWork     // by ID; entry 0 stands for no server
+	loads     []placement.Load // by ID - 1, for the strategy
+	copies    []Copy
+}
+
+// serverWork is one server's part in the copies that run or are planned.
+type serverWork struct {
+	live     bool
+	expected bool // not live, but its places are still kept
+
+	catchUpsIn, catchUpsOut int
+	replacements            int  // repairs that make up for its failure
+	sending                 bool // it is the source of a repair, or is reserved for one
+	awaited                 bool // a repair from it is waiting for its turn
+}
+
+func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
+	p := &copyPlan{
+		scheduler: s,
+		avoid:     c.Avoid,
+		servers:   make([]serverWork, len(m.Servers)+1),
+		loads:     make([]placement.Load, len(m.Servers)),
+	}
+	for i := range m.Servers {
+		id := m.Servers[i].ID
+		live := c.Live(id)
+		p.servers[id] = serverWork{live: live, expected: !live && c.Absent(id) < s.settings.RepairAfter}
+		p.load(id).Available = live && !c.Full(id)
+	}
+	for v := range m.Chains {
+		chain := &m.Chains[v]
+		for _, id := range chain.Members {
+			p.load(id).Replicas++
+		}
+		if chain.Joiner != 0 {
+			p.count(chain, chain.Joiner)
+		}
+	}
+	return p
+}
+
+func (p *copyPlan) load(id placement.ServerID) *placement.Load { return &p.loads[id-1] }
+
+// consider starts a copy for a short chain, if one is due and there is room for it.
+func (p *copyPlan) consider(c *placement.Chain) {
+	if p.servers[c.Tail()].live && !p.catchUp(c) && p.repairDue(c) {
+		p.repair(c)
+	}
+}
+
+// catchUp reports whether an earlier member can return to the chain, and starts
+// the copy if there is room. If there is none, waiting still beats a whole copy.
+func (p *copyPlan) catchUp(c *placement.Chain) bool {
+	possible := false
+	for _, id := range slices.Backward(c.Away) {
+		if !p.load(id).Available || c.Has(id) || p.avoid(Copy{c.Volume, c.Tail(), id}) {
+			continue
+		}
+		possible = true
+		if p.servers[c.Tail()].catchUpsOut < maxCatchUps && p.servers[id].catchUpsIn < maxCatchUps {
+			p.start(c, id)
+			break
+		}
+	}
+	return possible
+}
+
+// repairDue reports whether a short chain has a place that is kept for nobody.
+// One that a failure would destroy, or that refuses updates, keeps none.
+func (p *copyPlan) repairDue(c *placement.Chain) bool {
+	settings := &p.scheduler.settings
+	places := len(c.Members)
+	if places == 1 || places < settings.MinReplicas {
+		return true
+	}
+	for _, id := range c.Away {
+		if p.servers[id].expected {
+			places++
+		}
+	}
+	return places < settings.Replicas
+}
+
+// repair starts a copy to the strategy's best usable target, or waits for it.
+func (p *copyPlan) repair(c *placement.Chain) {
+	source := &p.servers[c.Tail()]
+	limit := p.scheduler.strategy.CopiesPerFailure()
+	atLimit := limit != 0 && p.servers[p.failedMember(c)].replacements >= limit
+	if source.sending || (atLimit && source.awaited) {
+		return
+	}
+	switch target := p.target(c); {
+	case target == 0: // a chain with nowhere to go must not hold up others
+	case atLimit || p.load(target).Receiving:
+		source.awaited = true
+	default:
+		p.start(c, target)
+	}
+}
+
+// target returns the strategy's first choice that need not be avoided, or zero.
+func (p *copyPlan) target(c *placement.Chain) placement.ServerID {
+	for id := range p.scheduler.strategy.Targets(*c, p.loads) {
+		if !p.avoid(Copy{c.Volume, c.Tail(), id}) {
+			return id
+		}
+	}
+	return 0
+}
+
+// reserveSources keeps the sources of waiting repairs from the safer chains
+// that come next. Otherwise those could take an endangered volume's source and
+// its target by turns, so that it never found both free.
+func (p *copyPlan) reserveSources() {
+	for i := range p.servers {
+		if server := &p.servers[i]; server.awaited {
+			server.sending = true
+		}
+	}
+}
+
+// failedMember returns the server that a repair makes up for: the latest to
+// leave the chain and not come back. Repairs with none share the limit of zero.
+func (p *copyPlan) failedMember(c *placement.Chain) placement.ServerID {
+	for _, id := range slices.Backward(c.Away) {
+		if !p.servers[id].live {
+			return id
+		}
+	}
+	return 0
+}
+
+func (p *copyPlan) start(c *placement.Chain, target placement.ServerID) {
+	p.copies = append(p.copies, Copy{c.Volume, c.Tail(), target})
+	p.count(c, target)
+}
+
+// count charges a copy to the limits that it comes under.
+func (p *copyPlan) count(c *placement.Chain, target placement.ServerID) {
+	p.load(target).Replicas++
+	if slices.Contains(c.Away, target) {
+		p.servers[c.Tail()].catchUpsOut++
+		p.servers[target].catchUpsIn++
+		return
+	}
+	p.servers[c.Tail()].sending = true
+	p.load(target).Receiving = true
+	p.servers[p.failedMember(c)].replacements++
+}
