@@ -85,3 +85,31 @@ type Reply struct {
 	More    bool     // OpList: the volume has further matches
 	Digest  Digest   // OpDigest
 }
+
+func (q *Request) check() Status {
+	switch {
+	case q.Op < OpGet || q.Op > OpCheck,
+		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes,
+		q.ID == "" && q.namesObject(),
+		q.Op == OpList && (q.Limit < 1 || q.Limit > MaxListLimit),
+		q.Condition > IfAbsent:
+		return StatusInvalid
+	case len(q.Value) > placement.MaxValueBytes:
+		return StatusTooLarge
+	}
+	return StatusOK
+}
+
+func (q *Request) namesObject() bool { return q.Op != OpList && q.Op != OpDigest && q.Op != OpCheck }
+
+func (q *Request) volume(volumes int) placement.VolumeID {
+	if q.namesObject() {
+		return placement.VolumeOf(q.ID, volumes)
+	}
+	return q.Volume
+}
+
+// requestBytes is the memory of a waiting request, without its ID and value.
+const requestBytes = 256
+
+func (q *Request) bytes() int { return len(q.ID) + len(q.After) + len(q.Value) + requestBytes }

@@ -1,0 +1,33 @@
+package chain
+
+// Event names an uncommon step of the protocol, for logs and for proof that a test reached it.
+type Event string
+
+// The events.
+const (
+	EventLostStale      Event = "replica lost: it missed an epoch or is incomplete"
+	EventLostBehind     Event = "replica lost: a neighbour holds updates that it should have"
+	EventDamaged        Event = "replica damaged"
+	EventAdopted        Event = "stale replica adopted"
+	EventDiscarded      Event = "spare replica discarded"
+	EventGap            Event = "gap in the updates"
+	EventResent         Event = "updates sent again"
+	EventRetryCommitted Event = "retry answered from the ledger"
+	EventRetryInFlight  Event = "retry joined its original"
+	EventRetryExpired   Event = "retry expired"
+	EventHeld           Event = "update held at the head"
+	EventDirtyQuery     Event = "query met an uncommitted version"
+	EventAskedTail      Event = "query answered by asking the tail"
+	EventNoLease        Event = "query confirmed without a lease"
+	EventAskedJoiner    Event = "joiner asked to confirm the epoch"
+	EventCopyWhole      Event = "copy begun from nothing"
+	EventCopyDifference Event = "copy begun from a stale replica"
+	EventDroppedAhead   Event = "joiner dropped its uncommitted updates"
+	EventCopyErased     Event = "copy erased an object"
+	EventCopyMismatch   Event = "copy did not match its source"
+	EventCopyFailed     Event = "copy failed"
+	EventBacklogFull    Event = "tail waited for its joiner"
+	EventHandover       Event = "tail handed over"
+	EventHandoverUndone Event = "handover undone"
+	EventCut            Event = "neighbour does not answer"
+)

@@ -1,0 +1,188 @@
+package chain
+
+import (
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// smallUpdateBytes is what an idle chain may send whatever the load, so that a
+// stuck chain cannot starve the others.
+const smallUpdateBytes = 16 << 10
+
+// heldUpdate waits, not yet numbered, for its chain to settle or for room.
+type heldUpdate struct {
+	replica  *replica
+	request  Request
+	deadline time.Duration
+}
+
+// writer waits for its update to commit.
+type writer struct {
+	caller   Caller
+	update   *Update
+	deadline time.Duration
+}
+
+// offer numbers or answers an update. It returns false if the update must wait.
+func (r *replica) offer(q *Request) bool {
+	n := r.node
+	switch {
+	case r.gone || !r.serving() || !r.isHead():
+		n.refuse(q.Caller, StatusMoved)
+	case r.chain.Settling:
+		return false
+	case r.tooShort() && q.Op != OpCheck:
+		n.refuse(q.Caller, StatusTooFewReplicas)
+	case r.answerRetry(q):
+	case q.Op != OpDelete && q.Op != OpCheck && n.pressed(r.chain, FlagFull):
+		n.refuse(q.Caller, StatusNoSpace)
+	case !r.hasRoom(q):
+		return false
+	default:
+		r.number(q)
+	}
+	return true
+}
+
+func (r *replica) tooShort() bool { return len(r.chain.Members) < r.node.cluster.Settings.MinReplicas }
+
+func (r *replica) hasRoom(q *Request) bool {
+	n := r.node
+	if len(r.state.Sent) == 0 && q.Op != OpAppend && q.bytes() <= smallUpdateBytes {
+		return true
+	}
+	return n.headBytes < n.Limits.SentBytes && !n.pressed(r.chain, FlagBusy)
+}
+
+// answerRetry deals with a request that must not be numbered, because it was or may have been.
+func (r *replica) answerRetry(q *Request) bool {
+	if q.Stamp.Number == 0 {
+		return false
+	}
+	if original := r.numbered[q.Stamp.attempt()]; original != nil {
+		r.observe(EventRetryInFlight)
+		r.awaitCommit(q.Caller, original)
+		return true
+	}
+	result, known := r.state.Ledger.lookup(q.Stamp)
+	if !known {
+		return false
+	}
+	if result.Status == StatusExpired {
+		r.observe(EventRetryExpired)
+	} else {
+		r.observe(EventRetryCommitted)
+	}
+	r.node.reply(Reply{Caller: q.Caller, Result: result})
+	return true
+}
+
+func (r *replica) number(q *Request) {
+	horizon, fits := r.horizonFor(q.Stamp)
+	if !fits {
+		r.node.refuse(q.Caller, StatusBusy)
+		return
+	}
+	u := &Update{Seq: r.state.Received() + 1, Stamp: q.Stamp, Horizon: horizon}
+	if err := r.evaluate(q, u); err != nil {
+		r.markDamaged()
+		r.node.refuse(q.Caller, StatusDamaged)
+		return
+	}
+	r.append(u)
+	r.awaitCommit(q.Caller, u)
+}
+
+// horizonFor says which results the next update expires, and whether the ledger
+// has room for the stamp. A crowded ledger forgets its oldest era early.
+func (r *replica) horizonFor(stamp Stamp) (horizon placement.Era, fits bool) {
+	ledger, limits, era := &r.state.Ledger, r.node.Limits, r.node.cluster.Era
+	horizon = max(ledger.Horizon, era-min(era, limits.LedgerEras))
+	switch session := ledger.Sessions[stamp.Client]; {
+	case stamp.Number == 0:
+		return horizon, true
+	case stamp.Era > era+limits.LedgerEras: // it would never expire
+		return horizon, false
+	case session != nil:
+		return horizon, len(session.Receipts) < limits.Receipts || stamp.Done > session.Done || stamp.Number == stamp.Done
+	case len(ledger.Sessions) >= limits.Sessions:
+		return horizon + 1, horizon < era
+	}
+	return horizon, true
+}
+
+func (r *replica) awaitCommit(caller Caller, u *Update) {
+	r.writers = append(r.writers, writer{caller, u, r.node.now + r.node.Limits.Patience})
+	r.touch()
+}
+
+func (r *replica) answerWriters() {
+	r.dismissWriters(func(w writer) Status {
+		switch {
+		case w.update.Seq > r.state.Committed:
+			return 0
+		case r.tooShort() && w.update.Effect != EffectCheck: // it is on fewer disks than were promised
+			return StatusMoved
+		}
+		return StatusOK
+	})
+}
+
+func (r *replica) expireWriters() {
+	r.dismissWriters(func(w writer) Status {
+		if r.node.now < w.deadline {
+			return 0
+		}
+		return StatusMoved
+	})
+}
+
+// dismissWriters replies to each writer that has a verdict. StatusOK stands for its update's result.
+func (r *replica) dismissWriters(verdict func(writer) Status) {
+	r.writers = slices.DeleteFunc(r.writers, func(w writer) bool {
+		switch status := verdict(w); status {
+		case 0:
+			return false
+		case StatusOK:
+			r.node.reply(Reply{Caller: w.caller, Result: w.update.Result})
+		default:
+			r.node.refuse(w.caller, status)
+		}
+		return true
+	})
+}
+
+func (n *Node) hold(r *replica, q *Request) {
+	if n.heldBytes >= n.Limits.HeldBytes {
+		n.refuse(q.Caller, StatusBusy)
+		return
+	}
+	r.observe(EventHeld)
+	n.heldBytes += q.bytes()
+	n.held = append(n.held, heldUpdate{r, *q, n.now + n.Limits.Patience})
+}
+
+// admitHeld offers the held updates again, oldest first.
+func (n *Node) admitHeld() {
+	if !n.reviewHeld {
+		return
+	}
+	n.reviewHeld = false
+	waiting := n.held[:0]
+	for i := range n.held {
+		h := &n.held[i]
+		switch {
+		case h.replica.offer(&h.request):
+		case n.now >= h.deadline:
+			n.refuse(h.request.Caller, StatusBusy)
+		default:
+			waiting = append(waiting, *h)
+			continue
+		}
+		n.heldBytes -= h.request.bytes()
+	}
+	clear(n.held[len(waiting):])
+	n.held = waiting
+}

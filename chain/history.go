@@ -1,0 +1,85 @@
+package chain
+
+// keptChecks is how many verifications of one volume may overlap.
+const keptChecks = 8
+
+// attempt names an update across its retries.
+type attempt struct {
+	client ClientID
+	number uint64
+}
+
+func (s Stamp) attempt() attempt { return attempt{s.Client, s.Number} }
+
+// append adds the next update to Sent.
+func (r *replica) append(u *Update) {
+	r.write(Write{Kind: WriteAppend, Update: u})
+	r.index(u)
+}
+
+// commit applies Sent up to seq. Nothing waits for this write: every member
+// has synced the updates, and a restart settles the chain and commits them again.
+func (r *replica) commit(seq Seq) {
+	for r.state.Committed < seq {
+		batch := r.state.Sent[:seq-r.state.Committed]
+		for i, u := range batch {
+			r.unindex(u)
+			if u.Effect == EffectCheck {
+				batch = batch[:i+1]
+				break
+			}
+		}
+		last := batch[len(batch)-1]
+		r.node.Store.Write(Write{Kind: WriteCommit, Volume: r.chain.Volume, Seq: last.Seq})
+		if last.Effect == EffectCheck {
+			r.checks = append(r.checks, check{last.Seq, r.node.Store.Digest(r.chain.Volume)})
+			r.checks = r.checks[max(0, len(r.checks)-keptChecks):]
+		}
+		r.node.reviewHeld = true
+	}
+}
+
+// rebase replaces the history with one that ends at seq, and keeps the objects.
+func (r *replica) rebase(standing Standing, seq Seq, ledger *Ledger) {
+	r.unindexAll()
+	r.write(Write{Kind: WriteRebase, Standing: standing, Seq: seq, Ledger: ledger})
+	r.history++
+	r.durable, r.synced, r.checks = 0, Standing{}, nil
+}
+
+func (r *replica) index(u *Update) {
+	if u.Effect == EffectPut || u.Effect == EffectDelete {
+		if r.latest == nil {
+			r.latest = map[string]*Update{}
+		}
+		r.latest[u.ID] = u
+	}
+	if r.isHead() && u.Stamp.Number != 0 {
+		if r.numbered == nil {
+			r.numbered = map[attempt]*Update{}
+		}
+		r.numbered[u.Stamp.attempt()] = u
+	}
+	r.account(u.Bytes())
+}
+
+func (r *replica) unindex(u *Update) {
+	if r.latest[u.ID] == u {
+		delete(r.latest, u.ID)
+	}
+	delete(r.numbered, u.Stamp.attempt())
+	r.account(-u.Bytes())
+}
+
+func (r *replica) unindexAll() {
+	r.latest, r.numbered = nil, nil
+	r.account(-r.sentBytes)
+}
+
+func (r *replica) account(bytes int) {
+	r.sentBytes += bytes
+	r.node.sentBytes += bytes
+	if r.isHead() {
+		r.node.headBytes += bytes
+	}
+}

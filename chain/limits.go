@@ -1,0 +1,39 @@
+package chain
+
+import (
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// Limits bounds a node's queues and waits. No guarantee depends on the values.
+type Limits struct {
+	Resend   time.Duration // silence after which a neighbour is asked again
+	Patience time.Duration // a caller waits no longer for its reply
+
+	SentBytes    int // uncommitted updates in the chains that this server heads
+	HeldBytes    int // requests that wait, numbered or not
+	BacklogBytes int // committed updates that joiners have not synced
+	ChunkBytes   int // one message of updates or objects, unless a single value is larger
+	ChunkObjects int // objects examined for one step of a copy
+
+	LedgerEras placement.Era // how long results are kept for retries
+	Sessions   int           // clients in one volume's ledger
+	Receipts   int           // unfinished updates of one client in one volume
+}
+
+// DefaultLimits suits a server with 512 MiB of memory.
+func DefaultLimits() Limits {
+	return Limits{
+		Resend:       150 * time.Millisecond,
+		Patience:     3 * time.Second,
+		SentBytes:    16 << 20,
+		HeldBytes:    32 << 20,
+		BacklogBytes: 16 << 20,
+		ChunkBytes:   1 << 20,
+		ChunkObjects: 512,
+		LedgerEras:   10,
+		Sessions:     1 << 16,
+		Receipts:     1 << 16,
+	}
+}
