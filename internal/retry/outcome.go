@@ -1,0 +1,87 @@
+package retry
+
+import (
+	"time"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/placement"
+)
+
+const (
+	minPause = time.Millisecond
+	maxPause = 100 * time.Millisecond
+
+	// At maxPause apart, these give the master three seconds to remove a damaged head.
+	maxDamagedTries = 30
+)
+
+// Answered ends a try that got a reply: its Step is Finish, Wait or Fail. A value
+// that fails its checksum counts as STATUS_DAMAGED. The era is the highest that
+// the client has seen, the reply's own batch included.
+func (c *Call) Answered(status api.Status, era placement.Era) Step {
+	switch status {
+	case api.Status_STATUS_OK, api.Status_STATUS_NOT_FOUND, api.Status_STATUS_CONDITION_FAILED,
+		api.Status_STATUS_NOT_NUMBER, api.Status_STATUS_OVERFLOW, api.Status_STATUS_TOO_LARGE, api.Status_STATUS_INVALID:
+		c.doubt = false // every try of an update has the same outcome
+		return Step{Action: Finish}
+	case api.Status_STATUS_BUSY:
+		return c.backOff()
+	case api.Status_STATUS_MOVED:
+		if c.kind != probe {
+			c.mayHaveTakenEffect()
+			return c.backOff()
+		}
+	case api.Status_STATUS_EXPIRED:
+		// A fresh era makes it a new update, which is safe only if the old one never happened.
+		if c.kind == update && !c.doubt {
+			c.era = max(c.era, era)
+			return c.backOff()
+		}
+	case api.Status_STATUS_DAMAGED:
+		if c.kind == query {
+			c.damaged = append(c.damaged, c.target)
+			return Step{Action: Wait}
+		}
+		if c.kind == update && c.damagedTries < maxDamagedTries {
+			c.damagedTries++
+			return Step{Action: Wait, Pause: maxPause}
+		}
+	case api.Status_STATUS_NO_SPACE, api.Status_STATUS_TOO_FEW_REPLICAS:
+	default:
+		c.mayHaveTakenEffect() // a status from a later protocol could mean anything
+	}
+	return Step{Action: Fail, Status: status}
+}
+
+// Cause says why a try ended with no reply.
+type Cause uint8
+
+// The causes.
+const (
+	Broken    Cause = iota + 1 // the stream ended, or could not be opened
+	TimedOut                   // SilenceLimit or AnswerLimit passed
+	Abandoned                  // the map changed, or the caller gave up
+)
+
+// Unanswered ends a try that got no reply: its Step is Wait. Sent is false
+// only if the request certainly never left the client.
+func (c *Call) Unanswered(cause Cause, sent bool) Step {
+	if sent {
+		c.mayHaveTakenEffect()
+	}
+	if cause == Abandoned {
+		return Step{Action: Wait}
+	}
+	if cause == TimedOut {
+		c.timeouts++
+	}
+	return c.backOff()
+}
+
+func (c *Call) mayHaveTakenEffect() { c.doubt = c.kind == update }
+
+func (c *Call) backOff() Step {
+	pause := min(minPause<<min(c.failures, 10), maxPause)
+	c.failures++
+	return Step{Action: Wait, Pause: pause}
+}
