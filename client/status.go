@@ -1,0 +1,153 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/peer"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+// Status is the leading master's report on the cluster. Its slices are never nil.
+type Status struct {
+	// Healthy means that every chain is placed and whole, on live servers, with no move under way or due.
+	Healthy    bool           `json:"healthy"`
+	Cluster    string         `json:"cluster"`
+	MapVersion uint64         `json:"map_version"`
+	Settings   Settings       `json:"settings"`
+	Leader     string         `json:"leader"`
+	Masters    []string       `json:"masters"`
+	Servers    []ServerStatus `json:"servers"`
+	Volumes    VolumeCounts   `json:"volumes"`
+	Problems   []string       `json:"problems"` // in words, each with the way out
+}
+
+// Settings were chosen when the cluster was made.
+type Settings struct {
+	Volumes       int           `json:"volumes"`
+	Replicas      int           `json:"replicas"`
+	MinReplicas   int           `json:"min_replicas"`
+	ExpectServers int           `json:"expect_servers"`
+	Placement     string        `json:"placement"`
+	Reads         string        `json:"reads"`
+	RepairAfter   time.Duration `json:"repair_after_ns"`
+	RecoveryRate  int64         `json:"recovery_rate"` // bytes a second; zero is no limit
+}
+
+// ServerStatus describes a server, and counts its places in chains.
+type ServerStatus struct {
+	ID       string `json:"id"` // such as "s3"
+	Address  string `json:"address"`
+	Zone     string `json:"zone"`
+	State    string `json:"state"` // "up" or "down"
+	Replicas int    `json:"replicas"`
+	Heads    int    `json:"heads"`
+	Tails    int    `json:"tails"`
+}
+
+// VolumeCounts counts volumes by their state.
+type VolumeCounts struct {
+	Total       int `json:"total"`
+	Degraded    int `json:"degraded"`
+	Unavailable int `json:"unavailable"`
+	Moving      int `json:"moving"`
+}
+
+// Status asks the masters about the cluster. Like [Dial], it fails at once if
+// they all refuse the connection, and otherwise waits for a leader.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	ctx, cancel := c.bind(ctx)
+	defer cancel()
+	_, reply, err := c.findMaster(ctx)
+	if err != nil {
+		return Status{}, fmt.Errorf("status: %w", err)
+	}
+	return toStatus(reply), nil
+}
+
+// findMaster returns a master that is in touch with the leader, and the status that proved it.
+func (c *Client) findMaster(ctx context.Context) (string, *api.StatusReply, error) {
+	for pause := minMasterPause; ; pause = min(2*pause, maxMasterPause) {
+		absent, all := 0, c.masters.all()
+		for _, address := range all {
+			reply, connected, err := askStatus(ctx, address)
+			if err == nil {
+				return address, reply, nil
+			}
+			if interruption := c.interrupted(ctx); interruption != nil {
+				return "", nil, c.masters.unreachable(interruption)
+			}
+			c.masters.failed(address, err)
+			if noMaster(connected, err) {
+				absent++
+			}
+		}
+		if absent == len(all) {
+			return "", nil, c.masters.unreachable(nil)
+		}
+		sleep(ctx, pause)
+	}
+}
+
+func askStatus(ctx context.Context, address string) (reply *api.StatusReply, connected bool, err error) {
+	conn, err := wire.Dial(address)
+	if err != nil {
+		return nil, false, err
+	}
+	defer hangUp(conn)
+	ctx, cancel := context.WithTimeout(ctx, masterSilenceLimit)
+	defer cancel()
+	var master peer.Peer
+	reply, err = api.NewMasterClient(conn).Status(ctx, &api.StatusRequest{}, grpc.Peer(&master))
+	return reply, master.Addr != nil, err
+}
+
+func toStatus(reply *api.StatusReply) Status {
+	settings, volumes := wire.ToSettings(reply.Settings), reply.Volumes
+	s := Status{
+		Healthy:    reply.Healthy,
+		Cluster:    reply.Cluster,
+		MapVersion: reply.MapVersion,
+		Settings: Settings{
+			Volumes:       settings.Volumes,
+			Replicas:      settings.Replicas,
+			MinReplicas:   settings.MinReplicas,
+			ExpectServers: settings.ExpectServers,
+			Placement:     string(settings.Strategy),
+			Reads:         string(settings.Reads),
+			RepairAfter:   settings.RepairAfter,
+			RecoveryRate:  settings.RecoveryRate,
+		},
+		Leader:  reply.Leader,
+		Masters: append([]string{}, reply.Masters...),
+		Servers: make([]ServerStatus, len(reply.Servers)),
+		Volumes: VolumeCounts{
+			Total:       int(volumes.GetTotal()),
+			Degraded:    int(volumes.GetDegraded()),
+			Unavailable: int(volumes.GetUnavailable()),
+			Moving:      int(volumes.GetMoving()),
+		},
+		Problems: append([]string{}, reply.Problems...),
+	}
+	for i, server := range reply.Servers {
+		state := placement.Down
+		if server.State == api.ServerState_SERVER_STATE_UP {
+			state = placement.Up
+		}
+		s.Servers[i] = ServerStatus{
+			ID:       placement.ServerID(server.Id).String(),
+			Address:  server.Address,
+			Zone:     server.Zone,
+			State:    state.String(),
+			Replicas: int(server.Replicas),
+			Heads:    int(server.Heads),
+			Tails:    int(server.Tails),
+		}
+	}
+	return s
+}
