@@ -1,0 +1,92 @@
+package recovery
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// longestRetry bounds, in multiples of Suspect, the wait before a failed copy is tried again.
+const longestRetry = 64
+
+// schedule returns the first chains, or else the chains that get a joiner now.
+func (p *Planner) schedule() []placement.Chain {
+	if !p.placed() {
+		return p.place()
+	}
+	// Between changes to the map, the scheduler's answer moves only with heartbeats.
+	if p.calm || p.clock.awake < p.nextSchedule {
+		return nil
+	}
+	p.nextSchedule = p.clock.awake + p.timing.beat()
+	var chains []placement.Chain
+	full := func(id placement.ServerID) bool { return p.peer(id).full }
+	for _, next := range p.scheduler.Next(p.m, Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid}) {
+		c := p.m.Chains[next.Volume]
+		c.Epoch++
+		c.Joiner = next.Target
+		chains = append(chains, c)
+	}
+	return chains
+}
+
+func (p *Planner) place() []placement.Chain {
+	servers := p.liveServers()
+	if len(servers) < p.m.Settings.ExpectServers {
+		return nil
+	}
+	var chains []placement.Chain
+	for v, members := range p.scheduler.Place(p.m, servers) {
+		chains = append(chains, unsettle(placement.Chain{Volume: placement.VolumeID(v), Members: members}))
+	}
+	return chains
+}
+
+func (p *Planner) liveServers() []placement.ServerID {
+	var ids []placement.ServerID
+	for _, s := range p.m.Servers {
+		if p.live(s.ID) {
+			ids = append(ids, s.ID)
+		}
+	}
+	return ids
+}
+
+// followCopy promotes or drops c's joiner, once its copy has ended either way.
+func (p *Planner) followCopy(c placement.Chain, cuts []cut) (placement.Chain, bool) {
+	tail, joiner := c.Tail(), c.Joiner
+	path := between(tail, joiner)
+	switch {
+	case p.reports(tail, c, placement.CopyFailed) || p.reports(joiner, c, placement.CopyFailed):
+		failed := Copy{Volume: c.Volume, Source: tail, Target: joiner}
+		p.failed[failed] = p.failed[failed].strike(p.clock.awake, p.timing.Suspect, longestRetry*p.timing.Suspect)
+	case slices.ContainsFunc(cuts, func(cut cut) bool { return cut.link == path }):
+		p.sever(path)
+	case p.live(joiner) && p.reports(joiner, c, placement.CaughtUp):
+		c.Members, c.Away = with(c.Members, joiner), without(c.Away, joiner)
+		if p.whole(c) {
+			c.Away = nil
+		}
+	case p.peer(tail).up && p.peer(joiner).up && !p.peer(joiner).full:
+		return c, false
+	}
+	c.Epoch++
+	c.Joiner = 0
+	return c, true
+}
+
+// avoid reports whether a copy failed lately, or would reunite the ends of a cut.
+func (p *Planner) avoid(c Copy) bool {
+	return p.failed[c].holds(p.clock.awake) ||
+		slices.ContainsFunc(p.m.Chains[c.Volume].Members, func(id placement.ServerID) bool {
+			return p.severed[between(id, c.Target)].holds(p.clock.awake)
+		})
+}
+
+// forget drops the penalties that no longer bear on a later one.
+func (p *Planner) forget() {
+	awake := p.clock.awake
+	maps.DeleteFunc(p.failed, func(_ Copy, b backoff) bool { return b.forgiven(awake, longestRetry*p.timing.Suspect) })
+	maps.DeleteFunc(p.severed, func(_ link, b backoff) bool { return b.forgiven(awake, longestSeverance*p.timing.Grace) })
+}

@@ -1,0 +1,96 @@
+package recovery
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// Reasons why a heartbeat is refused.
+var (
+	ErrUnknownServer = errors.New("no such server has registered with this cluster")
+	ErrSuperseded    = errors.New("another process has since registered the same data folder, or a copy of it")
+)
+
+// peer is what a planner knows of a server beyond the map.
+type peer struct {
+	up bool // the state that the map has, or is about to get
+
+	// From the latest heartbeat of its present process.
+	heard   bool // by this planner
+	sent    time.Duration
+	applied placement.Version
+	mark    uint64
+	stalled bool
+	full    bool
+	reports map[subject]placement.Epoch
+	cuts    map[placement.ServerID]time.Duration // since when, in awake time
+
+	// In awake time. A sound heartbeat is one that reports no stall.
+	lastBeat    time.Duration
+	lastSound   time.Duration
+	steadySince time.Duration // the start of its present run of sound heartbeats
+	absentSince time.Duration // its last sound heartbeat while up
+	probation   backoff       // keeps it down after a stall
+
+	// In real time.
+	leaseEnd time.Duration // all its leases have run out by then
+	twinEnd  time.Duration // and those of replaced processes that may still be running
+}
+
+// subject is a Report without its epoch.
+type subject struct {
+	volume placement.VolumeID
+	kind   placement.ReportKind
+}
+
+func (p *Planner) peer(id placement.ServerID) *peer { return p.peers[id-1] }
+
+// Heartbeat takes in what a server says, and returns its lease. A Length of
+// zero means that it gets none.
+func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement.Grant, error) {
+	p.advance(now)
+	switch record := p.m.Server(h.Server); {
+	case record.ID == 0:
+		return placement.Grant{}, fmt.Errorf("server %v: %w", h.Server, ErrUnknownServer)
+	case record.Boot != h.Boot:
+		return placement.Grant{}, fmt.Errorf("server %v: %w, at %s", h.Server, ErrSuperseded, record.Address)
+	}
+	grant := placement.Grant{Boot: h.Boot, Sent: h.Sent, Version: p.m.Version}
+	s := p.peer(h.Server)
+	if h.Sent < s.sent {
+		return grant, nil // overtaken by a later heartbeat
+	}
+	s.sent, s.full, s.mark = h.Sent, h.Full, max(s.mark, h.Mark)
+	// A server can have seen the change in flight, but nothing later.
+	if h.Applied <= p.m.Version+1 {
+		s.applied = max(s.applied, h.Applied)
+	}
+	p.hear(s, h.Stalled)
+	p.noteReports(s, h.Reports)
+	p.noteCuts(h.Server, h.Cuts)
+	grant.Length = p.lease(s)
+	return grant, nil
+}
+
+func (p *Planner) noteReports(s *peer, reports []placement.Report) {
+	s.reports = nil
+	if len(reports) == 0 {
+		return
+	}
+	p.calm = false
+	s.reports = make(map[subject]placement.Epoch)
+	for _, r := range reports {
+		if int(r.Volume) < len(p.volumes) && r.Kind >= placement.Ready && r.Kind <= placement.CopyFailed {
+			about := subject{r.Volume, r.Kind}
+			s.reports[about] = max(s.reports[about], r.Epoch)
+		}
+	}
+}
+
+// reports says whether id's latest heartbeat holds a report on c's epoch.
+func (p *Planner) reports(id placement.ServerID, c placement.Chain, kind placement.ReportKind) bool {
+	return p.peer(id).reports[subject{c.Volume, kind}] == c.Epoch
+}

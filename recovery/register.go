@@ -1,0 +1,150 @@
+package recovery
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// MaxServers bounds the data folders that a cluster can ever register.
+const MaxServers = 1 << 14
+
+// Reasons why a registration is refused, besides ErrBusy and a StaleError.
+var (
+	// ErrRefused is wrapped by the refusals that no retry mends.
+	ErrRefused = errors.New("registration refused")
+	// ErrStillRunning lasts only while the folder's last process may be running.
+	ErrStillRunning = errors.New("its data folder may still be in use")
+)
+
+// StaleError means that a registration did not name the process it replaces.
+// A running process asks again with Replaces set to Boot. A dead one cannot,
+// so its delayed request never displaces its successor.
+type StaleError struct{ Boot uint64 }
+
+func (e *StaleError) Error() string {
+	return fmt.Sprintf("the registration must replace boot %016x", e.Boot)
+}
+
+// Registration is a server process's claim to a data folder.
+type Registration struct {
+	Token    uint64 // names the folder
+	Boot     uint64 // names the process
+	Replaces uint64 // the Boot that the map has for the folder
+	Mark     uint64 // batches that the folder has synced
+	Address  string
+	Zone     string
+}
+
+// Register returns the Delta that admits a process. Its first server is the
+// process's record. For a repeat, it holds that record and nothing else.
+func (p *Planner) Register(r Registration, now time.Duration) (placement.Delta, error) {
+	p.advance(now)
+	if p.inFlight {
+		return placement.Delta{}, ErrBusy
+	}
+	var old placement.Server
+	if i := slices.IndexFunc(p.m.Servers, func(s placement.Server) bool { return s.Token == r.Token }); i >= 0 {
+		old = p.record(p.m.Servers[i].ID)
+	}
+	if err := p.admit(r, old); err != nil {
+		return placement.Delta{}, err
+	}
+	if r.Boot == old.Boot {
+		return p.propose(placement.Delta{Servers: []placement.Server{old}}), nil
+	}
+
+	s := placement.Server{ID: old.ID, Token: r.Token, Boot: r.Boot, Mark: r.Mark, Address: r.Address, Zone: r.Zone, State: placement.Up}
+	var chains []placement.Chain
+	if old.ID == 0 {
+		s.ID = placement.ServerID(len(p.m.Servers) + 1)
+	} else {
+		chains = p.restartChains(s.ID, r.Mark < old.Mark)
+	}
+	return p.propose(placement.Delta{Servers: append([]placement.Server{s}, p.displace(s)...), Chains: chains}), nil
+}
+
+// admit checks a registration against the folder's record, which is zero for a new folder.
+func (p *Planner) admit(r Registration, old placement.Server) error {
+	switch {
+	case r.Token == 0 || r.Boot == 0 || r.Address == "":
+		return fmt.Errorf("%w: it needs a token, a boot and an address", ErrRefused)
+	case old.ID == 0 && len(p.m.Servers) >= MaxServers:
+		return fmt.Errorf("%w: the cluster has reached its limit of %d servers", ErrRefused, MaxServers)
+	case old.ID == 0:
+		return nil
+	case r.Boot == old.Boot && r.Address != old.Address:
+		return fmt.Errorf("%w: this process of server %v registered at %s; restart it to move it", ErrRefused, old.ID, old.Address)
+	case r.Boot != old.Boot && r.Replaces != old.Boot:
+		return &StaleError{Boot: old.Boot}
+	case r.Address != old.Address && p.running(old.ID):
+		return fmt.Errorf("server %v: %w at %s: stop that process or, if this folder is a copy, start with an empty one",
+			old.ID, ErrStillRunning, old.Address)
+	}
+	return nil
+}
+
+// running reports whether id's process is still heard, or has not had the time to be.
+func (p *Planner) running(id placement.ServerID) bool {
+	s := p.peer(id)
+	if !s.heard {
+		return s.up
+	}
+	return p.clock.awake-s.lastBeat < p.timing.Suspect
+}
+
+// displace marks down the other servers at s's address, and returns their records.
+func (p *Planner) displace(s placement.Server) []placement.Server {
+	var displaced []placement.Server
+	for _, other := range p.m.Servers {
+		if peer := p.peer(other.ID); other.ID != s.ID && other.Address == s.Address && peer.up {
+			peer.up, peer.heard = false, false
+			displaced = append(displaced, p.record(other.ID))
+		}
+	}
+	return displaced
+}
+
+// restartChains returns the chains that change because id has restarted,
+// perhaps from an old copy of its folder.
+func (p *Planner) restartChains(id placement.ServerID, rolledBack bool) []placement.Chain {
+	var changed []placement.Chain
+	for _, c := range p.m.Chains {
+		switch {
+		case c.Has(id) && rolledBack:
+			c = unsettle(p.strike(c, id))
+		case c.Has(id):
+			c = unsettle(c)
+		case c.Joiner == id:
+			c.Epoch++
+			c.Joiner = 0
+		case rolledBack && slices.Contains(c.Former, id):
+			c = p.strike(c, id)
+		default:
+			continue
+		}
+		changed = append(changed, c)
+	}
+	return changed
+}
+
+// restarted starts afresh what we know of a server, once its registration has committed.
+func (p *Planner) restarted(old, s placement.Server, version placement.Version) {
+	// The process starts from a map that holds its registration.
+	fresh := &peer{up: true, mark: s.Mark, applied: version, absentSince: p.clock.awake}
+	p.hear(fresh, false)
+	if old.ID == 0 {
+		p.peers = append(p.peers, fresh)
+		return
+	}
+	previous := p.peer(s.ID)
+	fresh.twinEnd = previous.twinEnd
+	// Taking over an address proves that its last holder is gone. Nothing else does.
+	if s.Address != old.Address {
+		fresh.twinEnd = max(previous.twinEnd, previous.leaseEnd)
+	}
+	p.peers[s.ID-1] = fresh
+}
