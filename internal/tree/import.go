@@ -1,0 +1,155 @@
+package tree
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"syscall"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// ErrTooLarge reports input that does not fit in one value.
+var ErrTooLarge = fmt.Errorf("it is over the limit of %d MiB for a value", placement.MaxValueBytes>>20)
+
+// Sink takes the objects of an import, from many goroutines.
+type Sink interface {
+	Put(ctx context.Context, id string, value []byte) error
+}
+
+// Import stores every regular file below dir, and replaces objects of the same ID.
+func Import(ctx context.Context, sink Sink, dir string, options Options) (Tally, error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return Tally{}, fmt.Errorf("open folder %q: %w", dir, withoutPath(err))
+	}
+	defer root.Close()
+
+	t, ctx := newTransfer(ctx, root, options)
+	return t.finish(t.walk(ctx, ".", func(name string, size int64) error {
+		return t.start(ctx, size, func() error { return t.importFile(ctx, sink, name) })
+	}))
+}
+
+// Count returns how many files an import of dir would store now.
+func Count(ctx context.Context, dir string) (int, error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return 0, fmt.Errorf("open folder %q: %w", dir, withoutPath(err))
+	}
+	defer root.Close()
+
+	files := 0
+	t := &transfer{root: root}
+	err = t.walk(ctx, ".", func(string, int64) error { files++; return nil })
+	return files, err
+}
+
+// ReadValue reads r to its end, but gives up with ErrTooLarge one byte past the limit.
+func ReadValue(r io.Reader) ([]byte, error) {
+	var value bytes.Buffer
+	if file, ok := r.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			value.Grow(int(min(info.Size(), placement.MaxValueBytes)) + bytes.MinRead)
+		}
+	}
+	if _, err := value.ReadFrom(io.LimitReader(r, placement.MaxValueBytes+1)); err != nil {
+		return nil, withoutPath(err)
+	}
+	if value.Len() > placement.MaxValueBytes {
+		return nil, ErrTooLarge
+	}
+	return value.Bytes(), nil
+}
+
+// walk visits the files that can be stored. It is not fs.WalkDir, which holds
+// whole folders in memory and refuses names that are not UTF-8.
+func (t *transfer) walk(ctx context.Context, dir string, visit func(name string, size int64) error) error {
+	folder, err := t.root.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+	if err != nil {
+		t.skip(dir, err)
+		return nil
+	}
+	defer folder.Close()
+
+	for ctx.Err() == nil {
+		names, err := folder.Readdirnames(1024)
+		for _, name := range names {
+			if err := t.walkEntry(ctx, path.Join(dir, name), visit); err != nil {
+				return err
+			}
+		}
+		if err != nil {
+			if !errors.Is(err, io.EOF) {
+				t.skip(dir, err)
+			}
+			return nil
+		}
+	}
+	return ctx.Err()
+}
+
+func (t *transfer) walkEntry(ctx context.Context, name string, visit func(name string, size int64) error) error {
+	info, err := t.root.Lstat(name)
+	if err == nil && info.IsDir() {
+		return t.walk(ctx, name, visit)
+	}
+	if err == nil {
+		err = checkFile(t.options.Prefix+name, info)
+	}
+	if err != nil {
+		t.skip(name, err)
+		return nil
+	}
+	return visit(name, info.Size())
+}
+
+func checkFile(id string, info fs.FileInfo) error {
+	switch {
+	case info.Mode()&fs.ModeSymlink != 0:
+		return errors.New("it is a symbolic link")
+	case !info.Mode().IsRegular():
+		return errors.New("it is a device, pipe or socket")
+	case info.Size() > placement.MaxValueBytes:
+		return ErrTooLarge
+	case len(id) > placement.MaxIDBytes:
+		return fmt.Errorf("its ID would be %d bytes, and the limit is %d", len(id), placement.MaxIDBytes)
+	}
+	return nil
+}
+
+func (t *transfer) importFile(ctx context.Context, sink Sink, name string) error {
+	value, err := t.readFile(name)
+	if err != nil {
+		t.skip(name, err)
+		return nil
+	}
+	if err := sink.Put(ctx, t.options.Prefix+name, value); err != nil {
+		return err
+	}
+	t.copied(len(value))
+	return nil
+}
+
+// readFile checks the file again, since a pipe may have taken its place after the walk.
+func (t *transfer) readFile(name string) ([]byte, error) {
+	file, err := t.root.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if err := checkFile(t.options.Prefix+name, info); err != nil {
+		return nil, err
+	}
+	return ReadValue(file)
+}
