@@ -1,0 +1,166 @@
+package local
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// MaxServers bounds the servers on one machine.
+const MaxServers = 64
+
+// Config describes a cluster.
+type Config struct {
+	Binary      string // the catena executable
+	Dir         string
+	Masters     int
+	Servers     int
+	Port        int      // of the first master; the other masters follow, then the servers. Zero picks free ports.
+	MasterFlags []string // for every master
+	ServerFlags []string // for every server
+}
+
+// Validate names the first count or port that is out of range.
+func (c Config) Validate() error {
+	lastFirstPort := 65535 - (c.Masters + c.Servers - 1)
+	switch {
+	case c.Masters != 1 && c.Masters != 3 && c.Masters != 5:
+		return fmt.Errorf("masters must be 1, 3 or 5, not %d", c.Masters)
+	case c.Servers < 1 || c.Servers > MaxServers:
+		return fmt.Errorf("servers must be 1 to %d, not %d", MaxServers, c.Servers)
+	case c.Port < 0 || c.Port > lastFirstPort:
+		return fmt.Errorf("port must be 1 to %d, not %d", lastFirstPort, c.Port)
+	}
+	return nil
+}
+
+// role is the catena command that a process runs.
+type role string
+
+const (
+	masterRole role = "master"
+	serverRole role = "server"
+)
+
+// Cluster is a set of child processes.
+type Cluster struct {
+	Masters []*Process
+	Servers []*Process
+
+	config Config
+	ports  *Ports // nil if the caller chose them
+}
+
+// New lays out a cluster and checks that its ports are free.
+func New(config Config) (*Cluster, error) {
+	if err := config.Validate(); err != nil {
+		return nil, err
+	}
+	c := &Cluster{config: config}
+	port, count := config.Port, config.Masters+config.Servers
+	if port == 0 {
+		ports, err := ReservePorts(count)
+		if err != nil {
+			return nil, err
+		}
+		c.ports, port = ports, ports.First
+	} else if err := checkPorts(port, count); err != nil {
+		return nil, err
+	}
+	c.Masters = c.layOut(masterRole, config.Masters, port)
+	c.Servers = c.layOut(serverRole, config.Servers, port+config.Masters)
+	return c, nil
+}
+
+func (c *Cluster) layOut(role role, count, firstPort int) []*Process {
+	processes := make([]*Process, count)
+	for i := range processes {
+		name := fmt.Sprintf("%s-%d", role, i+1)
+		dir := filepath.Join(c.config.Dir, name)
+		processes[i] = &Process{Name: name, Listen: loopback(firstPort + i), Dir: dir, LogFile: dir + ".log", cluster: c, role: role}
+	}
+	return processes
+}
+
+func (c *Cluster) arguments(p *Process) []string {
+	arguments := []string{string(p.role), "--dir=" + p.Dir, "--listen=" + p.Listen}
+	if p.Advertise != "" {
+		arguments = append(arguments, "--advertise="+p.Advertise)
+	}
+	masters := strings.Join(c.MasterAddresses(), ",")
+	if p.role == masterRole {
+		return slices.Concat(arguments, []string{"--peers=" + masters}, c.config.MasterFlags)
+	}
+	return slices.Concat(arguments, []string{"--master=" + masters}, c.config.ServerFlags)
+}
+
+// Processes returns the masters, then the servers.
+func (c *Cluster) Processes() []*Process { return slices.Concat(c.Masters, c.Servers) }
+
+// MasterAddresses returns what a client dials.
+func (c *Cluster) MasterAddresses() []string {
+	addresses := make([]string, len(c.Masters))
+	for i, p := range c.Masters {
+		addresses[i] = p.Address()
+	}
+	return addresses
+}
+
+// Find returns the process that the cluster knows by address, or nil.
+func (c *Cluster) Find(address string) *Process {
+	for _, p := range c.Processes() {
+		if p.Address() == address {
+			return p
+		}
+	}
+	return nil
+}
+
+// Start runs every process that is not running.
+func (c *Cluster) Start() error {
+	if err := os.MkdirAll(c.config.Dir, 0o777); err != nil {
+		return err
+	}
+	for _, p := range c.Processes() {
+		if p.Running() {
+			continue
+		}
+		if err := p.Start(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Kill sends SIGKILL to every process at once, and waits until all are gone.
+func (c *Cluster) Kill() {
+	var killed sync.WaitGroup
+	for _, p := range c.Processes() {
+		killed.Go(p.Kill)
+	}
+	killed.Wait()
+}
+
+// Stop ends the cluster for good. The masters go first, so that they do not
+// take the servers' silence for failure and shorten the chains.
+func (c *Cluster) Stop() error {
+	err := errors.Join(stopAll(c.Masters), stopAll(c.Servers))
+	if c.ports != nil {
+		c.ports.Release()
+	}
+	return err
+}
+
+func stopAll(processes []*Process) error {
+	errs := make([]error, len(processes))
+	var stopped sync.WaitGroup
+	for i, p := range processes {
+		stopped.Go(func() { errs[i] = p.Stop() })
+	}
+	stopped.Wait()
+	return errors.Join(errs...)
+}

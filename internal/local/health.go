@@ -1,0 +1,90 @@
+package local
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catenastore/catena/client"
+)
+
+const (
+	pollEvery     = 50 * time.Millisecond
+	statusTimeout = 2 * time.Second
+)
+
+// ErrNotHealthy is wrapped, with the reason, by a WaitHealthy whose context ended.
+var ErrNotHealthy = errors.New("the cluster is not healthy")
+
+// WaitHealthy returns once the masters call the cluster healthy, and count as
+// up just the servers that run. It fails at once if a process dies by itself.
+func (c *Cluster) WaitHealthy(ctx context.Context) error {
+	return c.await(ctx, ErrNotHealthy, func(status client.Status) error {
+		for _, p := range c.Servers {
+			up := slices.ContainsFunc(status.Servers, func(s client.ServerStatus) bool {
+				return s.Address == p.Address() && s.State == "up"
+			})
+			if running := p.Running(); running && !up {
+				return fmt.Errorf("%s has not joined; see %s", p.Name, p.LogFile)
+			} else if up && !running {
+				return fmt.Errorf("the masters have not yet missed %s", p.Name)
+			}
+		}
+		if !status.Healthy {
+			return errors.New(strings.Join(status.Problems, "; "))
+		}
+		return nil
+	})
+}
+
+// Leader waits until a running master leads, and returns it.
+func (c *Cluster) Leader(ctx context.Context) (*Process, error) {
+	var leader *Process
+	err := c.await(ctx, errors.New("no master leads"), func(status client.Status) error {
+		if leader = c.Find(status.Leader); leader == nil || !leader.Running() {
+			return fmt.Errorf("the masters name %q, which does not run", status.Leader)
+		}
+		return nil
+	})
+	return leader, err
+}
+
+// await polls the status until check accepts it. If ctx ends first, it wraps failure.
+func (c *Cluster) await(ctx context.Context, failure error, check func(client.Status) error) error {
+	reason := errors.New("no master has answered")
+	for {
+		status, err := c.status(ctx)
+		for _, p := range c.Processes() {
+			if err := p.Err(); err != nil {
+				return err
+			}
+		}
+		if err == nil {
+			if reason = check(status); reason == nil {
+				return nil
+			}
+		} else if ctx.Err() == nil {
+			reason = err
+		}
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", failure, reason)
+		case <-time.After(pollEvery):
+		}
+	}
+}
+
+// status dials anew, so that no reconnect backoff hides a master that has just started.
+func (c *Cluster) status(ctx context.Context) (client.Status, error) {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	store, err := client.Dial(ctx, c.MasterAddresses())
+	if err != nil {
+		return client.Status{}, err
+	}
+	defer store.Close()
+	return store.Status(ctx)
+}
