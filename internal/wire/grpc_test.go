@@ -1,0 +1,134 @@
+package wire
+
+import (
+	"bytes"
+	"context"
+	"net"
+	"testing"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"github.com/catenastore/catena/api"
+)
+
+// echoStore answers each request with its own value.
+type echoStore struct{ api.UnimplementedStoreServer }
+
+func (echoStore) Exchange(stream api.Store_ExchangeServer) error {
+	for {
+		batch, err := stream.Recv()
+		if err != nil {
+			return err
+		}
+		if err := stream.Send(&api.ReplyBatch{Replies: []*api.Reply{{Value: batch.Requests[0].Value}}}); err != nil {
+			return err
+		}
+	}
+}
+
+func serveEcho(t *testing.T) (address string) {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	server := NewServer()
+	api.RegisterStoreServer(server, echoStore{})
+	go func() { _ = server.Serve(listener) }()
+	t.Cleanup(server.Stop)
+	return listener.Addr().String()
+}
+
+// opener returns a function that opens a stream on the result of a dial.
+func opener(t *testing.T) func(*grpc.ClientConn, error) api.Store_ExchangeClient {
+	return func(conn *grpc.ClientConn, err error) api.Store_ExchangeClient {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { _ = conn.Close() })
+		stream, err := api.NewStoreClient(conn).Exchange(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		return stream
+	}
+}
+
+func echo(stream api.Store_ExchangeClient, value []byte) ([]byte, error) {
+	if err := stream.Send(&api.RequestBatch{Requests: []*api.Request{{Value: value}}}); err != nil {
+		return nil, err
+	}
+	batch, err := stream.Recv()
+	if err != nil {
+		return nil, err
+	}
+	return batch.Replies[0].Value, nil
+}
+
+// The values are compared last, to catch one that still points into a pooled buffer.
+func TestMessagesOfEverySizeArriveIntact(t *testing.T) {
+	stream := opener(t)(Dial(serveEcho(t)))
+	var sent, received [][]byte
+	for i, size := range []int{0, 1, 1000, 1100, 1100, 40 << 10, 40 << 10, MaxMessageBytes - 16} {
+		value := bytes.Repeat([]byte{byte(i)}, size)
+		got, err := echo(stream, value)
+		if err != nil {
+			t.Fatalf("%d bytes: %v", size, err)
+		}
+		sent, received = append(sent, value), append(received, got)
+	}
+	for i := range sent {
+		if !bytes.Equal(received[i], sent[i]) {
+			t.Errorf("message %d, of %d bytes, changed", i, len(sent[i]))
+		}
+	}
+}
+
+func TestOversizeMessageIsRefused(t *testing.T) {
+	stream := opener(t)(Dial(serveEcho(t)))
+	if _, err := echo(stream, make([]byte, MaxMessageBytes)); status.Code(err) != codes.ResourceExhausted {
+		t.Errorf("got %v, want ResourceExhausted", err)
+	}
+}
+
+func TestStockClientIsUnderstood(t *testing.T) {
+	stream := opener(t)(grpc.NewClient(serveEcho(t), grpc.WithTransportCredentials(insecure.NewCredentials())))
+	if got, err := echo(stream, []byte("hello")); err != nil || string(got) != "hello" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestAddressReachesTheDialerAsWritten(t *testing.T) {
+	server := serveEcho(t)
+	for _, address := range []string{"localhost:1", "unix:1", "[::1]:1", "[::1%lo]:1"} {
+		opener(t)(Dial(address, grpc.WithContextDialer(func(ctx context.Context, got string) (net.Conn, error) {
+			if got != address {
+				t.Errorf("dialed %q, want %q", got, address)
+			}
+			return new(net.Dialer).DialContext(ctx, "tcp", server)
+		})))
+	}
+}
+
+func TestCodecFallsBackToPlainProtobuf(t *testing.T) {
+	data, err := codec{}.Marshal(wrapperspb.String("hello"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got wrapperspb.StringValue
+	if err := (codec{}).Unmarshal(data, &got); err != nil || got.Value != "hello" {
+		t.Errorf("got %q, %v", got.Value, err)
+	}
+}
+
+func TestCodecRefusesTruncatedMessage(t *testing.T) {
+	if err := (codec{}).Unmarshal(mem.BufferSlice{mem.SliceBuffer{0x0a, 0x05, 0x08}}, new(api.RequestBatch)); err == nil {
+		t.Error("it was decoded")
+	}
+}
