@@ -1,0 +1,65 @@
+BUF_VERSION           := v1.75.0
+PROTOC_GEN_GO_VERSION := v1.36.12
+GRPC_GEN_VERSION      := v1.6.2
+VTPROTOBUF_VERSION    := v0.6.0
+GOLANGCI_LINT_VERSION := v2.15.0
+
+# Each tool has a folder named for its version, so a new pin installs it afresh.
+TOOLS         := bin/tools
+BUF           := $(TOOLS)/buf-$(BUF_VERSION)/buf
+PROTOC_GEN_GO := $(TOOLS)/protoc-gen-go-$(PROTOC_GEN_GO_VERSION)/protoc-gen-go
+GRPC_GEN      := $(TOOLS)/protoc-gen-go-grpc-$(GRPC_GEN_VERSION)/protoc-gen-go-grpc
+VTPROTOBUF    := $(TOOLS)/vtprotobuf-$(VTPROTOBUF_VERSION)/protoc-gen-go-vtproto
+GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+
+# Every build tag that guards a Go file, so that the linters see them all.
+TAGS := faults,soak
+
+.DEFAULT_GOAL := build
+.PHONY: build run test race vet lint generate clean help
+
+build: ## Build bin/catena
+	go build -o bin/catena ./cmd/catena
+
+run: build ## Start a local cluster; pass flags as ARGS="--servers 5"
+	bin/catena up $(ARGS)
+
+test: ## Run the tests
+	go test ./...
+
+race: ## Run the short tests under the race detector (needs a C compiler)
+	go test -race -short ./...
+
+vet: ## Run go vet, with and without the build tags
+	go vet ./...
+	go vet -tags $(TAGS) ./...
+
+lint: $(GOLANGCI_LINT) ## Run the linters, with and without the build tags
+	$(GOLANGCI_LINT) run ./...
+	$(GOLANGCI_LINT) run --build-tags $(TAGS) ./...
+
+generate: $(BUF) $(PROTOC_GEN_GO) $(GRPC_GEN) $(VTPROTOBUF) ## Rebuild the Go code of the .proto files
+	PATH="$$(printf '%s:' $(foreach tool,$(^D),"$$PWD/$(tool)"))$$PATH" $(BUF) generate
+
+clean: ## Remove bin, with the tools in it; a cluster's data stays
+	rm -rf bin
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+INSTALL = GOBIN="$$PWD/$(@D)" go install
+
+$(BUF):
+	$(INSTALL) github.com/bufbuild/buf/cmd/buf@$(BUF_VERSION)
+
+$(PROTOC_GEN_GO):
+	$(INSTALL) google.golang.org/protobuf/cmd/protoc-gen-go@$(PROTOC_GEN_GO_VERSION)
+
+$(GRPC_GEN):
+	$(INSTALL) google.golang.org/grpc/cmd/protoc-gen-go-grpc@$(GRPC_GEN_VERSION)
+
+$(VTPROTOBUF):
+	$(INSTALL) github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto@$(VTPROTOBUF_VERSION)
+
+$(GOLANGCI_LINT):
+	$(INSTALL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
