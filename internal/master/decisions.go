@@ -1,0 +1,108 @@
+package master
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// decisions is a Delta in an operator's terms.
+type decisions struct {
+	version              placement.Version
+	registered, up, down []placement.Server
+	removed              []placement.ServerID // from some chain
+
+	// Counts of chains.
+	placed, reformed, settled, recovered, lost int
+	started, finished, dropped                 int
+	running                                    int // copies, once the Delta is applied
+}
+
+// describe compares d with the map that it is about to change.
+func describe(m *placement.Map, d placement.Delta) decisions {
+	s := decisions{version: d.To}
+	for _, server := range d.Servers {
+		switch old := m.Server(server.ID); {
+		case server.Boot != old.Boot:
+			s.registered = append(s.registered, server)
+		case server.State == old.State:
+		case server.State == placement.Up:
+			s.up = append(s.up, server)
+		default:
+			s.down = append(s.down, server)
+		}
+	}
+	for _, c := range d.Chains {
+		s.noteMembers(m.Chains[c.Volume], c)
+		s.noteJoiner(m.Chains[c.Volume], c)
+	}
+	s.running = s.started - s.finished - s.dropped
+	for _, c := range m.Chains {
+		if c.Joiner != 0 {
+			s.running++
+		}
+	}
+	return s
+}
+
+func (s *decisions) noteMembers(old, c placement.Chain) {
+	switch {
+	case old.Epoch == 0:
+		s.placed++
+	case c.Origin != old.Origin:
+		s.recovered++
+	case len(c.Members)+len(c.Former) == 0:
+		s.lost++
+	case c.Settling && c.Epoch != old.Epoch:
+		s.reformed++
+	case old.Settling && !c.Settling:
+		s.settled++
+	}
+	for _, id := range old.Members {
+		if !c.Has(id) && !slices.Contains(s.removed, id) {
+			s.removed = append(s.removed, id)
+		}
+	}
+}
+
+func (s *decisions) noteJoiner(old, c placement.Chain) {
+	switch {
+	case c.Joiner == old.Joiner:
+	case c.Joiner != 0:
+		s.started++
+	case c.Has(old.Joiner):
+		s.finished++
+	default:
+		s.dropped++
+	}
+}
+
+// log writes a line for each server, and one for each kind of change to chains.
+func (s decisions) log(log *slog.Logger) {
+	servers := func(message string, list []placement.Server) {
+		for _, server := range list {
+			log.Info(message, "server", server.ID, "address", server.Address, "map_version", s.version)
+		}
+	}
+	servers("server registered", s.registered)
+	servers("server up", s.up)
+	servers("server down", s.down)
+
+	chains := func(level slog.Level, message, key string, count int, more ...slog.Attr) {
+		if count > 0 {
+			attributes := slices.Concat([]slog.Attr{slog.Int(key, count)}, more, []slog.Attr{slog.Any("map_version", s.version)})
+			log.LogAttrs(context.Background(), level, message, attributes...)
+		}
+	}
+	running := slog.Int("running", s.running)
+	chains(slog.LevelInfo, "chains placed", "chains", s.placed)
+	chains(slog.LevelInfo, "chains re-formed", "chains", s.reformed, slog.Any("removed", s.removed))
+	chains(slog.LevelInfo, "chains settled", "chains", s.settled)
+	chains(slog.LevelError, "volumes have no intact replica", "volumes", s.lost)
+	chains(slog.LevelWarn, "volumes recovered with loss", "volumes", s.recovered)
+	chains(slog.LevelInfo, "copies started", "started", s.started, running)
+	chains(slog.LevelInfo, "copies finished", "finished", s.finished, running)
+	chains(slog.LevelInfo, "copies dropped", "dropped", s.dropped, running)
+}

@@ -1,0 +1,11 @@
+// Package master runs one master: the shell that gives a recovery.Planner a
+// clock, Raft and gRPC.
+//
+// Every master applies the Raft log to its atlas, from which watchers read the
+// map. The leader also runs a reign: a Planner, fed by the servers' heartbeats,
+// whose changes go through Raft one at a time. A reign ends at the first doubt
+// about leadership, and the next begins from the map alone.
+//
+// Raft and gRPC share one port. The folder holds the Raft log, its snapshots,
+// and a record of which master of which group owns them.
+package master

@@ -1,0 +1,93 @@
+package master
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/catenastore/catena/recovery"
+)
+
+const (
+	// loneID names a master with no peers, whose address may therefore change.
+	loneID     = "master"
+	cachedLogs = 256
+	// commitTimeout is how late a follower, and so its watchers, may learn of a commit.
+	commitTimeout = 30 * time.Millisecond
+)
+
+// tuning holds the paces that tests change.
+type tuning struct {
+	planner       recovery.Timing
+	election      time.Duration // followers stand after once to twice this much silence
+	snapshotEvery time.Duration // how often the log's length is checked
+	snapshotAfter uint64        // entries; as many again are kept for slow followers
+}
+
+func defaultTuning() tuning {
+	// An idle leader's barriers add about 400 entries a minute.
+	return tuning{planner: recovery.DefaultTiming(), election: 250 * time.Millisecond, snapshotEvery: 10 * time.Second, snapshotAfter: 1024}
+}
+
+func (m *master) raftConfig() *raft.Config {
+	c := raft.DefaultConfig()
+	c.LocalID = raft.ServerID(m.self)
+	election := m.tuning.election
+	if m.config.group() == nil {
+		c.LocalID, election = loneID, election/4 // it has nobody to wait for
+	}
+	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = election, election, election
+	c.CommitTimeout = commitTimeout
+	c.SnapshotInterval, c.SnapshotThreshold, c.TrailingLogs = m.tuning.snapshotEvery, m.tuning.snapshotAfter, m.tuning.snapshotAfter
+	c.Logger = raftLogger(m.log)
+	return c
+}
+
+// bootstrap writes the first entry of the log, the same on every master.
+func (m *master) bootstrap() error {
+	voters := []raft.Server{{ID: loneID, Address: loneID}}
+	if group := m.config.group(); group != nil {
+		voters = nil
+		for _, address := range group {
+			voters = append(voters, raft.Server{ID: raft.ServerID(address), Address: raft.ServerAddress(address)})
+		}
+	}
+	// The library would store a term first, and a crash after that would leave
+	// a folder that can neither found a cluster nor lead one. So the term goes
+	// nowhere, and stays zero until the first election.
+	err := raft.BootstrapCluster(m.raftConfig(), m.folder.store, raft.NewInmemStore(), m.folder.snapshots, nil, raft.Configuration{Servers: voters})
+	if err != nil {
+		return fmt.Errorf("start the Raft log: %w", err)
+	}
+	return nil
+}
+
+func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
+	logs, err := raft.NewLogCache(cachedLogs, m.folder.store)
+	if err != nil {
+		return nil, err
+	}
+	transport := newTransport(m, port.raft)
+	r, err := raft.NewRaft(m.raftConfig(), &machine{atlas: m.atlas, fail: m.fail}, logs, m.folder.store, m.folder.snapshots, transport)
+	if err != nil {
+		_ = transport.Close()
+		return nil, fmt.Errorf("read the Raft log in %q: %w", m.config.Dir, err)
+	}
+	m.raft.Store(r)
+	return func() {
+		// Hanging up first spares the wait for calls to a master that is paused. Neither step can fail.
+		_ = transport.Close()
+		_ = r.Shutdown().Error()
+	}, nil
+}
+
+// leader returns the address of the master that this one follows or is, or "".
+func (m *master) leader() string {
+	r := m.raft.Load()
+	if r == nil {
+		return ""
+	}
+	address, _ := r.LeaderWithID()
+	return string(address)
+}

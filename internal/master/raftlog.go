@@ -1,0 +1,55 @@
+package master
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+
+	"github.com/hashicorp/go-hclog"
+)
+
+// routineTrouble starts the errors that Raft logs many times a second while a
+// peer is away. The transport says that once.
+var routineTrouble = []string{
+	"failed to make requestVote RPC",
+	"failed to heartbeat",
+	"failed to appendEntries",
+	"failed to decode incoming command",
+	"failed to flush response",
+	"peer has newer term",
+}
+
+// raftLogger sends Raft's log to slog: real errors as warnings, and the rest at debug level.
+func raftLogger(log *slog.Logger) hclog.Logger {
+	logger := hclog.NewInterceptLogger(&hclog.LoggerOptions{Level: hclog.Off, Output: io.Discard})
+	logger.RegisterSink(&raftSink{log})
+	return logger
+}
+
+type raftSink struct{ log *slog.Logger }
+
+func (s *raftSink) Accept(_ string, level hclog.Level, message string, args ...any) {
+	to := slog.LevelDebug
+	if level >= hclog.Error && !routine(message) {
+		to = slog.LevelWarn
+	}
+	if level < hclog.Info || !s.log.Enabled(context.Background(), to) {
+		return
+	}
+	attributes := make([]slog.Attr, 0, len(args)/2)
+	for i := 0; i+1 < len(args); i += 2 {
+		attributes = append(attributes, slog.String(fmt.Sprint(args[i]), fmt.Sprint(args[i+1])))
+	}
+	s.log.LogAttrs(context.Background(), to, "raft: "+message, attributes...)
+}
+
+func routine(message string) bool {
+	for _, start := range routineTrouble {
+		if strings.HasPrefix(message, start) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,117 @@
+package master
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+// Limits on what a server may put in the map.
+const (
+	maxAddressBytes = 300
+	maxZoneBytes    = 256
+)
+
+// controlService serves the servers, while this master leads.
+type controlService struct {
+	peerpb.UnimplementedControlServer
+	*master
+}
+
+func (s *controlService) Register(_ context.Context, request *peerpb.RegisterRequest) (*peerpb.RegisterReply, error) {
+	if err := checkRegistration(request); err != nil {
+		return nil, status.Error(codes.FailedPrecondition, err.Error())
+	}
+	g := s.reign.Load()
+	if g == nil {
+		return nil, s.notLeading()
+	}
+	if err := s.checkCluster(request.GetCluster()); err != nil {
+		return nil, err
+	}
+	registration := recovery.Registration{
+		Token: request.GetToken(), Boot: request.GetBoot(), Replaces: request.GetReplaces(),
+		Mark: request.GetMark(), Address: request.GetAddress(), Zone: request.GetZone(),
+	}
+	var (
+		d       placement.Delta
+		refusal error
+	)
+	if g.change(func(p *recovery.Planner, now time.Duration) placement.Delta {
+		d, refusal = p.Register(registration, now)
+		return d
+	}) != nil {
+		return nil, s.notLeading()
+	}
+
+	if stale, ok := errors.AsType[*recovery.StaleError](refusal); ok {
+		return &peerpb.RegisterReply{Boot: stale.Boot, Masters: s.masters()}, nil
+	}
+	switch {
+	case errors.Is(refusal, recovery.ErrRefused):
+		return nil, s.refuse(g, refusal)
+	case refusal != nil:
+		return nil, status.Error(codes.Aborted, refusal.Error())
+	}
+	whole, _ := s.atlas.since(0)
+	return &peerpb.RegisterReply{Server: uint32(d.Servers[0].ID), Boot: registration.Boot, Map: wire.FromDelta(whole), Masters: s.masters()}, nil
+}
+
+func checkRegistration(request *peerpb.RegisterRequest) error {
+	zone := request.GetZone()
+	switch {
+	case request.GetProtocol() != wire.Protocol:
+		return fmt.Errorf("the server speaks protocol %d, and the master %d: run the same release", request.GetProtocol(), wire.Protocol)
+	case len(zone) > maxZoneBytes || !utf8.ValidString(zone) || strings.ContainsFunc(zone, func(r rune) bool { return !unicode.IsPrint(r) }):
+		return fmt.Errorf("a zone must be printable text of at most %d bytes", maxZoneBytes)
+	case len(request.GetAddress()) > maxAddressBytes:
+		return fmt.Errorf("an address must be at most %d bytes", maxAddressBytes)
+	}
+	if err := checkReachable(request.GetAddress()); err != nil {
+		return fmt.Errorf("%w: give --advertise", err)
+	}
+	return nil
+}
+
+// checkCluster refuses a caller that belongs to another cluster.
+func (m *master) checkCluster(theirs string) error {
+	if ours, _ := m.atlas.charter(); theirs != "" && ours != "" && theirs != ours {
+		return status.Errorf(codes.FailedPrecondition, "the master at %s runs cluster %q, not %.64q: check --master", m.self, ours, theirs)
+	}
+	return nil
+}
+
+// refuse gives a refusal that stops a server for good. A deposed leader judges
+// by an old map, so it first makes sure that it is not one.
+func (m *master) refuse(g *reign, cause error) error {
+	if g.confirm() != nil {
+		return m.notLeading()
+	}
+	return status.Error(codes.FailedPrecondition, cause.Error())
+}
+
+// notLeading explains why this master cannot act for the cluster.
+func (m *master) notLeading() error {
+	switch leader := m.leader(); {
+	case m.raft.Load() == nil && m.config.group() != nil && !m.folder.used:
+		return status.Errorf(codes.Unavailable, "the master at %s is new, and waits for all of %s to start", m.self, strings.Join(m.masters(), ", "))
+	case m.config.group() == nil || leader == m.self:
+		return status.Errorf(codes.Unavailable, "the master at %s is about to lead", m.self)
+	case leader == "":
+		return status.Errorf(codes.Unavailable, "the masters have no leader: most of %s must be running and in touch", strings.Join(m.masters(), ", "))
+	default:
+		return status.Errorf(codes.Unavailable, "the master at %s does not lead; %s does", m.self, leader)
+	}
+}
