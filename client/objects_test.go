@@ -1,0 +1,177 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cespare/xxhash/v2"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/placement"
+)
+
+func TestUpdatesGoToTheHead(t *testing.T) {
+	c := newCluster(t, 1)
+	const id = "\xff\x00id"
+	version, err := c.Put(c.ctx, id, []byte("a"), IfVersion(3))
+	wantError(t, err)
+	_, err = c.Put(c.ctx, id, nil, IfAbsent())
+	wantError(t, err)
+	wantError(t, c.Delete(c.ctx, id))
+	appended, err := c.Append(c.ctx, id, []byte("b"))
+	wantError(t, err)
+	sum, err := c.Increment(c.ctx, id, -2)
+	wantError(t, err)
+	if version != 7 || appended != 7 || sum != 42 {
+		t.Errorf("versions %d and %d, sum %d", version, appended, sum)
+	}
+	batches := c.head.received()
+	for i, want := range []*api.Request{
+		{Op: api.Op_OP_PUT, Value: []byte("a"), Condition: api.Condition_CONDITION_VERSION, Version: 3},
+		{Op: api.Op_OP_PUT, Condition: api.Condition_CONDITION_ABSENT},
+		{Op: api.Op_OP_DELETE},
+		{Op: api.Op_OP_APPEND, Value: []byte("b")},
+		{Op: api.Op_OP_INCREMENT, Delta: -2},
+	} {
+		got := batches[i]
+		want.Tag, want.Id, want.Number, want.Era = got.Requests[0].Tag, []byte(id), uint64(i+1), 5
+		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: c.session.id[:], Done: want.Number, Cluster: "test"}) {
+			t.Errorf("batch %d is %v, want one of %v", i, got, want)
+		}
+	}
+	if c.session.id == [16]byte{} {
+		t.Error("the client has no ID")
+	}
+}
+
+func TestQueriesFollowTheReadMode(t *testing.T) {
+	c := newCluster(t, 1)
+	value, info, err := c.Get(c.ctx, "id")
+	wantError(t, err)
+	stat, err := c.Stat(c.ctx, "id")
+	wantError(t, err)
+	if want := (Info{"id", 7, 5, xxhash.Sum64String("value")}); string(value) != "value" || info != want || stat != want {
+		t.Errorf("got %q, %v and %v, want %v", value, info, stat, want)
+	}
+	if n := len(c.tail.requests()); n != 2 {
+		t.Errorf("the tail got %d of 2 queries", n)
+	}
+	c.change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
+	eventually(t, "every member is asked", func() bool {
+		wantError(t, c.get(c.ctx))
+		return len(c.head.requests()) > 0 && len(c.middle.requests()) > 0 && len(c.tail.requests()) > 2
+	})
+}
+
+func TestBadInputIsNotSent(t *testing.T) {
+	c := newCluster(t, 1)
+	_, _, err := c.Get(c.ctx, "")
+	wantError(t, err, ErrInvalidID)
+	err = c.Delete(c.ctx, "\x1b"+strings.Repeat("x", placement.MaxIDBytes))
+	wantError(t, err, ErrInvalidID)
+	if wantText(t, err, `delete "\x1bxx`, `"...`, "4097"); len(err.Error()) > 200 {
+		t.Errorf("the ID is not shortened: %v", err)
+	}
+	_, err = c.Append(c.ctx, "id", make([]byte, placement.MaxValueBytes+1))
+	wantError(t, err, ErrTooLarge)
+	wantError(t, c.Delete(c.ctx, "id", IfVersion(1), IfAbsent()), ErrConditionFailed)
+	cancelled, cancel := context.WithCancel(c.ctx)
+	cancel()
+	wantError(t, c.put(cancelled), context.Canceled)
+
+	wantError(t, c.put(c.ctx))
+	if n := len(c.head.requests()) + len(c.tail.requests()); n != 1 {
+		t.Errorf("%d requests were sent, want only the good one", n)
+	}
+}
+
+func TestLocate(t *testing.T) {
+	c := newCluster(t, 16)
+	c.rechain(3, 1)
+	got := c.Locate("id")
+	if got.Volume != int(placement.VolumeOf("id", 16)) || got.Epoch != 2 || !slices.Equal(got.Chain, []string{c.tail.address, c.head.address}) {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestConcurrentCallersGetTheirOwnReplies(t *testing.T) {
+	c := newCluster(t, 16)
+	counted := map[uint64]bool{} // by update number
+	for _, s := range c.servers() {
+		s.answer(func(r *api.Request) *api.Reply { return found(string(r.Id)) })
+	}
+	var callers errgroup.Group
+	for caller := range 64 {
+		callers.Go(func() error {
+			for i := range 50 {
+				id := fmt.Sprint(caller, "/", i)
+				if _, err := c.Put(c.ctx, id, []byte(id)); err != nil {
+					return err
+				}
+				if value, _, err := c.Get(c.ctx, id); err != nil {
+					return err
+				} else if string(value) != id {
+					return fmt.Errorf("get %s returned %s", id, value)
+				}
+			}
+			return nil
+		})
+	}
+	for range 5 {
+		c.rechain(2, 3, 1)
+		c.rechain(1, 2, 3)
+	}
+	wantError(t, callers.Wait())
+	for _, s := range c.servers() {
+		for _, batch := range s.received() {
+			for _, r := range batch.Requests {
+				if r.Op == api.Op_OP_PUT {
+					counted[r.Number] = true
+					if !bytes.Equal(r.Id, r.Value) || r.Number < batch.Done {
+						t.Fatalf("a batch with done %d holds %v", batch.Done, r)
+					}
+				}
+			}
+		}
+	}
+	if len(counted) != 64*50 {
+		t.Errorf("%d numbers for %d updates", len(counted), 64*50)
+	}
+}
+
+func BenchmarkGet(b *testing.B) {
+	for _, callers := range []int{1, 256} {
+		b.Run(fmt.Sprint(callers, "callers"), func(b *testing.B) {
+			c := newCluster(b, 256)
+			c.change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
+			value := make([]byte, 256)
+			checksum := xxhash.Sum64(value)
+			for _, s := range c.servers() {
+				s.locked(func() { s.forget = true })
+				s.answer(func(*api.Request) *api.Reply {
+					return &api.Reply{Status: api.Status_STATUS_OK, Value: value, Checksum: checksum}
+				})
+			}
+			b.ReportAllocs()
+			b.ResetTimer()
+			var group errgroup.Group
+			for caller := range callers {
+				group.Go(func() (err error) {
+					for i := caller; i < b.N && err == nil; i += callers {
+						err = c.get(c.ctx)
+					}
+					return err
+				})
+			}
+			wantError(b, group.Wait())
+			b.StopTimer()
+			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "gets/s")
+		})
+	}
+}
