@@ -1,0 +1,47 @@
+package volume
+
+// cache bounds the entries that Badger also has, by the CLOCK rule. It shares
+// them with the overlay, so a read costs one look-up and a checkpoint no copy.
+type cache struct {
+	limit int64
+	bytes int64
+	hand  *entry // the oldest of a ring
+}
+
+const entryOverheadBytes = 176
+
+func (e *entry) bytes() int64 { return int64(len(e.ID) + len(e.Value) + entryOverheadBytes) }
+
+// add takes an entry in, or drops it if it would push out too many others.
+func (c *cache) add(e *entry) {
+	if e.bytes() > c.limit/8 {
+		e.owner.dropEntry(e)
+		return
+	}
+	for c.bytes+e.bytes() > c.limit {
+		if oldest := c.hand; oldest.used {
+			oldest.used, c.hand = false, oldest.next
+		} else {
+			c.remove(oldest)
+			oldest.owner.dropEntry(oldest)
+		}
+	}
+	if c.hand == nil {
+		c.hand, e.prev, e.next = e, e, e
+	} else {
+		e.prev, e.next = c.hand.prev, c.hand
+		e.prev.next, e.next.prev = e, e
+	}
+	c.bytes += e.bytes()
+}
+
+func (c *cache) remove(e *entry) {
+	if e.next == e {
+		c.hand = nil
+	} else if c.hand == e {
+		c.hand = e.next
+	}
+	e.prev.next, e.next.prev = e.next, e.prev
+	e.prev, e.next = nil, nil
+	c.bytes -= e.bytes()
+}

@@ -1,0 +1,234 @@
+package volume
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/disk"
+	"github.com/catenastore/catena/volume/internal/kv"
+)
+
+const (
+	maxCheckpointTicks = 30 // the longest that a light load keeps a batch out of Badger
+	maxSweptKeys       = 20_000
+)
+
+// saver is the state of the checkpoints.
+type saver struct {
+	running   sync.Mutex
+	shadows   map[placement.VolumeID]*shadow
+	timestamp uint64   // the highest that Badger may hold
+	leftovers [][]byte // keys to remove before the next checkpoint
+	sweepFrom []byte   // in the first dead space
+	broken    bool     // a checkpoint failed, and the shadows are ahead of Badger
+
+	liveBytes atomic.Int64 // what the saved objects need
+
+	// While mu is held, Badger discards nothing that last names.
+	mu   sync.RWMutex
+	last *codec.Checkpoint // never edited
+}
+
+func (v *saver) latest() *codec.Checkpoint {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.last
+}
+
+func (s *Store) runCheckpoints() {
+	ticker := time.NewTicker(s.opts.tick)
+	defer ticker.Stop()
+	mark, ticks := s.Mark(), 0
+	for {
+		select {
+		case <-s.workers.ShouldStop():
+			return
+		case <-s.backlog.due:
+			// The signal may date from before the last checkpoint ended.
+			urgent := s.backlog.size() >= s.limits.backlog/2 || s.stall.waiting.elapsed() > 0
+			if !urgent && !s.sweepDue() {
+				continue
+			}
+		case <-ticker.C:
+			idle := mark == s.Mark()
+			mark = s.Mark()
+			if ticks++; !idle && !s.Full() && ticks < maxCheckpointTicks {
+				continue
+			}
+		}
+		if s.backlog.size() == 0 && !s.sweepDue() {
+			continue
+		}
+		if err := s.checkpoint(); err != nil {
+			if !errors.Is(err, kv.ErrClosed) {
+				s.opts.Logger.Error("checkpoint failed", "error", s.fail(err))
+			}
+			return
+		}
+		if ticks = 0; s.sweepDue() {
+			signal(s.backlog.due)
+		}
+	}
+}
+
+func (s *Store) sweepDue() bool { return len(s.saver.latest().Dead) > 0 }
+
+// checkpoint moves every synced batch to Badger.
+func (s *Store) checkpoint() error {
+	v := &s.saver
+	v.running.Lock()
+	defer v.running.Unlock()
+	if v.broken {
+		return kv.ErrClosed
+	}
+	v.broken = true
+	s.stall.progress.start()
+
+	next := *v.latest()
+	next.Volumes, next.Dead = maps.Clone(next.Volumes), slices.Clone(next.Dead)
+	var taken int64
+	var changed []placement.VolumeID
+	for _, b := range s.backlog.take() {
+		changed = v.follow(b, changed)
+		next.Batch = b.number
+		taken += int64(b.bytes)
+	}
+	if err := s.writeRecords(&next, changed); err != nil {
+		return err
+	}
+	s.opts.hook("saved")
+	for err := s.folder.saveCheckpoint(&next); err != nil; err = s.folder.saveCheckpoint(&next) {
+		if !disk.IsFull(err) {
+			return err
+		}
+		if !s.sleep(roomPoll) {
+			return kv.ErrClosed
+		}
+	}
+	s.opts.hook("named")
+
+	v.publish(&next, s.db)
+	s.log.Release(next.Batch)
+	for _, id := range changed {
+		s.settle(id, next.Batch)
+	}
+	s.backlog.release(taken)
+	v.broken = false
+	return nil
+}
+
+// follow applies a batch to the shadows, and extends the list of those that changed.
+func (v *saver) follow(b *Batch, changed []placement.VolumeID) []placement.VolumeID {
+	for _, t := range b.touched {
+		id := t.space.Volume
+		if v.shadows[id] == nil {
+			v.shadows[id] = &shadow{}
+		}
+		if v.shadows[id].unsaved == nil {
+			v.shadows[id].unsaved = newDelta()
+			changed = append(changed, id)
+		}
+	}
+	for _, w := range b.writes {
+		v.shadows[w.Volume].apply(w)
+	}
+	for _, t := range b.touched {
+		v.shadows[t.space.Volume].touch = t
+	}
+	for _, o := range b.orphans {
+		if volume := v.shadows[o.space.Volume]; volume.space == o.space {
+			volume.unsaved.orphans = append(volume.unsaved.orphans, o.id)
+		}
+	}
+	return changed
+}
+
+// writeRecords brings Badger up to the shadows, and describes the outcome in next.
+func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeID) error {
+	v := &s.saver
+	if len(v.leftovers) > 0 {
+		w := s.newWriter()
+		for _, key := range v.leftovers {
+			w.Delete(key)
+		}
+		if err := w.Finish(); err != nil {
+			return err
+		}
+		v.leftovers = nil
+	}
+	w := s.newWriter()
+	next.Timestamp = v.timestamp
+	for _, id := range changed {
+		volume := v.shadows[id]
+		if old, ok := next.Volumes[id]; ok && old.Generation != volume.space.Generation {
+			next.Dead = append(next.Dead, codec.Space{Generation: old.Generation, Volume: id})
+		}
+		if volume.space.Generation == 0 {
+			delete(next.Volumes, id)
+			delete(v.shadows, id)
+			continue
+		}
+		next.Volumes[id] = volume.save(w)
+		next.Generation = max(next.Generation, volume.space.Generation)
+		volume.unsaved = nil
+	}
+	s.sweep(next, w)
+	return w.Finish()
+}
+
+func (s *Store) newWriter() *kv.Writer {
+	s.saver.timestamp++
+	return s.db.NewWriter(s.saver.timestamp, func(bytes int64) error {
+		s.stall.progress.start()
+		s.opts.hook("saving")
+		return s.awaitRoom(bytes)
+	})
+}
+
+// sweep removes some of the records of cleared volumes.
+func (s *Store) sweep(next *codec.Checkpoint, w *kv.Writer) {
+	v := &s.saver
+	for budget := maxSweptKeys; budget > 0 && len(next.Dead) > 0; {
+		var keys [][]byte
+		span := kv.Range{Timestamp: kv.Latest, Prefix: next.Dead[0].Prefix(), From: v.sweepFrom}
+		v.sweepFrom = nil
+		err := s.db.Walk(span, func(c *kv.Cursor) error {
+			for ; c.Valid() && budget > 0; c.Next() {
+				keys = append(keys, bytes.Clone(c.Key()))
+				budget -= 1 + len(c.Key())/256
+			}
+			if c.Valid() {
+				v.sweepFrom = bytes.Clone(c.Key())
+			}
+			return nil
+		})
+		if err != nil {
+			s.opts.Logger.Warn("a cleared volume leaves unreadable records", "volume", next.Dead[0].Volume, "error", err)
+		}
+		for _, key := range keys {
+			w.Delete(key)
+		}
+		if v.sweepFrom == nil {
+			next.Dead = next.Dead[1:]
+		}
+	}
+}
+
+func (v *saver) publish(c *codec.Checkpoint, db *kv.DB) {
+	var live int64
+	for _, volume := range v.shadows {
+		live += volume.diskBytes
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.last = c
+	db.Discard(c.Timestamp)
+	v.liveBytes.Store(live)
+}

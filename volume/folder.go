@@ -1,0 +1,194 @@
+package volume
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/gofrs/flock"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/disk"
+	"github.com/catenastore/catena/volume/internal/wal"
+)
+
+// The names in a server's folder, in the order in which they are made.
+const (
+	lockFile       = "LOCK"
+	formatFile     = "FORMAT"
+	identityFile   = "identity"
+	logDir         = "log"
+	checkpointFile = "checkpoint"
+	badgerDir      = "badger"
+)
+
+const formatLine = "catena server folder, format %d\n"
+
+// Identity belongs to the folder, whatever the server's address.
+type Identity struct {
+	Token   uint64 // drawn when the folder is made; never zero
+	Cluster string // empty until Join
+}
+
+// folder is a locked server's folder.
+type folder struct {
+	dir  string
+	lock *flock.Flock
+
+	joining sync.Mutex // held across the write, which mu must not be
+
+	mu       sync.Mutex
+	identity codec.Identity
+}
+
+func (f *folder) path(name string) string { return filepath.Join(f.dir, name) }
+
+func (f *folder) lacks(name string) bool {
+	_, err := os.Stat(f.path(name))
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+func lockFolder(dir string) (*folder, error) {
+	if err := disk.MakeDir(dir); err != nil {
+		return nil, err
+	}
+	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
+	// Check first, so as to leave no lock file among someone else's files.
+	if err := f.checkFormat(); err != nil {
+		return nil, err
+	}
+	if locked, err := f.lock.TryLock(); err != nil {
+		return nil, err
+	} else if !locked {
+		return nil, errors.New("it is in use by another server: stop that one, or choose another folder")
+	}
+	return f, nil
+}
+
+func (f *folder) checkFormat() error {
+	entries, err := os.ReadDir(f.dir)
+	if err != nil {
+		return err
+	}
+	content, err := os.ReadFile(f.path(formatFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		for _, e := range entries {
+			if name := e.Name(); name != lockFile && name != formatFile+disk.TempSuffix && name != "lost+found" {
+				return fmt.Errorf("it holds %q and is not a server's folder: choose an empty one", name)
+			}
+		}
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var format uint
+	if _, err := fmt.Sscanf(string(content), formatLine, &format); err != nil || format == 0 {
+		return fmt.Errorf("its %s file is not a server's: choose an empty folder", formatFile)
+	}
+	if format > codec.Format {
+		return fmt.Errorf("it has format %d and this program knows only up to %d: use a newer release", format, codec.Format)
+	}
+	return nil
+}
+
+// load returns the last checkpoint, after making whatever a new folder still lacks.
+func (f *folder) load(segmentBytes int64) (*codec.Checkpoint, error) {
+	if f.lacks(checkpointFile) && f.lacks(badgerDir) {
+		if err := f.create(segmentBytes); err != nil {
+			return nil, err
+		}
+	}
+	var err error
+	if f.identity, err = decodeFile(f.path(identityFile), codec.DecodeIdentity); err != nil {
+		return nil, err
+	}
+	return decodeFile(f.path(checkpointFile), codec.DecodeCheckpoint)
+}
+
+func (f *folder) create(segmentBytes int64) error {
+	if err := disk.Replace(f.path(formatFile), fmt.Appendf(nil, formatLine, codec.Format)); err != nil {
+		return err
+	}
+	f.identity = codec.Identity{Token: drawNonZero(), Salt: drawNonZero()}
+	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(f.identity)); err != nil {
+		return err
+	}
+	if err := wal.Create(f.logOptions(segmentBytes)); err != nil {
+		return err
+	}
+	return f.saveCheckpoint(&codec.Checkpoint{Timestamp: 1})
+}
+
+func (f *folder) logOptions(segmentBytes int64) wal.Options {
+	return wal.Options{Dir: f.path(logDir), Salt: f.identity.Salt, SegmentBytes: segmentBytes}
+}
+
+func (f *folder) saveCheckpoint(c *codec.Checkpoint) error {
+	return disk.Replace(f.path(checkpointFile), codec.EncodeCheckpoint(c))
+}
+
+func decodeFile[T any](path string, decode func([]byte) (T, error)) (T, error) {
+	var decoded T
+	content, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return decoded, beyondRepair(err)
+	} else if err != nil {
+		return decoded, err
+	}
+	if decoded, err = decode(content); err != nil {
+		return decoded, beyondRepair(fmt.Errorf("%s: %w", filepath.Base(path), err))
+	}
+	return decoded, nil
+}
+
+func beyondRepair(err error) error {
+	if !errors.Is(err, chain.ErrDamaged) {
+		err = fmt.Errorf("%w: %w", chain.ErrDamaged, err)
+	}
+	return fmt.Errorf("%w; empty the folder and start the server again, and the other replicas will refill it", err)
+}
+
+func drawNonZero() uint64 {
+	var b [8]byte
+	_, _ = rand.Read(b[:]) // never fails
+	return max(binary.LittleEndian.Uint64(b[:]), 1)
+}
+
+// Identity returns the folder's identity. It is safe from any goroutine.
+func (s *Store) Identity() Identity {
+	s.folder.mu.Lock()
+	defer s.folder.mu.Unlock()
+	return Identity{Token: s.folder.identity.Token, Cluster: s.folder.identity.Cluster}
+}
+
+// Join durably ties the folder to a cluster. Joining the same one again does
+// nothing, and joining another is an error. It is safe from any goroutine.
+func (s *Store) Join(cluster string) error {
+	f := s.folder
+	f.joining.Lock()
+	defer f.joining.Unlock()
+	identity := f.identity
+	switch {
+	case cluster == "":
+		return errors.New("a cluster's ID must not be empty")
+	case identity.Cluster == cluster:
+		return nil
+	case identity.Cluster != "":
+		return fmt.Errorf("folder %q belongs to cluster %q, not %q: name that cluster's masters, or use an empty folder",
+			f.dir, identity.Cluster, cluster)
+	}
+	identity.Cluster = cluster
+	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
+		return fmt.Errorf("join the cluster: %w", err)
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.identity.Cluster = cluster
+	return nil
+}

@@ -1,0 +1,78 @@
+package volume
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/kv"
+)
+
+var (
+	errNoHeader = fmt.Errorf("its record is missing: %w", chain.ErrDamaged)
+	errStale    = fmt.Errorf("the record is not the current one: %w", chain.ErrDamaged)
+	errMissing  = fmt.Errorf("records are missing or stale: %w", chain.ErrDamaged)
+)
+
+func objectError(v placement.VolumeID, id string, err error) error {
+	return fmt.Errorf("volume %d: object %.100q: %w", v, id, err)
+}
+
+// Get implements chain.Store.
+func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.replicas[v]
+	if r == nil {
+		return chain.Object{}, false, nil
+	}
+	if e := r.entries[id]; e != nil {
+		if e.erased {
+			return chain.Object{}, false, nil
+		}
+		if !e.checked {
+			if err := codec.CheckValue(e.Object); err != nil {
+				return chain.Object{}, false, objectError(v, id, err)
+			}
+		}
+		e.checked, e.used = true, true
+		return e.Object, true, nil
+	}
+	want, found := r.index.Get(id)
+	if !found {
+		return chain.Object{}, false, nil
+	}
+	// A checkpoint in progress only writes objects that are in the overlay, so Latest is safe.
+	o, err := s.readObject(kv.Latest, r.space, id)
+	if err == nil && o.Sum() != want.Sum {
+		err = errStale
+	}
+	if err != nil {
+		return chain.Object{}, false, objectError(v, id, err)
+	}
+	e := r.newEntry(o.ID)
+	e.Object, e.checked = o, true
+	s.cache.add(e)
+	return o, true, nil
+}
+
+// readObject reads an object that must exist from Badger, and checks its value.
+func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
+	key := space.Key(codec.KindHeader, id)
+	record, err := s.db.Get(timestamp, key)
+	if errors.Is(err, kv.ErrNotFound) {
+		return chain.Object{}, errNoHeader
+	} else if err != nil {
+		return chain.Object{}, err
+	}
+	o, err := codec.DecodeHeader(key, record)
+	if err == nil && !codec.Inline(o.Size) {
+		o.Value, err = s.db.Get(timestamp, space.Key(codec.KindValue, id))
+	}
+	if err != nil {
+		return chain.Object{}, err
+	}
+	return o, codec.CheckValue(o)
+}

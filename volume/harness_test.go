@@ -1,0 +1,265 @@
+package volume
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+)
+
+// tester is what testing.TB and rapid.T have in common.
+type tester interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+func must(t tester, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// manual returns the options of a small store that checkpoints only when it must.
+func manual(dir string) Options {
+	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour}
+}
+
+func mustOpen(t testing.TB, opts Options) *Store {
+	t.Helper()
+	s, err := Open(opts)
+	must(t, err)
+	t.Cleanup(func() { must(t, s.Close()) })
+	return s
+}
+
+func object(id string, version chain.Seq, value []byte) chain.Object {
+	return (&chain.Update{ID: id, Seq: version, Value: value, Checksum: chain.Checksum(value)}).Object()
+}
+
+func noise(seed, size int) []byte {
+	b := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8), byte(seed >> 16)}).Read(b)
+	return b
+}
+
+func eventually(t tester, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// model is the simplest store there is.
+type model map[placement.VolumeID]*modelVolume
+
+type modelVolume struct {
+	state   chain.State
+	objects map[string]chain.Object
+}
+
+func (m model) volume(v placement.VolumeID) *modelVolume {
+	if m[v] == nil {
+		m[v] = &modelVolume{objects: make(map[string]chain.Object)}
+	}
+	return m[v]
+}
+
+func (m model) write(w chain.Write) {
+	v := m.volume(w.Volume)
+	for _, u := range v.state.Apply(w) {
+		switch u.Effect {
+		case chain.EffectPut:
+			v.objects[u.ID] = u.Object()
+		case chain.EffectDelete:
+			delete(v.objects, u.ID)
+		}
+	}
+	switch w.Kind {
+	case chain.WriteObject:
+		v.objects[w.Object.ID] = w.Object
+	case chain.WriteErase:
+		delete(v.objects, w.Object.ID)
+	case chain.WriteClear:
+		clear(v.objects)
+	}
+}
+
+func modelOf(writes []chain.Write) model {
+	m := model{}
+	for _, w := range writes {
+		m.write(w)
+	}
+	return m
+}
+
+func (v *modelVolume) list(prefix, after string) (headers []chain.Header) {
+	for _, id := range slices.Sorted(maps.Keys(v.objects)) {
+		if strings.HasPrefix(id, prefix) && id > after {
+			headers = append(headers, v.objects[id].Header)
+		}
+	}
+	return headers
+}
+
+func list(s *Store, v placement.VolumeID, prefix, after string, limit int) (headers []chain.Header, err error) {
+	err = s.Scan(v, prefix, after, func(h chain.Header) bool {
+		headers = append(headers, h)
+		return len(headers) != limit
+	})
+	return headers, err
+}
+
+// describe prints a state so that nil and empty lists are alike.
+func describe(s *chain.State) string {
+	text := fmt.Sprint(s.Standing, s.Committed, s.Ledger.Horizon)
+	for _, u := range s.Sent {
+		short := *u
+		short.Value = nil
+		text += fmt.Sprint(short, chain.Checksum(u.Value))
+	}
+	var sessions []string
+	for id, session := range s.Ledger.Sessions {
+		sessions = append(sessions, fmt.Sprint(id, *session))
+	}
+	slices.Sort(sessions)
+	return fmt.Sprint(text, sessions)
+}
+
+func (v *modelVolume) compare(s *Store, id placement.VolumeID) error {
+	if got, want := describe(s.State(id)), describe(&v.state); got != want {
+		return fmt.Errorf("volume %d has state\n%s, want\n%s", id, got, want)
+	}
+	var digest chain.Digest
+	for _, want := range v.objects {
+		digest.Add(want.Sum())
+		got, found, err := s.Get(id, want.ID)
+		if err != nil {
+			return err
+		}
+		if !found || got.Header != want.Header || !bytes.Equal(got.Value, want.Value) {
+			return fmt.Errorf("volume %d has %+v (found: %t), want %+v", id, got.Header, found, want.Header)
+		}
+	}
+	if got := s.Digest(id); got != digest {
+		return fmt.Errorf("volume %d has digest %v, want %v", id, got, digest)
+	}
+	got, err := list(s, id, "", "", -1)
+	if want := v.list("", ""); err == nil && !reflect.DeepEqual(got, want) {
+		return fmt.Errorf("volume %d lists %v, want %v", id, got, want)
+	}
+	return errors.Join(err, s.Audit(context.Background(), id, nil))
+}
+
+func (m model) check(t tester, s *Store) {
+	t.Helper()
+	var held []placement.VolumeID
+	for _, id := range slices.Sorted(maps.Keys(m)) {
+		must(t, m[id].compare(s, id))
+		if m[id].state.Phase != chain.PhaseNone {
+			held = append(held, id)
+		}
+	}
+	if got := s.Volumes(); !slices.Equal(got, held) {
+		t.Fatalf("volumes are %v, want %v", got, held)
+	}
+}
+
+// pair writes to a store and its model.
+type pair struct {
+	*Store
+	model  model
+	writes []chain.Write
+}
+
+func newPair(t testing.TB, opts Options) *pair { return &pair{Store: mustOpen(t, opts), model: model{}} }
+
+func (p *pair) write(w chain.Write) {
+	p.Write(w)
+	p.model.write(w)
+	p.writes = append(p.writes, w)
+}
+
+func (p *pair) whole(v placement.VolumeID) {
+	p.write(chain.Write{Kind: chain.WriteStanding, Volume: v, Standing: chain.Standing{Epoch: 7, Phase: chain.PhaseWhole}})
+}
+
+func (p *pair) put(v placement.VolumeID, id string, value []byte) {
+	p.write(chain.Write{Kind: chain.WriteObject, Volume: v, Object: object(id, chain.Seq(len(p.writes)+1), value)})
+}
+
+func (p *pair) erase(v placement.VolumeID, id string) {
+	p.write(chain.Write{Kind: chain.WriteErase, Volume: v, Object: object(id, 0, nil)})
+}
+
+func (p *pair) sync(t tester) { t.Helper(); must(t, p.Seal().Sync()) }
+
+func (p *pair) save(t tester) { t.Helper(); p.sync(t); must(t, p.checkpoint()) }
+
+func (p *pair) reopen(t testing.TB) {
+	t.Helper()
+	must(t, p.Close())
+	p.Store = mustOpen(t, p.opts)
+}
+
+// copyFolder leaves in to what a kill would leave in from. Badger may flush or
+// compact meanwhile, so it tries until the files have held still.
+func copyFolder(t tester, from, to string) {
+	t.Helper()
+	eventually(t, "the folder is copied", func() bool {
+		before := inventory(from)
+		must(t, os.RemoveAll(to))
+		for name := range before {
+			content, err := os.ReadFile(filepath.Join(from, name))
+			if err != nil {
+				return false
+			}
+			path := filepath.Join(to, name)
+			must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+			must(t, os.WriteFile(path, trimZeros(content), 0o600))
+			must(t, os.Truncate(path, int64(len(content))))
+		}
+		return maps.Equal(before, inventory(from))
+	})
+}
+
+func trimZeros(b []byte) []byte {
+	zeros := make([]byte, 4096)
+	for bytes.HasSuffix(b, zeros) {
+		b = b[:len(b)-len(zeros)]
+	}
+	return b
+}
+
+func inventory(dir string) map[string]int64 {
+	sizes := make(map[string]int64)
+	walkFiles(dir, func(name string, info fs.FileInfo) { sizes[name] = info.Size() })
+	return sizes
+}
+
+func walkFiles(dir string, visit func(name string, info fs.FileInfo)) {
+	entries, _ := os.ReadDir(dir)
+	for _, e := range entries {
+		if e.IsDir() {
+			walkFiles(filepath.Join(dir, e.Name()), func(name string, info fs.FileInfo) { visit(filepath.Join(e.Name(), name), info) })
+		} else if info, err := e.Info(); err == nil {
+			visit(e.Name(), info)
+		}
+	}
+}

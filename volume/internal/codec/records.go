@@ -1,0 +1,162 @@
+package codec
+
+import (
+	"encoding/binary"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+)
+
+// MaxInlineBytes is the largest value that shares a record with its header.
+// A larger one has a record of its own, so that reading headers stays cheap.
+const MaxInlineBytes = 2048
+
+// MaxHeaderRecordBytes bounds a record of KindHeader.
+const MaxHeaderRecordBytes = MaxInlineBytes + 2*binary.MaxVarintLen64 + 16
+
+// Space is the range of keys that a volume uses between two clears.
+type Space struct {
+	Generation uint64 // from 1, and never used again in the folder
+	Volume     placement.VolumeID
+}
+
+// Kind says what a record holds.
+type Kind byte
+
+// The kinds, in the order of their keys.
+const (
+	KindHeader  Kind = 'h' // named by the object's ID
+	KindSession Kind = 's' // named by the client's ID
+	KindUpdate  Kind = 'u' // a member of Sent, named by its Seq
+	KindValue   Kind = 'v' // named by the object's ID
+)
+
+const spaceBytes = 12
+
+// Prefix starts every key of the space.
+func (s Space) Prefix() []byte { return s.Key(0, "")[:spaceBytes] }
+
+// Key returns the key of a record.
+func (s Space) Key(kind Kind, name string) []byte {
+	b := make([]byte, 0, spaceBytes+1+len(name))
+	b = binary.BigEndian.AppendUint64(b, s.Generation)
+	b = binary.BigEndian.AppendUint32(b, uint32(s.Volume))
+	return append(append(b, byte(kind)), name...)
+}
+
+// SessionKey returns the key of a client's session.
+func (s Space) SessionKey(id chain.ClientID) []byte { return s.Key(KindSession, string(id[:])) }
+
+// UpdateKey returns the key of a member of Sent.
+func (s Space) UpdateKey(seq chain.Seq) []byte {
+	return binary.BigEndian.AppendUint64(s.Key(KindUpdate, ""), uint64(seq))
+}
+
+// SplitKey undoes Key. The kind is zero if the key is too short. The name shares the key's memory.
+func SplitKey(key []byte) (kind Kind, name []byte) {
+	if len(key) <= spaceBytes {
+		return 0, nil
+	}
+	return Kind(key[spaceBytes]), key[spaceBytes+1:]
+}
+
+// checksum ties a record's fields to its key.
+func checksum(key, fields []byte) uint64 {
+	var d xxhash.Digest
+	d.ResetWithSeed(xxhash.Sum64(key))
+	_, _ = d.Write(fields) // never fails
+	return d.Sum64()
+}
+
+// RecordSum returns the checksum that starts a valid record.
+func RecordSum(record []byte) uint64 { return binary.LittleEndian.Uint64(record) }
+
+func newRecord(capacity int) []byte { return make([]byte, 8, 8+capacity) }
+
+func sealRecord(key, record []byte) []byte {
+	binary.LittleEndian.PutUint64(record, checksum(key, record[8:]))
+	return record
+}
+
+// CheckRecord checks a record of KindSession or KindUpdate.
+func CheckRecord(key, record []byte) error {
+	if len(record) < 8 || RecordSum(record) != checksum(key, record[8:]) {
+		return errChecksum
+	}
+	return nil
+}
+
+func openRecord(key, record []byte) (reader, error) {
+	if err := CheckRecord(key, record); err != nil {
+		return reader{}, err
+	}
+	return reader{rest: record[8:]}, nil
+}
+
+// Inline reports whether a value of this size is in its header's record.
+func Inline(size int) bool { return size <= MaxInlineBytes }
+
+// EncodeHeader returns an object's record of KindHeader. The record's checksum
+// covers the value by way of Header.Checksum.
+func EncodeHeader(key []byte, o chain.Object) []byte {
+	if !Inline(o.Size) {
+		o.Value = nil
+	}
+	return append(sealRecord(key, appendHeader(newRecord(24+len(o.Value)), o.Header)), o.Value...)
+}
+
+// DecodeHeader undoes EncodeHeader. An inline value is not checked, and shares the record's memory.
+func DecodeHeader(key, record []byte) (chain.Object, error) {
+	_, id := SplitKey(key)
+	r := reader{rest: record}
+	sum := r.word()
+	h := r.header(string(id))
+	if r.bad || sum != checksum(key, record[8:len(record)-len(r.rest)]) {
+		return chain.Object{}, errChecksum
+	}
+	return chain.Object{Header: h, Value: r.rest}, nil
+}
+
+// CheckValue compares an object's value with its header.
+func CheckValue(o chain.Object) error {
+	if len(o.Value) != o.Size || chain.Checksum(o.Value) != o.Checksum {
+		return errChecksum
+	}
+	return nil
+}
+
+// EncodeSession returns a record of KindSession.
+func EncodeSession(key []byte, s *chain.Session) []byte {
+	return sealRecord(key, appendSession(newRecord(16+16*len(s.Receipts)), s))
+}
+
+// DecodeSession undoes EncodeSession.
+func DecodeSession(key, record []byte) (chain.ClientID, *chain.Session, error) {
+	r, err := openRecord(key, record)
+	if err != nil {
+		return chain.ClientID{}, nil, err
+	}
+	_, name := SplitKey(key)
+	if len(name) != len(chain.ClientID{}) {
+		return chain.ClientID{}, nil, errMalformed
+	}
+	s := r.session()
+	return chain.ClientID(name), s, r.end()
+}
+
+// EncodeUpdate returns a record of KindUpdate.
+func EncodeUpdate(key []byte, u *chain.Update) []byte {
+	return sealRecord(key, appendUpdate(newRecord(u.Bytes()), u))
+}
+
+// DecodeUpdate undoes EncodeUpdate.
+func DecodeUpdate(key, record []byte) (*chain.Update, error) {
+	r, err := openRecord(key, record)
+	if err != nil {
+		return nil, err
+	}
+	u := r.update()
+	return u, r.end()
+}

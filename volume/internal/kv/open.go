@@ -1,0 +1,183 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+	"github.com/dgraph-io/badger/v4/table"
+	"github.com/dgraph-io/ristretto/v2/z"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/volume/internal/disk"
+)
+
+// ErrClosed is returned by reads after Close.
+var ErrClosed = errors.New("the store is closed")
+
+// Options sizes a database.
+type Options struct {
+	Dir           string
+	MemtableBytes int64 // 1 MiB or more
+	ValueLogBytes int64 // of one file; above the largest record
+	InlineBytes   int64 // larger records go to the value log
+	Logger        *slog.Logger
+}
+
+// DB is an open database.
+type DB struct {
+	opts   Options
+	badger *badger.DB
+	logger *logger
+
+	life   sync.RWMutex // readers hold it, since Close unmaps the files
+	closed bool
+
+	collecting sync.Mutex
+}
+
+const (
+	levelZeroTables = 4
+	fileHeaderBytes = 20 // of a .mem or .vlog file
+)
+
+// Open opens or creates a database.
+func Open(opts Options) (*DB, error) {
+	if err := disk.MakeDir(opts.Dir); err != nil {
+		return nil, err
+	}
+	if err := removeEmptyLogs(opts.Dir); err != nil {
+		return nil, err
+	}
+	db := &DB{opts: opts, logger: &logger{to: opts.Logger}}
+	settings := db.settings()
+	err := survive(func() (err error) {
+		if err := probeTables(settings); err != nil {
+			return err
+		}
+		db.badger, err = badger.OpenManaged(settings)
+		return err
+	})
+	return db, err
+}
+
+func (db *DB) settings() badger.Options {
+	memtable := db.opts.MemtableBytes
+	return badger.DefaultOptions(db.opts.Dir).
+		WithLogger(db.logger).
+		WithMetricsEnabled(false).
+		WithSyncWrites(true).
+		WithDetectConflicts(false).
+		WithMemTableSize(memtable).
+		WithNumMemtables(1).
+		WithNumCompactors(2).
+		WithNumLevelZeroTables(levelZeroTables).
+		WithNumLevelZeroTablesStall(2 * levelZeroTables).
+		WithBaseTableSize(memtable / 4).
+		WithBaseLevelSize(levelZeroTables * memtable).
+		WithValueThreshold(db.opts.InlineBytes + 1).
+		WithValueLogFileSize(db.opts.ValueLogBytes).
+		// Uncompressed tables are read straight from the page cache, with no cache on the heap.
+		WithCompression(options.None).
+		WithBlockCacheSize(0).
+		// Unchecked, a bad block could be parsed by a compaction, where no panic can be caught.
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithVerifyValueChecksum(true)
+}
+
+// removeEmptyLogs removes files that a crash left without a header, on which Badger would fail.
+func removeEmptyLogs(dir string) error {
+	files, err := listFiles(dir)
+	for _, f := range files {
+		if ext := filepath.Ext(f.Name()); (ext == ".mem" || ext == ".vlog") && f.Size() < fileHeaderBytes {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, f.Name())))
+		}
+	}
+	return err
+}
+
+// probeTables opens each table here first. Badger does so on goroutines of its
+// own, where a damaged index would end the process.
+func probeTables(settings badger.Options) error {
+	f, err := os.Open(filepath.Join(settings.Dir, badger.ManifestFilename))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	manifest, _, err := badger.ReplayManifestFile(f, 0, settings)
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	for id := range manifest.Tables {
+		if err := probeTable(table.NewFilename(id, settings.Dir)); err != nil {
+			return fmt.Errorf("table %d: %w", id, err)
+		}
+	}
+	return nil
+}
+
+func probeTable(path string) error {
+	file, err := z.OpenMmapFile(path, os.O_RDONLY, 0)
+	if err != nil {
+		return err
+	}
+	err = survive(func() error {
+		_, err := table.OpenTable(file, table.Options{BlockSize: 1, ChkMode: options.OnBlockRead})
+		return err
+	})
+	return errors.Join(err, z.Munmap(file.Data), file.Fd.Close())
+}
+
+// survive turns a panic, or a fault in a mapped file, into an error.
+func survive(f func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("%w: %w: %.200q", chain.ErrDamaged, ErrPanicked, fmt.Sprint(p))
+		}
+	}()
+	return f()
+}
+
+// ErrPanicked marks damage that Badger cannot step over.
+var ErrPanicked = errors.New("the database panicked")
+
+// Close waits for reads and closes the database. No other call may be in progress.
+func (db *DB) Close() error {
+	db.life.Lock()
+	defer db.life.Unlock()
+	db.closed = true
+	return db.badger.Close()
+}
+
+// logger passes Badger's messages on, and notes the failures that Badger only logs.
+type logger struct {
+	to      *slog.Logger
+	failure atomic.Pointer[error]
+}
+
+func (l *logger) Errorf(format string, args ...any) {
+	text := strings.TrimSpace(fmt.Sprintf(format, args...))
+	if strings.HasPrefix(format, "Error while curlf sync") {
+		err := fmt.Errorf("sync the value log: %s", text)
+		l.failure.Store(&err)
+	}
+	l.to.Error("badger failed", "detail", fmt.Sprintf("%.300s", text))
+}
+
+func (l *logger) Warningf(format string, args ...any) {
+	l.to.Warn("badger warns", "detail", fmt.Sprintf("%.300s", strings.TrimSpace(fmt.Sprintf(format, args...))))
+}
+
+func (*logger) Infof(string, ...any)  {}
+func (*logger) Debugf(string, ...any) {}

@@ -1,0 +1,103 @@
+package kv
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/dgraph-io/badger/v4"
+
+	"github.com/catenastore/catena/chain"
+)
+
+// Latest is the timestamp at which a read sees every write.
+const Latest = math.MaxUint64
+
+// ErrNotFound is wrapped by Get's error for a key with no record.
+var ErrNotFound = badger.ErrKeyNotFound
+
+// The collector may move a record between the look-up of its key and the read,
+// which then looks like an empty record.
+const getTries = 3
+
+// Get returns a copy of a record that must exist and is not empty.
+func (db *DB) Get(timestamp uint64, key []byte) (record []byte, err error) {
+	err = db.read(func() error {
+		txn := db.badger.NewTransactionAt(timestamp, false)
+		defer txn.Discard()
+		for range getTries {
+			item, err := txn.Get(key)
+			if err == nil {
+				record, err = item.ValueCopy(nil)
+			}
+			if err != nil {
+				return fmt.Errorf("%w: %w", chain.ErrDamaged, err)
+			}
+			if len(record) > 0 {
+				return nil
+			}
+		}
+		return fmt.Errorf("%w: the record is unreadable", chain.ErrDamaged)
+	})
+	return record, err
+}
+
+func (db *DB) read(f func() error) error {
+	db.life.RLock()
+	defer db.life.RUnlock()
+	if db.closed {
+		return ErrClosed
+	}
+	return survive(f)
+}
+
+// Range selects records.
+type Range struct {
+	Timestamp uint64
+	Since     uint64 // if set, only records written after it
+	Prefix    []byte
+	From      []byte // the first key, if it is not Prefix
+}
+
+// Cursor walks over a snapshot in key order. It is only valid inside Walk.
+// A panic from its methods is for Walk to catch.
+type Cursor struct {
+	iterator *badger.Iterator
+	buffer   []byte
+}
+
+// Walk calls f with a cursor on the first record of a range. Once f has been
+// called, the snapshot holds even if its timestamp is discarded.
+func (db *DB) Walk(r Range, f func(*Cursor) error) error {
+	return db.read(func() error {
+		txn := db.badger.NewTransactionAt(r.Timestamp, false)
+		defer txn.Discard()
+		iterator := txn.NewIterator(badger.IteratorOptions{Prefix: r.Prefix, SinceTs: r.Since})
+		defer iterator.Close()
+		iterator.Seek(r.From)
+		return f(&Cursor{iterator: iterator})
+	})
+}
+
+// Valid reports whether the cursor is on a record.
+func (c *Cursor) Valid() bool { return c.iterator.Valid() }
+
+// Next moves on.
+func (c *Cursor) Next() { c.iterator.Next() }
+
+// Key is valid until the cursor moves.
+func (c *Cursor) Key() []byte { return c.iterator.Item().Key() }
+
+// Record is valid until the cursor moves. It is empty if it cannot be read.
+func (c *Cursor) Record() []byte {
+	var err error
+	if c.buffer, err = c.iterator.Item().ValueCopy(c.buffer); err != nil {
+		return nil
+	}
+	return c.buffer
+}
+
+// LastTimestamp returns the highest timestamp of any write.
+func (db *DB) LastTimestamp() uint64 { return db.badger.MaxVersion() }
+
+// Discard lets compactions drop what no read at timestamp or later would see.
+func (db *DB) Discard(timestamp uint64) { db.badger.SetDiscardTs(timestamp) }

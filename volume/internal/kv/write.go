@@ -1,0 +1,83 @@
+package kv
+
+import (
+	"errors"
+
+	"github.com/dgraph-io/badger/v4"
+
+	"github.com/catenastore/catena/volume/internal/disk"
+)
+
+// Writer writes any number of records at one timestamp, in as few transactions
+// as fit. They are not atomic. It keeps the slices it is given, and its first error.
+type Writer struct {
+	db        *DB
+	timestamp uint64
+	admit     func(bytes int64) error
+	txn       *badger.Txn
+	bytes     int64
+	err       error
+}
+
+// NewWriter returns a Writer that calls admit before each transaction. That is
+// the place to wait for space, because Badger meets a full disk with SIGBUS.
+func (db *DB) NewWriter(timestamp uint64, admit func(bytes int64) error) *Writer {
+	return &Writer{db: db, timestamp: timestamp, admit: admit}
+}
+
+// Set stores a record.
+func (w *Writer) Set(key, record []byte) {
+	w.add(len(key)+len(record), func() error { return w.txn.Set(key, record) })
+}
+
+// Delete removes a record.
+func (w *Writer) Delete(key []byte) {
+	w.add(len(key), func() error { return w.txn.Delete(key) })
+}
+
+func (w *Writer) add(bytes int, change func() error) {
+	// A value-log file ends only between transactions.
+	if w.bytes > w.db.opts.ValueLogBytes/4 {
+		w.commit()
+	}
+	if w.err != nil {
+		return
+	}
+	if w.txn == nil {
+		w.txn = w.db.badger.NewTransactionAt(w.timestamp, true)
+	}
+	err := change()
+	if errors.Is(err, badger.ErrTxnTooBig) && w.bytes > 0 {
+		w.commit()
+		w.add(bytes, change)
+		return
+	}
+	w.err = err
+	w.bytes += int64(bytes)
+}
+
+func (w *Writer) commit() {
+	if w.txn == nil {
+		return
+	}
+	if w.err == nil {
+		w.err = w.admit(w.bytes)
+	}
+	if w.err == nil {
+		w.err = w.txn.CommitAt(w.timestamp, nil)
+	}
+	w.txn.Discard()
+	w.txn, w.bytes = nil, 0
+}
+
+// Finish makes the records durable.
+func (w *Writer) Finish() error {
+	if w.commit(); w.err != nil {
+		return w.err
+	}
+	if err := w.db.logger.failure.Load(); err != nil {
+		return *err
+	}
+	// Badger does not sync the names of its new logs.
+	return disk.SyncDir(w.db.opts.Dir)
+}

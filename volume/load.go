@@ -1,0 +1,92 @@
+package volume
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/kv"
+)
+
+// loader reads one volume back from Badger.
+type loader struct {
+	summary codec.Summary
+	replica *replica
+	shadow  *shadow
+
+	unreadable [][]byte // keys
+	damaged    bool
+	sentLost   bool // Sent has stand-ins, which let the log replay
+}
+
+func (l *loader) load(db *kv.DB, timestamp uint64) error {
+	r, v, want := l.replica, l.shadow, l.summary
+	v.state = chain.State{Standing: want.Standing, Committed: want.Committed, Ledger: chain.Ledger{Horizon: want.Horizon}}
+	v.state.Sent = make([]*chain.Update, want.Sent)
+	if want.Objects.Count > 0 {
+		r.index.Reserve(int(want.Objects.Count))
+	}
+	err := db.Walk(kv.Range{Timestamp: timestamp, Prefix: r.space.Prefix()}, func(c *kv.Cursor) error {
+		for ; c.Valid(); c.Next() {
+			kind, _ := codec.SplitKey(c.Key())
+			if kind == codec.KindValue {
+				break
+			}
+			if !l.add(kind, c.Key(), c.Record()) {
+				l.unreadable = append(l.unreadable, bytes.Clone(c.Key()))
+			}
+		}
+		return nil
+	})
+	if errors.Is(err, kv.ErrPanicked) {
+		return beyondRepair(err) // a compaction would meet the same, and end the process
+	} else if err != nil {
+		return err
+	}
+	for i, u := range v.state.Sent {
+		if u == nil {
+			v.state.Sent[i], l.sentLost = &chain.Update{Seq: want.Committed + chain.Seq(i+1)}, true
+		}
+	}
+	l.damaged = len(l.unreadable) > 0 || r.digest != want.Objects || v.notes != want.Notes
+	v.touch = touch{r.space, r.digest, r.diskBytes}
+	r.state = v.state
+	r.state.Sent, r.state.Ledger = slices.Clone(v.state.Sent), v.state.Ledger.Clone()
+	return nil
+}
+
+// add takes in one record, and reports whether it was valid.
+func (l *loader) add(kind codec.Kind, key, record []byte) bool {
+	state := &l.shadow.state
+	switch kind {
+	case codec.KindHeader:
+		o, err := codec.DecodeHeader(key, record)
+		if err == nil {
+			l.replica.track(change{Object: o})
+		}
+		return err == nil
+	case codec.KindSession:
+		id, session, err := codec.DecodeSession(key, record)
+		if err != nil {
+			return false
+		}
+		if state.Ledger.Sessions == nil {
+			state.Ledger.Sessions = make(map[chain.ClientID]*chain.Session)
+		}
+		state.Ledger.Sessions[id] = session
+		l.shadow.noteSession(id, record)
+		return true
+	case codec.KindUpdate:
+		u, err := codec.DecodeUpdate(key, record)
+		if err != nil || u.Seq <= state.Committed || u.Seq > state.Received() {
+			return false
+		}
+		state.Sent[u.Seq-state.Committed-1] = u
+		l.shadow.noteUpdate(u, record)
+		return true
+	default:
+		return false
+	}
+}

@@ -1,0 +1,133 @@
+package volume
+
+import (
+	"flag"
+	"os"
+	"reflect"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/codec"
+)
+
+var (
+	someVolume = rapid.SampledFrom([]placement.VolumeID{0, 0, 1, placement.MaxVolumes - 1})
+	someID     = rapid.SampledFrom([]string{"a", "a\x00", "ab", "ab\xff", "b", "\x00", "\xff\xfe"})
+	someValue  = rapid.Custom(func(t *rapid.T) []byte {
+		sizes := []int{0, 1, 100, codec.MaxInlineBytes, codec.MaxInlineBytes + 1, 5000, 60_000}
+		return noise(rapid.IntRange(0, 9).Draw(t, "seed"), rapid.SampledFrom(sizes).Draw(t, "size"))
+	})
+)
+
+// someWrite draws a write that may follow those in m.
+func someWrite(t *rapid.T, m model) chain.Write {
+	number := func(name string, most int) int { return rapid.IntRange(0, most).Draw(t, name) }
+	w := chain.Write{Volume: someVolume.Draw(t, "volume")}
+	state := &m.volume(w.Volume).state
+	w.Kind = rapid.SampledFrom([]chain.WriteKind{
+		chain.WriteAppend, chain.WriteCommit, chain.WriteObject, chain.WriteAppend, chain.WriteCommit, chain.WriteAppend,
+		chain.WriteObject, chain.WriteErase, chain.WriteStanding, chain.WriteRebase, chain.WriteClear,
+	}).Draw(t, "kind")
+	standing := chain.Standing{Epoch: placement.Epoch(number("epoch", 9)), Phase: chain.Phase(number("phase", 3)), Base: 3}
+	switch w.Kind {
+	case chain.WriteAppend:
+		value, era := someValue.Draw(t, "value"), placement.Era(state.Received()/3)
+		w.Update = &chain.Update{
+			Seq: state.Received() + 1, Effect: chain.Effect((1 + number("effect", 4)) % 4),
+			ID: someID.Draw(t, "id"), Value: value, Checksum: chain.Checksum(value), Horizon: era,
+			Stamp: chain.Stamp{
+				Client: chain.ClientID{byte(number("client", 2))}, Era: era,
+				Number: uint64(number("number", 5)), Done: uint64(number("done", 5)),
+			},
+			Result: chain.Result{Status: chain.StatusOK, Version: state.Received() + 1, Number: -7},
+		}
+	case chain.WriteCommit:
+		w.Seq = state.Received() - chain.Seq(number("kept", len(state.Sent)))
+	case chain.WriteStanding:
+		w.Standing = standing
+	case chain.WriteRebase:
+		ledger := m.volume(someVolume.Draw(t, "source")).state.Ledger.Clone()
+		w.Standing, w.Seq, w.Ledger = standing, chain.Seq(number("seq", 5)), &ledger
+	case chain.WriteObject, chain.WriteErase:
+		w.Object = object(someID.Draw(t, "id"), chain.Seq(number("version", 99)), someValue.Draw(t, "value"))
+	}
+	return w
+}
+
+// checkRapid runs a property that opens stores, which is too slow for rapid's default count.
+func checkRapid(t *testing.T, checks string, property func(t *rapid.T, dir string)) {
+	if f := flag.Lookup("rapid.checks"); f.Value.String() == f.DefValue {
+		must(t, f.Value.Set(checks))
+		defer func() { must(t, f.Value.Set(f.DefValue)) }()
+	}
+	dir := t.TempDir()
+	rapid.Check(t, func(t *rapid.T) {
+		must(t, os.RemoveAll(dir))
+		property(t, dir)
+	})
+}
+
+func TestStoreFollowsTheModel(t *testing.T) {
+	checkRapid(t, "30", func(t *rapid.T, dir string) {
+		opts := manual(dir)
+		opts.MemoryBytes = rapid.SampledFrom([]int64{1, 64 << 10, 4 << 20}).Draw(t, "memory")
+		s, err := Open(opts)
+		must(t, err)
+		p := &pair{Store: s, model: model{}}
+		defer func() { must(t, p.Close()) }()
+		var sealed []*Batch
+		synced := 0
+		syncOne := func() {
+			must(t, sealed[0].Sync())
+			synced, sealed = synced+len(sealed[0].writes), sealed[1:]
+		}
+		t.Repeat(map[string]func(*rapid.T){
+			"write": func(t *rapid.T) {
+				for range rapid.IntRange(1, 12).Draw(t, "writes") {
+					p.write(someWrite(t, p.model))
+				}
+				sealed = append(sealed, p.Seal())
+			},
+			"sync": func(t *rapid.T) {
+				for range rapid.IntRange(0, len(sealed)).Draw(t, "kept") {
+					syncOne()
+				}
+			},
+			"sync all": func(*rapid.T) {
+				for len(sealed) > 0 {
+					syncOne()
+				}
+			},
+			"checkpoint": func(t *rapid.T) { must(t, p.checkpoint()) },
+			"reopen": func(t *rapid.T) {
+				mark := p.Mark()
+				must(t, p.Close())
+				p.Store, err = Open(opts)
+				must(t, err)
+				if p.Mark() != mark {
+					t.Fatalf("mark went from %d to %d", mark, p.Mark())
+				}
+				sealed, p.writes = nil, p.writes[:synced]
+				p.model = modelOf(p.writes)
+			},
+			"read": func(t *rapid.T) {
+				v, prefix, after := someVolume.Draw(t, "volume"), someID.Draw(t, "prefix"), someID.Draw(t, "after")
+				prefix = prefix[:rapid.IntRange(0, len(prefix)).Draw(t, "length")]
+				got, err := list(p.Store, v, prefix, after, 2)
+				must(t, err)
+				want := p.model.volume(v).list(prefix, after)
+				if want = want[:min(2, len(want))]; !reflect.DeepEqual(got, want) {
+					t.Fatalf("scan gave %v, want %v", got, want)
+				}
+				_, exists := p.model[v].objects[after]
+				if _, found, err := p.Get(v, after); err != nil || found != exists {
+					t.Fatalf("get of %q: found %t, %v", after, found, err)
+				}
+			},
+			"": func(t *rapid.T) { p.model.check(t, p.Store) },
+		})
+	})
+}

@@ -1,0 +1,133 @@
+package volume
+
+import (
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/index"
+)
+
+// replica is a volume as of the latest write, synced or not.
+type replica struct {
+	state chain.State
+	space codec.Space // the generation is zero from a clear to the next write
+	batch uint64      // the last one that wrote to it
+	contents
+}
+
+// contents is what is known in memory about a volume's committed objects.
+type contents struct {
+	index     index.Index
+	digest    chain.Digest
+	diskBytes int64             // an estimate of what they need in Badger
+	entries   map[string]*entry // those in the overlay or the cache
+	overlay   overlay
+	bookmarks bookmarks
+}
+
+// change is the new content of one object.
+type change struct {
+	chain.Object
+	erased bool
+}
+
+// forEffects visits what a write does to objects, given the updates that it commits.
+func forEffects(w chain.Write, committed []*chain.Update, visit func(change)) {
+	if w.Kind == chain.WriteObject || w.Kind == chain.WriteErase {
+		visit(change{Object: w.Object, erased: w.Kind == chain.WriteErase})
+	}
+	for _, u := range committed {
+		if u.Effect == chain.EffectPut || u.Effect == chain.EffectDelete {
+			visit(change{Object: u.Object(), erased: u.Effect == chain.EffectDelete})
+		}
+	}
+}
+
+func (s *Store) apply(r *replica, c change) {
+	old, existed := r.track(c)
+	if existed && !codec.Inline(old.Size) && (c.erased || codec.Inline(c.Size)) {
+		s.open.orphans = append(s.open.orphans, orphan{r.space, c.ID})
+	}
+	e := r.entries[c.ID]
+	if e == nil {
+		e = r.newEntry(c.ID)
+		r.overlay.add(e)
+	} else if e.batch == 0 {
+		s.cache.remove(e)
+		r.overlay.add(e)
+	}
+	c.ID = e.ID // the map holds on to that copy anyway
+	e.change, e.batch, e.checked = c, s.open.number, false
+}
+
+// track brings the index and the totals up to date, and returns what the change replaces.
+func (c *contents) track(ch change) (old index.Entry, existed bool) {
+	if ch.erased {
+		old, existed = c.index.Delete(ch.ID)
+	} else {
+		sum := ch.Sum()
+		old, existed = c.index.Put(ch.ID, index.Entry{Sum: sum, Size: ch.Size})
+		c.digest.Add(sum)
+		c.diskBytes += diskBytes(ch.ID, index.Round(ch.Size))
+		c.bookmarks.shift(ch.ID, +1)
+	}
+	if existed {
+		c.digest.Remove(old.Sum)
+		c.diskBytes -= diskBytes(ch.ID, old.Size)
+		c.bookmarks.shift(ch.ID, -1)
+	}
+	return old, existed
+}
+
+func diskBytes(id string, size int) int64 {
+	const recordOverhead = 48
+	if codec.Inline(size) {
+		return int64(size + len(id) + recordOverhead)
+	}
+	return int64(size + 3*(len(id)+recordOverhead))
+}
+
+func (r *replica) newEntry(id string) *entry {
+	if r.entries == nil {
+		r.entries = make(map[string]*entry)
+	}
+	e := &entry{owner: r}
+	e.ID = id
+	r.entries[id] = e
+	return e
+}
+
+func (r *replica) dropEntry(e *entry) {
+	if delete(r.entries, e.ID); len(r.entries) == 0 {
+		r.entries = nil // a map never shrinks
+	}
+}
+
+// clear leaves the records to the sweep: no read looks at their generation again.
+func (s *Store) clear(r *replica) {
+	for _, e := range r.entries {
+		if e.batch == 0 {
+			s.cache.remove(e)
+		}
+	}
+	r.space.Generation = 0
+	r.contents = contents{}
+}
+
+// settle moves the objects that a checkpoint has saved from the overlay to the cache.
+func (s *Store) settle(v placement.VolumeID, batch uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.replicas[v]
+	r.overlay.removeIf(func(e *entry) bool {
+		if e.batch > batch {
+			return false
+		}
+		if e.batch = 0; e.erased {
+			r.dropEntry(e)
+		} else {
+			s.cache.add(e)
+		}
+		return true
+	})
+}

@@ -1,0 +1,82 @@
+package volume
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/catenastore/catena/volume/internal/disk"
+	"github.com/catenastore/catena/volume/internal/kv"
+)
+
+const roomPoll = 100 * time.Millisecond
+
+// space follows the free space on the disk.
+type space struct {
+	full   atomic.Bool
+	tables atomic.Int64 // the size of Badger's tables when last measured
+	spent  atomic.Int64 // bytes logged since the free space was last read
+
+	judging sync.Mutex // so that an older verdict cannot overwrite a newer one
+}
+
+// Full reports whether free space is under the reserve. It clears once there is
+// an eighth more than the reserve. It is safe from any goroutine, and reads no disk.
+func (s *Store) Full() bool { return s.space.full.Load() }
+
+// spend keeps Full up to date when writes come faster than ticks.
+func (s *Store) spend(bytes int64) {
+	if s.space.spent.Add(bytes) >= s.limits.reserve/64 {
+		s.warn("measure the disk", s.judge())
+	}
+}
+
+func (s *Store) measure() (kv.Usage, error) {
+	usage, err := s.db.Usage()
+	if err != nil {
+		return usage, err
+	}
+	s.space.tables.Store(usage.Tables)
+	return usage, s.judge()
+}
+
+func (s *Store) judge() error {
+	s.space.judging.Lock()
+	defer s.space.judging.Unlock()
+	s.space.spent.Store(0)
+	free, err := s.opts.free(s.opts.Dir)
+	if err != nil {
+		return err
+	}
+	// The backlog has yet to be written to Badger, and no space comes back without room to compact.
+	spare := free - s.backlog.size() - s.space.tables.Load() - s.limits.reserve
+	switch {
+	case spare < 0 && !s.space.full.Swap(true):
+		s.opts.Logger.Warn("the disk is full", "free_bytes", free, "reserve_bytes", s.limits.reserve)
+	case spare >= s.limits.reserve/8 && s.space.full.Swap(false):
+		s.opts.Logger.Info("the disk has room again", "free_bytes", free)
+	}
+	return nil
+}
+
+// needRoom returns an error unless Badger can take bytes more and still flush its memtables.
+func (s *Store) needRoom(bytes int64) error {
+	free, err := s.opts.free(s.opts.Dir)
+	if need := bytes + 3*s.limits.memtable; err == nil && free < need {
+		return fmt.Errorf("%w: %d bytes are free and %d are needed: make room on the disk", disk.ErrFull, free, need)
+	}
+	return err
+}
+
+// awaitRoom waits for needRoom, as long as the store is open.
+func (s *Store) awaitRoom(bytes int64) error {
+	for {
+		if err := s.needRoom(bytes); !disk.IsFull(err) {
+			return err
+		}
+		if !s.sleep(roomPoll) {
+			return kv.ErrClosed
+		}
+	}
+}

@@ -1,0 +1,51 @@
+package volume
+
+import (
+	"sync/atomic"
+	"time"
+)
+
+const (
+	slowestBytesPerSecond = 8 << 20 // what a large batch is allowed on top of the limit
+	badgerPatience        = 10      // in limits
+)
+
+// stall times the steps that can hang on a bad disk.
+type stall struct {
+	writing   stopwatch // a log write or sync
+	allowance atomic.Int64
+	waiting   stopwatch // Sync waits for a checkpoint
+	progress  stopwatch // since the last step of a checkpoint
+}
+
+// Stalled reports whether a log write has been in progress for longer than limit
+// (plus a second for each 8 MiB), or Sync has waited ten times as long for a
+// checkpoint that makes no progress. It is safe from any goroutine.
+func (s *Store) Stalled(limit time.Duration) bool {
+	t := &s.stall
+	return t.writing.elapsed() > limit+time.Duration(t.allowance.Load()) ||
+		min(t.waiting.elapsed(), t.progress.elapsed())/badgerPatience > limit
+}
+
+func (t *stall) startWrite(bytes int) {
+	t.allowance.Store(int64(bytes) * int64(time.Second/slowestBytesPerSecond))
+	t.writing.start()
+}
+
+// origin puts stopwatches on the monotonic clock.
+var origin = time.Now().Add(-time.Nanosecond)
+
+// stopwatch is safe for concurrent use. It shows zero unless it runs.
+type stopwatch struct{ started atomic.Int64 }
+
+func (w *stopwatch) start()     { w.started.Store(int64(time.Since(origin))) }
+func (w *stopwatch) startOnce() { w.started.CompareAndSwap(0, int64(time.Since(origin))) }
+func (w *stopwatch) clear()     { w.started.Store(0) }
+
+func (w *stopwatch) elapsed() time.Duration {
+	now := time.Since(origin)
+	if started := w.started.Load(); started != 0 {
+		return now - time.Duration(started)
+	}
+	return 0
+}
