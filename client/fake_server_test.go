@@ -67,14 +67,15 @@ type fakeServer struct {
 	address string
 	stop    func()
 
-	mu      sync.Mutex // also held while handle runs
-	handle  handler
-	audit   func(context.Context, uint32) string
-	tamper  func(*api.ReplyBatch)
-	mute    bool // it answers nothing, not even pings
-	forget  bool // it records no batches
-	batches []*api.RequestBatch
-	streams int
+	mu        sync.Mutex // also held while handle runs
+	handle    handler
+	audit     func(context.Context, uint32) string
+	tamper    func(*api.ReplyBatch)
+	mute      bool // it answers nothing, not even pings
+	forget    bool // it records no batches
+	batches   []*api.RequestBatch
+	streams   int
+	exchanges int
 }
 
 func newFakeServer(t testing.TB) *fakeServer {
@@ -126,6 +127,7 @@ func (s *fakeServer) Exchange(stream api.Store_ExchangeServer) error {
 func (s *fakeServer) exchange(batch *api.RequestBatch) *api.ReplyBatch {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.exchanges++
 	if !s.forget {
 		s.batches = append(s.batches, batch)
 	}

@@ -172,6 +172,11 @@ func BenchmarkGet(b *testing.B) {
 			wantError(b, group.Wait())
 			b.StopTimer()
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "gets/s")
+			batches := 0
+			for _, s := range c.servers() {
+				s.locked(func() { batches += s.exchanges })
+			}
+			b.ReportMetric(float64(b.N)/float64(batches), "gets/batch")
 		})
 	}
 }
