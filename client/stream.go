@@ -18,6 +18,9 @@ import (
 // redialPause keeps many callers from dialling a dead server in a tight loop.
 const redialPause = 25 * time.Millisecond
 
+// maxYields bounds how long a batch waits while it keeps growing.
+const maxYields = 4
+
 type exchangeStream = grpc.BidiStreamingClient[api.RequestBatch, api.ReplyBatch]
 
 // run opens a stream whenever there is work and none is open.
@@ -108,18 +111,24 @@ func (l *link) send(ctx context.Context, stream exchangeStream) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		// The first caller wakes the sender ahead of the others that are ready to
-		// run. Yielding lets them into the batch. A lone call does not wait.
-		if l.busy() {
-			runtime.Gosched()
-		}
+		l.linger()
 	}
 }
 
-func (l *link) busy() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.crowded || len(l.calls) > 1
+// linger lets callers that are ready to run into the batch, since the first of
+// them wakes the sender ahead of the rest. A lone call does not wait.
+func (l *link) linger() {
+	var seen uint64
+	for range maxYields {
+		l.mu.Lock()
+		last, busy := l.lastTag, l.crowded || len(l.calls) > 1
+		l.mu.Unlock()
+		if !busy || last == seen {
+			return
+		}
+		seen = last
+		runtime.Gosched()
+	}
 }
 
 func (l *link) receive(stream exchangeStream) error {
