@@ -188,7 +188,9 @@ type pair struct {
 	writes []chain.Write
 }
 
-func newPair(t testing.TB, opts Options) *pair { return &pair{Store: mustOpen(t, opts), model: model{}} }
+func newPair(t testing.TB, opts Options) *pair {
+	return &pair{Store: mustOpen(t, opts), model: model{}}
+}
 
 func (p *pair) write(w chain.Write) {
 	p.Write(w)

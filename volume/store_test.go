@@ -1,0 +1,227 @@
+package volume
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/lni/goutils/leaktest"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+)
+
+func wantError(t *testing.T, err error, text string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), text) {
+		t.Fatalf("got %v, want an error with %q", err, text)
+	}
+}
+
+func TestOpenRefuses(t *testing.T) {
+	refuses := func(t *testing.T, dir, text string) {
+		t.Helper()
+		before := len(inventory(dir))
+		_, err := Open(manual(dir))
+		wantError(t, err, text)
+		if after := len(inventory(dir)); after != before {
+			t.Fatalf("the folder went from %d files to %d", before, after)
+		}
+	}
+	t.Run("a folder in use", func(t *testing.T) {
+		refuses(t, mustOpen(t, manual(t.TempDir())).opts.Dir, "in use by another server")
+	})
+	t.Run("a foreign folder", func(t *testing.T) {
+		dir := t.TempDir()
+		must(t, os.WriteFile(filepath.Join(dir, "thesis.tex"), nil, 0o600))
+		refuses(t, dir, `holds "thesis.tex"`)
+	})
+	for name, c := range map[string]struct{ file, content, text string }{
+		"a newer format":       {formatFile, fmt.Sprintf(formatLine, 2), "use a newer release"},
+		"a foreign format":     {formatFile, "A4", "choose an empty folder"},
+		"a damaged identity":   {identityFile, "garbage", "empty the folder"},
+		"a damaged checkpoint": {checkpointFile, "", "empty the folder"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			must(t, mustOpen(t, manual(dir)).Close())
+			must(t, os.WriteFile(filepath.Join(dir, c.file), []byte(c.content), 0o600))
+			refuses(t, dir, c.text)
+		})
+	}
+}
+
+func TestIdentityLasts(t *testing.T) {
+	p := newPair(t, manual(filepath.Join(t.TempDir(), "new", "folder")))
+	want := Identity{Token: p.Identity().Token, Cluster: "one"}
+	must(t, p.Join("one"))
+	p.reopen(t)
+	must(t, p.Join("one"))
+	wantError(t, p.Join("two"), `belongs to cluster "one"`)
+	if got, other := p.Identity(), mustOpen(t, manual(t.TempDir())).Identity(); got != want || other.Token == want.Token {
+		t.Fatalf("identity is %v, want %v, and another folder's is %v", got, want, other)
+	}
+}
+
+func TestObjectsAtTheLimits(t *testing.T) {
+	p, crashed := newPair(t, manual(t.TempDir())), t.TempDir()
+	longID, largest := string(noise(1, placement.MaxIDBytes)), noise(2, placement.MaxValueBytes)
+	p.put(0, "empty", nil)
+	p.put(0, "\x00\xff\xc3", []byte{0})
+	p.put(0, longID, largest)
+	u := &chain.Update{Seq: 1, Effect: chain.EffectPut, ID: longID, Value: largest, Checksum: chain.Checksum(largest)}
+	p.write(chain.Write{Kind: chain.WriteAppend, Volume: placement.MaxVolumes - 1, Update: u})
+	p.saver.running.Lock()
+	p.sync(t)
+	copyFolder(t, p.opts.Dir, crashed)
+	p.saver.running.Unlock()
+	p.model.check(t, mustOpen(t, manual(crashed)))
+	p.reopen(t)
+	p.model.check(t, p.Store)
+}
+
+func TestSealTakesThePendingWrites(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	p.sync(t)
+	p.put(0, "a", noise(1, 1000))
+	if !p.Dirty() || p.PendingBytes() < 1000 || p.Mark() != 0 {
+		t.Fatalf("after a write: dirty %t, %d bytes, mark %d", p.Dirty(), p.PendingBytes(), p.Mark())
+	}
+	p.sync(t)
+	if p.Dirty() || p.PendingBytes() != 0 || p.Mark() != 1 {
+		t.Fatalf("after a sync: dirty %t, %d bytes, mark %d", p.Dirty(), p.PendingBytes(), p.Mark())
+	}
+}
+
+func TestCacheStaysWithinItsLimit(t *testing.T) {
+	opts := manual(t.TempDir())
+	opts.MemoryBytes = 400 << 10
+	p := newPair(t, opts)
+	p.put(0, "hot", nil)
+	p.save(t)
+	hot := p.replicas[0].entries["hot"]
+	for i := range 1000 {
+		p.put(0, fmt.Sprint(i), noise(i, 500))
+		if _, _, err := p.Get(0, "hot"); i%50 == 49 {
+			must(t, err)
+			p.save(t)
+		}
+	}
+	var held int64
+	for _, e := range p.replicas[0].entries {
+		held += e.bytes()
+	}
+	if held != p.cache.bytes || held > p.cache.limit || p.replicas[0].entries["hot"] != hot {
+		t.Fatalf("the cache holds %d bytes, counts %d, may hold %d, or lost the hot object", held, p.cache.bytes, p.cache.limit)
+	}
+	p.model.check(t, p.Store)
+}
+
+func TestStallsShow(t *testing.T) {
+	for _, hung := range []string{"logging", "saving"} {
+		t.Run(hung, func(t *testing.T) {
+			opts, resume, synced := manual(t.TempDir()), make(chan struct{}), make(chan error, 1)
+			opts.hook = func(step string) {
+				if step == hung {
+					<-resume
+				}
+			}
+			p := newPair(t, opts)
+			p.put(0, "a", noise(1, 1<<20))
+			first := p.Seal()
+			p.put(0, "b", nil)
+			second := p.Seal()
+			go func() { synced <- errors.Join(first.Sync(), second.Sync()) }()
+			eventually(t, "the stall shows", func() bool { return p.Stalled(time.Millisecond) })
+			early := p.Stalled(time.Hour)
+			p.put(0, "c", nil)
+			p.model.check(t, p.Store) // nothing here may wait for the disk
+			close(resume)
+			must(t, <-synced)
+			if early || p.Stalled(0) {
+				t.Fatalf("stalled before the limit: %t; after the end: %t", early, p.Stalled(0))
+			}
+		})
+	}
+}
+
+func TestWriteFailureSticks(t *testing.T) {
+	opts := manual(t.TempDir())
+	opts.tick = time.Millisecond
+	p := newPair(t, opts)
+	blocker := filepath.Join(opts.Dir, checkpointFile+".tmp")
+	must(t, os.Mkdir(blocker, 0o700))
+	p.put(0, "a", nil)
+	p.sync(t)
+	eventually(t, "the checkpoint fails", func() bool { return p.Err() != nil })
+	p.Write(chain.Write{Kind: chain.WriteClear})
+	wantError(t, p.Seal().Sync(), checkpointFile)
+	must(t, os.Remove(blocker))
+	p.reopen(t)
+	p.model.check(t, p.Store)
+}
+
+func TestAuditGivesNoFalseAlarm(t *testing.T) {
+	defer leaktest.AfterTest(t)()
+	opts := manual(t.TempDir())
+	opts.tick = time.Millisecond
+	p := newPair(t, opts)
+	ctx, cancel := context.WithCancel(t.Context())
+	var auditor sync.WaitGroup
+	var paced atomic.Int64
+	auditor.Go(func() {
+		for ctx.Err() == nil {
+			if err := p.Audit(ctx, 0, func(bytes int) { paced.Add(int64(bytes)) }); err != nil && !errors.Is(err, context.Canceled) {
+				t.Errorf("audit: %v", err)
+				return
+			}
+		}
+	})
+	for i := 0; !t.Failed() && (i < 6000 || paced.Load() < 20<<20); i++ {
+		switch id := fmt.Sprint(i * 7 % 150); {
+		case i%1500 == 1499:
+			p.write(chain.Write{Kind: chain.WriteClear})
+		case i%11 == 0:
+			p.erase(0, id)
+		default:
+			p.put(0, id, noise(i, []int{100, 3000, 9000, 9000}[i%4]))
+		}
+		if i%20 == 0 {
+			p.sync(t)
+			p.writes = nil
+		}
+		if i%300 == 0 {
+			p.model.check(t, p.Store)
+		}
+	}
+	cancel()
+	auditor.Wait()
+	must(t, p.Close())
+}
+
+func TestAuditReadsEveryLargeValue(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	const objects = 2*auditPageItems + 1
+	for i := range objects {
+		p.put(0, fmt.Sprintf("%03d", i), noise(i, 3000))
+	}
+	p.save(t)
+	read := 0
+	must(t, p.Audit(t.Context(), 0, func(bytes int) { read += bytes }))
+	if read < objects*3000 {
+		t.Fatalf("the audit was paced for %d bytes, want %d or more", read, objects*3000)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	if err := p.Audit(ctx, 0, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
+		t.Fatalf("a cancelled audit gave %v", err)
+	}
+	flip(t, filepath.Join(p.opts.Dir, badgerDir, "*.vlog"), noise(objects-1, 3000))
+	wantDamaged(t, "audit", p.Audit(t.Context(), 0, nil))
+}
