@@ -85,6 +85,6 @@ func (c *Cluster) status(ctx context.Context) (client.Status, error) {
 	if err != nil {
 		return client.Status{}, err
 	}
-	defer store.Close()
+	defer store.Close() //nolint:errcheck // only read
 	return store.Status(ctx)
 }

@@ -58,7 +58,7 @@ func (p *Process) lastWords(r *run) string {
 	if err != nil {
 		return ""
 	}
-	defer log.Close()
+	defer log.Close() //nolint:errcheck // only read
 	end, err := log.Seek(0, io.SeekEnd)
 	if err != nil {
 		return ""

@@ -95,7 +95,7 @@ func (p *Process) Start() error {
 	if err != nil {
 		return fmt.Errorf("start %s: %w", p.Name, err)
 	}
-	defer log.Close()
+	defer log.Close() //nolint:errcheck // the child writes through its own copy
 
 	cmd := exec.Command(p.cluster.config.Binary, slices.Concat(p.cluster.arguments(p), p.Flags)...)
 	cmd.Stdout, cmd.Stderr = log, log

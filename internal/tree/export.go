@@ -34,11 +34,11 @@ func Export(ctx context.Context, source Source, dir string, options Options) (Ta
 	if err != nil {
 		return Tally{}, fmt.Errorf("open folder %q: %w", dir, withoutPath(err))
 	}
-	defer root.Close()
+	defer root.Close() //nolint:errcheck // each file is synced on its own
 
 	t, ctx := newTransfer(ctx, root, options)
 	return t.finish(t.scan(ctx, source, func(object client.Info) error {
-		return t.start(ctx, int64(object.Size), func() error { return t.exportObject(ctx, source, object.ID) })
+		return t.start(ctx, object.Size, func() error { return t.exportObject(ctx, source, object.ID) })
 	}))
 }
 

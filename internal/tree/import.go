@@ -28,7 +28,7 @@ func Import(ctx context.Context, sink Sink, dir string, options Options) (Tally,
 	if err != nil {
 		return Tally{}, fmt.Errorf("open folder %q: %w", dir, withoutPath(err))
 	}
-	defer root.Close()
+	defer root.Close() //nolint:errcheck // only read
 
 	t, ctx := newTransfer(ctx, root, options)
 	return t.finish(t.walk(ctx, ".", func(name string, size int64) error {
@@ -42,7 +42,7 @@ func Count(ctx context.Context, dir string) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("open folder %q: %w", dir, withoutPath(err))
 	}
-	defer root.Close()
+	defer root.Close() //nolint:errcheck // only read
 
 	files := 0
 	t := &transfer{root: root}
@@ -75,7 +75,7 @@ func (t *transfer) walk(ctx context.Context, dir string, visit func(name string,
 		t.skip(dir, err)
 		return nil
 	}
-	defer folder.Close()
+	defer folder.Close() //nolint:errcheck // only read
 
 	for ctx.Err() == nil {
 		names, err := folder.Readdirnames(1024)
@@ -142,7 +142,7 @@ func (t *transfer) readFile(name string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer file.Close() //nolint:errcheck // only read
 
 	info, err := file.Stat()
 	if err != nil {

@@ -18,9 +18,9 @@ const (
 
 // Tally counts the work of a run.
 type Tally struct {
-	Files   int
-	Bytes   int64
-	Skipped int
+	Files   int   `json:"files"`
+	Bytes   int64 `json:"bytes"`
+	Skipped int   `json:"skipped"`
 }
 
 // Options adjust a run. The functions may be nil, and are never called at the same time.

@@ -13,7 +13,7 @@ import (
 const Patience = 2 * time.Minute
 
 // SmallServer is the flags of a server that shares its machine with many others.
-func SmallServer() []string { return []string{"--memory=64MiB", "--reserve=16MiB"} }
+func SmallServer() []string { return []string{"--memory=64MiB", "--reserve=128MiB"} }
 
 // New lays out a cluster of small servers in a temporary folder, and starts nothing.
 func New(t *testing.T, config local.Config) *local.Cluster {
