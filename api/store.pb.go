@@ -229,8 +229,7 @@ type RequestBatch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Requests      []*Request             `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`
 	Client        []byte                 `protobuf:"bytes,2,opt,name=client,proto3" json:"client,omitempty"`   // 16 random bytes; needed for updates with a number
-	Done          uint64                 `protobuf:"varint,3,opt,name=done,proto3" json:"done,omitempty"`      // the client will never again send an update numbered below this
-	Cluster       string                 `protobuf:"bytes,4,opt,name=cluster,proto3" json:"cluster,omitempty"` // if set, a server of another cluster ends the stream
+	Cluster       string                 `protobuf:"bytes,3,opt,name=cluster,proto3" json:"cluster,omitempty"` // if set, a server of another cluster ends the stream
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -277,13 +276,6 @@ func (x *RequestBatch) GetClient() []byte {
 		return x.Client
 	}
 	return nil
-}
-
-func (x *RequestBatch) GetDone() uint64 {
-	if x != nil {
-		return x.Done
-	}
-	return 0
 }
 
 func (x *RequestBatch) GetCluster() string {
@@ -368,6 +360,7 @@ type Request struct {
 	Volume        uint32                 `protobuf:"varint,10,opt,name=volume,proto3" json:"volume,omitempty"`
 	After         []byte                 `protobuf:"bytes,11,opt,name=after,proto3" json:"after,omitempty"`
 	Limit         uint32                 `protobuf:"varint,12,opt,name=limit,proto3" json:"limit,omitempty"` // 1 to 1,000
+	Done          uint64                 `protobuf:"varint,13,opt,name=done,proto3" json:"done,omitempty"`   // the client will never again send this volume an update numbered below this
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -482,6 +475,13 @@ func (x *Request) GetAfter() []byte {
 func (x *Request) GetLimit() uint32 {
 	if x != nil {
 		return x.Limit
+	}
+	return 0
+}
+
+func (x *Request) GetDone() uint64 {
+	if x != nil {
+		return x.Done
 	}
 	return 0
 }
@@ -814,18 +814,17 @@ var File_api_store_proto protoreflect.FileDescriptor
 
 const file_api_store_proto_rawDesc = "" +
 	"\n" +
-	"\x0fapi/store.proto\x12\tcatena.v1\"\x84\x01\n" +
+	"\x0fapi/store.proto\x12\tcatena.v1\"p\n" +
 	"\fRequestBatch\x12.\n" +
 	"\brequests\x18\x01 \x03(\v2\x12.catena.v1.RequestR\brequests\x12\x16\n" +
-	"\x06client\x18\x02 \x01(\fR\x06client\x12\x12\n" +
-	"\x04done\x18\x03 \x01(\x04R\x04done\x12\x18\n" +
-	"\acluster\x18\x04 \x01(\tR\acluster\"k\n" +
+	"\x06client\x18\x02 \x01(\fR\x06client\x12\x18\n" +
+	"\acluster\x18\x03 \x01(\tR\acluster\"k\n" +
 	"\n" +
 	"ReplyBatch\x12*\n" +
 	"\areplies\x18\x01 \x03(\v2\x10.catena.v1.ReplyR\areplies\x12\x1f\n" +
 	"\vmap_version\x18\x02 \x01(\x04R\n" +
 	"mapVersion\x12\x10\n" +
-	"\x03era\x18\x03 \x01(\x04R\x03era\"\xb2\x02\n" +
+	"\x03era\x18\x03 \x01(\x04R\x03era\"\xc6\x02\n" +
 	"\aRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x1d\n" +
 	"\x02op\x18\x02 \x01(\x0e2\r.catena.v1.OpR\x02op\x12\x0e\n" +
@@ -839,7 +838,8 @@ const file_api_store_proto_rawDesc = "" +
 	"\x06volume\x18\n" +
 	" \x01(\rR\x06volume\x12\x14\n" +
 	"\x05after\x18\v \x01(\fR\x05after\x12\x14\n" +
-	"\x05limit\x18\f \x01(\rR\x05limit\"\xa8\x02\n" +
+	"\x05limit\x18\f \x01(\rR\x05limit\x12\x12\n" +
+	"\x04done\x18\r \x01(\x04R\x04done\"\xa8\x02\n" +
 	"\x05Reply\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12)\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x11.catena.v1.StatusR\x06status\x12\x18\n" +

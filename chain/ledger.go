@@ -13,7 +13,7 @@ type ClientID [16]byte
 type Stamp struct {
 	Client ClientID
 	Number uint64        // from 1
-	Done   uint64        // the client will never again send a Number below this
+	Done   uint64        // the client will never again send this volume a Number below this
 	Era    placement.Era // as the client knew it before the first try
 }
 

@@ -48,7 +48,6 @@ func (l *link) gather(b *batch) bool {
 	defer l.mu.Unlock()
 	l.take(&l.queries, b)
 	l.take(&l.updates, b)
-	b.message.Done = l.client.session.done()
 	send := l.ping || b.bytes > 0
 	l.ping = false
 	return send
@@ -65,7 +64,7 @@ func (l *link) take(lane *lane, b *batch) {
 				l.wake()
 				break
 			}
-			b.add(k)
+			b.add(k, &l.client.session)
 			k.try.sent = true
 			lane.room -= k.bytes()
 		}
@@ -78,7 +77,7 @@ func (l *link) take(lane *lane, b *batch) {
 	}
 }
 
-func (b *batch) add(k *call) {
+func (b *batch) add(k *call, s *session) {
 	n := len(b.message.Requests)
 	if n == len(b.spare) {
 		b.spare = append(b.spare, new(api.Request))
@@ -97,6 +96,9 @@ func (b *batch) add(k *call) {
 		Volume:    uint32(k.volume),
 		After:     keep(b, k.after),
 		Limit:     uint32(k.limit),
+	}
+	if number != 0 {
+		b.spare[n].Done = s.done(k.rules.Volume())
 	}
 	b.message.Requests = b.spare[:n+1]
 	b.bytes += k.bytes()

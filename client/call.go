@@ -71,8 +71,8 @@ func (c *Client) do(ctx context.Context, r request) (*api.Reply, error) {
 	k.request = r
 	switch {
 	case r.isUpdate():
-		number := c.session.open()
-		defer c.session.close(number)
+		number := c.session.open(r.volume)
+		defer c.session.close(r.volume, number)
 		k.rules = retry.Update(r.volume, number, c.session.era())
 	case r.member != 0:
 		k.rules = retry.Probe(r.volume, r.member)

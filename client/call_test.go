@@ -80,8 +80,8 @@ func TestDoneWaitsForTheOldestUpdate(t *testing.T) {
 	cancel()
 	wantError(t, oldest(), context.Canceled, ErrOutcomeUnknown)
 	wantError(t, c.put(c.ctx))
-	if b := c.head.received(); b[1].Done != 1 || b[2].Done != 3 {
-		t.Errorf("done was %d and then %d, want 1 and 3", b[1].Done, b[2].Done)
+	if b := c.head.received(); b[1].Requests[0].Done != 1 || b[2].Requests[0].Done != 3 {
+		t.Errorf("done was %d and then %d, want 1 and 3", b[1].Requests[0].Done, b[2].Requests[0].Done)
 	}
 }
 

@@ -50,7 +50,6 @@ var (
 	errMalformed = errors.New("the server's reply is malformed")
 	errSilent    = errors.New("it does not answer")
 	errUnchecked = errors.New("it could not be checked")
-	errResized   = errors.New("its map has another number of volumes")
 )
 
 // refusal returns the error for a status other than OK.

@@ -41,7 +41,8 @@ func TestUpdatesGoToTheHead(t *testing.T) {
 	} {
 		got := batches[i]
 		want.Tag, want.Id, want.Number, want.Era = got.Requests[0].Tag, []byte(id), uint64(i+1), 5
-		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: c.session.id[:], Done: want.Number, Cluster: "test"}) {
+		want.Done = want.Number
+		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: c.session.id[:], Cluster: "test"}) {
 			t.Errorf("batch %d is %v, want one of %v", i, got, want)
 		}
 	}
@@ -133,8 +134,8 @@ func TestConcurrentCallersGetTheirOwnReplies(t *testing.T) {
 			for _, r := range batch.Requests {
 				if r.Op == api.Op_OP_PUT {
 					counted[r.Number] = true
-					if !bytes.Equal(r.Id, r.Value) || r.Number < batch.Done {
-						t.Fatalf("a batch with done %d holds %v", batch.Done, r)
+					if !bytes.Equal(r.Id, r.Value) || r.Number < r.Done {
+						t.Fatalf("a batch holds %v", r)
 					}
 				}
 			}

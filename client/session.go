@@ -17,22 +17,22 @@ type session struct {
 	numbers retry.Numbers
 }
 
-func (s *session) open() uint64 {
+func (s *session) open(v placement.VolumeID) uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.numbers.Open()
+	return s.numbers.Open(v)
 }
 
-func (s *session) close(number uint64) {
+func (s *session) close(v placement.VolumeID, number uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.numbers.Close(number)
+	s.numbers.Close(v, number)
 }
 
-func (s *session) done() uint64 {
+func (s *session) done(v placement.VolumeID) uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.numbers.Done()
+	return s.numbers.Done(v)
 }
 
 func (s *session) era() placement.Era { return placement.Era(s.latestEra.Load()) }

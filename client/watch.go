@@ -78,10 +78,6 @@ func (c *Client) apply(d placement.Delta) error {
 	if err := m.Apply(d); err != nil {
 		return err
 	}
-	// Calls under way hold volume numbers, and Apply lets a snapshot change the count.
-	if held.Version != 0 && len(m.Chains) != len(held.Chains) {
-		return errResized
-	}
 	c.install(m)
 	return nil
 }

@@ -198,14 +198,23 @@ func TestDoneIsTheLowestOpenNumber(t *testing.T) {
 		closed := []bool{true, false} // by number; the last is yet to be opened
 		for _, pick := range rapid.SliceOf(rapid.IntRange(0, 20)).Draw(t, "picks") {
 			if next := len(closed) - 1; pick < next && !closed[pick] {
-				n.Close(uint64(pick))
+				n.Close(0, uint64(pick))
 				closed[pick] = true
-			} else if closed = append(closed, false); n.Open() != uint64(next) {
+			} else if closed = append(closed, false); n.Open(0) != uint64(next) {
 				t.Fatalf("number %d was skipped", next)
 			}
-			if want := slices.Index(closed, false); n.Done() != uint64(want) {
-				t.Fatalf("Done is %d, want %d", n.Done(), want)
+			if want := slices.Index(closed, false); n.Done(0) != uint64(want) {
+				t.Fatalf("Done is %d, want %d", n.Done(0), want)
 			}
 		}
 	})
+}
+
+func TestAStuckUpdateHoldsBackOnlyItsOwnVolume(t *testing.T) {
+	var n Numbers
+	stuck := n.Open(0)
+	n.Close(1, n.Open(1))
+	if next := n.Open(1); n.Done(0) != stuck || n.Done(1) != next {
+		t.Errorf("Done is %d and %d, want %d and %d", n.Done(0), n.Done(1), stuck, next)
+	}
 }
