@@ -106,7 +106,7 @@ type Map struct {
 
 // Server returns the record of id, or the zero Server.
 func (m *Map) Server(id ServerID) Server {
-	if id == 0 || int(id) > len(m.Servers) {
+	if id == 0 || int64(id) > int64(len(m.Servers)) {
 		return Server{}
 	}
 	return m.Servers[id-1]
@@ -173,7 +173,7 @@ func (m *Map) Apply(d Delta) error {
 
 // check keeps a malformed Delta from the network out of the map.
 func (m *Map) check(d Delta) error {
-	servers, volumes := len(m.Servers), len(m.Chains)
+	servers, volumes := ServerID(len(m.Servers)), len(m.Chains)
 	if d.From == 0 {
 		if d.Settings == nil {
 			return errors.New("a snapshot has no settings")
@@ -181,7 +181,9 @@ func (m *Map) check(d Delta) error {
 		if m.Cluster != "" && d.Cluster != m.Cluster {
 			return fmt.Errorf("it belongs to cluster %q, not %q", d.Cluster, m.Cluster)
 		}
-		servers, volumes = 0, d.Settings.Volumes
+		if servers = 0; m.Version == 0 {
+			volumes = d.Settings.Volumes
+		}
 	}
 	if d.Settings != nil {
 		if err := d.Settings.Validate(); err != nil {
@@ -192,13 +194,13 @@ func (m *Map) check(d Delta) error {
 		}
 	}
 	for _, s := range d.Servers {
-		if s.ID == 0 || int(s.ID) > servers+1 {
+		if s.ID == 0 || s.ID > servers+1 {
 			return fmt.Errorf("server %v is out of order", s.ID)
 		}
-		servers = max(servers, int(s.ID))
+		servers = max(servers, s.ID)
 	}
 	for _, c := range d.Chains {
-		if int(c.Volume) >= volumes {
+		if c.Volume >= VolumeID(volumes) {
 			return fmt.Errorf("there is no volume %d", c.Volume)
 		}
 		if err := c.check(servers); err != nil {
@@ -208,15 +210,15 @@ func (m *Map) check(d Delta) error {
 	return nil
 }
 
-func (c Chain) check(servers int) error {
+func (c Chain) check(servers ServerID) error {
 	for _, ids := range [][]ServerID{c.Members, c.Former, c.Away} {
 		for i, id := range ids {
-			if id == 0 || int(id) > servers || slices.Contains(ids[:i], id) {
+			if id == 0 || id > servers || slices.Contains(ids[:i], id) {
 				return fmt.Errorf("server %v is unknown or listed twice", id)
 			}
 		}
 	}
-	if c.Joiner != 0 && (int(c.Joiner) > servers || c.Has(c.Joiner) || c.Settling || len(c.Members) == 0) {
+	if c.Joiner != 0 && (c.Joiner > servers || c.Has(c.Joiner) || c.Settling || len(c.Members) == 0) {
 		return fmt.Errorf("server %v cannot join", c.Joiner)
 	}
 	return nil
