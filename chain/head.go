@@ -22,6 +22,7 @@ type heldUpdate struct {
 type writer struct {
 	caller   Caller
 	update   *Update
+	short    bool // the chain was already too short, and took the update all the same
 	deadline time.Duration
 }
 
@@ -33,7 +34,7 @@ func (r *replica) offer(q *Request) bool {
 		n.refuse(q.Caller, StatusMoved)
 	case r.chain.Settling:
 		return false
-	case r.tooShort() && q.Op != OpCheck:
+	case r.tooShort() && q.Op != OpCheck && !r.mends(q):
 		n.refuse(q.Caller, StatusTooFewReplicas)
 	case r.answerRetry(q):
 	case q.Op != OpDelete && q.Op != OpCheck && n.pressed(r.chain, FlagFull):
@@ -47,6 +48,16 @@ func (r *replica) offer(q *Request) bool {
 }
 
 func (r *replica) tooShort() bool { return len(r.chain.Members) < r.node.cluster.Settings.MinReplicas }
+
+// mends reports whether q deletes a damaged object. A chain that is too short
+// must allow that, because it cannot grow while its last replica cannot be read.
+func (r *replica) mends(q *Request) bool {
+	if q.Op != OpDelete || q.Condition != Always {
+		return false
+	}
+	_, err := r.newest(q.ID)
+	return err != nil
+}
 
 func (r *replica) hasRoom(q *Request) bool {
 	n := r.node
@@ -114,7 +125,7 @@ func (r *replica) horizonFor(stamp Stamp) (horizon placement.Era, fits bool) {
 }
 
 func (r *replica) awaitCommit(caller Caller, u *Update) {
-	r.writers = append(r.writers, writer{caller, u, r.node.now + r.node.Limits.Patience})
+	r.writers = append(r.writers, writer{caller, u, r.tooShort(), r.node.now + r.node.Limits.Patience})
 	r.touch()
 }
 
@@ -123,7 +134,7 @@ func (r *replica) answerWriters() {
 		switch {
 		case w.update.Seq > r.state.Committed:
 			return 0
-		case r.tooShort() && w.update.Effect != EffectCheck: // it is on fewer disks than were promised
+		case r.tooShort() && !w.short: // it is on fewer disks than were promised
 			return StatusMoved
 		}
 		return StatusOK

@@ -164,7 +164,12 @@ func (r *replica) caughtUp() bool {
 
 func (r *replica) tickCopy() {
 	switch c := r.copy; {
-	case c == nil || c.failed || c.done:
+	case c == nil || c.failed || c.handedOver:
+	case c.done:
+		if r.overdue(c.asked, 1) { // the ack that said so may be lost, and the tail awaits none
+			r.up.due, c.asked = true, r.node.now
+			r.node.doubt(r.up.server)
+		}
 	case r.node.peers.full:
 		r.failCopy()
 	case !c.begun && r.overdue(c.asked, 1):
