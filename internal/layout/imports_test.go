@@ -18,7 +18,7 @@ var mayImport = map[string][]string{
 	"internal/retry":  {"placement", "api"},
 	"internal/wire":   {"placement", "api"},
 	"internal/peerpb": {"api"},
-	"internal/sim":    {"placement", "chain", "recovery", "internal/retry"},
+	"internal/sim":    {"placement", "chain", "recovery", "api", "internal/retry", "internal/history"},
 }
 
 func allowed(from, to string) bool {

@@ -1,0 +1,52 @@
+package sim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+)
+
+// disk is a server's data folder: the store that its process sees, and the part of that which is synced.
+type disk struct {
+	*Store
+	synced   *Store
+	unsynced []chain.Write
+	token    uint64
+	mark     uint64
+
+	full      bool
+	hungUntil time.Duration
+	onWrite   func(chain.Write, []*chain.Update)
+}
+
+func newDisk(token uint64) *disk { return &disk{Store: new(Store), synced: new(Store), token: token} }
+
+func (d *disk) Write(w chain.Write) {
+	d.unsynced = append(d.unsynced, w)
+	d.onWrite(w, d.apply(w))
+}
+
+// sync makes the first count unsynced writes durable.
+func (d *disk) sync(count int) {
+	for _, w := range d.unsynced[:count] {
+		d.synced.apply(w)
+	}
+	d.unsynced = slices.Delete(d.unsynced, 0, count)
+	d.mark++
+}
+
+// crash keeps the first count unsynced writes. They stay unsynced, as in a page
+// cache, so a second crash may lose what the process saw after the first.
+func (d *disk) crash(count int) {
+	d.unsynced = d.unsynced[:count]
+	d.Store = d.synced.clone()
+	for _, w := range d.unsynced {
+		d.apply(w)
+	}
+}
+
+// backup returns a copy of the folder, as an operator might take.
+func (d *disk) backup() *disk {
+	return &disk{Store: d.synced.clone(), synced: d.synced.clone(), token: d.token, mark: d.mark}
+}

@@ -1,0 +1,196 @@
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+const (
+	tickEvery  = 40 * time.Millisecond
+	beatEvery  = 100 * time.Millisecond
+	scrubEvery = 2 * time.Second
+	stallAfter = time.Second
+)
+
+// machine is a host with a disk, on which servers start and die.
+type machine struct {
+	*world
+	host    host
+	disk    *disk
+	server  *server  // the latest, which may be dead
+	boots   []uint64 // of every server that it has run
+	backups []*disk
+}
+
+func (m *machine) address() string { return fmt.Sprint("host", m.host) }
+
+// server stands in for internal/server.
+type server struct {
+	*process
+	machine *machine
+	disk    *disk
+	boot    uint64
+	node    *chain.Node // nil until it has registered
+
+	replaces  uint64
+	syncing   bool
+	syncBegan time.Duration
+	beatDue   bool
+	answers   map[uint64]func(chain.Reply, placement.Era)
+	requests  uint64
+}
+
+func (m *machine) start() {
+	if m.server != nil && !m.server.dead {
+		return
+	}
+	s := &server{
+		process: m.newProcess(m.host), machine: m, disk: m.disk, boot: m.random.Uint64() | 1,
+		answers: map[uint64]func(chain.Reply, placement.Era){},
+	}
+	m.server, m.boots = s, append(m.boots, s.boot)
+	s.register()
+}
+
+func (m *machine) crash() {
+	m.server.dead = true
+	m.disk.crash(m.random.IntN(len(m.disk.unsynced) + 1))
+}
+
+func (s *server) String() string {
+	if s.node == nil {
+		return s.machine.address()
+	}
+	return s.node.Server.String()
+}
+
+func (s *server) register() {
+	if s.node != nil {
+		return
+	}
+	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address()}
+	for _, l := range s.world.raft.leaders {
+		s.world.send(s.process, l.process, controlLane, func() { l.register(s, r) })
+	}
+	s.after(beatEvery/2, s.register)
+}
+
+func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
+	if s.node != nil {
+		return
+	}
+	w := s.world
+	s.node = chain.NewNode(chain.Config{
+		Server: id, Boot: s.boot, Store: s.disk, Limits: w.limits,
+		Observe: func(v placement.VolumeID, e chain.Event) {
+			if e == chain.EventHandover {
+				w.handovers++
+			}
+			w.reach(string(e), func() string { return fmt.Sprintf("%v volume %d", s, v) })
+		},
+	})
+	s.disk.onWrite = func(write chain.Write, committed []*chain.Update) { w.oracle.written(s, write, committed) }
+	s.follow([]placement.Delta{snapshot}, placement.Grant{})
+	s.every(tickEvery, func() {
+		s.node.SetFull(s.disk.full)
+		s.node.Tick(s.now())
+		s.flush()
+	})
+	s.every(beatEvery, s.beat)
+	s.every(scrubEvery, func() {
+		for _, v := range s.node.Serving() {
+			s.node.Audited(v, s.disk.intact(v))
+		}
+		s.flush()
+		s.sync()
+	})
+}
+
+// beat goes to every master that thinks it leads.
+func (s *server) beat() {
+	s.beatDue = false
+	h := s.node.Heartbeat(s.now())
+	h.Mark, h.Stalled = s.disk.mark, s.syncing && s.now()-s.syncBegan > stallAfter
+	for _, l := range s.world.raft.leaders {
+		s.world.send(s.process, l.process, controlLane, func() { l.heartbeat(s, h) })
+	}
+}
+
+func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
+	if s.node == nil {
+		return
+	}
+	for _, d := range deltas {
+		if s.node.Apply(d, s.now()) == nil { // else it is a repeat, or follows a lost one
+			s.world.log(func() string { return fmt.Sprintf("%v has map %d", s, d.To) })
+		}
+	}
+	s.node.Grant(grant)
+	s.flush()
+}
+
+func (s *server) submit(q chain.Request, answer func(chain.Reply, placement.Era)) {
+	if s.node == nil {
+		return
+	}
+	s.requests++
+	q.Caller.Tag, s.answers[s.requests] = s.requests, answer
+	s.node.Submit(&q, s.now())
+	s.flush()
+}
+
+func (s *server) receive(m *chain.Message) {
+	if s.node != nil && s.node.Server == m.To {
+		s.world.log(func() string { return describeMessage(m) })
+		s.node.Receive(m, s.now())
+		s.flush()
+	}
+}
+
+func (s *server) flush() {
+	w := s.world
+	out := s.node.Flush(s.now())
+	for _, m := range out.Messages {
+		l, to := controlLane, w.byID[m.To].server
+		if m.Bulk() {
+			l = bulkLane
+		}
+		w.send(s.process, to.process, l, func() { to.receive(&m) })
+	}
+	for _, r := range out.Replies {
+		answer := s.answers[r.Caller.Tag]
+		if answer == nil {
+			w.fail(fmt.Errorf("%v answered request %d twice", s, r.Caller.Tag))
+			return
+		}
+		delete(s.answers, r.Caller.Tag)
+		answer(r, s.node.Map().Era)
+	}
+	if out.Heartbeat && !s.beatDue {
+		s.beatDue = true
+		s.after(w.upTo(5*time.Millisecond), s.beat)
+	}
+	if s.node.NeedsSync() {
+		s.sync()
+	}
+	w.oracle.checkWritten()
+}
+
+func (s *server) sync() {
+	if s.syncing {
+		return
+	}
+	w, count := s.world, len(s.disk.unsynced)
+	s.syncing, s.syncBegan = true, s.now()
+	s.node.Seal()
+	s.after(max(w.upTo(w.syncTime), s.disk.hungUntil-w.Now()), func() {
+		s.syncing = false
+		s.disk.sync(count)
+		s.node.Synced()
+		s.flush()
+	})
+}
