@@ -1,0 +1,137 @@
+package server
+
+import (
+	"context"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+const (
+	beatEvery = 100 * time.Millisecond
+	beatGap   = 5 * time.Millisecond // news within it shares a heartbeat
+	// After searchAfter of silence every master is tried at once: in turn, a hung
+	// one would keep us from the new leader for long enough to be suspected.
+	searchAfter = 250 * time.Millisecond
+	searchEvery = 50 * time.Millisecond
+	pulseGiveUp = 3 * time.Second
+	stallAfter  = time.Second // a sync that takes longer is a hung disk
+)
+
+// runPulse keeps a stream to one master whenever that master leads.
+func (s *core) runPulse(ctx context.Context, master string) {
+	conn, err := wire.Dial(master)
+	if err != nil {
+		s.Logger.Error("cannot dial a master", "master", master, "error", err)
+		return
+	}
+	defer conn.Close() //nolint:errcheck // it fails only when already closed
+	due := newSignal()
+	s.step(func(time.Duration) { s.beatsDue = append(s.beatsDue, due) })
+	for {
+		wait := searchAfter - (s.now() - time.Duration(s.directedAt.Load()))
+		if wait <= 0 || s.directedAt.Load() == 0 {
+			err := s.pulse(ctx, peerpb.NewControlClient(conn), due)
+			if refused(err) {
+				s.fail(refusal(master, err))
+			}
+			s.Logger.Debug("no heartbeats to this master", "master", master, "error", err)
+		}
+		if !pause(ctx, max(wait, searchEvery)) {
+			return
+		}
+	}
+}
+
+// pulse sends heartbeats and follows directives until the stream ends or falls silent.
+func (s *core) pulse(ctx context.Context, master peerpb.ControlClient, due signal) error {
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	silence := time.AfterFunc(pulseGiveUp, end)
+	defer silence.Stop()
+	group, ctx := errgroup.WithContext(ctx)
+	stream, err := master.Pulse(ctx)
+	if err != nil {
+		return err
+	}
+	group.Go(func() error {
+		s.beat(ctx, stream, due)
+		return nil // Recv tells why the stream ended
+	})
+	group.Go(func() error {
+		for {
+			directive, err := stream.Recv()
+			if err != nil {
+				return err
+			}
+			silence.Reset(pulseGiveUp)
+			if err := s.follow(directive); err != nil {
+				return err
+			}
+		}
+	})
+	return group.Wait()
+}
+
+func (s *core) beat(ctx context.Context, stream peerpb.Control_PulseClient, due signal) {
+	ticker := time.NewTicker(beatEvery)
+	defer ticker.Stop()
+	heartbeat := s.heartbeat()
+	heartbeat.Cluster = s.store.Identity().Cluster
+	for ; stream.Send(heartbeat) == nil; heartbeat = s.heartbeat() {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-due:
+			pause(ctx, beatGap)
+		}
+	}
+}
+
+func (s *core) heartbeat() *peerpb.Heartbeat {
+	var h placement.Heartbeat
+	s.step(func(now time.Duration) { h = s.node.Heartbeat(now) })
+	p := &peerpb.Heartbeat{
+		Server: uint32(h.Server), Boot: h.Boot, SentNanos: int64(h.Sent), Applied: uint64(h.Applied),
+		Mark: s.store.Mark(), Stalled: s.store.Stalled(stallAfter), Full: h.Full,
+	}
+	for _, id := range h.Cuts {
+		p.Cuts = append(p.Cuts, uint32(id))
+	}
+	for _, r := range h.Reports {
+		p.Reports = append(p.Reports, &peerpb.Report{Volume: uint32(r.Volume), Epoch: uint64(r.Epoch), Kind: uint32(r.Kind)})
+	}
+	return p
+}
+
+func (s *core) follow(d *peerpb.Directive) (err error) {
+	s.step(func(now time.Duration) {
+		s.directedAt.Store(int64(now))
+		// An old leader's stream may repeat what the new one has sent.
+		if d.Delta != nil && placement.Version(d.Delta.To) > s.node.Map().Version {
+			err = s.apply(wire.ToDelta(d.Delta), now)
+		}
+		if g := d.Grant; g != nil {
+			s.node.Grant(placement.Grant{
+				Boot: g.Boot, Sent: time.Duration(g.SentNanos), Length: time.Duration(g.LengthNanos), Version: placement.Version(g.Version),
+			})
+		}
+	})
+	return err
+}
+
+// apply needs the mutex.
+func (s *core) apply(d placement.Delta, now time.Duration) error {
+	if err := s.node.Apply(d, now); err != nil {
+		return err
+	}
+	s.links.refresh(d.Servers)
+	s.mapVersion.Store(uint64(s.node.Map().Version))
+	s.era.Store(uint64(s.node.Map().Era))
+	return nil
+}

@@ -1,0 +1,124 @@
+package server
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume"
+)
+
+const tickEvery = 20 * time.Millisecond
+
+// core is what a server's workers and handlers share.
+type core struct {
+	Config
+	store *volume.Store
+	fail  context.CancelCauseFunc
+	began time.Time
+
+	registered chan struct{} // closed once node is set
+	syncDue    signal
+	audits     chan placement.VolumeID
+	auditSlots chan struct{}
+	directedAt atomic.Int64 // when a leading master last spoke, on the clock of now
+
+	// Copies from the map, for replies that are sent without the mutex.
+	mapVersion, era atomic.Uint64
+
+	mu       sync.Mutex
+	node     *chain.Node
+	links    links
+	callers  map[uint64]*caller
+	streams  uint64        // callers so far
+	beatsDue []signal      // one for each master
+	sealed   chan struct{} // if anyone waits for the next Seal, closed by it
+}
+
+func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
+	return &core{
+		Config: c, store: store, fail: fail, began: time.Now(),
+		registered: make(chan struct{}),
+		syncDue:    newSignal(),
+		audits:     make(chan placement.VolumeID, queuedAudits),
+		auditSlots: make(chan struct{}, concurrentAudits),
+		links:      links{logger: c.Logger, open: map[placement.ServerID]*link{}},
+		callers:    map[uint64]*caller{},
+	}
+}
+
+// now reads the monotonic clock, so a jump of the wall clock changes nothing.
+func (s *core) now() time.Duration { return time.Since(s.began) }
+
+// step gives the node some input, and sends what comes of it.
+func (s *core) step(input func(now time.Duration)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := s.now()
+	input(now)
+	s.flush(now)
+}
+
+// flush needs the mutex.
+func (s *core) flush(now time.Duration) {
+	out := s.node.Flush(now)
+	for i := range out.Messages {
+		s.links.send(s.node.Map(), &out.Messages[i])
+	}
+	for i := range out.Replies {
+		if c := s.callers[out.Replies[i].Caller.Stream]; c != nil {
+			c.answer(&out.Replies[i])
+		}
+	}
+	// The node reuses these, and would keep old values alive.
+	clear(out.Messages)
+	clear(out.Replies)
+	for _, v := range out.Audits {
+		select {
+		case s.audits <- v:
+		default: // the scrub gets there in the end
+		}
+	}
+	if out.Heartbeat {
+		for _, due := range s.beatsDue {
+			due.raise()
+		}
+	}
+	if s.node.NeedsSync() {
+		s.syncDue.raise()
+	}
+}
+
+func (s *core) runClock(ctx context.Context) {
+	ticker := time.NewTicker(tickEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if err := s.store.Err(); err != nil {
+			s.fail(err)
+		}
+		s.step(func(now time.Duration) {
+			s.node.SetFull(s.store.Full())
+			s.node.Tick(now)
+		})
+	}
+}
+
+// observe logs the events that an operator should hear of.
+func (s *core) observe(v placement.VolumeID, e chain.Event) {
+	switch e {
+	case chain.EventLostStale, chain.EventLostBehind, chain.EventDamaged, chain.EventAdopted,
+		chain.EventCopyMismatch, chain.EventCopyFailed:
+		s.Logger.Warn(string(e), "volume", v)
+	case chain.EventCut:
+		s.Logger.Warn(string(e))
+	default:
+	}
+}

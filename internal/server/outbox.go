@@ -1,0 +1,92 @@
+package server
+
+import (
+	"context"
+	"sync"
+
+	"github.com/catenastore/catena/chain"
+)
+
+// signal wakes one worker. Raising it twice is the same as once.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
+
+// wait reports false if ctx ended first.
+func (s signal) wait(ctx context.Context) bool {
+	select {
+	case <-s:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// batchBytes ends a batch. With one more value it stays within the protocol's 16 MiB.
+const batchBytes = 2 << 20
+
+// outbox queues what one stream has to send. Putting never waits, so a stuck
+// peer holds up nobody else; whoever puts enforces the limit.
+type outbox[T chain.Message | chain.Reply] struct {
+	filled, drained signal
+
+	mu    sync.Mutex
+	items []T
+	sizes []int
+	bytes int
+}
+
+func newOutbox[T chain.Message | chain.Reply]() *outbox[T] {
+	return &outbox[T]{filled: newSignal(), drained: newSignal()}
+}
+
+// put adds an item unless more than limit bytes are queued.
+func (o *outbox[T]) put(item *T, size, limit int) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.bytes > limit {
+		return false
+	}
+	if len(o.items) == 0 {
+		o.filled.raise()
+	}
+	o.items, o.sizes, o.bytes = append(o.items, *item), append(o.sizes, size), o.bytes+size
+	return true
+}
+
+func (o *outbox[T]) queued() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.bytes
+}
+
+// take returns the next batch, which may be empty. It reuses the last one.
+func (o *outbox[T]) take(last []T) []T {
+	clear(last)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	defer o.drained.raise()
+	count, bytes := 0, 0
+	for count < len(o.items) && bytes < batchBytes {
+		bytes += o.sizes[count]
+		count++
+	}
+	o.bytes -= bytes
+	if count == len(o.items) {
+		batch := o.items
+		o.items, o.sizes = last[:0], o.sizes[:0]
+		return batch
+	}
+	batch := append(last[:0], o.items[:count]...)
+	clear(o.items[:count])
+	o.items, o.sizes = o.items[count:], o.sizes[count:]
+	o.filled.raise()
+	return batch
+}

@@ -1,0 +1,116 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+const (
+	registerTimeout = 2 * time.Second
+	complainEvery   = 5 * time.Second
+)
+
+// register waits for a leading master to record this process, and makes the
+// node from the map that it returns. It returns the addresses of all the masters.
+func (s *core) register(ctx context.Context) ([]string, error) {
+	identity := s.store.Identity()
+	request := &peerpb.RegisterRequest{
+		Protocol: wire.Protocol, Cluster: identity.Cluster, Token: identity.Token, Boot: rand.Uint64() | 1,
+		Mark: s.store.Mark(), Address: s.Advertise, Zone: s.Zone,
+	}
+	complainAt := time.Second
+	for {
+		var failures error
+		for _, master := range s.Masters {
+			reply, err := askToRegister(ctx, master, request)
+			if err == nil {
+				return s.start(request.Boot, reply)
+			}
+			if refused(err) {
+				return nil, refusal(master, err)
+			}
+			failures = errors.Join(failures, fmt.Errorf("%s: %s", master, status.Convert(err).Message()))
+		}
+		if s.now() >= complainAt {
+			complainAt = s.now() + complainEvery
+			s.Logger.Warn("waiting for a leading master", "error", failures)
+		}
+		if !pause(ctx, searchEvery) {
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func askToRegister(ctx context.Context, master string, request *peerpb.RegisterRequest) (*peerpb.RegisterReply, error) {
+	ctx, cancel := context.WithTimeout(ctx, registerTimeout)
+	defer cancel()
+	conn, err := wire.Dial(master)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close() //nolint:errcheck // it fails only when already closed
+	for {
+		reply, err := peerpb.NewControlClient(conn).Register(ctx, request)
+		if err != nil || reply.Server != 0 {
+			return reply, err
+		}
+		request.Replaces = reply.Boot
+	}
+}
+
+func refused(err error) bool {
+	code := status.Code(err)
+	return code == codes.FailedPrecondition || code == codes.InvalidArgument || code == codes.Unimplemented
+}
+
+func refusal(master string, err error) error {
+	if status.Code(err) == codes.Unimplemented {
+		return fmt.Errorf("%s is not a master: check --master", master)
+	}
+	return fmt.Errorf("the master at %s refuses this server: %s", master, status.Convert(err).Message())
+}
+
+func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string, err error) {
+	snapshot := wire.ToDelta(reply.Map)
+	if s.store.Identity().Cluster == "" {
+		if err := s.store.Join(snapshot.Cluster); err != nil {
+			return nil, err
+		}
+	}
+	id := placement.ServerID(reply.Server)
+	s.node = chain.NewNode(chain.Config{Server: id, Boot: boot, Store: s.store, Limits: s.limits(), Observe: s.observe})
+	s.step(func(now time.Duration) {
+		s.node.SetFull(s.store.Full())
+		err = s.apply(snapshot, now)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("the master sent a bad map: %w", err)
+	}
+	close(s.registered)
+	s.Logger.Info("serving", "server", id, "address", s.Advertise, "cluster", snapshot.Cluster)
+	masters = slices.Concat(s.Masters, reply.Masters)
+	slices.Sort(masters)
+	return slices.Compact(masters), nil
+}
+
+// pause reports false if ctx ended first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,119 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/lni/goutils/syncutil"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/volume"
+)
+
+// Config describes one server. Zero sizes and periods mean the defaults.
+type Config struct {
+	Dir       string
+	Listen    string
+	Advertise string // where others reach it, if not at Listen
+	Zone      string
+	Masters   []string
+
+	MemoryBytes  int64
+	ReserveBytes int64         // with less free disk space, updates that take space are refused
+	ScrubEvery   time.Duration // how often each replica is read back and checked
+	Logger       *slog.Logger
+}
+
+const defaultScrubEvery = 24 * time.Hour
+
+func (c *Config) check() error {
+	switch {
+	case c.Dir == "":
+		return errors.New("a server needs a data folder")
+	case len(c.Masters) == 0:
+		return errors.New("a server needs the address of a master")
+	case c.MemoryBytes < 0 || c.ReserveBytes < 0 || c.ScrubEvery < 0:
+		return errors.New("the memory, the reserve and the scrub period must not be negative")
+	}
+	for _, address := range append([]string{c.Listen, cmp.Or(c.Advertise, c.Listen)}, c.Masters...) {
+		if err := wire.CheckAddress(address); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Run serves until ctx ends, and then returns nil. It returns an error if the
+// server cannot start, the master refuses it, or its disk fails.
+func Run(ctx context.Context, c Config) (err error) {
+	if err := c.check(); err != nil {
+		return err
+	}
+	c.Logger = cmp.Or(c.Logger, slog.Default())
+	c.ScrubEvery = cmp.Or(c.ScrubEvery, defaultScrubEvery)
+
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
+	if err != nil {
+		return fmt.Errorf("cannot listen: %w", err)
+	}
+	defer listener.Close() //nolint:errcheck // gRPC has closed it, unless we never served
+	c.Advertise = cmp.Or(c.Advertise, listener.Addr().String())
+
+	store, err := volume.Open(volume.Options{Dir: c.Dir, MemoryBytes: c.MemoryBytes, ReserveBytes: c.ReserveBytes, Logger: c.Logger})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+
+	running, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	newCore(c, store, fail).run(running, listener)
+	if ctx.Err() != nil {
+		return nil
+	}
+	return context.Cause(running)
+}
+
+// run returns once ctx has ended and nothing uses the store any more.
+func (s *core) run(ctx context.Context, listener net.Listener) {
+	workers := syncutil.NewStopper()
+	rpc := wire.NewServer()
+	api.RegisterStoreServer(rpc, &storeService{core: s})
+	peerpb.RegisterPeerServer(rpc, &peerService{core: s})
+	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
+
+	if masters, err := s.register(ctx); err != nil {
+		s.fail(err)
+	} else {
+		workers.RunWorker(func() { s.runSyncs(ctx) })
+		workers.RunWorker(func() { s.runClock(ctx) })
+		workers.RunWorker(func() { s.runScrub(ctx) })
+		for _, m := range masters {
+			workers.RunWorker(func() { s.runPulse(ctx, m) })
+		}
+	}
+
+	<-ctx.Done()
+	rpc.Stop()
+	workers.Stop()
+	s.links.close()
+}
+
+// limits scales the node's queues to the memory budget.
+func (c *Config) limits() chain.Limits {
+	const defaultMemory, floor = 512 << 20, 1 << 20
+	limits := chain.DefaultLimits()
+	scale := float64(cmp.Or(c.MemoryBytes, defaultMemory)) / defaultMemory
+	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes} {
+		*bytes = max(floor, int(float64(*bytes)*scale))
+	}
+	return limits
+}

@@ -1,0 +1,67 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/catenastore/catena/volume"
+)
+
+const (
+	// lazySyncEvery bounds how long writes that nothing waits for, such as commits, stay in memory.
+	lazySyncEvery = time.Second
+	// unsyncedBytes of writes stop the intake of updates from other servers.
+	unsyncedBytes = 16 << 20
+)
+
+// runSyncs makes the writes of all volumes durable together. While one batch
+// syncs the next one fills, so batches grow with the load.
+func (s *core) runSyncs(ctx context.Context) {
+	lazy := time.NewTicker(lazySyncEvery)
+	defer lazy.Stop()
+	for {
+		var batch *volume.Batch
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.syncDue:
+			batch = s.seal(false)
+		case <-lazy.C:
+			batch = s.seal(true)
+		}
+		if batch == nil {
+			continue
+		}
+		if err := batch.Sync(); err != nil {
+			s.fail(fmt.Errorf("the disk failed: %w", err))
+			return
+		}
+		s.step(func(time.Duration) { s.node.Synced() })
+	}
+}
+
+func (s *core) seal(lazy bool) *volume.Batch {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if due := s.node.NeedsSync() || (lazy && s.store.Dirty()); !due {
+		return nil
+	}
+	if s.sealed != nil {
+		close(s.sealed)
+		s.sealed = nil
+	}
+	s.node.Seal()
+	return s.store.Seal()
+}
+
+// backlog returns a channel to wait on if the disk is behind, or else nil. It needs the mutex.
+func (s *core) backlog() <-chan struct{} {
+	if s.store.PendingBytes() < unsyncedBytes {
+		return nil
+	}
+	if s.sealed == nil {
+		s.sealed = make(chan struct{})
+	}
+	return s.sealed
+}
