@@ -77,7 +77,13 @@ func (s *Store) Seal() *Batch {
 		r := s.replicas[t.space.Volume]
 		b.touched[i] = touch{r.space, r.digest, r.diskBytes}
 	}
-	s.open = &Batch{store: s, number: b.number + 1}
+	// The next batch is likely to be much like this one.
+	s.open = &Batch{
+		store:   s,
+		number:  b.number + 1,
+		writes:  make([]chain.Write, 0, len(b.writes)),
+		touched: make([]touch, 0, len(b.touched)),
+	}
 	return b
 }
 

@@ -100,6 +100,7 @@ func BenchmarkOpen(b *testing.B) {
 	}
 	var memory runtime.MemStats
 	runtime.GC()
+	runtime.GC() // pools let go of the closed stores only now
 	runtime.ReadMemStats(&memory)
 	b.ReportMetric(float64(memory.HeapAlloc>>20), "heap-MiB")
 	must(b, s.Close())

@@ -25,13 +25,13 @@ func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chai
 	if prefix == "" {
 		last, counting = r.bookmarks.find(after)
 	}
-	previous := last
 	m := merge{replica: r, prefix: prefix, first: max(prefix, after+"\x00")}
 	for {
 		// visit runs outside Walk, which would take its panics for damage.
 		headers, err := m.next(s.db)
 		for _, h := range headers {
-			previous, last = last, bookmark{h.ID, last.rank + 1}
+			previous := last
+			last = bookmark{h.ID, last.rank + 1}
 			if !visit(h) {
 				if counting {
 					r.bookmarks.add(previous, last)
