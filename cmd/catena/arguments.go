@@ -1,0 +1,125 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+// usageError is a mistake in the command line itself.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// arguments accepts least to most arguments, and names what is missing from the command's usage line.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return fmt.Errorf("%s is missing: the form is catena %s", strings.Fields(cmd.Use)[1+len(args)], cmd.Use)
+		case len(args) > most:
+			return fmt.Errorf("unexpected argument %.80q: the form is catena %s", args[most], cmd.Use)
+		}
+		return nil
+	}
+}
+
+// idAndArguments accepts an object's ID, and up to most arguments after it.
+func idAndArguments(most int) cobra.PositionalArgs {
+	return cobra.MatchAll(arguments(1, 1+most), func(_ *cobra.Command, args []string) error {
+		if n := len(args[0]); n == 0 || n > placement.MaxIDBytes {
+			return fmt.Errorf("an ID must be 1 to %d bytes, not %d", placement.MaxIDBytes, n)
+		}
+		return nil
+	})
+}
+
+func checkPrefix(prefix string) error {
+	if len(prefix) > placement.MaxIDBytes {
+		return usagef("a prefix must be at most %d bytes, not %d", placement.MaxIDBytes, len(prefix))
+	}
+	return nil
+}
+
+// parseAddresses reads a comma-separated list that came from source.
+func parseAddresses(source, list string) ([]string, error) {
+	var addresses []string
+	for address := range strings.SplitSeq(list, ",") {
+		address = strings.TrimSpace(address)
+		if err := wire.CheckAddress(address); err != nil {
+			return nil, usagef("%s: %w", source, err)
+		}
+		addresses = append(addresses, address)
+	}
+	return addresses, nil
+}
+
+var negativeNumber = regexp.MustCompile(`^-[0-9]`)
+
+// allowNegativeNumbers moves the arguments of a command that takes a value
+// behind "--", because cobra would read -5 as a flag.
+func allowNegativeNumbers(root *cobra.Command, args []string) []string {
+	cmd, rest, err := root.Find(args)
+	if err != nil || !slices.Contains([]string{"incr", "put", "append"}, cmd.Name()) {
+		return args
+	}
+	flags, plain := []string{cmd.Name()}, []string{"--"}
+	for i := 0; i < len(rest); i++ {
+		switch arg := rest[i]; {
+		case arg == "--":
+			return slices.Concat(flags, plain, rest[i+1:])
+		case arg == "-" || !strings.HasPrefix(arg, "-") || negativeNumber.MatchString(arg):
+			plain = append(plain, arg)
+		case !takesValue(cmd, arg):
+			flags = append(flags, arg)
+		case i+1 == len(rest):
+			return append(flags, arg) // cobra says that the value is missing
+		default:
+			flags = append(flags, arg, rest[i+1])
+			i++
+		}
+	}
+	return append(flags, plain...)
+}
+
+func takesValue(cmd *cobra.Command, arg string) bool {
+	flag := cmd.Flags().Lookup(strings.TrimPrefix(arg, "--"))
+	return flag != nil && flag.NoOptDefVal == ""
+}
+
+// size is a flag in bytes, or bytes a second, that takes units such as 64MiB or 1.5GB.
+type size int64
+
+func (s *size) Type() string { return "size" }
+
+// Set refuses commas, which humanize would drop and so read 1,5GB as 15GB.
+func (s *size) Set(text string) error {
+	n, err := humanize.ParseBytes(strings.TrimSuffix(text, "/s"))
+	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
+		return errors.New("give a size such as 512KiB, 64MiB or 1.5GB")
+	}
+	*s = size(n)
+	return nil
+}
+
+// String is exact, so that Set reads the same number back.
+func (s *size) String() string {
+	n, unit := int64(*s), ""
+	for _, larger := range []string{"KiB", "MiB", "GiB", "TiB"} {
+		if n == 0 || n%1024 != 0 {
+			break
+		}
+		n, unit = n/1024, larger
+	}
+	return strconv.FormatInt(n, 10) + unit
+}

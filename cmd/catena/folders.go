@@ -1,0 +1,120 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/catenastore/catena/internal/tree"
+)
+
+// transferTimeout is longer than the default because each operation queues behind many others.
+const transferTimeout = 30 * time.Second
+
+func newImport() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import DIR",
+		Short: "Store every file of a folder",
+		Long: `Store every file below DIR as an object whose ID is --prefix and the file's path.
+
+A file that cannot be stored (unreadable, over 8 MiB, a symbolic link or a device)
+is named, the rest go on, and the exit status is 1. It is safe to run again.`,
+		Example: `  catena import ~/photos --prefix photos/`,
+		Args:    arguments(1, 1),
+	}
+	t := transferFlags(cmd, "put this `text` before each path")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return t.run("Imported", "file", func(ctx context.Context, c timedClient) (tree.Tally, error) {
+			total := 0
+			if isTerminal(cmd.ErrOrStderr()) {
+				total, _ = tree.Count(ctx, args[0]) // Import meets the same error
+			}
+			return tree.Import(ctx, c, args[0], t.options("Importing", total))
+		})
+	}
+	return cmd
+}
+
+func newExport() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "export DIR",
+		Short: "Write objects to a folder as files",
+		Long: `Write every object whose ID starts with --prefix to a file below DIR, named by the
+rest of the ID. Files of the same name are replaced, and others are left alone.
+
+Nothing is written outside DIR. An ID that cannot be a file is named, the rest go
+on, and the exit status is 1.`,
+		Example: `  catena export ~/photos-again --prefix photos/`,
+		Args:    arguments(1, 1),
+	}
+	t := transferFlags(cmd, "export only IDs that start with this `text`, and take it off")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		return t.run("Exported", "object", func(ctx context.Context, c timedClient) (tree.Tally, error) {
+			return tree.Export(ctx, c, args[0], t.options("Exporting", 0))
+		})
+	}
+	return cmd
+}
+
+// transfer holds the flags and the output that import and export share.
+type transfer struct {
+	cmd     *cobra.Command
+	cluster *remote
+	prefix  *string
+	asJSON  *bool
+	bar     progress
+}
+
+func transferFlags(cmd *cobra.Command, prefixUsage string) *transfer {
+	return &transfer{
+		cmd:     cmd,
+		cluster: remoteFlags(cmd, transferTimeout),
+		prefix:  cmd.Flags().String("prefix", "", prefixUsage),
+		asJSON:  jsonFlag(cmd),
+	}
+}
+
+func (t *transfer) options(doing string, total int) tree.Options {
+	t.bar = newProgress(t.cmd.ErrOrStderr(), doing, "files", total)
+	return tree.Options{
+		Prefix:   *t.prefix,
+		Progress: func(tally tree.Tally) { t.bar.set(tally.Files) },
+		Skipped: func(name string, reason error) {
+			t.bar.clear()
+			fmt.Fprintf(t.cmd.ErrOrStderr(), "skipped %s: %s\n", showID(name), printable(reason.Error()))
+		},
+	}
+}
+
+func (t *transfer) run(done, noun string, work func(context.Context, timedClient) (tree.Tally, error)) error {
+	if err := checkPrefix(*t.prefix); err != nil {
+		return err
+	}
+	return t.cluster.session(func(ctx context.Context, c timedClient) error {
+		began := time.Now()
+		tally, err := work(ctx, c)
+		t.bar.clear()
+		switch {
+		case err != nil && ctx.Err() != nil:
+			return fmt.Errorf("interrupted after %s; it is safe to run again", count(tally.Files, noun))
+		case err != nil && tally.Files > 0:
+			return fmt.Errorf("%w\nstopped after %s; it is safe to run again", err, count(tally.Files, noun))
+		case err != nil:
+			return err
+		}
+
+		took := time.Since(began)
+		fmt.Fprintf(t.cmd.ErrOrStderr(), "%s %s, %s, in %v (%s/s)\n", done, count(tally.Files, noun),
+			humanize.IBytes(uint64(tally.Bytes)), took.Round(time.Millisecond), humanize.IBytes(uint64(float64(tally.Bytes)/took.Seconds())))
+		if *t.asJSON {
+			err = writeJSON(t.cmd.OutOrStdout(), tally)
+		}
+		if tally.Skipped > 0 {
+			return fmt.Errorf("skipped %s, named above", count(tally.Skipped, noun))
+		}
+		return err
+	})
+}

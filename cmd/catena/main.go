@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catenastore/catena/client"
+)
+
+const (
+	exitDone = iota
+	exitFailed
+	exitUsage
+	exitNotFound
+	exitConditionFailed
+)
+
+func main() {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, restore := signal.NotifyContext(context.Background(), signals...)
+	context.AfterFunc(ctx, restore) // a second Ctrl-C does not wait
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// run carries out one command line, and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := newRoot()
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.SetArgs(allowNegativeNumbers(root, args))
+	parsed := false // cobra's own errors all come before this hook
+	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitDone
+	}
+	fmt.Fprintln(stderr, "catena:", printable(err.Error()))
+	_, misused := errors.AsType[usageError](err)
+	switch {
+	case misused || !parsed:
+		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		return exitUsage
+	case errors.Is(err, client.ErrNotFound):
+		return exitNotFound
+	case errors.Is(err, client.ErrConditionFailed):
+		return exitConditionFailed
+	}
+	return exitFailed
+}
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "catena",
+		Short: "A sharded, strongly consistent object store",
+		Long: `Catena is a sharded, strongly consistent object store built on chain replication.
+
+Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not met.`,
+		Example: `  catena up                    # a cluster on this machine; then, in another terminal:
+  catena put greeting hello
+  catena get greeting`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Run a cluster:", newUp(), newMaster(), newServer())
+	group("Work with objects:", newPut(), newGet(), newStat(), newDelete(), newAppend(), newIncr(), newList(), newImport(), newExport())
+	group("Look after a cluster:", newStatus(), newLocate(), newVerify(), newRecover())
+	return root
+}

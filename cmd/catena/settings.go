@@ -1,0 +1,68 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume"
+)
+
+// clusterFlags are chosen when a cluster is made. They start at their defaults.
+func clusterFlags(s *placement.Settings) *pflag.FlagSet {
+	*s = placement.DefaultSettings()
+	flags := pflag.NewFlagSet("cluster", pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.IntVar(&s.Volumes, "volumes", s.Volumes, "how many volumes the objects are spread over")
+	flags.IntVar(&s.Replicas, "replicas", s.Replicas, "the length of a whole chain")
+	flags.IntVar(&s.MinReplicas, "min-replicas", s.MinReplicas, "refuse updates on a chain shorter than this")
+	flags.IntVar(&s.ExpectServers, "expect-servers", 0, "place the first chains when this many servers have joined (default: --replicas)")
+	flags.StringVar((*string)(&s.Strategy), "placement", string(s.Strategy), "the `strategy` that places chains: ring, rndseq or rndpar")
+	flags.Uint64Var(&s.Seed, "seed", s.Seed, "the seed of random placement")
+	flags.StringVar((*string)(&s.Reads), "reads", string(s.Reads), "which `members` answer queries: tail or any")
+	flags.DurationVar(&s.RepairAfter, "repair-after", s.RepairAfter, "how long to wait for a silent server before copying its volumes elsewhere")
+	flags.Var((*size)(&s.RecoveryRate), "recovery-rate", "bytes a second that each server may copy in repair; 0 is no limit")
+	return flags
+}
+
+// tuning is what may change from one start of a server to the next. Zeros mean defaults.
+type tuning struct {
+	memory, reserve size
+	scrubEvery      time.Duration
+}
+
+func tuningFlags(t *tuning) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("tuning", pflag.ContinueOnError)
+	flags.SortFlags = false
+	defaultMemory := size(volume.DefaultMemoryBytes)
+	flags.Var(&t.memory, "memory", "memory for each server's tables and caches (default "+defaultMemory.String()+")")
+	flags.Var(&t.reserve, "reserve", "refuse writes when less disk space than this is free (default: about twice --memory)")
+	flags.DurationVar(&t.scrubEvery, "scrub-every", 0, "how often each replica is read back and checked (default 24h)")
+	return flags
+}
+
+func (t tuning) validate() error {
+	if t.scrubEvery < 0 {
+		return usagef("scrub-every must not be negative, not %v", t.scrubEvery)
+	}
+	return nil
+}
+
+// given returns the names of the flags that the user set.
+func given(flags *pflag.FlagSet) []string {
+	var names []string
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			names = append(names, flag.Name)
+		}
+	})
+	return names
+}
+
+// forward returns every flag with its value, for a child's command line.
+func forward(flags *pflag.FlagSet) []string {
+	var args []string
+	flags.VisitAll(func(flag *pflag.Flag) { args = append(args, "--"+flag.Name+"="+flag.Value.String()) })
+	return args
+}

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/catenastore/catena/internal/local/localtest"
+)
+
+// upProcess is a running "catena up".
+type upProcess struct {
+	*exec.Cmd
+	output string // a file with both streams
+}
+
+func startUp(t *testing.T, args ...string) upProcess {
+	t.Helper()
+	output, err := os.Create(filepath.Join(t.TempDir(), "output"))
+	must(t, err)
+	up := upProcess{exec.CommandContext(t.Context(), "catena", append([]string{"up"}, args...)...), output.Name()}
+	up.Stdout, up.Stderr = output, output
+	up.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	up.Cancel = func() error { return up.Process.Signal(syscall.SIGTERM) }
+	must(t, errors.Join(up.Start(), output.Close()))
+	t.Cleanup(func() { _ = up.Wait() })
+	up.await(t, "The cluster is ready")
+	return up
+}
+
+// await returns the pattern's last group, once the output has it.
+func (up upProcess) await(t *testing.T, pattern string) string {
+	t.Helper()
+	for deadline := time.Now().Add(localtest.Patience); ; time.Sleep(20 * time.Millisecond) {
+		output, err := os.ReadFile(up.output)
+		must(t, err)
+		if match := regexp.MustCompile(pattern).FindSubmatch(output); match != nil {
+			return string(match[len(match)-1])
+		}
+		if time.Now().After(deadline) || regexp.MustCompile(`(?m)^catena: `).Match(output) {
+			t.Fatalf("want %q in the output of up:\n%s", pattern, output)
+		}
+	}
+}
+
+func (up upProcess) pidOf(t *testing.T, child string) int {
+	t.Helper()
+	pid, err := strconv.Atoi(up.await(t, child+` +(\d+) +127`))
+	must(t, err)
+	return pid
+}
+
+// stop signals the whole process group, as a terminal does.
+func (up upProcess) stop(t *testing.T, signal syscall.Signal) {
+	t.Helper()
+	children := []int{up.pidOf(t, "master-1"), up.pidOf(t, "server-2")}
+	must(t, syscall.Kill(-up.Process.Pid, signal))
+	up.await(t, "Stopped")
+	must(t, up.Wait())
+	for _, pid := range children {
+		if syscall.Kill(pid, 0) == nil {
+			t.Errorf("child %d outlived up", pid)
+		}
+	}
+}
+
+// wantRefusal uses a real process: were up to start in this one, its children would be the test suite.
+func wantRefusal(t *testing.T, words string, args ...string) {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, "catena", args...)
+	output, err := cmd.CombinedOutput()
+	if cmd.ProcessState.ExitCode() != exitFailed || !strings.Contains(string(output), words) {
+		t.Fatalf("catena %q: want exit status 1 and %q, got %v and:\n%s", args, words, err, output)
+	}
+}
+
+func TestUpStartsStopsAndReopens(t *testing.T) {
+	t.Parallel()
+	dir, port := filepath.Join(t.TempDir(), "new folder"), reservePorts(t, 4)
+	master := fmt.Sprint("--master=127.0.0.1:", port)
+	up := startUp(t, append(localtest.SmallServer(), "--dir", dir, "--port", strconv.Itoa(port),
+		"--servers=2", "--replicas=2", "--volumes=4", "--placement=ring", "--recovery-rate=1MiB")...)
+	up.await(t, fmt.Sprint("export CATENA_MASTER=127.0.0.1:", port))
+	want(t, exitDone, "", "put", "greeting", "hello", master)
+	wantRefusal(t, "in use by another catena up", "up", "--dir", dir)
+
+	must(t, syscall.Kill(up.pidOf(t, "server-1"), syscall.SIGKILL))
+	up.await(t, `server-1 ended \(signal: killed\).*restarting it in 2s\nserver-1 restarted`)
+	up.stop(t, syscall.SIGINT)
+
+	wantRefusal(t, "has --placement ring, not rndpar", "up", "--dir", dir, "--placement=rndpar")
+	wantRefusal(t, "has --servers 2, not 1", "up", "--dir", dir, "--servers=1")
+	wantRefusal(t, "--volumes is 5, but the cluster was made with 4", "master", "--dir", filepath.Join(dir, "master-1"), fmt.Sprint("--listen=127.0.0.1:", port), "--volumes=5")
+
+	up = startUp(t, "--dir", dir)
+	want(t, exitDone, "^hello$", "get", "greeting", master)
+	up.stop(t, syscall.SIGTERM)
+
+	up = startUp(t, "--dir", dir, "--servers=3", "--recovery-rate=1024KiB/s")
+	want(t, exitDone, `(?s)placement ring.*s3 +\S+ +up`, "status", master)
+	up.stop(t, syscall.SIGINT)
+
+	logs, err := filepath.Glob(filepath.Join(dir, "*.log"))
+	if err != nil || len(logs) != 4 {
+		t.Fatalf("the logs are %q, %v", logs, err)
+	}
+	for _, name := range append(logs, up.output) {
+		log, err := os.ReadFile(name)
+		must(t, err)
+		localtest.CheckLog(t, name, string(log))
+	}
+}
+
+func TestUpLeavesNoOrphans(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux signals a child when its parent dies")
+	}
+	t.Parallel()
+	port := reservePorts(t, 2)
+	up := startUp(t, append(localtest.SmallServer(), "--dir", t.TempDir(), "--port", strconv.Itoa(port), "--servers=1", "--replicas=1", "--volumes=1")...)
+	must(t, up.Process.Kill())
+
+	deadline := time.Now().Add(localtest.Patience)
+	for free := port; free < port+2; time.Sleep(20 * time.Millisecond) {
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", free)); err == nil {
+			must(t, listener.Close())
+			free++
+		} else if time.Now().After(deadline) {
+			t.Fatalf("a child still holds its port: %v", err)
+		}
+	}
+}
