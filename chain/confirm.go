@@ -51,7 +51,7 @@ func (r *replica) beginRound() bool {
 }
 
 func (r *replica) receiveProbe(m *Message) {
-	final := r.commitsAlone() && r.state.Committed >= r.inDoubt
+	final := r.commitsAlone() && r.state.Committed >= r.durable
 	flags := FlagFinal.when(final) | FlagHandedOver.when(r.handedOver())
 	r.send(m.From, Message{Kind: KindConfirm, Flags: flags, Round: m.Round, Committed: r.state.Committed})
 }

@@ -54,7 +54,7 @@ func (r *replica) prove(q *query) {
 		q.need = u.Seq
 	}
 	if r.commitsAlone() {
-		q.need = min(q.need, r.inDoubt)
+		q.need = min(q.need, r.durable) // no tail, now or earlier, can have committed more
 	}
 	if q.need > r.state.Committed {
 		r.observe(EventDirtyQuery)

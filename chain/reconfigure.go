@@ -39,17 +39,11 @@ func (n *Node) configure(c placement.Chain) {
 		n.replicas[c.Volume] = r
 		delete(n.spare, c.Volume)
 	}
-	wasSettling := r.chain.Settling
 	if c.Epoch != r.chain.Epoch {
 		r.enter(c)
 	}
 	r.chain = c
-	if !c.Settling {
-		r.trusted = true
-		if wasSettling {
-			r.inDoubt = r.state.Received()
-		}
-	}
+	r.trusted = r.trusted || !c.Settling
 	r.touch()
 }
 
@@ -71,7 +65,6 @@ func (r *replica) enter(c placement.Chain) {
 	if !r.takeUpEpoch() {
 		return
 	}
-	r.inDoubt = r.state.Received()
 	place := slices.Index(c.Members, self)
 	if place == 0 {
 		r.level = true

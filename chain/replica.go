@@ -18,7 +18,6 @@ type replica struct {
 	history int // rises when the history is replaced, which voids a sync in progress
 
 	trusted bool // a settled epoch has vouched for this history since the process began
-	inDoubt Seq  // an earlier tail may have committed this far
 
 	latest    map[string]*Update // the last change to each object in Sent
 	numbered  map[attempt]*Update
