@@ -78,6 +78,11 @@ var faults = []fault{
 		}
 		return true
 	}},
+	{"grants overtake the map", func(w *world, m *machine, length time.Duration) bool {
+		w.partition([]host{m.host}, w.raft.hosts, length/2)
+		m.maplessUntil = w.Now() + length
+		return true
+	}},
 	{"client with an old map", func(w *world, _ *machine, length time.Duration) bool {
 		w.partition([]host{pick(w.random, w.clients...).host}, w.raft.hosts, length)
 		return true

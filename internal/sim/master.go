@@ -139,10 +139,7 @@ func (l *leader) heartbeat(s *server, h placement.Heartbeat) {
 	}
 	l.followers[h.Server] = s
 	deltas := w.raft.deltas[min(h.Applied, l.cluster.Version):l.cluster.Version]
-	switch {
-	case len(deltas) > 0 && w.chance(w.weather.loss):
-		deltas = nil // a grant must be of no use without the map that it names
-	case len(deltas) > 1 && w.chance(0.5):
+	if len(deltas) > 1 && w.chance(0.5) {
 		deltas = []placement.Delta{l.cluster.Snapshot()} // which skips epochs
 	}
 	w.send(l.process, s.process, controlLane, func() { s.follow(deltas, grant) })

@@ -98,6 +98,9 @@ func (w *world) startLoad() *workload {
 		load.caller(c, 2*i, false)
 		load.caller(c, 2*i+1, i > 0)
 	}
+	if w.chance(0.5) {
+		load.prod()
+	}
 	w.run(500*time.Millisecond, nil)
 	return load
 }
@@ -137,6 +140,9 @@ func (w *world) heal(load *workload) {
 		for w.failure == nil && w.Now() < healLimit && w.damagedEverywhere(id) {
 			load.await(c, history.Op{Kind: history.Delete, ID: id})
 		}
+	}
+	if w.reached[string(chain.EventDamaged)] > 0 {
+		w.run(scrubEvery, nil) // a mended replica is reported as damaged until then
 	}
 	w.awaitHealth("liveness")
 	for _, id := range load.ids {

@@ -15,13 +15,11 @@ import (
 )
 
 var (
-	seedsFlag = flag.Uint64("seeds", 400, "how many seeds TestSeeds runs")
-	firstFlag = flag.Uint64("first", 1, "the first of them")
-	seedFlag  = flag.Uint64("seed", 0, "run this seed alone, and print its trace")
+	seedsFlag    = flag.Uint64("seeds", 400, "how many seeds TestSeeds runs")
+	firstFlag    = flag.Uint64("first", 1, "the first of them")
+	seedFlag     = flag.Uint64("seed", 0, "run this seed alone, and print its trace")
+	failuresFlag = flag.Uint64("failures", 5, "stop after this many seeds have failed")
 )
-
-// enoughFailures ends a run of many seeds.
-const enoughFailures = 5
 
 func TestSeeds(t *testing.T) {
 	if *seedFlag != 0 {
@@ -40,7 +38,7 @@ func TestSeeds(t *testing.T) {
 	)
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for i := next.Add(1); i <= *seedsFlag && failures.Load() < enoughFailures; i = next.Add(1) {
+			for i := next.Add(1); i <= *seedsFlag && failures.Load() < *failuresFlag; i = next.Add(1) {
 				seed := *firstFlag + i - 1
 				result := Run(seed, nil)
 				if result.Err != nil {

@@ -24,9 +24,14 @@ type machine struct {
 	server  *server  // the latest, which may be dead
 	boots   []uint64 // of every server that it has run
 	backups []*disk
+
+	maplessUntil time.Duration // it gets its grants, but no change to the map
 }
 
 func (m *machine) address() string { return fmt.Sprint("host", m.host) }
+
+// answerer takes a reply, and the era of the server that gave it.
+type answerer func(chain.Reply, placement.Era)
 
 // server stands in for internal/server.
 type server struct {
@@ -40,7 +45,7 @@ type server struct {
 	syncing   bool
 	syncBegan time.Duration
 	beatDue   bool
-	answers   map[uint64]func(chain.Reply, placement.Era)
+	answers   map[uint64]answerer
 	requests  uint64
 }
 
@@ -50,7 +55,7 @@ func (m *machine) start() {
 	}
 	s := &server{
 		process: m.newProcess(m.host), machine: m, disk: m.disk, boot: m.random.Uint64() | 1,
-		answers: map[uint64]func(chain.Reply, placement.Era){},
+		answers: map[uint64]answerer{},
 	}
 	m.server, m.boots = s, append(m.boots, s.boot)
 	s.register()
@@ -124,6 +129,9 @@ func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
 	if s.node == nil {
 		return
 	}
+	if s.node.Map().Version > 0 && s.world.Now() < s.machine.maplessUntil {
+		deltas = nil
+	}
 	for _, d := range deltas {
 		if s.node.Apply(d, s.now()) == nil { // else it is a repeat, or follows a lost one
 			s.world.log(func() string { return fmt.Sprintf("%v has map %d", s, d.To) })
@@ -133,9 +141,12 @@ func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
 	s.flush()
 }
 
-func (s *server) submit(q chain.Request, answer func(chain.Reply, placement.Era)) {
+func (s *server) submit(q chain.Request, answer answerer) {
 	if s.node == nil {
 		return
+	}
+	if q.Op == chain.OpGet {
+		answer = s.world.oracle.judgeRead(s, q.ID, answer)
 	}
 	s.requests++
 	q.Caller.Tag, s.answers[s.requests] = s.requests, answer

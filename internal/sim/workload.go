@@ -117,6 +117,19 @@ func (l *workload) perform(c *client, op history.Op, deadline time.Duration, the
 	})
 }
 
+// prod asks every server for an object again and again, as clients with any
+// old map might. The oracle judges the answers.
+func (l *workload) prod() {
+	if l.stopped {
+		return
+	}
+	for _, m := range l.machines {
+		s, q := m.server, chain.Request{Op: chain.OpGet, ID: l.ids[l.random.IntN(3)]}
+		s.do(func() { s.submit(q, func(chain.Reply, placement.Era) {}) })
+	}
+	l.After(l.upTo(80*time.Millisecond), l.prod)
+}
+
 // await runs the world until op has ended.
 func (l *workload) await(c *client, op history.Op) history.Op {
 	const deadline = 10 * time.Second

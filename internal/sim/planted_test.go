@@ -1,0 +1,113 @@
+package sim
+
+import (
+	"encoding/json"
+	"flag"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+var plantFlag = flag.Bool("plant", false, "build the simulator with each planted bug, and expect it to fail")
+
+// A planted bug is an edit that the compiler sees through an overlay, so none is in the shipped code.
+var planted = []struct{ name, file, right, wrong string }{
+	{"no resend of Sent", "chain/replicate.go",
+		"d.linked, d.forwarded = true, m.Seq", "d.linked, d.forwarded = true, max(m.Seq, r.forwardable())"},
+	{"ack before sync", "chain/replicate.go",
+		"func (r *replica) commitAsTail() {", "func (r *replica) commitAsTail() {\nif r.commitsAlone() { r.durable = r.state.Received() }"},
+	{"forward before sync", "chain/replicate.go",
+		"\treturn r.durable\n", "\treturn r.state.Received()\n"},
+	{"commit while settling", "chain/replica.go",
+		" && !r.chain.Settling && !r.handedOver()", " && !r.handedOver()"},
+	{"no wait for a lease", "recovery/lease.go",
+		"(s.applied < f.version && now < f.until)", "false"},
+	{"no wait for the last leader's leases", "recovery/planner.go",
+		"inherited: now + outlast(t.mandate()),", "inherited: now,"},
+	{"a lease that never ends", "chain/query.go",
+		"r.node.now < r.node.lease", "r.node.lease > 0"},
+	{"a grant used before its map", "chain/node.go",
+		" && g.Version <= n.cluster.Version", ""},
+	{"a member confirms any epoch", "chain/node.go",
+		"r.chain.Epoch == m.Epoch", "(r.chain.Epoch == m.Epoch || m.Kind == KindProbe || m.Kind == KindConfirm)"},
+	{"a joiner that serves early", "chain/replica.go",
+		"return r.copy == nil && r.state.Phase == PhaseWhole", "return r.copy != nil || r.state.Phase == PhaseWhole"},
+	{"promotion before the handover", "chain/joiner.go",
+		"r.copied() && r.copy.handedOver && r.durable >= r.copy.target", "r.copied()"},
+	{"the old tail goes on committing alone", "chain/replica.go",
+		" && !r.chain.Settling && !r.handedOver()", " && !r.chain.Settling"},
+	{"no retry table", "chain/head.go",
+		"if !known {", "if !known || result.Status != StatusExpired {"},
+	{"a retry in flight is numbered again", "chain/head.go",
+		"original != nil {", "original != nil && false {"},
+	{"an expired retry is applied", "chain/ledger.go",
+		"stamp.Era < l.Horizon", "false"},
+	{"the retry table is not copied", "chain/source.go",
+		"Ledger: r.state.Ledger.Clone(), ", ""},
+	{"a member reads past an uncommitted version", "chain/query.go",
+		"q.need = u.Seq", "q.need = 0"},
+	{"any member speaks for the tail", "chain/confirm.go",
+		"r.commitsAlone() && r.state.Committed >= r.durable", "true"},
+	{"a restarted member serves unchecked", "chain/query.go",
+		"!q.proven && r.trusted &&", "!q.proven &&"},
+	{"a copy keeps deleted objects", "chain/joiner.go",
+		"for _, id := range stale {", "for _, id := range stale[:0] {"},
+	{"an old copy of a folder is believed", "recovery/register.go",
+		"r.Mark < old.Mark", "false"},
+}
+
+const root = "../.."
+
+var firstFailure = regexp.MustCompile(`seed (\d+) fails .*`)
+
+func TestPlantedBugsAreCaught(t *testing.T) {
+	for _, bug := range planted {
+		t.Run(bug.name, func(t *testing.T) {
+			path, err := filepath.Abs(filepath.Join(root, bug.file))
+			if err != nil {
+				t.Fatal(err)
+			}
+			source, err := os.ReadFile(path)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if count := strings.Count(string(source), bug.right); count != 1 {
+				t.Fatalf("%s has %q %d times, so the bug cannot be planted", bug.file, bug.right, count)
+			}
+			if !*plantFlag {
+				t.Skip("make test-planted plants it")
+			}
+			overlay := writeOverlay(t, path, strings.Replace(string(source), bug.right, bug.wrong, 1))
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-count=1",
+				".", "-run", "^TestSeeds$", "-seeds", "5000", "-failures", "1").CombinedOutput()
+			caught := firstFailure.FindStringSubmatch(string(output))
+			if err == nil || caught == nil {
+				t.Fatalf("no seed fails:\n%s", output)
+			}
+			if seed, _ := strconv.ParseUint(caught[1], 10, 64); Run(seed, nil).Err != nil {
+				t.Fatalf("seed %d fails without the bug too", seed)
+			}
+			t.Log(caught[0])
+		})
+	}
+}
+
+func writeOverlay(t *testing.T, path, source string) string {
+	t.Helper()
+	dir := t.TempDir()
+	edited, overlay := filepath.Join(dir, "edited.go"), filepath.Join(dir, "overlay.json")
+	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {path: edited}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, content := range map[string][]byte{edited: []byte(source), overlay: mapping} {
+		if err := os.WriteFile(name, content, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return overlay
+}

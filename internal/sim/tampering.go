@@ -1,0 +1,88 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// The oracle follows the map to know which wiped or rolled-back replicas it may trust again.
+
+// errNoWitness ends a run that has left the fault model. A folder was rolled
+// back by so little that the master cannot tell, and then every intact member
+// fell silent. Nobody can tell that from a plain restart, which must be served.
+var errNoWitness = errors.New("a rollback with no intact member to notice it")
+
+// tampering is a wipe or a rollback.
+type tampering struct {
+	volumes []bool // those for which no intact member has vouched since
+	unseen  []bool // those for which the map holds no proof of it
+	after   int    // the machine's servers from this one on have the tampered disk
+}
+
+// committing sees each change to the map before it is applied.
+func (o *oracle) committing(d placement.Delta) {
+	for _, s := range d.Servers {
+		if int(s.ID) == len(o.byID) {
+			i := slices.IndexFunc(o.machines, func(m *machine) bool { return m.address() == s.Address })
+			o.byID = append(o.byID, o.machines[i])
+			if o.machines[i].disk.token != s.Token { // wiped since it asked
+				o.noteTampering(s.ID, nil)
+			}
+		}
+	}
+	for _, c := range d.Chains {
+		old := o.raft.cluster.Chains[c.Volume]
+		switch {
+		case old.Joiner != 0 && c.Has(old.Joiner):
+			o.vouch(old.Joiner, c.Volume)
+		case old.Settling && !c.Settling:
+			o.settle(c)
+		case slices.ContainsFunc(old.Former, c.Has):
+			o.reached["former member reinstated"]++
+		}
+		o.checkDurable(c)
+	}
+}
+
+func (o *oracle) settle(c placement.Chain) {
+	switch {
+	case o.raft.cluster.Chains[c.Volume].Settled == 0,
+		slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return o.intact(id, c.Volume) }):
+		for _, id := range c.Members {
+			o.vouch(id, c.Volume)
+		}
+	case slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return !o.tampered[id].unseen[c.Volume] }):
+		o.fail(fmt.Errorf("volume %d settled on an old copy that could have been found out", c.Volume))
+	default:
+		o.fail(errNoWitness)
+	}
+}
+
+// vouch trusts a replica again, unless the master acted on a report from before the tampering.
+func (o *oracle) vouch(id placement.ServerID, v placement.VolumeID) {
+	t, m := o.tampered[id], o.byID[id]
+	if t != nil && slices.Index(m.boots, o.raft.cluster.Server(id).Boot) >= t.after && m.disk.token == o.raft.cluster.Server(id).Token {
+		t.volumes[v] = false
+	}
+}
+
+// mayTamper reports whether every volume would keep an intact serving member without id.
+func (o *oracle) mayTamper(id placement.ServerID) bool {
+	return !slices.ContainsFunc(o.raft.cluster.Chains, func(c placement.Chain) bool {
+		return !slices.ContainsFunc(c.Members, func(other placement.ServerID) bool { return other != id && o.intact(other, c.Volume) })
+	})
+}
+
+// noteTampering takes the backup that replaced id's disk, or nil for a wipe.
+func (o *oracle) noteTampering(id placement.ServerID, backup *disk) {
+	t := &tampering{after: len(o.byID[id].boots)}
+	for _, c := range o.raft.cluster.Chains {
+		t.volumes = append(t.volumes, true)
+		t.unseen = append(t.unseen, backup != nil && backup.mark >= o.raft.cluster.Server(id).Mark &&
+			backup.State(c.Volume).Epoch >= c.Settled)
+	}
+	o.tampered[id] = t
+}
