@@ -27,7 +27,7 @@ type tuning struct {
 
 func defaultTuning() tuning {
 	// An idle leader's barriers add about 400 entries a minute.
-	return tuning{planner: recovery.DefaultTiming(), election: 250 * time.Millisecond, snapshotEvery: 10 * time.Second, snapshotAfter: 1024}
+	return tuning{planner: recovery.DefaultTiming(), election: 400 * time.Millisecond, snapshotEvery: 10 * time.Second, snapshotAfter: 1024}
 }
 
 func (m *master) raftConfig() *raft.Config {
