@@ -32,6 +32,9 @@ type Config struct {
 	Logger       *slog.Logger
 }
 
+// DefaultMemoryBytes is the default of Config.MemoryBytes.
+const DefaultMemoryBytes = 512 << 20
+
 const defaultScrubEvery = 24 * time.Hour
 
 func (c *Config) check() error {
@@ -58,6 +61,7 @@ func Run(ctx context.Context, c Config) (err error) {
 		return err
 	}
 	c.Logger = cmp.Or(c.Logger, slog.Default())
+	c.MemoryBytes = cmp.Or(c.MemoryBytes, DefaultMemoryBytes)
 	c.ScrubEvery = cmp.Or(c.ScrubEvery, defaultScrubEvery)
 
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
@@ -67,7 +71,8 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer listener.Close() //nolint:errcheck // gRPC has closed it, unless we never served
 	c.Advertise = cmp.Or(c.Advertise, listener.Addr().String())
 
-	store, err := volume.Open(volume.Options{Dir: c.Dir, MemoryBytes: c.MemoryBytes, ReserveBytes: c.ReserveBytes, Logger: c.Logger})
+	storeBytes := c.MemoryBytes / 8 * 3 // the rest is for the index, the queues and the garbage collector
+	store, err := volume.Open(volume.Options{Dir: c.Dir, MemoryBytes: storeBytes, ReserveBytes: c.ReserveBytes, Logger: c.Logger})
 	if err != nil {
 		return err
 	}
@@ -109,9 +114,9 @@ func (s *core) run(ctx context.Context, listener net.Listener) {
 
 // limits scales the node's queues to the memory budget.
 func (c *Config) limits() chain.Limits {
-	const defaultMemory, floor = 512 << 20, 1 << 20
+	const floor = 1 << 20
 	limits := chain.DefaultLimits()
-	scale := float64(cmp.Or(c.MemoryBytes, defaultMemory)) / defaultMemory
+	scale := float64(c.MemoryBytes) / DefaultMemoryBytes
 	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes} {
 		*bytes = max(floor, int(float64(*bytes)*scale))
 	}
