@@ -123,8 +123,8 @@ func (db *DB) memtables() ([]string, error) {
 
 // Collect rewrites one value-log file of which at least the given share is dead, if there is one.
 func (db *DB) Collect(deadShare float64) (collected bool, err error) {
-	db.collecting.Lock()
-	defer db.collecting.Unlock()
+	db.writing.Lock()
+	defer db.writing.Unlock()
 	err = survive(func() error { return db.badger.RunValueLogGC(deadShare) })
 	if errors.Is(err, badger.ErrNoRewrite) {
 		return false, nil

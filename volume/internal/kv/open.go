@@ -42,7 +42,7 @@ type DB struct {
 	life   sync.RWMutex // readers hold it, since Close unmaps the files
 	closed bool
 
-	collecting sync.Mutex
+	writing sync.Mutex // Badger's value-log GC reads the memtable's version with no lock, and so races with a commit
 }
 
 const (

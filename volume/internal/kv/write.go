@@ -64,7 +64,9 @@ func (w *Writer) commit() {
 		w.err = w.admit(w.bytes)
 	}
 	if w.err == nil {
+		w.db.writing.Lock()
 		w.err = w.txn.CommitAt(w.timestamp, nil)
+		w.db.writing.Unlock()
 	}
 	w.txn.Discard()
 	w.txn, w.bytes = nil, 0
