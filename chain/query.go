@@ -105,7 +105,7 @@ func (r *replica) answer(q *Request) {
 	case OpDigest:
 		i := slices.IndexFunc(r.checks, func(c check) bool { return c.seq == q.Version })
 		if found = i >= 0; found {
-			reply.Digest = r.checks[i].digest
+			reply.Digest = new(r.checks[i].digest)
 		}
 	default:
 		reply.Object, found, err = r.node.Store.Get(r.chain.Volume, q.ID)

@@ -83,7 +83,7 @@ type Reply struct {
 	Object  Object   // OpGet; OpStat leaves out the value
 	Headers []Header // OpList
 	More    bool     // OpList: the volume has further matches
-	Digest  Digest   // OpDigest
+	Digest  *Digest  // OpDigest
 }
 
 func (q *Request) check() Status {

@@ -51,7 +51,7 @@ func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
 		for _, h := range r.Headers {
 			m.Headers = append(m.Headers, &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), Size: uint64(h.Size), Checksum: h.Checksum})
 		}
-		if r.Digest != (chain.Digest{}) {
+		if r.Digest != nil {
 			m.Digest = &api.Digest{Count: r.Digest.Count, Sum: r.Digest.Sum}
 		}
 		batch.Replies[i] = m
