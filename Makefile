@@ -13,10 +13,10 @@ VTPROTOBUF    := $(TOOLS)/vtprotobuf-$(VTPROTOBUF_VERSION)/protoc-gen-go-vtproto
 GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 
 # Every build tag that guards a Go file, so that the linters see them all.
-TAGS := faults,soak
+TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build run test race vet lint generate clean help
+.PHONY: build run test race soak test-planted test-faults vet lint generate clean help
 
 build: ## Build bin/catena
 	go build -o bin/catena ./cmd/catena
@@ -29,6 +29,15 @@ test: ## Run the tests
 
 race: ## Run the short tests under the race detector (needs a C compiler)
 	go test -race -short ./...
+
+soak: ## Simulate 100,000 seeds of faults, and count the rare paths
+	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 100000
+
+test-planted: ## Plant protocol bugs one at a time, and expect the simulator to catch each
+	go test ./internal/sim -run '^TestPlanted' -v -timeout 1h -plant
+
+test-faults: ## Test power loss, full and hung disks, flipped bits and clock jumps (Linux, as root)
+	go test -tags faults -count 1 -timeout 20m ./internal/faults
 
 vet: ## Run go vet, with and without the build tags
 	go vet ./...
@@ -45,7 +54,7 @@ clean: ## Remove bin, with the tools in it; a cluster's data stays
 	rm -rf bin
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 INSTALL = GOBIN="$$PWD/$(@D)" go install
 

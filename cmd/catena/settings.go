@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/catenastore/catena/internal/server"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume"
 )
 
 // clusterFlags are chosen when a cluster is made. They start at their defaults.
@@ -35,9 +35,9 @@ type tuning struct {
 func tuningFlags(t *tuning) *pflag.FlagSet {
 	flags := pflag.NewFlagSet("tuning", pflag.ContinueOnError)
 	flags.SortFlags = false
-	defaultMemory := size(volume.DefaultMemoryBytes)
-	flags.Var(&t.memory, "memory", "memory for each server's tables and caches (default "+defaultMemory.String()+")")
-	flags.Var(&t.reserve, "reserve", "refuse writes when less disk space than this is free (default: about twice --memory)")
+	defaultMemory := size(server.DefaultMemoryBytes)
+	flags.Var(&t.memory, "memory", "each server's memory budget (default "+defaultMemory.String()+")")
+	flags.Var(&t.reserve, "reserve", "refuse writes when less disk space than this is free (default: about --memory)")
 	flags.DurationVar(&t.scrubEvery, "scrub-every", 0, "how often each replica is read back and checked (default 24h)")
 	return flags
 }

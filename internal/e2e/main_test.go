@@ -28,14 +28,14 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func start(t *testing.T, masters, servers int, flags ...string) *local.Cluster {
+func start(t testing.TB, masters, servers int, flags ...string) *local.Cluster {
 	t.Helper()
 	binary, err := build()
 	must(t, err)
@@ -44,13 +44,13 @@ func start(t *testing.T, masters, servers int, flags ...string) *local.Cluster {
 }
 
 // patient returns a context for one step of a test.
-func patient(t *testing.T) context.Context {
+func patient(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
 	t.Cleanup(cancel)
 	return ctx
 }
 
-func dial(t *testing.T, cluster *local.Cluster) *client.Client {
+func dial(t testing.TB, cluster *local.Cluster) *client.Client {
 	t.Helper()
 	c, err := client.Dial(patient(t), cluster.MasterAddresses())
 	must(t, err)
@@ -59,7 +59,7 @@ func dial(t *testing.T, cluster *local.Cluster) *client.Client {
 }
 
 // catena runs a command that must succeed, and returns its output.
-func catena(t *testing.T, cluster *local.Cluster, args ...string) string {
+func catena(t testing.TB, cluster *local.Cluster, args ...string) string {
 	t.Helper()
 	binary, err := build()
 	must(t, err)

@@ -16,7 +16,7 @@ const Patience = 2 * time.Minute
 func SmallServer() []string { return []string{"--memory=64MiB", "--reserve=128MiB"} }
 
 // New lays out a cluster of small servers in a temporary folder, and starts nothing.
-func New(t *testing.T, config local.Config) *local.Cluster {
+func New(t testing.TB, config local.Config) *local.Cluster {
 	t.Helper()
 	config.Dir = t.TempDir()
 	config.ServerFlags = append(SmallServer(), config.ServerFlags...)
@@ -29,7 +29,7 @@ func New(t *testing.T, config local.Config) *local.Cluster {
 }
 
 // Start is New, followed by a start and a wait for health.
-func Start(t *testing.T, config local.Config) *local.Cluster {
+func Start(t testing.TB, config local.Config) *local.Cluster {
 	t.Helper()
 	cluster := New(t, config)
 	if err := cluster.Start(); err != nil {
@@ -40,7 +40,7 @@ func Start(t *testing.T, config local.Config) *local.Cluster {
 }
 
 // WaitHealthy ends the test unless the cluster becomes healthy.
-func WaitHealthy(t *testing.T, cluster *local.Cluster) {
+func WaitHealthy(t testing.TB, cluster *local.Cluster) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), Patience)
 	defer cancel()
@@ -50,7 +50,7 @@ func WaitHealthy(t *testing.T, cluster *local.Cluster) {
 }
 
 // CheckLog fails the test if a child's log holds a race report or a crash.
-func CheckLog(t *testing.T, name, log string) {
+func CheckLog(t testing.TB, name, log string) {
 	t.Helper()
 	for _, mark := range []string{"\nWARNING: DATA RACE", "\npanic: ", "\nfatal error: "} {
 		if at := strings.Index("\n"+log, mark); at >= 0 {
@@ -59,7 +59,7 @@ func CheckLog(t *testing.T, name, log string) {
 	}
 }
 
-func inspect(t *testing.T, cluster *local.Cluster) {
+func inspect(t testing.TB, cluster *local.Cluster) {
 	if err := cluster.Stop(); err != nil {
 		t.Error(err)
 	}
