@@ -20,9 +20,11 @@ const (
 // Audit reads a volume back from Badger, as of the last checkpoint, and returns
 // an error that wraps chain.ErrDamaged if a record is missing, stale or fails its
 // checksum. It calls pace, if that is not nil, for the bytes it has read, up to
-// 64 KiB at a time and with nothing locked. It is safe from any goroutine.
+// 64 KiB at a time and with nothing locked. Records from before a clear do not
+// count, or a new copy would be blamed for the damage that it has mended. It is
+// safe from any goroutine.
 func (s *Store) Audit(ctx context.Context, v placement.VolumeID, pace func(bytes int)) error {
-	a := audit{store: s, volume: v, pace: pace}
+	a := audit{store: s, space: s.spaceOf(v), pace: pace}
 	hasLarge, err := a.checkTables(ctx)
 	for from := ""; err == nil && hasLarge; {
 		var ids []string
@@ -32,32 +34,40 @@ func (s *Store) Audit(ctx context.Context, v placement.VolumeID, pace func(bytes
 		}
 		hasLarge = len(ids) == auditPageItems
 	}
-	if err != nil {
-		return fmt.Errorf("audit volume %d: %w", v, err)
+	if err == nil || errors.Is(err, chain.ErrDamaged) && s.spaceOf(v) != a.space {
+		return nil
 	}
-	return nil
+	return fmt.Errorf("audit volume %d: %w", v, err)
+}
+
+func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r := s.replicas[v]; r != nil {
+		return r.space
+	}
+	return codec.Space{Volume: v}
 }
 
 // audit holds no snapshot while it is paced, since that would keep space from coming back.
 type audit struct {
-	store  *Store
-	volume placement.VolumeID
-	pace   func(bytes int)
+	store *Store
+	space codec.Space
+	pace  func(bytes int)
 }
 
 // walk calls f on the volume's records in the last checkpoint, from the header of
-// the given ID on, unless the checkpoint has no such volume.
+// the given ID on, unless the checkpoint lacks this generation of it.
 func (a *audit) walk(from string, f func(codec.Summary, *kv.Cursor) error) error {
 	v := &a.store.saver
 	v.mu.RLock()
 	release := sync.OnceFunc(v.mu.RUnlock)
 	defer release()
-	summary, ok := v.last.Volumes[a.volume]
-	if !ok {
+	summary, ok := v.last.Volumes[a.space.Volume]
+	if !ok || summary.Generation != a.space.Generation {
 		return nil
 	}
-	space := codec.Space{Generation: summary.Generation, Volume: a.volume}
-	span := kv.Range{Timestamp: v.last.Timestamp, Prefix: space.Prefix(), From: space.Key(codec.KindHeader, from)}
+	span := kv.Range{Timestamp: v.last.Timestamp, Prefix: a.space.Prefix(), From: a.space.Key(codec.KindHeader, from)}
 	return a.store.db.Walk(span, func(c *kv.Cursor) error {
 		release()
 		return f(summary, c)
@@ -137,12 +147,10 @@ func (a *audit) readIfSaved(id string) (chain.Object, error) {
 	v := &a.store.saver
 	v.mu.RLock()
 	defer v.mu.RUnlock()
-	summary, ok := v.last.Volumes[a.volume]
-	if !ok {
+	if v.last.Volumes[a.space.Volume].Generation != a.space.Generation {
 		return chain.Object{}, nil
 	}
-	space := codec.Space{Generation: summary.Generation, Volume: a.volume}
-	o, err := a.store.readObject(v.last.Timestamp, space, id)
+	o, err := a.store.readObject(v.last.Timestamp, a.space, id)
 	if errors.Is(err, errNoHeader) {
 		return chain.Object{}, nil
 	}

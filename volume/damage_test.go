@@ -122,6 +122,25 @@ func TestBadRecordIsAnErrorUntilItIsWritten(t *testing.T) {
 	}
 }
 
+func TestNewCopyIsNotBlamedForOldDamage(t *testing.T) {
+	copyAnew := func(p *pair) {
+		p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
+		p.whole(1)
+		p.put(1, "small50", []byte("new"))
+		p.sync(t)
+	}
+
+	p := twoVolumes(t)
+	tamper(t, p, recordFaults["garbage"])
+	copyAnew(p)
+	must(t, p.Audit(t.Context(), 1, nil))
+
+	p = twoVolumes(t)
+	tamper(t, p, func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindValue, "large")) })
+	wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
+	must(t, p.Audit(t.Context(), 1, func(int) { copyAnew(p) }))
+}
+
 func TestScanInPagesCountsAChangingVolume(t *testing.T) {
 	scan := func(p *pair) error {
 		for after, page := "", 0; ; page++ {
