@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -41,6 +42,8 @@ type DB struct {
 
 	life   sync.RWMutex // readers hold it, since Close unmaps the files
 	closed bool
+
+	advised sync.Once // of a block that makes Badger panic
 
 	writing sync.Mutex // Badger's value-log GC reads the memtable's version with no lock, and so races with a commit
 }
@@ -105,8 +108,8 @@ func removeEmptyLogs(dir string) error {
 	return err
 }
 
-// probeTables opens each table here first. Badger does so on goroutines of its
-// own, where a damaged index would end the process.
+// probeTables reads each table here first. Badger opens and compacts them on goroutines
+// of its own, where a damaged index or block would end the process after every start.
 func probeTables(settings badger.Options) error {
 	f, err := os.Open(filepath.Join(settings.Dir, badger.ManifestFilename))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -132,8 +135,16 @@ func probeTable(path string) error {
 		return err
 	}
 	err = survive(func() error {
-		_, err := table.OpenTable(file, table.Options{BlockSize: 1, ChkMode: options.OnBlockRead})
-		return err
+		t, err := table.OpenTable(file, table.Options{BlockSize: 1, ChkMode: options.OnBlockRead})
+		if err != nil {
+			return err
+		}
+		// A block that only fails its checksum is left to the reads, and would end a plain walk.
+		blocks := t.NewIterator(table.NOCACHE)
+		for _, first := range t.KeySplits(math.MaxInt, nil) {
+			blocks.Seek([]byte(first))
+		}
+		return blocks.Close()
 	})
 	return errors.Join(err, z.Munmap(file.Data), file.Fd.Close())
 }

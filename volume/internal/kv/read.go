@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -47,7 +48,15 @@ func (db *DB) read(f func() error) error {
 	if db.closed {
 		return ErrClosed
 	}
-	return survive(f)
+	err := survive(f)
+	if errors.Is(err, ErrPanicked) {
+		// A compaction that meets the same block leaves no chance to say this.
+		db.advised.Do(func() {
+			db.opts.Logger.Error("a table is so damaged that this server may crash: "+
+				"once the cluster is healthy, empty the folder and start the server again", "error", err)
+		})
+	}
+	return err
 }
 
 // Range selects records.
