@@ -276,7 +276,8 @@ type Settings struct {
 	Seed             uint64                 `protobuf:"varint,6,opt,name=seed,proto3" json:"seed,omitempty"`
 	Reads            string                 `protobuf:"bytes,7,opt,name=reads,proto3" json:"reads,omitempty"`
 	RepairAfterNanos int64                  `protobuf:"varint,8,opt,name=repair_after_nanos,json=repairAfterNanos,proto3" json:"repair_after_nanos,omitempty"`
-	RecoveryRate     int64                  `protobuf:"varint,9,opt,name=recovery_rate,json=recoveryRate,proto3" json:"recovery_rate,omitempty"` // bytes a second
+	RecoveryRate     int64                  `protobuf:"varint,9,opt,name=recovery_rate,json=recoveryRate,proto3" json:"recovery_rate,omitempty"`  // bytes a second
+	ScatterWidth     uint32                 `protobuf:"varint,10,opt,name=scatter_width,json=scatterWidth,proto3" json:"scatter_width,omitempty"` // zero is automatic
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -370,6 +371,13 @@ func (x *Settings) GetRepairAfterNanos() int64 {
 func (x *Settings) GetRecoveryRate() int64 {
 	if x != nil {
 		return x.RecoveryRate
+	}
+	return 0
+}
+
+func (x *Settings) GetScatterWidth() uint32 {
+	if x != nil {
+		return x.ScatterWidth
 	}
 	return 0
 }
@@ -1053,7 +1061,7 @@ const file_api_master_proto_rawDesc = "" +
 	"\x03era\x18\x04 \x01(\x04R\x03era\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.catena.v1.SettingsR\bsettings\x12+\n" +
 	"\aservers\x18\x06 \x03(\v2\x11.catena.v1.ServerR\aservers\x12(\n" +
-	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\"\xa3\x02\n" +
+	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\"\xc8\x02\n" +
 	"\bSettings\x12\x18\n" +
 	"\avolumes\x18\x01 \x01(\rR\avolumes\x12\x1a\n" +
 	"\breplicas\x18\x02 \x01(\rR\breplicas\x12!\n" +
@@ -1063,7 +1071,9 @@ const file_api_master_proto_rawDesc = "" +
 	"\x04seed\x18\x06 \x01(\x04R\x04seed\x12\x14\n" +
 	"\x05reads\x18\a \x01(\tR\x05reads\x12,\n" +
 	"\x12repair_after_nanos\x18\b \x01(\x03R\x10repairAfterNanos\x12#\n" +
-	"\rrecovery_rate\x18\t \x01(\x03R\frecoveryRate\"\xb2\x01\n" +
+	"\rrecovery_rate\x18\t \x01(\x03R\frecoveryRate\x12#\n" +
+	"\rscatter_width\x18\n" +
+	" \x01(\rR\fscatterWidth\"\xb2\x01\n" +
 	"\x06Server\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\x06R\x05token\x12\x12\n" +

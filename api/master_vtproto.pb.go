@@ -235,6 +235,11 @@ func (m *Settings) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.ScatterWidth != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.ScatterWidth))
+		i--
+		dAtA[i] = 0x50
+	}
 	if m.RecoveryRate != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.RecoveryRate))
 		i--
@@ -1030,6 +1035,9 @@ func (m *Settings) SizeVT() (n int) {
 	}
 	if m.RecoveryRate != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.RecoveryRate))
+	}
+	if m.ScatterWidth != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.ScatterWidth))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1974,6 +1982,25 @@ func (m *Settings) UnmarshalVT(dAtA []byte) error {
 				b := dAtA[iNdEx]
 				iNdEx++
 				m.RecoveryRate |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 10:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ScatterWidth", wireType)
+			}
+			m.ScatterWidth = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.ScatterWidth |= uint32(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}

@@ -34,6 +34,7 @@ type Settings struct {
 	MinReplicas   int           `json:"min_replicas"`
 	ExpectServers int           `json:"expect_servers"`
 	Placement     string        `json:"placement"`
+	ScatterWidth  int           `json:"scatter_width"` // of copyset; zero is automatic
 	Reads         string        `json:"reads"`
 	RepairAfter   time.Duration `json:"repair_after_ns"`
 	RecoveryRate  int64         `json:"recovery_rate"` // bytes a second; zero is no limit
@@ -122,6 +123,7 @@ func toStatus(reply *api.StatusReply) Status {
 			Reads:         string(settings.Reads),
 			RepairAfter:   settings.RepairAfter,
 			RecoveryRate:  settings.RecoveryRate,
+			ScatterWidth:  settings.ScatterWidth,
 		},
 		Leader:  reply.Leader,
 		Masters: append([]string{}, reply.Masters...),

@@ -5,9 +5,10 @@
 // and keeps it current by applying each [Delta] in turn. Servers report on
 // their part of it in a [Heartbeat], and get a [Grant] in return.
 //
-// A [Strategy] proposes the first chains, and where a short chain should be
-// repaired. It only proposes: the Map is the truth, and changes step by step,
-// so that a chain always keeps a member that holds its data.
+// A [Strategy] proposes the first chains, where a short chain should be
+// repaired, and where whole chains belong. It only proposes: the Map is the
+// truth, and changes step by step, so that a chain always keeps a member that
+// holds its data.
 //
 // The package is pure: it has no goroutine, clock, network or disk, and the
 // same seed gives the same placement on every Go release and platform. Nothing

@@ -1,7 +1,6 @@
 package placement
 
 import (
-	"cmp"
 	"iter"
 	"slices"
 )
@@ -25,17 +24,22 @@ func (r random) Place(servers []ServerID) [][]ServerID {
 		return nil
 	}
 	g := generator(r.settings.Seed)
-	for i := range servers {
-		j := g.below(i + 1)
-		servers[i], servers[j] = servers[j], servers[i]
-	}
-	chains := r.deal(servers)
+	chains := r.deal(scramble(servers, &g))
 	for range shuffleRounds {
 		for position := range r.settings.Replicas {
 			shuffle(chains, position, &g)
 		}
 	}
 	return chains
+}
+
+// scramble puts the servers in a random order, in place.
+func scramble(servers []ServerID, g *generator) []ServerID {
+	for i := range servers {
+		j := g.below(i + 1)
+		servers[i], servers[j] = servers[j], servers[i]
+	}
+	return servers
 }
 
 // deal takes each position round the servers. The positions start evenly
@@ -65,41 +69,15 @@ func shuffle(chains [][]ServerID, position int, g *generator) {
 // Targets prefers a server that can start now, then one with fewer replicas.
 // Chance decides between equals, differently for each volume.
 func (r random) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
-	return func(yield func(ServerID) bool) {
-		seed := generator(r.settings.Seed)
-		lots := seed.fork(uint64(c.Volume))
-		var candidates []candidate
-		for i, load := range loads {
-			if id := ServerID(i + 1); load.Available && !c.Has(id) {
-				candidates = append(candidates, candidate{id, load, lots.fork(uint64(id))})
-			}
-		}
-		// The first is nearly always taken, so the sort can wait.
-		if len(candidates) == 0 || !yield(slices.MinFunc(candidates, candidate.compare).id) {
-			return
-		}
-		slices.SortFunc(candidates, candidate.compare)
-		for _, next := range candidates[1:] {
-			if !yield(next.id) {
-				return
-			}
-		}
-	}
+	seed := generator(r.settings.Seed)
+	return rank(c, loads, seed.fork(uint64(c.Volume)), func(replicas int) int { return replicas })
 }
 
-type candidate struct {
-	id   ServerID
-	load Load
-	lot  generator // no two servers draw the same
-}
-
-func (a candidate) compare(b candidate) int {
-	switch {
-	case a.load.Receiving == b.load.Receiving:
-		return cmp.Or(cmp.Compare(a.load.Replicas, b.load.Replicas), cmp.Compare(a.lot, b.lot))
-	case a.load.Receiving:
-		return 1
-	default:
-		return -1
+// Homes leaves a chain where it is, unless the load is uneven.
+func (r random) Homes(chains []Chain, servers []ServerID) [][]ServerID {
+	servers = distinct(servers)
+	if len(servers) < r.settings.Replicas {
+		return nil
 	}
+	return evenOut(singleGroups(chains, servers), chains, servers, r.settings.Replicas)
 }

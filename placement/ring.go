@@ -54,6 +54,9 @@ func (r *ring) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
 	}
 }
 
+// Homes is the ring of these servers, wherever the chains are now.
+func (r *ring) Homes(_ []Chain, servers []ServerID) [][]ServerID { return r.Place(servers) }
+
 // tableOf returns the table of servers 1 to n.
 func (r *ring) tableOf(n int) ringTable {
 	if len(r.repairs.order) != n {

@@ -7,8 +7,9 @@ import (
 
 // Limits on a cluster's shape.
 const (
-	MaxVolumes  = 1 << 17
-	MaxReplicas = 16
+	MaxVolumes      = 1 << 17
+	MaxReplicas     = 16
+	MaxScatterWidth = 1 << 16
 )
 
 // StrategyName names a way to place chains on servers.
@@ -16,9 +17,10 @@ type StrategyName string
 
 // The strategies.
 const (
-	Ring   StrategyName = "ring"
-	RndSeq StrategyName = "rndseq"
-	RndPar StrategyName = "rndpar"
+	Ring    StrategyName = "ring"
+	RndSeq  StrategyName = "rndseq"
+	RndPar  StrategyName = "rndpar"
+	Copyset StrategyName = "copyset"
 )
 
 // ReadMode says which members clients send queries to. Both modes are linearizable.
@@ -37,6 +39,7 @@ type Settings struct {
 	MinReplicas   int // a shorter chain refuses updates
 	ExpectServers int // the first chains are placed when this many are up
 	Strategy      StrategyName
+	ScatterWidth  int // for Copyset, how many others a server shares chains with; zero is automatic
 	Seed          uint64
 	Reads         ReadMode
 	RepairAfter   time.Duration // how long a silent server's places are kept for it
@@ -69,8 +72,12 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("min-replicas must be 1 to %d (the replicas), not %d", s.Replicas, s.MinReplicas)
 	case s.ExpectServers < s.Replicas:
 		return fmt.Errorf("%d replicas need at least %d servers, not %d", s.Replicas, s.Replicas, s.ExpectServers)
-	case s.Strategy != Ring && s.Strategy != RndSeq && s.Strategy != RndPar:
-		return fmt.Errorf("unknown placement strategy %q: choose ring, rndseq or rndpar", s.Strategy)
+	case s.Strategy != Ring && s.Strategy != RndSeq && s.Strategy != RndPar && s.Strategy != Copyset:
+		return fmt.Errorf("unknown placement strategy %q: choose ring, rndseq, rndpar or copyset", s.Strategy)
+	case s.ScatterWidth != 0 && s.Strategy != Copyset:
+		return fmt.Errorf("scatter-width applies only to placement copyset, not to %s", s.Strategy)
+	case s.ScatterWidth != 0 && (s.ScatterWidth < s.Replicas-1 || s.ScatterWidth > MaxScatterWidth):
+		return fmt.Errorf("scatter-width must be 0 (automatic) or %d to %d, not %d", max(1, s.Replicas-1), MaxScatterWidth, s.ScatterWidth)
 	case s.Reads != ReadTail && s.Reads != ReadAny:
 		return fmt.Errorf("unknown read mode %q: choose tail or any", s.Reads)
 	case s.RepairAfter < 0:

@@ -22,6 +22,10 @@ func TestValidateNamesTheSetting(t *testing.T) {
 		{"at least 3 servers", func(s *Settings) { s.ExpectServers = 2 }},
 		{"strategy", func(s *Settings) { s.Strategy = "spiral" }},
 		{"read mode", func(s *Settings) { s.Reads = "head" }},
+		{"only to placement copyset", func(s *Settings) { s.ScatterWidth = 4 }},
+		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, 1 }},
+		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, -1 }},
+		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, MaxScatterWidth+1 }},
 		{"repair-after", func(s *Settings) { s.RepairAfter = -1 }},
 		{"recovery-rate", func(s *Settings) { s.RecoveryRate = -1 }},
 	} {

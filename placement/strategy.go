@@ -16,6 +16,14 @@ type Strategy interface {
 	// place for a new replica first. loads[i] describes server i+1.
 	Targets(c Chain, loads []Load) iter.Seq[ServerID]
 
+	// Homes returns the servers that each chain ought to be on, if just these
+	// are to hold data, or nil if they are too few. It takes the chain of every
+	// volume. A chain whose members are its home, in any order, need not move.
+	//
+	// The answer may depend on where the chains are, so keep it until it is
+	// carried out or the servers change: half way, it could be another.
+	Homes(chains []Chain, servers []ServerID) [][]ServerID
+
 	// CopiesPerFailure is how many copies may run at once to replace the
 	// replicas of one failed server. Zero is no limit.
 	CopiesPerFailure() int
@@ -37,6 +45,8 @@ func NewStrategy(s Settings) Strategy {
 		return random{settings: s, copiesPerFailure: s.Replicas}
 	case RndPar:
 		return random{settings: s}
+	case Copyset:
+		return copyset{settings: s}
 	}
 	panic(fmt.Sprintf("placement: strategy %q was not validated", s.Strategy))
 }

@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-var strategyNames = []StrategyName{Ring, RndSeq, RndPar}
+var strategyNames = []StrategyName{Ring, RndSeq, RndPar, Copyset}
 
 func settingsFor(name StrategyName, volumes, replicas int) Settings {
 	s := DefaultSettings()
@@ -105,7 +105,7 @@ func TestTargetsAreTheAvailableOutsiders(t *testing.T) {
 }
 
 func TestCopiesPerFailure(t *testing.T) {
-	for name, want := range map[StrategyName]int{Ring: 4, RndSeq: 4, RndPar: 0} {
+	for name, want := range map[StrategyName]int{Ring: 4, RndSeq: 4, RndPar: 0, Copyset: 0} {
 		if got := NewStrategy(settingsFor(name, 8, 4)).CopiesPerFailure(); got != want {
 			t.Errorf("%s: got %d, want %d", name, got, want)
 		}
@@ -124,6 +124,7 @@ func TestGoldenPlacements(t *testing.T) {
 		{RndSeq, 1, "[[s5 s3 s6] [s4 s6 s3] [s1 s2 s4] [s2 s7 s1] [s6 s5 s7]]", "[s1 s2 s7 s6 s4 s5 s3]"},
 		{RndPar, 1, "[[s5 s3 s6] [s4 s6 s3] [s1 s2 s4] [s2 s7 s1] [s6 s5 s7]]", "[s1 s2 s7 s6 s4 s5 s3]"},
 		{RndPar, 2, "[[s6 s3 s7] [s1 s4 s3] [s3 s2 s5] [s5 s7 s2] [s4 s6 s1]]", "[s7 s1 s2 s6 s5 s4 s3]"},
+		{Copyset, 1, "[[s4 s7 s6] [s5 s6 s3] [s1 s3 s7] [s6 s2 s1] [s2 s5 s4]]", "[s1 s4 s5 s7 s6 s3 s2]"},
 	} {
 		s := settingsFor(test.name, 5, 3)
 		s.Seed = test.seed
@@ -137,7 +138,7 @@ func TestGoldenPlacements(t *testing.T) {
 }
 
 func BenchmarkPlace(b *testing.B) {
-	for _, name := range []StrategyName{Ring, RndPar} {
+	for _, name := range []StrategyName{Ring, RndPar, Copyset} {
 		b.Run(string(name)+"/1000 servers/100000 volumes", func(b *testing.B) {
 			for b.Loop() {
 				NewStrategy(settingsFor(name, 100_000, 3)).Place(firstServers(1000))

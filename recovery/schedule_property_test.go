@@ -14,7 +14,7 @@ func TestScheduleUnderRandomFaults(t *testing.T) {
 	catchUps, repairs := 0, 0
 	for seed := range uint64(150) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		s := scheduleSettings(scheduledStrategies[seed%3], 1+random.IntN(100), 2+random.IntN(3))
+		s := scheduleSettings(scheduledStrategies[seed%4], 1+random.IntN(100), 2+random.IntN(3))
 		s.Seed, s.MinReplicas = seed, 1+random.IntN(s.Replicas)
 		r := newScheduleRig(s, s.Replicas+1+random.IntN(12))
 		for range 30 {
@@ -110,7 +110,7 @@ func copyFault(r *scheduleRig, chain placement.Chain, c Copy) string {
 		return "takes a kept place"
 	case max(out, in) > 1:
 		return "shares a source or a target"
-	case s.Strategy != placement.RndPar && sameFailure > s.Replicas:
+	case (s.Strategy == placement.Ring || s.Strategy == placement.RndSeq) && sameFailure > s.Replicas:
 		return "exceeds the limit for one failure"
 	}
 	return ""

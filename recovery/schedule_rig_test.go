@@ -7,7 +7,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-var scheduledStrategies = []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar}
+var scheduledStrategies = []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset}
 
 // scheduleRig plays the master's part around a Scheduler.
 type scheduleRig struct {

@@ -148,6 +148,23 @@ func TestScheduleKeepsRandomLoadEven(t *testing.T) {
 	}
 }
 
+func TestScheduleKeepsTheVolumesOfACopysetTogether(t *testing.T) {
+	s := scheduleSettings(placement.Copyset, 2400, 3)
+	s.ScatterWidth = 4
+	r := newScheduleRig(s, 24) // 16 sets, and 300 volumes in the two sets of each server
+	r.fail(1, time.Hour)
+	if widest := r.drain(); widest != 4 {
+		t.Errorf("%d copies ran at once, want one from each of 4 partners", widest)
+	}
+	sets := map[[3]placement.ServerID]bool{}
+	for _, c := range r.Chains {
+		sets[[3]placement.ServerID(slices.Sorted(slices.Values(c.Members)))] = true
+	}
+	if len(sets) > 14+2*3 {
+		t.Errorf("the two broken sets became %d", len(sets)-14)
+	}
+}
+
 func replicasByServer(r *scheduleRig) []int {
 	counts := make([]int, len(r.Servers))
 	for _, c := range r.Chains {

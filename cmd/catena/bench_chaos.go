@@ -38,7 +38,7 @@ Outside Linux, it needs lsof to tell who is at the end of a link.`,
 	flags, defaults := cmd.Flags(), placement.DefaultSettings()
 	flags.SortFlags = false
 	flags.DurationVar(&config.Duration, "duration", time.Minute, "how long the faults go on")
-	flags.StringVar((*string)(&config.Placement), "placement", string(defaults.Strategy), "the `strategy` that places chains: ring, rndseq or rndpar")
+	flags.StringVar((*string)(&config.Placement), "placement", string(defaults.Strategy), "the `strategy` that places chains: ring, rndseq, rndpar or copyset")
 	flags.StringVar((*string)(&config.Reads), "reads", string(defaults.Reads), "which `members` answer queries: tail or any")
 	flags.Uint64Var(&config.Seed, "seed", 0, "the seed of the faults, the calls and the placement (default: a random one)")
 	flags.IntVar(&config.Servers, "servers", 5, "how many servers to run")

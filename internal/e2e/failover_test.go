@@ -10,7 +10,7 @@ import (
 
 // BenchmarkFailover times the first write after SIGKILL of each member of a chain.
 func BenchmarkFailover(b *testing.B) {
-	for _, strategy := range []string{"ring", "rndseq", "rndpar"} {
+	for _, strategy := range []string{"ring", "rndseq", "rndpar", "copyset"} {
 		b.Run(strategy, func(b *testing.B) {
 			cluster := start(b, 3, 5, "--placement="+strategy)
 			c := dial(b, cluster)

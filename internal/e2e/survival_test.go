@@ -24,7 +24,7 @@ const files = 600
 
 func TestFilesSurvive(t *testing.T) {
 	source := makeFiles(t)
-	for _, strategy := range []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar} {
+	for _, strategy := range []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset} {
 		t.Run(string(strategy), func(t *testing.T) {
 			if testing.Short() && strategy != placement.RndPar {
 				t.Skip("a short run takes only the default strategy")

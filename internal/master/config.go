@@ -117,6 +117,7 @@ func flagValues(s placement.Settings) map[string]string {
 		"min-replicas":   strconv.Itoa(s.MinReplicas),
 		"expect-servers": strconv.Itoa(s.ExpectServers),
 		"placement":      strconv.Quote(string(s.Strategy)),
+		"scatter-width":  strconv.Itoa(s.ScatterWidth),
 		"seed":           strconv.FormatUint(s.Seed, 10),
 		"reads":          strconv.Quote(string(s.Reads)),
 		"repair-after":   s.RepairAfter.String(),

@@ -51,6 +51,7 @@ func FromSettings(s placement.Settings) *api.Settings {
 		Reads:            string(s.Reads),
 		RepairAfterNanos: int64(s.RepairAfter),
 		RecoveryRate:     s.RecoveryRate,
+		ScatterWidth:     uint32(s.ScatterWidth),
 	}
 }
 
@@ -66,6 +67,7 @@ func ToSettings(s *api.Settings) placement.Settings {
 		Reads:         placement.ReadMode(s.GetReads()),
 		RepairAfter:   time.Duration(s.GetRepairAfterNanos()),
 		RecoveryRate:  s.GetRecoveryRate(),
+		ScatterWidth:  int(s.GetScatterWidth()),
 	}
 }
 

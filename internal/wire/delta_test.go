@@ -15,7 +15,7 @@ func fullDelta() placement.Delta {
 		From: 1 << 40, To: 1<<40 + 1, Cluster: "c", Era: 3,
 		Settings: &placement.Settings{
 			Volumes: 4, Replicas: 5, MinReplicas: 2, ExpectServers: 6, Strategy: placement.Ring,
-			Seed: 1<<64 - 1, Reads: placement.ReadAny, RepairAfter: time.Hour, RecoveryRate: 1 << 41,
+			Seed: 1<<64 - 1, Reads: placement.ReadAny, RepairAfter: time.Hour, RecoveryRate: 1 << 41, ScatterWidth: 21,
 		},
 		Servers: []placement.Server{{ID: 7, Token: 8, Boot: 9, Mark: 10, Address: "a:1", Zone: "z", State: placement.Up}},
 		Chains: []placement.Chain{{

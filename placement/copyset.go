@@ -1,0 +1,145 @@
+package placement
+
+import (
+	"iter"
+	"slices"
+)
+
+// swapTries bounds the search for a better place for one member of a set.
+const swapTries = 256
+
+// copyset draws every chain from a few sets of servers, after Cidon and others
+// (2013). Servers that fail together lose data only if they make up a set, and
+// sets that seldom share a pair give a failed server many sources for its repair.
+type copyset struct{ settings Settings }
+
+func (copyset) CopiesPerFailure() int { return 0 }
+
+// sets returns how many sets n servers form.
+func (c copyset) sets(n int) int {
+	t, volumes := c.settings.Replicas, c.settings.Volumes
+	each := 1
+	switch width := c.settings.ScatterWidth; {
+	case t == 1:
+	case width == 0:
+		// Every other server can be a source, as long as each has a volume to send.
+		each = max(1, min(n-1, volumes*t/n)/(t-1))
+	default:
+		each = (min(width, n-1) + t - 2) / (t - 1)
+	}
+	for n*each%t != 0 { // or some servers would hold a set more than the rest
+		each++
+	}
+	return min(n*each/t, volumes)
+}
+
+// Place deals the sets as random deals chains, and then the volumes round the
+// sets. Any two servers are within one in replicas.
+func (c copyset) Place(servers []ServerID) [][]ServerID {
+	servers = distinct(servers)
+	if len(servers) < c.settings.Replicas {
+		return nil
+	}
+	sets := c.draw(servers)
+	chains := blankChains(c.settings)
+	for v, chain := range chains {
+		set, lap := sets[v%len(sets)], v/len(sets)
+		for position := range chain {
+			chain[position] = set[(position+lap/2)%len(set)]
+		}
+		// Repairs come from the tail. A chain and its reverse have different
+		// tails, whichever member fails.
+		if lap%2 == 1 {
+			slices.Reverse(chain)
+		}
+	}
+	return chains
+}
+
+func (c copyset) draw(servers []ServerID) [][]ServerID {
+	s := c.settings
+	s.Volumes = c.sets(len(servers))
+	g := generator(s.Seed)
+	sets := random{settings: s}.deal(scramble(servers, &g))
+
+	// The first sets get one volume more, so they trade only among themselves.
+	fuller := c.settings.Volumes % len(sets)
+	kinds := [][][]ServerID{sets[:fuller], sets[fuller:]}
+	for _, kind := range kinds {
+		for position := range s.Replicas {
+			shuffle(kind, position, &g)
+		}
+	}
+	shared := pairs{}
+	for _, set := range sets {
+		shared.addSet(set)
+	}
+	for range shuffleRounds {
+		for _, kind := range kinds {
+			for position := range s.Replicas {
+				untangle(kind, position, shared, &g)
+			}
+		}
+	}
+	return sets
+}
+
+// untangle swaps the servers at one position between sets, so that fewer pairs
+// meet twice. It takes swaps that gain nothing too, to get out of dead ends.
+func untangle(sets [][]ServerID, position int, shared pairs, g *generator) {
+	for _, a := range sets {
+		for range swapTries / len(a) {
+			x := a[position]
+			repeats := shared.with(x, a, x) - (len(a) - 1)
+			if repeats == 0 {
+				break
+			}
+			b := sets[g.below(len(sets))]
+			y := b[position]
+			if slices.Contains(a, y) || slices.Contains(b, x) {
+				continue
+			}
+			repeats += shared.with(y, b, y) - (len(b) - 1)
+			if shared.with(y, a, x)+shared.with(x, b, y) <= repeats {
+				shared.replace(a, position, y)
+				shared.replace(b, position, x)
+			}
+		}
+	}
+}
+
+// Targets gives all chains with the same members the same order, so that the
+// volumes of a broken set make up one or two new sets, and not one each. Load
+// counts only when it is far from the mean, since every copy changes it.
+func (c copyset) Targets(chain Chain, loads []Load) iter.Seq[ServerID] {
+	seed := generator(c.settings.Seed)
+	var lots generator
+	for _, id := range chain.Members {
+		lots ^= seed.fork(uint64(id))
+	}
+	replicas, servers := 0, 0
+	for _, load := range loads {
+		if load.Available {
+			replicas, servers = replicas+load.Replicas, servers+1
+		}
+	}
+	return rank(chain, loads, lots, func(held int) int {
+		switch {
+		case 2*held*servers < replicas:
+			return -1
+		case 4*held*servers > 5*replicas:
+			return 1
+		}
+		return 0
+	})
+}
+
+// Homes keeps the fullest sets that the chains are on, and gathers the other chains into them.
+func (c copyset) Homes(chains []Chain, servers []ServerID) [][]ServerID {
+	servers = distinct(servers)
+	if len(servers) < c.settings.Replicas {
+		return nil
+	}
+	groups := mergeEqual(singleGroups(chains, servers))
+	return evenOut(regroup(groups, c.sets(len(servers))), chains, servers, c.settings.Replicas)
+}
