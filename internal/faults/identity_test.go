@@ -25,6 +25,7 @@ func freeAddresses(t *testing.T, count int) []string {
 }
 
 func TestEveryServersAddressChanges(t *testing.T) {
+	t.Parallel()
 	skipIfShort(t)
 	fresh := freeAddresses(t, 3)
 	c, ids := start(t), numbered("object ", 40)
@@ -49,10 +50,12 @@ func TestEveryServersAddressChanges(t *testing.T) {
 }
 
 func TestServerReturnsWithAnEmptyDisk(t *testing.T) {
+	t.Parallel()
 	returnWithout(t, func(*local.Process) string { return t.TempDir() })
 }
 
 func TestServerReturnsWithLastWeeksDisk(t *testing.T) {
+	t.Parallel()
 	skipIfShort(t)
 	returnWithout(t, func(server *local.Process) string {
 		old := t.TempDir()
@@ -115,6 +118,7 @@ func (c *cluster) wantRefusal(dir string, phrases ...string) {
 }
 
 func TestServerIsPointedAtAnotherCluster(t *testing.T) {
+	t.Parallel()
 	home := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1")
 	other := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1")
 	for _, c := range []*cluster{home, other} {
@@ -134,6 +138,7 @@ func TestServerIsPointedAtAnotherCluster(t *testing.T) {
 }
 
 func TestTwoServersShareAFolder(t *testing.T) {
+	t.Parallel()
 	c := start(t)
 	c.fill(numbered("object ", 10), 100)
 	dir := c.Servers[0].Dir

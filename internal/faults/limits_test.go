@@ -9,6 +9,7 @@ import (
 )
 
 func TestIDIsNotUTF8AndValueIsEmptyOrAtTheLimit(t *testing.T) {
+	t.Parallel()
 	c := start(t, "--repair-after=0s")
 	longest := strings.Repeat("\xff", placement.MaxIDBytes)
 	for id, size := range map[string]int{

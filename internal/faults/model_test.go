@@ -119,7 +119,7 @@ func numbered(prefix string, count int) []string {
 func (c *cluster) each(ids []string, operation func(context.Context, string) error) {
 	c.t.Helper()
 	group, ctx := errgroup.WithContext(patient(c.t))
-	group.SetLimit(8)
+	group.SetLimit(32)
 	for _, id := range ids {
 		group.Go(func() error { return operation(ctx, id) })
 	}

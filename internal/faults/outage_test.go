@@ -11,6 +11,7 @@ import (
 )
 
 func TestClientsServerSilentlyVanishes(t *testing.T) {
+	t.Parallel()
 	skipIfShort(t)
 	c, ids := start(t, "--volumes=1"), numbered("object ", 10)
 	c.fill(ids, 100)
@@ -53,7 +54,9 @@ func dieOneByOne(t *testing.T) (c *cluster, stale []byte) {
 }
 
 func TestMembersDieOneByOneAndTheFirstReturnsFirst(t *testing.T) {
+	t.Parallel()
 	t.Run("then the last returns", func(t *testing.T) {
+		t.Parallel()
 		skipIfShort(t)
 		c, _ := dieOneByOne(t)
 		c.admit(c.Servers[2])
@@ -61,6 +64,7 @@ func TestMembersDieOneByOneAndTheFirstReturnsFirst(t *testing.T) {
 	})
 
 	t.Run("then the operator accepts the loss", func(t *testing.T) {
+		t.Parallel()
 		c, stale := dieOneByOne(t)
 		heir := c.serverID(c.Servers[0])
 		c.wantRecovery("volume 0 would start again from the stale replica on "+heir+"\nNothing was changed", "recover")
@@ -104,6 +108,7 @@ func (c *cluster) wantRecovery(words string, args ...string) {
 }
 
 func TestChainIsShorterThanMinReplicas(t *testing.T) {
+	t.Parallel()
 	c, ids := start(t, "--volumes=1", "--min-replicas=2"), numbered("object ", 10)
 	c.awaitChain(ids[0], 3)[0].Kill()
 	c.fill(ids, 100)

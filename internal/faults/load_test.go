@@ -1,0 +1,107 @@
+//go:build faults
+
+package faults
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/catenastore/catena/internal/local"
+)
+
+const (
+	loadCallers      = 8
+	objectsPerCaller = 40
+)
+
+// mixedSizes has values for Badger's tables and for its value log.
+var mixedSizes = []int{0, 10, 100, 100, 1000, 2000, 3000, 20_000, 300_000}
+
+// load is callers that put, read and delete objects of their own. Any error or wrong answer fails the test.
+type load struct {
+	cluster *cluster
+	updates atomic.Int64
+	running context.Context
+	cancel  context.CancelFunc
+	callers *errgroup.Group
+}
+
+func (c *cluster) startLoad(sizes ...int) *load {
+	l := &load{cluster: c}
+	l.running, l.cancel = context.WithCancel(c.t.Context())
+	l.callers, l.running = errgroup.WithContext(l.running)
+	for caller := range loadCallers {
+		ids := numbered(fmt.Sprintf("load %d/", caller), objectsPerCaller)
+		l.callers.Go(func() error {
+			for {
+				if err := l.step(ids[rand.N(len(ids))], sizes[rand.N(len(sizes))]); err != nil {
+					return err
+				}
+			}
+		})
+	}
+	return l
+}
+
+func (l *load) step(id string, size int) error {
+	c, ctx := l.cluster, l.running
+	if err := c.read(ctx, id); err != nil {
+		return err
+	}
+	defer l.updates.Add(1)
+	if rand.N(10) == 0 {
+		return c.remove(ctx, id)
+	}
+	return c.put(ctx, id, noise(size))
+}
+
+// advance waits for so many more updates.
+func (l *load) advance(updates int64) {
+	l.cluster.t.Helper()
+	goal := l.updates.Load() + updates
+	await(l.cluster.t, "the load to advance", func() bool {
+		if l.running.Err() != nil {
+			l.cluster.t.Fatal(l.callers.Wait())
+		}
+		return l.updates.Load() >= goal
+	})
+}
+
+// stop abandons the calls under way.
+func (l *load) stop() {
+	l.cluster.t.Helper()
+	l.cancel()
+	if err := l.callers.Wait(); !errors.Is(err, context.Canceled) {
+		l.cluster.t.Fatal(err)
+	}
+}
+
+// suspicion matches a master's line about a server that is down, or has left a chain.
+var suspicion = regexp.MustCompile(`msg="server down" server=(\w+)|removed="?\[([^\]]+)\]`)
+
+// suspects lists the IDs of the servers that any master has ever given up on, with repeats.
+func (c *cluster) suspects() (ids []string) {
+	for _, master := range c.Masters {
+		for _, match := range suspicion.FindAllStringSubmatch(c.log(master), -1) {
+			ids = append(ids, strings.Fields(match[1]+match[2])...)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+// wantOnlySuspect checks that the masters have given up on just this server, ever.
+func (c *cluster) wantOnlySuspect(server *local.Process) {
+	c.t.Helper()
+	if got, want := slices.Compact(c.suspects()), c.serverID(server); !slices.Equal(got, []string{want}) {
+		c.t.Fatalf("the masters suspected %v, want only %s", got, want)
+	}
+}
