@@ -162,7 +162,7 @@ func TestScanInPagesCountsAChangingVolume(t *testing.T) {
 
 func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
 	faults := map[string]func(*kv.Writer, codec.Space){
-		"session": func(w *kv.Writer, s codec.Space) { w.Delete(s.SessionKey(chain.ClientID{1})) },
+		"session": func(w *kv.Writer, s codec.Space) { w.Delete(s.SessionKey(chain.ClientID{1}, 0)) },
 		"update":  func(w *kv.Writer, s codec.Space) { w.Set(s.UpdateKey(2), []byte("garbage")) },
 	}
 	for name, fault := range recordFaults {

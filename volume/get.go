@@ -58,8 +58,36 @@ func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error)
 	return o, true, nil
 }
 
-// readObject reads an object that must exist from Badger, and checks its value.
-func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
+// Stat implements chain.Store.
+func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.replicas[v]
+	if r == nil {
+		return chain.Header{}, false, nil
+	}
+	if e := r.entries[id]; e != nil {
+		if e.erased {
+			return chain.Header{}, false, nil
+		}
+		return e.Header, true, nil
+	}
+	want, found := r.index.Get(id)
+	if !found {
+		return chain.Header{}, false, nil
+	}
+	o, err := s.readHeader(kv.Latest, r.space, id)
+	if err == nil && o.Sum() != want.Sum {
+		err = errStale
+	}
+	if err != nil {
+		return chain.Header{}, false, objectError(v, id, err)
+	}
+	return o.Header, true, nil
+}
+
+// readHeader reads the first record of an object that must exist. It holds the value too, if that is small.
+func (s *Store) readHeader(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
 	key := space.Key(codec.KindHeader, id)
 	record, err := s.db.Get(timestamp, key)
 	if errors.Is(err, kv.ErrNotFound) {
@@ -67,7 +95,12 @@ func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chai
 	} else if err != nil {
 		return chain.Object{}, err
 	}
-	o, err := codec.DecodeHeader(key, record)
+	return codec.DecodeHeader(key, record)
+}
+
+// readObject reads an object that must exist from Badger, and checks its value.
+func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
+	o, err := s.readHeader(timestamp, space, id)
 	if err == nil && !codec.Inline(o.Size) {
 		o.Value, err = s.db.Get(timestamp, space.Key(codec.KindValue, id))
 	}

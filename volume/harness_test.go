@@ -153,6 +153,9 @@ func (v *modelVolume) compare(s *Store, id placement.VolumeID) error {
 		if err != nil {
 			return err
 		}
+		if h, found, err := s.Stat(id, want.ID); err != nil || !found || h != want.Header {
+			return fmt.Errorf("volume %d has header %+v (found: %t, %w), want %+v", id, h, found, err, want.Header)
+		}
 		if !found || got.Header != want.Header || !bytes.Equal(got.Value, want.Value) {
 			return fmt.Errorf("volume %d has %+v (found: %t), want %+v", id, got.Header, found, want.Header)
 		}

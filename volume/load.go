@@ -34,7 +34,7 @@ func (l *loader) load(db *kv.DB, timestamp uint64) error {
 			if kind == codec.KindValue {
 				break
 			}
-			if !l.add(kind, c.Key(), c.Record()) {
+			if !isStrayUpdate(c.Key(), want) && !l.add(kind, c.Key(), c.Record()) {
 				l.unreadable = append(l.unreadable, bytes.Clone(c.Key()))
 			}
 		}
@@ -75,17 +75,23 @@ func (l *loader) add(kind codec.Kind, key, record []byte) bool {
 		if state.Ledger.Sessions == nil {
 			state.Ledger.Sessions = make(map[chain.ClientID]*chain.Session)
 		}
-		state.Ledger.Sessions[id] = session
+		if first := state.Ledger.Sessions[id]; first != nil {
+			first.Receipts = append(first.Receipts, session.Receipts...)
+		} else {
+			state.Ledger.Sessions[id] = session
+		}
 		l.shadow.noteSession(id, record)
 		return true
 	case codec.KindUpdate:
 		u, err := codec.DecodeUpdate(key, record)
-		if err != nil || u.Seq <= state.Committed || u.Seq > state.Received() {
+		if seq, _ := codec.UpdateSeq(key); err == nil && u.Seq != seq {
 			return false
 		}
-		state.Sent[u.Seq-state.Committed-1] = u
-		l.shadow.noteUpdate(u, record)
-		return true
+		if err == nil {
+			state.Sent[u.Seq-state.Committed-1] = u
+			l.shadow.noteUpdate(u, record)
+		}
+		return err == nil
 	default:
 		return false
 	}

@@ -92,6 +92,9 @@ func (r *reclaimer) step() error {
 	if err := s.needRoom(min(usage.Tables, live+usage.Tables/4)); err != nil {
 		return err
 	}
+	if err := s.removeStrays(); err != nil {
+		return err
+	}
 	if err := s.db.Compact(s.workers.ShouldStop(), s.needRoom); err != nil {
 		return err
 	}

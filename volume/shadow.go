@@ -17,7 +17,7 @@ type shadow struct {
 
 	// The notes in Badger: its records of sessions and of Sent.
 	notes    chain.Digest
-	sessions map[chain.ClientID]uint64 // to the record's sum
+	sessions map[chain.ClientID][]uint64 // to the sums of its records
 	updates  map[chain.Seq]savedUpdate
 
 	unsaved *delta
@@ -104,18 +104,19 @@ func (v *shadow) saveSessions(w *kv.Writer) {
 		}
 	}
 	for id := range changed {
-		key := v.space.SessionKey(id)
-		if sum, saved := v.sessions[id]; saved {
-			v.notes.Remove(sum)
-			delete(v.sessions, id)
+		saved, parts := v.sessions[id], codec.SplitSession(live[id])
+		delete(v.sessions, id)
+		for i, sum := range saved {
+			if v.notes.Remove(sum); i >= len(parts) {
+				w.Delete(v.space.SessionKey(id, i))
+			}
 		}
-		if live[id] == nil {
-			w.Delete(key)
-			continue
+		for i, part := range parts {
+			key := v.space.SessionKey(id, i)
+			record := codec.EncodeSession(key, part)
+			w.Set(key, record)
+			v.noteSession(id, record)
 		}
-		record := codec.EncodeSession(key, live[id])
-		w.Set(key, record)
-		v.noteSession(id, record)
 	}
 }
 
@@ -142,9 +143,9 @@ func (v *shadow) saveSent(w *kv.Writer) {
 
 func (v *shadow) noteSession(id chain.ClientID, record []byte) {
 	if v.sessions == nil {
-		v.sessions = make(map[chain.ClientID]uint64)
+		v.sessions = make(map[chain.ClientID][]uint64)
 	}
-	v.sessions[id] = codec.RecordSum(record)
+	v.sessions[id] = append(v.sessions[id], codec.RecordSum(record))
 	v.notes.Add(codec.RecordSum(record))
 }
 

@@ -97,7 +97,7 @@ func FuzzHeader(f *testing.F) {
 }
 
 func FuzzSession(f *testing.F) {
-	key := space.SessionKey(client)
+	key := space.SessionKey(client, 0)
 	format[*chain.Session]{
 		sample: session,
 		encode: func(s *chain.Session) []byte { return EncodeSession(key, s) },

@@ -28,7 +28,7 @@ type Kind byte
 // The kinds, in the order of their keys.
 const (
 	KindHeader  Kind = 'h' // named by the object's ID
-	KindSession Kind = 's' // named by the client's ID
+	KindSession Kind = 's' // a part of one, named by the client's ID and the part's number
 	KindUpdate  Kind = 'u' // a member of Sent, named by its Seq
 	KindValue   Kind = 'v' // named by the object's ID
 )
@@ -46,8 +46,10 @@ func (s Space) Key(kind Kind, name string) []byte {
 	return append(append(b, byte(kind)), name...)
 }
 
-// SessionKey returns the key of a client's session.
-func (s Space) SessionKey(id chain.ClientID) []byte { return s.Key(KindSession, string(id[:])) }
+// SessionKey returns the key of one part of a client's session.
+func (s Space) SessionKey(id chain.ClientID, part int) []byte {
+	return binary.BigEndian.AppendUint32(s.Key(KindSession, string(id[:])), uint32(part))
+}
 
 // UpdateKey returns the key of a member of Sent.
 func (s Space) UpdateKey(seq chain.Seq) []byte {
@@ -60,6 +62,22 @@ func SplitKey(key []byte) (kind Kind, name []byte) {
 		return 0, nil
 	}
 	return Kind(key[spaceBytes]), key[spaceBytes+1:]
+}
+
+// SpaceOf returns the space of a key, or the zero Space if the key is too short.
+func SpaceOf(key []byte) Space {
+	if len(key) < spaceBytes {
+		return Space{}
+	}
+	return Space{Generation: binary.BigEndian.Uint64(key), Volume: placement.VolumeID(binary.BigEndian.Uint32(key[8:]))}
+}
+
+// UpdateSeq undoes UpdateKey. It reports false for any other key.
+func UpdateSeq(key []byte) (chain.Seq, bool) {
+	if kind, name := SplitKey(key); kind == KindUpdate && len(name) == 8 {
+		return chain.Seq(binary.BigEndian.Uint64(name)), true
+	}
+	return 0, false
 }
 
 // checksum ties a record's fields to its key.
@@ -127,6 +145,19 @@ func CheckValue(o chain.Object) error {
 	return nil
 }
 
+// receiptsPerPart keeps a part smaller than MaxHeaderRecordBytes.
+const receiptsPerPart = 56
+
+// SplitSession cuts a session, which may be nil, into parts that stay out of the
+// value log, from which a deleted record can come back.
+func SplitSession(s *chain.Session) (parts []*chain.Session) {
+	for first := 0; s != nil && (first == 0 || first < len(s.Receipts)); first += receiptsPerPart {
+		receipts := s.Receipts[first:min(first+receiptsPerPart, len(s.Receipts))]
+		parts = append(parts, &chain.Session{Era: s.Era, Done: s.Done, Receipts: receipts})
+	}
+	return parts
+}
+
 // EncodeSession returns a record of KindSession.
 func EncodeSession(key []byte, s *chain.Session) []byte {
 	return sealRecord(key, appendSession(newRecord(16+16*len(s.Receipts)), s))
@@ -139,7 +170,7 @@ func DecodeSession(key, record []byte) (chain.ClientID, *chain.Session, error) {
 		return chain.ClientID{}, nil, err
 	}
 	_, name := SplitKey(key)
-	if len(name) != len(chain.ClientID{}) {
+	if len(name) != len(chain.ClientID{})+4 {
 		return chain.ClientID{}, nil, errMalformed
 	}
 	s := r.session()

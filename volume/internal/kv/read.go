@@ -96,6 +96,9 @@ func (c *Cursor) Next() { c.iterator.Next() }
 // Key is valid until the cursor moves.
 func (c *Cursor) Key() []byte { return c.iterator.Item().Key() }
 
+// Timestamp returns when the record was written.
+func (c *Cursor) Timestamp() uint64 { return c.iterator.Item().Version() }
+
 // Record is valid until the cursor moves. It is empty if it cannot be read.
 func (c *Cursor) Record() []byte {
 	var err error
