@@ -36,7 +36,7 @@ func (r *replica) beginRound() bool {
 		if r.handedOver() {
 			next.missing = append(next.missing, r.chain.Joiner)
 		}
-	case tail != self && slices.ContainsFunc(r.queries, func(q query) bool { return !q.asked }):
+	case tail != self && slices.ContainsFunc(r.queries, func(q query) bool { return !q.asked && q.need > r.state.Committed }):
 		next.missing = []placement.ServerID{tail}
 	default:
 		return false

@@ -19,7 +19,7 @@ func (r *replica) evaluate(q *Request, u *Update) error {
 	var current Object // version zero means absent
 	if q.Op != OpPut || q.Condition != Always {
 		var err error
-		if current, err = r.newest(q.ID); err != nil {
+		if current, err = r.operand(q); err != nil {
 			if q.Op != OpDelete || q.Condition != Always {
 				return err
 			}
@@ -39,11 +39,27 @@ func (r *replica) evaluate(q *Request, u *Update) error {
 	return nil
 }
 
-func (r *replica) newest(id string) (Object, error) {
+// maxNumberBytes is the longest text that an increment reads.
+const maxNumberBytes = 1024
+
+// operand returns q's object, with its value only if q can use it.
+func (r *replica) operand(q *Request) (Object, error) {
+	o, err := r.newest(q.ID, false)
+	useful := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes || q.Op == OpIncrement && o.Size <= maxNumberBytes
+	if err == nil && useful {
+		return r.newest(q.ID, true)
+	}
+	return o, err
+}
+
+func (r *replica) newest(id string, withValue bool) (Object, error) {
 	switch u := r.latest[id]; {
-	case u == nil:
+	case u == nil && withValue:
 		o, _, err := r.node.Store.Get(r.chain.Volume, id)
 		return o, err
+	case u == nil:
+		h, _, err := r.node.Store.Stat(r.chain.Volume, id)
+		return Object{Header: h}, err
 	case u.Effect == EffectPut:
 		return u.Object(), nil
 	}
@@ -57,7 +73,7 @@ func outcome(q *Request, current Object) (value []byte, sum int64, status Status
 		return nil, 0, StatusConditionFailed
 	case q.Op == OpDelete && !exists:
 		return nil, 0, StatusNotFound
-	case q.Op == OpAppend && len(current.Value)+len(q.Value) > placement.MaxValueBytes:
+	case q.Op == OpAppend && current.Size+len(q.Value) > placement.MaxValueBytes:
 		return nil, 0, StatusTooLarge
 	case q.Op == OpAppend:
 		return slices.Concat(current.Value, q.Value), 0, StatusOK
@@ -74,7 +90,7 @@ func add(current Object, delta int64) (int64, Status) {
 		return delta, StatusOK
 	}
 	number, err := strconv.ParseInt(string(current.Value), 10, 64)
-	if err != nil && !errors.Is(err, strconv.ErrRange) {
+	if current.Size > maxNumberBytes || (err != nil && !errors.Is(err, strconv.ErrRange)) {
 		return 0, StatusNotNumber
 	}
 	sum := number + delta

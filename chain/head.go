@@ -55,7 +55,7 @@ func (r *replica) mends(q *Request) bool {
 	if q.Op != OpDelete || q.Condition != Always {
 		return false
 	}
-	_, err := r.newest(q.ID)
+	_, err := r.newest(q.ID, true)
 	return err != nil
 }
 

@@ -21,6 +21,7 @@ type Output struct {
 	Replies   []Reply
 	Audits    []placement.VolumeID // replicas to read back from disk soon
 	Heartbeat bool                 // the master should hear news at once
+	More      bool                 // queries are ready for their answers, so Tick soon
 }
 
 // Node runs the protocol for every replica on one server.
@@ -48,6 +49,7 @@ type Node struct {
 	headBytes    int // the part of that in chains headed here
 	heldBytes    int
 	backlogBytes int
+	readBytes    int // since the last Flush
 
 	inbound, outbound pace
 	peers             peers
@@ -143,6 +145,7 @@ func (n *Node) Flush(now time.Duration) Output {
 		n.admitHeld()
 	}
 	out := n.out
+	n.readBytes = 0
 	n.out = Output{Messages: out.Messages[:0], Replies: out.Replies[:0]}
 	return out
 }

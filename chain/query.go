@@ -5,8 +5,13 @@ import (
 	"time"
 )
 
-// listBytes bounds the IDs in one reply.
-const listBytes = 256 << 10
+const (
+	listBytes = 256 << 10 // of IDs in one reply
+	// flushBytes may be read between two flushes, so that many waiting queries
+	// cannot fill the memory, or keep the shell from its heartbeats, all at once.
+	flushBytes = 4 << 20
+	readCost   = 2 << 10 // what finding an object counts for
+)
 
 // query waits for two things, in turn: proof that this server was still a member
 // at some moment after the query arrived, so that its history holds every update
@@ -39,7 +44,12 @@ func (r *replica) answerable(q *query) bool {
 	if !q.proven && r.trusted && (r.node.now < r.node.lease || q.Op == OpDigest) {
 		r.prove(q)
 	}
-	return q.proven && q.need <= r.state.Committed
+	return q.proven && q.need <= r.state.Committed && r.node.mayRead()
+}
+
+func (n *Node) mayRead() bool {
+	n.out.More = n.out.More || n.readBytes >= flushBytes
+	return n.readBytes < flushBytes
 }
 
 func (r *replica) prove(q *query) {
@@ -107,12 +117,12 @@ func (r *replica) answer(q *Request) {
 		if found = i >= 0; found {
 			reply.Digest = new(r.checks[i].digest)
 		}
+	case OpStat:
+		reply.Object.Header, found, err = r.node.Store.Stat(r.chain.Volume, q.ID)
 	default:
 		reply.Object, found, err = r.node.Store.Get(r.chain.Volume, q.ID)
-		if q.Op == OpStat {
-			reply.Object.Value = nil
-		}
 	}
+	r.node.readBytes += readCost*(1+len(reply.Headers)) + len(reply.Object.Value)
 	switch {
 	case err != nil:
 		r.markDamaged()

@@ -23,6 +23,8 @@ type Store interface {
 	Digest(v placement.VolumeID) Digest
 	// Get returns a committed object, checked against its checksum.
 	Get(v placement.VolumeID, id string) (o Object, found bool, err error)
+	// Stat is Get without the value, which it does not read if it is large.
+	Stat(v placement.VolumeID, id string) (h Header, found bool, err error)
 	// Scan visits the committed objects whose ID has the prefix and is above
 	// after, in byte order, until visit returns false. visit must not use the store.
 	Scan(v placement.VolumeID, prefix, after string, visit func(Header) bool) error

@@ -59,6 +59,12 @@ func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error)
 	return stored.Object, found, nil
 }
 
+// Stat implements chain.Store.
+func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error) {
+	stored, found := s.replica(v).objects[id]
+	return stored.Header, found, nil
+}
+
 // Scan implements chain.Store. Like a real one, it does not read values, and so misses their damage.
 func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chain.Header) bool) error {
 	objects := s.replica(v).objects
