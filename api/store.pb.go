@@ -224,7 +224,7 @@ func (Status) EnumDescriptor() ([]byte, []int) {
 	return file_api_store_proto_rawDescGZIP(), []int{2}
 }
 
-// A batch, in either direction, is at most 16 MiB.
+// A batch, in either direction, is at most 16 MiB, and holds at most 16,384 requests.
 type RequestBatch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Requests      []*Request             `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/catenastore/catena/internal/uptime"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )
@@ -27,7 +28,7 @@ type reign struct {
 	master *master
 	raft   *raft.Raft
 	term   uint64
-	start  time.Time
+	start  time.Duration
 	ctx    context.Context // ends with the reign
 	end    context.CancelCauseFunc
 	news   chan struct{} // asks for a plan now
@@ -50,7 +51,7 @@ func (m *master) lead(ctx context.Context) {
 			}
 			continue
 		}
-		g := &reign{master: m, raft: r, term: r.CurrentTerm(), start: time.Now(), news: make(chan struct{}, 1)}
+		g := &reign{master: m, raft: r, term: r.CurrentTerm(), start: uptime.Now(), news: make(chan struct{}, 1)}
 		g.ctx, g.end = context.WithCancelCause(ctx)
 		g.end(g.run())
 		if ctx.Err() == nil {
@@ -111,7 +112,7 @@ func (g *reign) begin() error {
 	return nil
 }
 
-func (g *reign) now() time.Duration { return time.Since(g.start) }
+func (g *reign) now() time.Duration { return uptime.Now() - g.start }
 
 // consult gives f sole use of the planner.
 func (g *reign) consult(f func(p *recovery.Planner, now time.Duration)) {

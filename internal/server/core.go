@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/uptime"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
 )
@@ -18,10 +19,11 @@ type core struct {
 	Config
 	store *volume.Store
 	fail  context.CancelCauseFunc
-	began time.Time
+	began time.Duration
 
 	registered chan struct{} // closed once node is set
 	syncDue    signal
+	tickDue    signal
 	audits     chan placement.VolumeID
 	auditSlots chan struct{}
 	directedAt atomic.Int64 // when a leading master last spoke, on the clock of now
@@ -40,9 +42,10 @@ type core struct {
 
 func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
 	return &core{
-		Config: c, store: store, fail: fail, began: time.Now(),
+		Config: c, store: store, fail: fail, began: uptime.Now(),
 		registered: make(chan struct{}),
 		syncDue:    newSignal(),
+		tickDue:    newSignal(),
 		audits:     make(chan placement.VolumeID, queuedAudits),
 		auditSlots: make(chan struct{}, concurrentAudits),
 		links:      links{logger: c.Logger, open: map[placement.ServerID]*link{}},
@@ -50,8 +53,7 @@ func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core 
 	}
 }
 
-// now reads the monotonic clock, so a jump of the wall clock changes nothing.
-func (s *core) now() time.Duration { return time.Since(s.began) }
+func (s *core) now() time.Duration { return uptime.Now() - s.began }
 
 // step gives the node some input, and sends what comes of it.
 func (s *core) step(input func(now time.Duration)) {
@@ -87,6 +89,9 @@ func (s *core) flush(now time.Duration) {
 			due.raise()
 		}
 	}
+	if out.More {
+		s.tickDue.raise()
+	}
 	if s.node.NeedsSync() {
 		s.syncDue.raise()
 	}
@@ -100,6 +105,7 @@ func (s *core) runClock(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
+		case <-s.tickDue:
 		}
 		if err := s.store.Err(); err != nil {
 			s.fail(err)

@@ -21,8 +21,8 @@ const (
 	replyBytes = 16 << 20
 	// openRequests is how many of a client's requests may await their replies.
 	openRequests = 1 << 16
-	// requestsPerTurn keeps one large batch from holding the mutex for long.
-	requestsPerTurn = 256
+	// turnLength keeps one batch from holding the mutex, and so the heartbeats, for long.
+	turnLength = 2 * time.Millisecond
 	// smallReplyBytes is the size of a reply without a value or headers.
 	smallReplyBytes = 192
 )
@@ -121,8 +121,9 @@ func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Reques
 	if s.callers[c.stream] == nil { // the handler has returned, and the store may be closed
 		return nil
 	}
+	began := time.Now()
 	for i, r := range requests {
-		if i == requestsPerTurn || c.congested() {
+		if i > 0 && (c.congested() || time.Since(began) > turnLength) {
 			return requests[i:]
 		}
 		c.open.Add(1)

@@ -89,6 +89,12 @@ func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string
 			return nil, err
 		}
 	}
+	for _, c := range snapshot.Chains {
+		if stored := s.store.State(c.Volume).Epoch; stored > c.Epoch {
+			return nil, fmt.Errorf("the masters' folders are old copies: they know epoch %d of volume %d, and this server holds epoch %d; "+
+				"stop the cluster, which would serve stale data", c.Epoch, c.Volume, stored)
+		}
+	}
 	id := placement.ServerID(reply.Server)
 	s.node = chain.NewNode(chain.Config{Server: id, Boot: boot, Store: s.store, Limits: s.limits(), Observe: s.observe})
 	s.step(func(now time.Duration) {

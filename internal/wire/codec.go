@@ -4,6 +4,8 @@ import (
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
+
+	"github.com/catenastore/catena/api"
 )
 
 // codec is protobuf without reflection, for messages that vtprotobuf generated.
@@ -64,6 +66,11 @@ func (codec) Unmarshal(data mem.BufferSlice, v any) error {
 	}
 	buffer := data.MaterializeToBuffer(pool)
 	defer buffer.Free()
+	if _, ok := v.(*api.RequestBatch); ok {
+		if err := checkBatch(buffer.ReadOnlyData()); err != nil {
+			return err
+		}
+	}
 	message.Reset() // UnmarshalVT merges, but gRPC's callers expect a replacement
 	return message.UnmarshalVT(buffer.ReadOnlyData())
 }

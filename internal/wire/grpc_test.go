@@ -75,7 +75,7 @@ func echo(stream api.Store_ExchangeClient, value []byte) ([]byte, error) {
 func TestMessagesOfEverySizeArriveIntact(t *testing.T) {
 	stream := opener(t)(Dial(serveEcho(t)))
 	var sent, received [][]byte
-	for i, size := range []int{0, 1, 1000, 1100, 1100, 40 << 10, 40 << 10, MaxMessageBytes - 16} {
+	for i, size := range []int{0, 1, 1000, 1100, 1100, 40 << 10, 40 << 10, maxBatchBytes - 16} {
 		value := bytes.Repeat([]byte{byte(i)}, size)
 		got, err := echo(stream, value)
 		if err != nil {
