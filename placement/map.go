@@ -69,7 +69,7 @@ type Chain struct {
 	Settled Epoch
 	// Former members were removed since Settled, and still hold all that was committed.
 	Former []ServerID
-	// Away lists earlier members, latest last, whose stale replica makes a copy cheap.
+	// Away lists earlier members, most promising last, whose stale replica makes a copy cheap.
 	Away []ServerID
 	// Origin is the epoch in which an operator last accepted a loss, or zero.
 	Origin Epoch

@@ -25,7 +25,7 @@ func (p *Planner) schedule() []placement.Chain {
 	for _, next := range p.scheduler.Next(p.m, Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid}) {
 		c := p.m.Chains[next.Volume]
 		c.Epoch++
-		c.Joiner = next.Target
+		c.Joiner, c.Away = next.Target, doubtful(c.Away, next.Target)
 		chains = append(chains, c)
 	}
 	return chains

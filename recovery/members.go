@@ -26,7 +26,7 @@ func retire(c placement.Chain, id placement.ServerID) placement.Chain {
 func (p *Planner) strike(c placement.Chain, id placement.ServerID) placement.Chain {
 	c.Members = without(c.Members, id)
 	c.Former = without(c.Former, id)
-	c.Away = p.sendAway(c.Away, id)
+	c.Away = doubtful(p.sendAway(c.Away, id), id)
 	return c
 }
 
@@ -36,6 +36,14 @@ func (p *Planner) sendAway(away []placement.ServerID, ids ...placement.ServerID)
 		away = with(away, id)
 	}
 	return away[max(0, len(away)-2*p.m.Settings.Replicas):]
+}
+
+// doubtful moves id, if it is away, to the front, where Recover looks last: its replica may be far from whole.
+func doubtful(away []placement.ServerID, id placement.ServerID) []placement.ServerID {
+	if !slices.Contains(away, id) {
+		return away
+	}
+	return append([]placement.ServerID{id}, without(away, id)...)
 }
 
 // with returns ids with id at the end, and nowhere else.
