@@ -22,8 +22,9 @@ func (c copyset) sets(n int) int {
 	switch width := c.settings.ScatterWidth; {
 	case t == 1:
 	case width == 0:
-		// Every other server can be a source, as long as each has a volume to send.
-		each = max(1, min(n-1, volumes*t/n)/(t-1))
+		// Each partner needs a volume to send. With over four fifths of the
+		// servers, some pairs meet twice, and a repair waits for those.
+		each = max(1, min((n-1)*4/5, volumes*t/n)/(t-1))
 	default:
 		each = (min(width, n-1) + t - 2) / (t - 1)
 	}

@@ -25,7 +25,7 @@ func TestCopysetGivesItsScatterWidthWithFewSets(t *testing.T) {
 		{24, 9, 40, 10},
 		{25, 2, 25, 6}, // rounded up to equal shares
 		{96, 38, 608, 38},
-		{24, 0, 88, 19},
+		{24, 0, 72, 17}, // of 18: this dense, a pair may meet twice
 		{3, 50, 1, 2},
 	} {
 		s := settingsFor(Copyset, 4800, 3)

@@ -64,13 +64,14 @@ func TestHomesAreWholeAndComeToRest(t *testing.T) {
 }
 
 func TestHomesMoveLittleOnAJoinOrALeave(t *testing.T) {
-	for _, name := range []StrategyName{RndPar, Copyset} {
+	// Copyset moves whole sets, here of 34 volumes, and a leave dissolves some.
+	for name, limit := range map[StrategyName]struct{ percent, gap int }{RndPar: {105, 1}, Copyset: {200, 34}} {
 		for _, n := range []int{23, 25} {
 			strategy := NewStrategy(settingsFor(name, 2400, 3))
 			chains := chainsOn(strategy.Place(firstServers(24)))
 			homes, share := strategy.Homes(chains, firstServers(n)), 7200/n
 			fewest, most := countRange(homes, firstServers(n), 0, 2)
-			if copies := copiesToReach(homes, chains); copies > share*3/2 || most-fewest > share/10 {
+			if copies := copiesToReach(homes, chains); 100*copies > share*limit.percent || most-fewest > limit.gap {
 				t.Errorf("%s, 24 to %d servers: %d copies leave %d to %d replicas on each", name, n, copies, fewest, most)
 			}
 		}
