@@ -84,7 +84,7 @@ func workFor(model Model, c Cluster, quick bool) int64 {
 	case headline && quick:
 		return second / 2
 	case headline:
-		return 6 * second
+		return 5 * second
 	case quick || c.Replicas == 1 || c.Servers > 96: // with one replica there is no repair to model
 		return 0
 	}

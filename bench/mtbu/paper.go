@@ -33,7 +33,7 @@ func newPaperSystem(c Cluster) *paperSystem {
 	settings := c.settings()
 	copies := max(1, c.Servers*2/5) // the paper's limit: 40% of the servers
 	if c.Strategy == placement.Copyset && c.ScatterWidth == 0 {
-		// Automatic means a partner for each copy that can run, and here fewer can.
+		// Partners beyond this model's limit on copies would only add sets.
 		settings.ScatterWidth = max(copies, c.Replicas-1)
 	}
 	strategy := placement.NewStrategy(settings)

@@ -20,6 +20,6 @@ func newBench() *cobra.Command {
 			return usagef("name an experiment: %s", strings.Join(names, ", "))
 		},
 	}
-	cmd.AddCommand(newBenchChaos(), newBenchLoad())
+	cmd.AddCommand(newBenchChaos(), newBenchLoad(), newBenchMTBU(), newBenchPlacement())
 	return cmd
 }
