@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"bytes"
 	"errors"
 	"slices"
 	"strconv"
@@ -90,7 +91,9 @@ func add(current Object, delta int64) (int64, Status) {
 		return delta, StatusOK
 	}
 	number, err := strconv.ParseInt(string(current.Value), 10, 64)
-	if current.Size > maxNumberBytes || (err != nil && !errors.Is(err, strconv.ErrRange)) {
+	// ParseInt reports a range error at the first digit too many, whatever follows.
+	huge := errors.Is(err, strconv.ErrRange) && len(bytes.TrimLeft(current.Value[1:], "0123456789")) == 0
+	if current.Size > maxNumberBytes || (err != nil && !huge) {
 		return 0, StatusNotNumber
 	}
 	sum := number + delta
