@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
 )
 
 // disk is a server's data folder: the store that its process sees, and the part of that which is synced.
@@ -17,6 +18,7 @@ type disk struct {
 
 	full      bool
 	hungUntil time.Duration
+	slowness  time.Duration // no sync takes less
 	onWrite   func(chain.Write, []*chain.Update)
 }
 
@@ -49,4 +51,11 @@ func (d *disk) crash(count int) {
 // backup returns a copy of the folder, as an operator might take.
 func (d *disk) backup() *disk {
 	return &disk{Store: d.synced.clone(), synced: d.synced.clone(), token: d.token, mark: d.mark}
+}
+
+// flip damages an object, and reports whether the disk holds it.
+func (d *disk) flip(v placement.VolumeID, id string) bool {
+	d.damage(v, id)
+	d.synced.damage(v, id)
+	return d.replica(v).objects[id].damaged
 }

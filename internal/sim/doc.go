@@ -4,7 +4,10 @@
 //
 // Only the shells are stand-ins: the disk (disk.go), the network (network.go),
 // the server's loop (server.go), Raft (master.go) and the client's loop
-// (client.go). [Run] injects faults at will (faults.go), checks the invariants as
-// it goes (oracle.go), lets the cluster heal, and then checks that every chain
-// is whole and that the history is linearizable.
+// (client.go). [Run] injects faults at will (faults.go, hurt.go), checks the
+// invariants as it goes (oracle.go), lets every chain become whole (heal.go), and
+// then checks that the history is linearizable (record.go).
+//
+// The scenarios in testdata put the same cluster, under the same checks, through
+// one chosen sequence of faults each.
 package sim

@@ -1,8 +1,6 @@
 package sim
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -28,9 +26,7 @@ var faults = []fault{
 			m.crash()
 			w.After(w.upTo(length), m.start)
 		}
-		for _, l := range w.raft.leaders {
-			l.retire()
-		}
+		w.stopMasters()
 		w.elect(w.upTo(length))
 		return true
 	}},
@@ -38,12 +34,27 @@ var faults = []fault{
 	{"rolled-back disk", func(w *world, m *machine, length time.Duration) bool {
 		return len(m.backups) > 0 && m.replaceDisk(pick(w.random, m.backups[len(m.backups)-1], pick(w.random, m.backups...)), length)
 	}},
+	// The next leader knows only the mark in the map, so it is left to the chain to notice.
+	{"disk rolled back behind the masters' backs", func(w *world, m *machine, length time.Duration) bool {
+		if w.settings.Replicas < 3 { // too many runs would be left with no witness
+			return false
+		}
+		backup := m.disk.backup()
+		if other := pick(w.random, w.machines...); other != m { // the backup misses an epoch too
+			other.crash()
+			other.start()
+		}
+		w.After(length/2, func() {
+			if backup.token == m.disk.token && m.replaceDisk(backup, 0) {
+				w.stopMasters()
+				w.elect(0)
+			}
+		})
+		return true
+	}},
 	{"flipped bit", func(w *world, m *machine, _ time.Duration) bool {
 		id := objectID(w.random.IntN(objects / 2))
-		v := placement.VolumeOf(id, w.settings.Volumes)
-		m.disk.damage(v, id)
-		m.disk.synced.damage(v, id)
-		return !m.disk.intact(v)
+		return m.disk.flip(placement.VolumeOf(id, w.settings.Volumes), id)
 	}},
 	{"hung disk", func(w *world, m *machine, length time.Duration) bool {
 		m.disk.hungUntil = w.Now() + length
@@ -107,75 +118,21 @@ var faults = []fault{
 		w.elect(w.spread(time.Second))
 		return true
 	}},
-	{"masters down", func(w *world, _ *machine, length time.Duration) bool {
-		for _, l := range w.raft.leaders {
-			l.retire()
+	{"masters down from a handover on", func(w *world, m *machine, length time.Duration) bool {
+		m.crash() // so that there is a copy
+		w.After(length/2, m.start)
+		end := w.Now() + longestFault
+		w.atHandover = func() {
+			if w.Now() < end {
+				w.stopMasters()
+				w.elect(end - w.Now())
+			}
 		}
+		return true
+	}},
+	{"masters down", func(w *world, _ *machine, length time.Duration) bool {
+		w.stopMasters()
 		w.elect(length)
 		return true
 	}},
-}
-
-// injectOne aims at a server that is in the middle of something, if there is one.
-func (w *world) injectOne(choices []fault) {
-	m := pick(w.random, w.machines...)
-	if c := pick(w.random, w.raft.cluster.Chains...); len(c.Members) > 0 && (c.Joiner != 0 || c.Settling) && w.chance(0.7) {
-		if id := pick(w.random, c.Tail(), c.Head(), c.Joiner); id != 0 {
-			m = w.byID[id]
-		}
-	}
-	f, length := pick(w.random, choices...), pick(w.random, w.spread(longestFault), w.upTo(longestFault))
-	if f.inject(w, m, length) {
-		w.reach("fault: "+f.name, func() string { return fmt.Sprintf("%v for %v", m.server, length) })
-	}
-}
-
-// partition cuts two groups apart, in one direction or in both.
-func (w *world) partition(these, those []host, length time.Duration) {
-	direction := w.random.IntN(4)
-	for _, a := range these {
-		for _, b := range those {
-			if direction != 0 {
-				w.cut(a, b, length)
-			}
-			if direction != 1 {
-				w.cut(b, a, length)
-			}
-		}
-	}
-}
-
-// split cuts the given hosts, a client and perhaps some more off from the rest.
-func (w *world) split(length time.Duration, inside ...host) {
-	inside = append(inside, pick(w.random, w.clients...).host)
-	share := pick(w.random, 0, 0.3)
-	var outside []host
-	for h := range host(len(w.routes)) {
-		switch {
-		case slices.Contains(inside, h):
-		case w.chance(share):
-			inside = append(inside, h)
-		default:
-			outside = append(outside, h)
-		}
-	}
-	w.partition(inside, outside, length)
-}
-
-// replaceDisk restarts a machine on a backup of its folder or, given nil, on an empty one.
-func (m *machine) replaceDisk(backup *disk, after time.Duration) bool {
-	i := slices.IndexFunc(m.raft.cluster.Servers, func(s placement.Server) bool { return s.Token == m.disk.token })
-	id := placement.ServerID(i + 1)
-	if id == 0 || !m.oracle.mayTamper(id) {
-		return false
-	}
-	m.crash()
-	m.oracle.noteTampering(id, backup)
-	if backup == nil {
-		m.disk, m.backups = newDisk(m.random.Uint64()|1), nil
-	} else {
-		m.disk = backup.backup()
-	}
-	m.After(after, m.start)
-	return true
 }

@@ -68,6 +68,12 @@ func (w *world) elect(delay time.Duration) {
 	})
 }
 
+func (w *world) stopMasters() {
+	for _, l := range w.raft.leaders {
+		l.retire()
+	}
+}
+
 func (l *leader) retire() {
 	l.dead = true
 	l.world.raft.leaders = slices.DeleteFunc(slices.Clone(l.world.raft.leaders), func(other *leader) bool { return other == l })
@@ -131,8 +137,12 @@ func (l *leader) heartbeat(s *server, h placement.Heartbeat) {
 	if err != nil {
 		return
 	}
-	if grant.Length > 0 && l.term != w.raft.term {
+	switch {
+	case l.term == w.raft.term:
+	case grant.Length > 0:
 		w.reached["lease granted by a deposed leader"]++
+	default:
+		w.reached["lease refused by a deposed leader"]++
 	}
 	for len(l.followers) <= int(h.Server) {
 		l.followers = append(l.followers, nil)
@@ -148,9 +158,17 @@ func (l *leader) heartbeat(s *server, h placement.Heartbeat) {
 	}
 }
 
-// healthy asks the true leader.
+// trueLeader returns the leader of the latest term, or nil.
+func (w *world) trueLeader() *leader {
+	for _, l := range w.raft.leaders {
+		if l.term == w.raft.term {
+			return l
+		}
+	}
+	return nil
+}
+
 func (w *world) healthy() bool {
-	return slices.ContainsFunc(w.raft.leaders, func(l *leader) bool {
-		return l.term == w.raft.term && l.planner.Status(l.now()).Healthy
-	})
+	l := w.trueLeader()
+	return l != nil && l.planner.Status(l.now()).Healthy
 }

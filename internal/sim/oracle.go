@@ -11,23 +11,15 @@ import (
 // oracle sees every disk and the true map, and checks the invariants.
 type oracle struct {
 	*world
-	volumes  []truth
+	volumes  []*truth
 	changed  []placement.VolumeID
 	tampered map[placement.ServerID]*tampering
 }
 
-// truth is the one history that a volume has committed.
-type truth struct {
-	replica
-	updates []*chain.Update
-	digests []chain.Digest // by Seq, from zero
-	stamps  map[chain.Stamp]bool
-}
-
 func newOracle(w *world) oracle {
-	o := oracle{world: w, volumes: make([]truth, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
+	o := oracle{world: w, volumes: make([]*truth, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
 	for v := range o.volumes {
-		o.volumes[v] = truth{replica: replica{objects: map[string]record{}}, digests: []chain.Digest{{}}, stamps: map[chain.Stamp]bool{}}
+		o.volumes[v] = newTruth(&replica{})
 	}
 	return o
 }
@@ -42,19 +34,25 @@ func (o *oracle) written(s *server, w chain.Write, committed []*chain.Update) {
 	if !slices.Contains(o.changed, w.Volume) {
 		o.changed = append(o.changed, w.Volume)
 	}
-	t := &o.volumes[w.Volume]
+	t := o.volumes[w.Volume]
+	if w.Kind == chain.WriteAppend {
+		t.numbered = max(t.numbered, w.Update.Seq)
+	}
+	if o.givenUp(s, w.Volume) {
+		return
+	}
 	for _, u := range committed {
-		switch known := chain.Seq(len(t.updates)); {
+		switch known := t.committed(); {
 		case u.Seq == known+1:
 			o.firstCommit(w.Volume, u)
-		case u.Seq > known || t.updates[u.Seq-1] != u:
+		case u.Seq > known || u.Seq <= t.base || t.updates[u.Seq-t.base-1] != u:
 			o.fail(fmt.Errorf("one history: %v commits another update %d of volume %d than the others", s, u.Seq, w.Volume))
 		}
 	}
 }
 
 func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
-	t, c := &o.volumes[v], o.raft.cluster.Chains[v]
+	t, c := o.volumes[v], o.raft.cluster.Chains[v]
 	t.take(u)
 	t.updates, t.digests = append(t.updates, u), append(t.digests, t.digest)
 	stamp := chain.Stamp{Client: u.Stamp.Client, Number: u.Stamp.Number}
@@ -67,9 +65,9 @@ func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 
 // checkDurable checks that the whole serving set has synced all that is committed.
 func (o *oracle) checkDurable(c placement.Chain) {
-	committed := chain.Seq(len(o.volumes[c.Volume].updates))
+	committed := o.volumes[c.Volume].committed()
 	for _, id := range slices.Concat(c.Members, c.Former) {
-		if !o.intact(id, c.Volume) || committed == 0 {
+		if !o.intact(id, c.Volume) || committed == 0 || recovering(c) {
 			continue
 		}
 		if state := o.byID[id].disk.synced.State(c.Volume); state.Received() < committed || state.Phase != chain.PhaseWhole {
@@ -83,7 +81,7 @@ func (o *oracle) checkWritten() {
 	for _, v := range o.changed {
 		var before *chain.State
 		for _, id := range o.raft.cluster.Chains[v].Members {
-			if !o.intact(id, v) {
+			if !o.intact(id, v) || recovering(o.raft.cluster.Chains[v]) {
 				continue
 			}
 			disk := o.byID[id].disk
@@ -107,20 +105,15 @@ func isPrefix(successor, predecessor *chain.State) bool {
 	})
 }
 
-func (t *truth) explains(state *chain.State, digest chain.Digest) bool {
-	known := chain.Seq(len(t.updates))
-	return state.Committed <= known && known <= state.Received() && digest == t.digests[state.Committed] &&
-		slices.Equal(state.Sent[:known-state.Committed], t.updates[state.Committed:])
-}
-
 // judgeRead checks that a get sees no older state than was committed when it
 // arrived. That finds a stale read even if no client had seen the newer state.
 func (o *oracle) judgeRead(s *server, id string, answer answerer) answerer {
-	t := &o.volumes[placement.VolumeOf(id, o.settings.Volumes)]
+	v := placement.VolumeOf(id, o.settings.Volumes)
+	t := o.volumes[v]
 	arrival, current := len(t.updates), t.objects[id].Version
 	return func(r chain.Reply, era placement.Era) {
 		status, version := r.Result.Status, r.Result.Version
-		if (status == chain.StatusOK || status == chain.StatusNotFound) && version != current &&
+		if t == o.volumes[v] && !o.givenUp(s, v) && (status == chain.StatusOK || status == chain.StatusNotFound) && version != current &&
 			!slices.ContainsFunc(t.updates[arrival:], func(u *chain.Update) bool {
 				return u.ID == id && (u.Seq == version || (version == 0 && u.Effect == chain.EffectDelete))
 			}) {

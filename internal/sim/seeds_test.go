@@ -14,8 +14,11 @@ import (
 	"testing"
 )
 
+// fullRun is the number of seeds from which every fault and event must be reached.
+const fullRun = 400
+
 var (
-	seedsFlag    = flag.Uint64("seeds", 400, "how many seeds TestSeeds runs")
+	seedsFlag    = flag.Uint64("seeds", fullRun, "how many seeds TestSeeds runs")
 	firstFlag    = flag.Uint64("first", 1, "the first of them")
 	seedFlag     = flag.Uint64("seed", 0, "run this seed alone, and print its trace")
 	failuresFlag = flag.Uint64("failures", 5, "stop after this many seeds have failed")
@@ -56,6 +59,15 @@ func TestSeeds(t *testing.T) {
 	}
 	workers.Wait()
 
+	for path, required := range paths(t) {
+		if reached[path] > 0 {
+			continue
+		}
+		reached[path] = 0
+		if required && *seedsFlag >= fullRun && failures.Load() == 0 {
+			t.Errorf("no seed reaches %q: sharpen the faults or the workload", path)
+		}
+	}
 	report := fmt.Sprintf("%d seeds, %d operations\n", *seedsFlag, operations)
 	for _, path := range slices.Sorted(maps.Keys(reached)) {
 		report += fmt.Sprintf("%10d  %s\n", reached[path], path)

@@ -93,7 +93,7 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 		Server: id, Boot: s.boot, Store: s.disk, Limits: w.limits,
 		Observe: func(v placement.VolumeID, e chain.Event) {
 			if e == chain.EventHandover {
-				w.handovers++
+				w.handedOver()
 			}
 			w.reach(string(e), func() string { return fmt.Sprintf("%v volume %d", s, v) })
 		},
@@ -166,6 +166,9 @@ func (s *server) flush() {
 	w := s.world
 	out := s.node.Flush(s.now())
 	for _, m := range out.Messages {
+		if w.intercept != nil && w.intercept(&m) {
+			continue
+		}
 		l, to := controlLane, w.byID[m.To].server
 		if m.Bulk() {
 			l = bulkLane
@@ -198,7 +201,7 @@ func (s *server) sync() {
 	w, count := s.world, len(s.disk.unsynced)
 	s.syncing, s.syncBegan = true, s.now()
 	s.node.Seal()
-	s.after(max(w.upTo(w.syncTime), s.disk.hungUntil-w.Now()), func() {
+	s.after(max(w.upTo(w.syncTime), s.disk.slowness, s.disk.hungUntil-w.Now()), func() {
 		s.syncing = false
 		s.disk.sync(count)
 		s.node.Synced()

@@ -35,6 +35,9 @@ func (o *oracle) committing(d placement.Delta) {
 	}
 	for _, c := range d.Chains {
 		old := o.raft.cluster.Chains[c.Volume]
+		if recovering(old) && !recovering(c) {
+			o.beginHistory(c)
+		}
 		switch {
 		case old.Joiner != 0 && c.Has(old.Joiner):
 			o.vouch(old.Joiner, c.Volume)

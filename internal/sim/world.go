@@ -8,19 +8,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/history"
-	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/recovery"
 )
-
-// shape is what stays the same throughout a run.
-type shape struct {
-	settings placement.Settings
-	servers  int
-	limits   chain.Limits
-	timing   recovery.Timing
-	syncTime time.Duration
-	drift    bool
-}
 
 // world is a cluster, its clients, and the watch kept on them.
 type world struct {
@@ -40,7 +28,9 @@ type world struct {
 	reached map[string]int
 	failure error
 
-	handovers int
+	handovers  int
+	atHandover func()                           // may be nil
+	intercept  func(*chain.Message) (drop bool) // sees what servers send each other; may be nil
 }
 
 func newWorld(s shape, random *rand.Rand, trace io.Writer) *world {
@@ -79,6 +69,13 @@ func (w *world) log(line func() string) {
 func (w *world) reach(path string, where func() string) {
 	w.reached[path]++
 	w.log(func() string { return where() + ": " + path })
+}
+
+func (w *world) handedOver() {
+	w.handovers++
+	if w.atHandover != nil {
+		w.atHandover()
+	}
 }
 
 func (w *world) chance(p float64) bool { return p > 0 && w.random.Float64() < p }

@@ -1,0 +1,97 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+const faultyTime = 10 * time.Second
+
+// hurt gives each run its own few kinds of fault, which finds more than all of them at once.
+func (w *world) hurt() {
+	share := pick(w.random, 0.2, 0.4, 1)
+	choices := slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return !w.chance(share) })
+	choices = append(choices, pick(w.random, faults...))
+	gap := pick(w.random, 400*time.Millisecond, time.Second, 3*time.Second)
+	for end := w.Now() + faultyTime; w.Now() < end && w.failure == nil; {
+		for _, m := range w.machines {
+			if w.chance(0.5) {
+				m.backups = append(m.backups, m.disk.backup())
+			}
+		}
+		w.run(w.spread(gap/4), nil)
+		w.injectOne(choices)
+		// Half the time, strike again just as the protocol takes a delicate step.
+		eager, steps := w.chance(0.5), w.delicateSteps()
+		w.run(w.upTo(gap), func() bool { return eager && w.delicateSteps() != steps })
+	}
+}
+
+func (w *world) delicateSteps() int { return len(w.raft.deltas) + w.handovers }
+
+// injectOne aims at a server that is in the middle of something, if there is one.
+func (w *world) injectOne(choices []fault) {
+	m := pick(w.random, w.machines...)
+	if c := pick(w.random, w.raft.cluster.Chains...); len(c.Members) > 0 && (c.Joiner != 0 || c.Settling) && w.chance(0.7) {
+		if id := pick(w.random, c.Tail(), c.Head(), c.Joiner); id != 0 {
+			m = w.byID[id]
+		}
+	}
+	f, length := pick(w.random, choices...), pick(w.random, w.spread(longestFault), w.upTo(longestFault))
+	if f.inject(w, m, length) {
+		w.reach("fault: "+f.name, func() string { return fmt.Sprintf("%v for %v", m.server, length) })
+	}
+}
+
+// partition cuts two groups apart, in one direction or in both.
+func (w *world) partition(these, those []host, length time.Duration) {
+	direction := w.random.IntN(4)
+	for _, a := range these {
+		for _, b := range those {
+			if direction != 0 {
+				w.cut(a, b, length)
+			}
+			if direction != 1 {
+				w.cut(b, a, length)
+			}
+		}
+	}
+}
+
+// split cuts the given hosts, a client and perhaps some more off from the rest.
+func (w *world) split(length time.Duration, inside ...host) {
+	inside = append(inside, pick(w.random, w.clients...).host)
+	share := pick(w.random, 0, 0.3)
+	var outside []host
+	for h := range host(len(w.routes)) {
+		switch {
+		case slices.Contains(inside, h):
+		case w.chance(share):
+			inside = append(inside, h)
+		default:
+			outside = append(outside, h)
+		}
+	}
+	w.partition(inside, outside, length)
+}
+
+// replaceDisk restarts a machine on a backup of its folder or, given nil, on an empty one.
+func (m *machine) replaceDisk(backup *disk, after time.Duration) bool {
+	i := slices.IndexFunc(m.raft.cluster.Servers, func(s placement.Server) bool { return s.Token == m.disk.token })
+	id := placement.ServerID(i + 1)
+	if id == 0 || !m.oracle.mayTamper(id) {
+		return false
+	}
+	m.crash()
+	m.oracle.noteTampering(id, backup)
+	if backup == nil {
+		m.disk, m.backups = newDisk(m.random.Uint64()|1), nil
+	} else {
+		m.disk = backup.backup()
+	}
+	m.After(after, m.start)
+	return true
+}

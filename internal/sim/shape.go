@@ -1,0 +1,52 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+// shape is what stays the same throughout a run.
+type shape struct {
+	settings placement.Settings
+	servers  int
+	limits   chain.Limits
+	timing   recovery.Timing
+	syncTime time.Duration
+	drift    bool
+}
+
+func defaultShape() shape {
+	return shape{
+		settings: placement.DefaultSettings(), limits: chain.DefaultLimits(), timing: recovery.DefaultTiming(),
+		syncTime: time.Millisecond, drift: true,
+	}
+}
+
+// randomShape makes limits tiny in some runs, so that they are reached.
+func randomShape(random *rand.Rand) shape {
+	s := defaultShape()
+	set := &s.settings
+	set.Volumes, set.Replicas = pick(random, 1, 1, 2, 4), pick(random, 1, 2, 2, 3, 3, 3, 3, 4)
+	set.MinReplicas = min(set.Replicas, pick(random, 1, 1, 1, 2))
+	s.servers = set.Replicas + random.IntN(3)
+	set.ExpectServers, set.Seed = s.servers, random.Uint64()
+	set.Strategy = pick(random, placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset)
+	set.Reads = pick(random, placement.ReadTail, placement.ReadAny)
+	set.RepairAfter = pick(random, 0, time.Second, 5*time.Second)
+	set.RecoveryRate = pick[int64](random, 0, 500, 5000)
+	s.syncTime = pick(random, time.Millisecond, 10*time.Millisecond, 40*time.Millisecond)
+	s.timing.Grace = pick(random, time.Second, s.timing.Grace)
+	s.timing.Era = pick(random, 500*time.Millisecond, time.Minute)
+	// Quicker suspicion than the leases allow for leaves safety to the wait for them alone.
+	s.timing.Lease = pick(random, s.timing.Lease, 2*time.Second)
+	s.limits.LedgerEras = pick[placement.Era](random, 2, 10)
+	s.limits.ChunkObjects = pick(random, 1, 3, 512)
+	if random.IntN(4) == 0 {
+		s.limits.SentBytes, s.limits.BacklogBytes, s.limits.ChunkBytes = 300, 200, 200
+	}
+	return s
+}

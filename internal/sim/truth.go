@@ -1,0 +1,59 @@
+package sim
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
+)
+
+// truth is the one history that a volume has committed, since its start or since
+// an operator last accepted a loss.
+type truth struct {
+	replica
+	base     chain.Seq // where the history begins
+	updates  []*chain.Update
+	digests  []chain.Digest // by Seq, from base
+	stamps   map[chain.Stamp]bool
+	numbered chain.Seq // the highest that any server has stored, committed or not
+}
+
+func newTruth(from *replica) *truth {
+	t := &truth{
+		replica: replica{objects: map[string]record{}, digest: from.digest},
+		base:    from.state.Committed, numbered: from.state.Committed,
+		digests: []chain.Digest{from.digest}, stamps: map[chain.Stamp]bool{},
+	}
+	maps.Copy(t.objects, from.objects)
+	return t
+}
+
+func (t *truth) committed() chain.Seq { return t.base + chain.Seq(len(t.updates)) }
+
+// explains reports whether a replica is some prefix of the truth, with the rest in its Sent.
+func (t *truth) explains(state *chain.State, digest chain.Digest) bool {
+	known := t.committed()
+	return t.base <= state.Committed && state.Committed <= known && known <= state.Received() &&
+		digest == t.digests[state.Committed-t.base] &&
+		slices.Equal(state.Sent[:known-state.Committed], t.updates[state.Committed-t.base:])
+}
+
+// recovering reports whether an operator has given up c's history, and the next has yet to begin.
+func recovering(c placement.Chain) bool { return c.Origin != 0 && c.Settled == 0 }
+
+// givenUp reports whether s acts on a history of v for which nothing is promised any more.
+func (o *oracle) givenUp(s *server, v placement.VolumeID) bool {
+	c := o.raft.cluster.Chains[v]
+	return recovering(c) || s.node.Map().Chains[v].Origin != c.Origin
+}
+
+// beginHistory takes for the truth whatever a recovered chain has synced when it settles.
+func (o *oracle) beginHistory(c placement.Chain) {
+	lost, next := o.volumes[c.Volume], newTruth(o.byID[c.Head()].disk.synced.replica(c.Volume))
+	if next.base < lost.numbered {
+		o.fail(fmt.Errorf("versions repeat: volume %d goes on from %d, but had reached %d", c.Volume, next.base, lost.numbered))
+	}
+	o.volumes[c.Volume] = next
+}
