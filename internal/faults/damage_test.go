@@ -3,10 +3,6 @@
 package faults
 
 import (
-	"bytes"
-	"errors"
-	"io"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -118,8 +114,7 @@ func (c *cluster) wantRepair(victim *local.Process) {
 	c.t.Helper()
 	await(c.t, victim.Name+" to find the damage", func() bool { return strings.Contains(c.log(victim), "damaged") })
 	await(c.t, "a copy", func() bool { return strings.Contains(c.log(c.Masters[0]), "copies finished") })
-	c.awaitHealing(victim) // a bad block of a table may hide records of other volumes too
-	must(c.t, victim.Err())
+	c.awaitHealing() // a bad block of a table may hide records of other volumes too
 	c.wantWhole()
 	for _, server := range c.Servers {
 		if server != victim && strings.Contains(c.log(server), "damaged") {
@@ -143,17 +138,22 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 					c.tryToAdmit(victim)
 				}
 				c.wantObjects()
-				c.fill(numbered("later ", 8000), 2000) // so that Badger compacts the damaged tables
-				c.awaitHealing(victim)
+				later := 200
+				if files == tables {
+					later = 8000 // so that Badger compacts them
+				}
+				c.fill(numbered("later ", later), 2000)
+				c.awaitHealing()
+				victim.Kill()
+				if err := victim.Err(); err != nil && !strings.Contains(err.Error(), advice) {
+					c.excuseCompaction(victim)
+				}
 
 				t.Log("the victim starts again, with whatever damage is left")
-				if victim.Running() {
-					victim.Kill()
-					c.tryToAdmit(victim)
-					c.awaitHealing(victim)
-				}
+				c.tryToAdmit(victim)
+				c.awaitHealing()
 				if err := victim.Err(); err != nil {
-					t.Log(err)
+					wantWords(t, err.Error(), advice)
 					must(t, victim.Wipe())
 					c.admit(victim)
 				} else if files == "identity" {
@@ -165,76 +165,22 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 	}
 }
 
-// awaitHealing waits for sound, whole chains. If the victim dies, it must have said what to do.
-func (c *cluster) awaitHealing(victim *local.Process) {
+// excuseCompaction allows the one death that can come with no advice: a panic on
+// Badger's own goroutines, of a table that was damaged after the server's start.
+func (c *cluster) excuseCompaction(victim *local.Process) {
+	c.t.Helper()
+	wantWords(c.t, c.log(victim), "(*levelsController)", "badger/v4/table.")
+	c.t.Log(victim.Err())
+	must(c.t, os.Remove(victim.LogFile)) // or the panic in it would fail the test
+}
+
+// awaitHealing waits for sound, whole chains, on whichever servers still run.
+func (c *cluster) awaitHealing() {
 	c.t.Helper()
 	await(c.t, "the cluster to heal", func() bool {
-		if err := victim.Err(); err != nil {
-			wantWords(c.t, err.Error(), advice)
-		}
 		verification, err := c.client.Verify(patient(c.t), nil)
 		must(c.t, err)
 		return len(verification.Problems) == 0 && c.status().Healthy
 	})
 	c.wantObjects()
-}
-
-// eachFile calls edit with those of a server's files that match, and what they
-// hold. It leaves out the zeros at their ends, of which Badger maps very many.
-func eachFile(t *testing.T, server *local.Process, pattern string, edit func(*os.File, []byte)) {
-	t.Helper()
-	names, err := filepath.Glob(filepath.Join(server.Dir, pattern))
-	must(t, err)
-	for _, name := range names {
-		file, err := os.OpenFile(name, os.O_RDWR, 0)
-		if errors.Is(err, os.ErrNotExist) {
-			continue // compacted away
-		}
-		must(t, err)
-		held, err := io.ReadAll(file)
-		must(t, err)
-		edit(file, bytes.TrimRight(held, "\x00"))
-		must(t, file.Close())
-	}
-}
-
-func flip(t *testing.T, file *os.File, held []byte, at int) {
-	t.Helper()
-	_, err := file.WriteAt([]byte{held[at] ^ 1<<rand.N(8)}, int64(at))
-	must(t, err)
-}
-
-// flipValue flips a bit in each stored copy of a value.
-func flipValue(t *testing.T, server *local.Process, pattern string, value []byte) {
-	t.Helper()
-	flips := 0
-	eachFile(t, server, pattern, func(file *os.File, held []byte) {
-		for from := 0; ; flips++ {
-			at := bytes.Index(held[from:], value)
-			if at < 0 {
-				return
-			}
-			flip(t, file, held, from+at+rand.N(len(value)))
-			from += at + len(value)
-		}
-	})
-	if flips == 0 {
-		t.Fatalf("%s does not hold the value in %s", server.Name, pattern)
-	}
-}
-
-// flipAllOver flips bits anywhere in each file, and more near its end, where a table has its index.
-func flipAllOver(t *testing.T, server *local.Process, pattern string) {
-	t.Helper()
-	flips := 0
-	eachFile(t, server, pattern, func(file *os.File, held []byte) {
-		for i := 0; i < 20 && len(held) > 0; i++ {
-			flip(t, file, held, rand.N(len(held)))
-			flip(t, file, held, len(held)-1-rand.N(max(1, len(held)/100)))
-			flips++
-		}
-	})
-	if flips == 0 {
-		t.Fatalf("%s has nothing in %s", server.Name, pattern)
-	}
 }

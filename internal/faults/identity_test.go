@@ -140,7 +140,7 @@ func TestServerIsPointedAtAnotherCluster(t *testing.T) {
 func TestTwoServersShareAFolder(t *testing.T) {
 	t.Parallel()
 	c := start(t)
-	c.fill(numbered("object ", 10), 100)
+	c.fill(numbered("large ", 10), 10_000)
 	dir := c.Servers[0].Dir
 	alias := filepath.Join(t.TempDir(), "alias")
 	must(t, os.Symlink(dir, alias))

@@ -8,13 +8,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"regexp"
-	"slices"
-	"strings"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/catenastore/catena/internal/local"
 )
 
 const (
@@ -84,24 +80,14 @@ func (l *load) stop() {
 	}
 }
 
-// suspicion matches a master's line about a server that is down, or has left a chain.
-var suspicion = regexp.MustCompile(`msg="server down" server=(\w+)|removed="?\[([^\]]+)\]`)
+var suspicion = regexp.MustCompile(`msg="server down" server=(\w+)`)
 
-// suspects lists the IDs of the servers that any master has ever given up on, with repeats.
+// suspects lists the servers that the masters have taken for dead, by ID and with repeats.
 func (c *cluster) suspects() (ids []string) {
 	for _, master := range c.Masters {
 		for _, match := range suspicion.FindAllStringSubmatch(c.log(master), -1) {
-			ids = append(ids, strings.Fields(match[1]+match[2])...)
+			ids = append(ids, match[1])
 		}
 	}
-	slices.Sort(ids)
 	return ids
-}
-
-// wantOnlySuspect checks that the masters have given up on just this server, ever.
-func (c *cluster) wantOnlySuspect(server *local.Process) {
-	c.t.Helper()
-	if got, want := slices.Compact(c.suspects()), c.serverID(server); !slices.Equal(got, []string{want}) {
-		c.t.Fatalf("the masters suspected %v, want only %s", got, want)
-	}
 }

@@ -102,13 +102,14 @@ func (c *cluster) refill(ids []string, size int) {
 func TestMuchIsDeletedOrOverwritten(t *testing.T) {
 	for name, size := range map[string]int{"small values": 2000, "large values": 500_000} {
 		t.Run(name, func(t *testing.T) {
-			const liveBytes, slack = 24 << 20, 16 << 20
+			// The slack is for the log, and for the newest value-log file, which is never collected.
+			const liveBytes, slack = 24 << 20, 20 << 20
 			c, ids := start(t), numbered("object ", liveBytes/size)
 			for range 4 {
 				c.fill(ids, size)
 			}
 			c.awaitUsage("overwritten values to go", func(bytes int64) bool { return bytes > liveBytes && bytes < liveBytes*3/2+slack })
-			c.each(ids[10:], c.remove)
+			c.each(ids[1:], c.remove)
 			c.awaitUsage("deleted values to go", func(bytes int64) bool { return bytes < slack })
 			c.wantWhole()
 		})

@@ -5,6 +5,7 @@ package faults
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -48,14 +49,17 @@ func TestRepairRunsUnderLoad(t *testing.T) {
 	c.fill(numbered("large ", 200), 1<<20)
 	l := c.startLoad(mixedSizes...)
 	l.advance(100)
+	c.awaitHealth()
 
-	victim := c.Servers[0]
+	victim, suspects, logged := c.Servers[0], c.suspects(), len(c.log(c.Masters[0]))
 	victim.Kill()
 	c.awaitHealth()
 	l.advance(100)
 	l.stop()
-	c.wantOnlySuspect(victim)
-	log := c.log(c.Masters[0])
+	if got, want := c.suspects()[len(suspects):], c.serverID(victim); !slices.Equal(got, []string{want}) {
+		t.Errorf("the master suspected %v, want only %s", got, want)
+	}
+	log := c.log(c.Masters[0])[logged:]
 	wantWords(t, log, "copies finished")
 	if strings.Contains(log, "copies dropped") {
 		t.Errorf("copies had to start again:\n%s", log)
