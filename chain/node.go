@@ -134,7 +134,7 @@ func (n *Node) Tick(now time.Duration) {
 func (n *Node) Flush(now time.Duration) Output {
 	n.now = now
 	for len(n.touched) > 0 || n.reviewHeld {
-		for i := 0; i < len(n.touched); i++ {
+		for i := 0; i < len(n.touched); i++ { //nolint:intrange // it grows on the way
 			r := n.touched[i]
 			r.touched = false
 			if !r.gone {

@@ -90,3 +90,17 @@ func TestOneFlushReadsOnlySoMuchAndTheRestFollows(t *testing.T) {
 	g.pass(0)
 	g.expect(second, StatusOK)
 }
+
+func TestWaitingQueriesAreAnsweredAFewMegabytesAtATime(t *testing.T) {
+	g := newRig(t, 2, DefaultLimits())
+	g.do(Request{Op: OpPut, ID: "x", Value: make([]byte, flushBytes/2)}, StatusOK)
+	before := len(g.replies)
+	for range 10 { // there is no lease, so they all wait for one round
+		g.submit(g.head(), Request{Op: OpGet, ID: "x"})
+	}
+	for want := 2; want <= 10; want += 2 {
+		if g.pass(0); len(g.replies)-before != want {
+			t.Fatalf("%d are answered, want %d", len(g.replies)-before, want)
+		}
+	}
+}

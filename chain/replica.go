@@ -142,6 +142,6 @@ func (r *replica) send(to placement.ServerID, m Message) {
 func (r *replica) observe(e Event) { r.node.observe(r.chain.Volume, e) }
 
 // overdue reports whether more than the given number of resend periods have passed.
-func (r *replica) overdue(since time.Duration, periods time.Duration) bool {
-	return r.node.now-since >= periods*r.node.Limits.Resend
+func (r *replica) overdue(since time.Duration, periods int) bool {
+	return r.node.now-since >= time.Duration(periods)*r.node.Limits.Resend
 }

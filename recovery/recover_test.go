@@ -66,3 +66,20 @@ func TestRecoverLeavesAloneAVolumeThatMayBeAlive(t *testing.T) {
 		t.Fatal("healthy on hearsay")
 	}
 }
+
+func TestRecoverPrefersAStaleReplicaToAHalfCopiedOne(t *testing.T) {
+	c, head, middle, tail := oneChain(t)
+	for _, id := range (ids{head, middle}) {
+		c.silence(true, id)
+		c.run(2 * time.Second)
+	}
+	c.silence(false, middle)
+	c.until("it joins", func() bool { return c.chain().Joiner == middle })
+	c.silence(true, tail, middle)
+	c.run(2 * time.Second)
+	c.silence(false, head, middle)
+	c.run(time.Second)
+	if plan, _, err := c.p.Recover(nil, false, c.now); err != nil || !slices.Equal(plan, []Recovered{{Server: head}}) {
+		t.Fatalf("plan %+v, error %v", plan, err)
+	}
+}
