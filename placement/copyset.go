@@ -15,23 +15,27 @@ type copyset struct{ settings Settings }
 
 func (copyset) CopiesPerFailure() int { return 0 }
 
-// sets returns how many sets n servers form.
-func (c copyset) sets(n int) int {
-	t, volumes := c.settings.Replicas, c.settings.Volumes
-	each := 1
-	switch width := c.settings.ScatterWidth; {
+// setsEach returns how many sets each of n servers needs for its scatter width.
+func (c copyset) setsEach(n int) int {
+	t := c.settings.Replicas
+	switch {
 	case t == 1:
-	case width == 0:
+		return 1
+	case c.settings.ScatterWidth == 0:
 		// Each partner needs a volume to send. With over four fifths of the
 		// servers, some pairs meet twice, and a repair waits for those.
-		each = max(1, min((n-1)*4/5, volumes*t/n)/(t-1))
-	default:
-		each = (min(width, n-1) + t - 2) / (t - 1)
+		return max(1, min((n-1)*4/5, c.settings.Volumes*t/n)/(t-1))
 	}
+	return (min(c.settings.ScatterWidth, n-1) + t - 2) / (t - 1)
+}
+
+// sets returns how many sets n servers form.
+func (c copyset) sets(n int) int {
+	t, each := c.settings.Replicas, c.setsEach(n)
 	for n*each%t != 0 { // or some servers would hold a set more than the rest
 		each++
 	}
-	return min(n*each/t, volumes)
+	return min(n*each/t, c.settings.Volumes)
 }
 
 // Place deals the sets as random deals chains, and then the volumes round the
@@ -142,5 +146,16 @@ func (c copyset) Homes(chains []Chain, servers []ServerID) [][]ServerID {
 		return nil
 	}
 	groups := mergeEqual(singleGroups(chains, servers))
-	return evenOut(regroup(groups, c.sets(len(servers))), chains, servers, c.settings.Replicas)
+
+	// One server more or less changes how sets are rounded up. That is no reason
+	// to move data, so well-filled sets stay, as many as rounding could give.
+	t, n := c.settings.Replicas, len(servers)
+	wanted, filled := c.sets(n), 0
+	for _, g := range groups {
+		if 2*len(g.volumes)*wanted > len(chains) {
+			filled++
+		}
+	}
+	keep := max(wanted, min(filled, n*(c.setsEach(n)+t-1)/t))
+	return evenOut(regroup(groups, keep), chains, servers, t)
 }

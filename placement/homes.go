@@ -14,6 +14,7 @@ type layout struct {
 	replicas []int      // parallel to servers
 	byServer map[ServerID][]*group
 	shared   pairs
+	lots     generator
 }
 
 // evenOut gives every group t members, and moves groups from the fullest server
@@ -70,7 +71,9 @@ func (l *layout) shift() bool {
 	from, to := l.servers[fullest], l.servers[emptiest]
 	held := l.byServer[from]
 	best, least, seen := -1, math.MaxInt, 0
-	for i := 0; i < len(held) && seen < shiftChoices; i++ {
+	start := l.lots.below(len(held)) // or those that cannot move would gather at the front
+	for step := 0; step < len(held) && seen < shiftChoices; step++ {
+		i := (start + step) % len(held)
 		if g := held[i]; len(g.volumes) < most-fewest && !slices.Contains(g.members, to) {
 			seen++
 			if cost := l.shared.with(to, g.members, from) - l.shared.with(from, g.members, from); cost < least {

@@ -78,6 +78,15 @@ func TestHomesMoveLittleOnAJoinOrALeave(t *testing.T) {
 	}
 }
 
+func TestRoundingOfTheScatterWidthMovesNoData(t *testing.T) {
+	s := settingsFor(Copyset, 10000, 3)
+	s.ScatterWidth = 8 // rounded up to 12 on 100 servers, but not on 99
+	chains := chainsOn(NewStrategy(s).Place(firstServers(100)))
+	if copies := copiesToReach(NewStrategy(s).Homes(chains, firstServers(99)), chains); copies > 2*300 {
+		t.Errorf("a server with 300 replicas leaves, and %d are copied", copies)
+	}
+}
+
 func TestCopysetTakesStrayChainsBackIntoTheirSet(t *testing.T) {
 	s := settingsFor(Copyset, 2400, 3)
 	s.ScatterWidth = 4
