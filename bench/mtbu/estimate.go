@@ -35,7 +35,7 @@ const (
 
 var errTooLarge = errors.New("too many copies to simulate in a minute: use fewer volumes, servers or replicas, or the paper model")
 
-// Estimate returns the MTBU of a cluster, in seconds of work however rare a loss is.
+// Estimate returns the MTBU of a cluster. It takes some seconds, however rare a loss is.
 func Estimate(ctx context.Context, model Model, c Cluster) (Point, error) {
 	if err := errors.Join(model.Validate(), c.Validate()); err != nil {
 		return Point{}, err
@@ -69,7 +69,8 @@ func estimate(ctx context.Context, model Model, c Cluster, work int64, split boo
 	spent := sys.work() - start
 	more := float64(work - sys.work())
 	if !p.LowerBound {
-		more = min(more, float64(spent)*(math.Pow(math.Log(p.High/p.Days)/precision, 2)-1))
+		tooWide := math.Log(p.High/p.Days) / precision
+		more = min(more, float64(spent)*(tooWide*tooWide-1))
 	}
 	if more > float64(spent) {
 		p = sample(int64(more))
@@ -105,12 +106,14 @@ func summarize(tallies []tally) Point {
 	days := sum.seconds / day.Seconds()
 	if informative < len(tallies)/4 {
 		// A 99% upper limit on the mean of a Poisson count, a little on the safe side.
-		bound := days / math.Pow(math.Sqrt(float64(sum.counted+1))+1.2, 2)
+		root := math.Sqrt(float64(sum.counted+1)) + 1.2
+		bound := days / (root * root)
 		return Point{Days: bound, Low: bound, High: bound, LowerBound: true}
 	}
 	squares, n := 0.0, float64(len(tallies))
 	for _, t := range tallies {
-		squares += math.Pow(t.seconds/sum.seconds-t.losses/sum.losses, 2)
+		residual := t.seconds/sum.seconds - t.losses/sum.losses
+		squares += residual * residual
 	}
 	mean, spread := days/sum.losses, math.Exp(studentT*math.Sqrt(squares*n/(n-1)))
 	return Point{Days: mean, Low: mean / spread, High: mean * spread, VolumesLost: sum.volumes / sum.losses}
