@@ -116,6 +116,9 @@ func (p *Planner) whyDegraded(c placement.Chain) string {
 			return p.name(id) + " does not answer"
 		case p.reports(id, c, placement.Damaged) || p.reports(id, c, placement.Lost):
 			return "the replica on " + p.name(id) + " is damaged"
+		// Until then it may refuse updates as too short, and its reports are out of date.
+		case p.peer(id).applied < p.volumes[c.Volume].changed:
+			return p.name(id) + " has yet to learn of a change to the chain"
 		}
 	}
 	if p.whole(c) {
