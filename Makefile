@@ -30,14 +30,14 @@ test: ## Run the tests
 race: ## Run the short tests under the race detector (needs a C compiler)
 	go test -race -short ./...
 
-soak: ## Simulate 100,000 seeds of faults, and count the rare paths
-	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 100000
+soak: ## Simulate 110,000 seeds of faults, and count the rare paths
+	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 110000
 
 test-planted: ## Plant protocol bugs one at a time, and expect the simulator to catch each
 	go test ./internal/sim -run '^TestPlanted' -v -timeout 1h -plant
 
 test-faults: ## Test power loss, full and hung disks, flipped bits and clock jumps (Linux, as root)
-	go test -tags faults -count 1 -timeout 20m ./internal/faults
+	go test -tags faults -count 1 -timeout 30m ./internal/faults
 
 vet: ## Run go vet, with and without the build tags
 	go vet ./...

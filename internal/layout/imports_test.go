@@ -30,8 +30,8 @@ func allowed(from, to string) bool {
 	switch {
 	case within(to, "cmd"):
 		return within(from, "cmd")
-	case within(to, "bench", "internal/bench", "internal/sim"):
-		return within(from, "bench", "internal/bench", "cmd")
+	case within(to, "bench", "internal/sim"):
+		return within(from, "bench", "cmd")
 	}
 	return true
 }
@@ -64,8 +64,6 @@ func TestWrongImportsAreFound(t *testing.T) {
 		{"client", "internal/wire", false},
 		{"internal/server", "volume", false},
 		{"bench", "internal/sim", false},
-		{"internal/bench/chaos", "internal/sim", false},
-		{"cmd/catena", "internal/bench/chaos", false},
 		{"placement", "chain", true},
 		{"chain/internal/queue", "volume", true},
 		{"client", "chain", true},
@@ -73,8 +71,6 @@ func TestWrongImportsAreFound(t *testing.T) {
 		{"internal/sim", "volume", true},
 		{"internal/server", "bench", true},
 		{"bench", "cmd/catena", true},
-		{"internal/server", "internal/bench/chaos", true},
-		{"internal/bench/chaos", "cmd/catena", true},
 	} {
 		s := parse(t, test.from+"/x.go", `package x; import "`+module+"/"+test.to+`"`)
 		if got := slices.Contains(wrongImports(s), test.to); got != test.wrong {
