@@ -83,6 +83,6 @@ func TestSilentServersPlacesAreKeptUntilRepairAfter(t *testing.T) {
 	if kept := c.m.Settings.RepairAfter; waited < kept-beatPeriod || waited > kept+time.Second {
 		t.Fatalf("repaired after %v", waited)
 	}
-	c.step()
+	c.run(beatPeriod)
 	c.wantHealthy()
 }
