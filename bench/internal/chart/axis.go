@@ -22,8 +22,7 @@ func newPlot(title string) *plot.Plot {
 	p := plot.New()
 	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = title, textStyle(13).Font, margin/2
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font = textStyle(11).Font, textStyle(10).Font
-		axis.Label.Padding, axis.Tick.Length = margin/2, margin/2
+		axis.Tick.Label.Font, axis.Tick.Length = textStyle(10).Font, margin/2
 	}
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, faint

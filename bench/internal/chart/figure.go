@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
@@ -17,7 +19,7 @@ import (
 
 const (
 	figureWidth vg.Length = 780
-	panelHeight vg.Length = 270
+	panelHeight vg.Length = 300
 	margin      vg.Length = 10
 	pngDPI                = 120
 )
@@ -95,10 +97,26 @@ func (f Figure) render(newCanvas func(w, h vg.Length) vg.CanvasWriterTo) ([]byte
 	page.SetColor(paper)
 	page.Fill(page.Path())
 	for i, p := range plots {
-		p.Draw(grid.At(page, i%grid.Cols, i/grid.Cols))
+		drawPanel(p, grid.At(page, i%grid.Cols, i/grid.Cols))
 	}
 	key.draw(page)
 	var image bytes.Buffer
 	_, err := canvas.WriteTo(&image)
 	return image.Bytes(), err
+}
+
+// drawPanel places the labels of the axes itself, because package plot leaves
+// a wide gap at the end of a logarithmic axis that has one.
+func drawPanel(p *plot.Plot, c draw.Canvas) {
+	const labelRoom = 2 * margin
+	x, y := p.X.Label.Text, p.Y.Label.Text
+	p.X.Label.Text, p.Y.Label.Text = "", ""
+	inner := draw.Crop(c, labelRoom, 0, labelRoom, 0)
+	p.Draw(inner)
+
+	data, style := p.DataCanvas(inner), textStyle(11)
+	style.XAlign = text.XCenter
+	c.FillText(style, vg.Point{X: data.Center().X, Y: c.Min.Y}, x)
+	style.Rotation, style.YAlign = math.Pi/2, text.YTop
+	c.FillText(style, vg.Point{X: c.Min.X, Y: data.Center().Y}, y)
 }
