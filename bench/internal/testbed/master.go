@@ -27,9 +27,10 @@ func newMaster(c *Cluster) *master {
 	return m
 }
 
+// tick comes once a heartbeat, since a plan visits every chain. News is planned for at once.
 func (m *master) tick() {
 	m.planSoon()
-	m.host.After(m.host.config.stretch(tickEvery), m.tick)
+	m.host.After(m.host.config.stretch(beatEvery), m.tick)
 }
 
 // planSoon plans once for all the news of this instant.
