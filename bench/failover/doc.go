@@ -1,0 +1,6 @@
+// Package failover is Figure 6 of the chain replication paper on real processes.
+//
+// For each placement strategy it starts a cluster on this machine, fills it,
+// puts it under load, and kills one server for good. It records the throughput
+// until every chain is whole again, and then compares the replicas.
+package failover
