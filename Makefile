@@ -16,7 +16,7 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build run test race soak test-planted test-faults vet lint generate clean help
+.PHONY: build run test race soak test-planted test-faults bench vet lint generate clean help
 
 build: ## Build bin/catena
 	go build -o bin/catena ./cmd/catena
@@ -38,6 +38,9 @@ test-planted: ## Plant protocol bugs one at a time, and expect the simulator to 
 
 test-faults: ## Test power loss, full and hung disks, flipped bits and clock jumps (Linux, as root)
 	go test -tags faults -count 1 -timeout 30m ./internal/faults
+
+bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
+	bin/catena bench paper --out bin/paper $(ARGS)
 
 vet: ## Run go vet, with and without the build tags
 	go vet ./...

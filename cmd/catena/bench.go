@@ -20,6 +20,7 @@ func newBench() *cobra.Command {
 			return usagef("name an experiment: %s", strings.Join(names, ", "))
 		},
 	}
+	cmd.AddCommand(newBenchPaper(), newBenchFailover())
 	cmd.AddCommand(newBenchChaos(), newBenchLoad(), newBenchMTBU(), newBenchPlacement())
 	return cmd
 }
