@@ -117,5 +117,6 @@ func (u upright) Plot(c draw.Canvas, p *plot.Plot) {
 	toX, _ := p.Transforms(&c)
 	x := toX(u.X)
 	c.StrokeLine2(draw.LineStyle{Color: ink, Width: 0.5, Dashes: []vg.Length{2, 2}}, x, c.Min.Y, x, c.Max.Y)
-	c.FillText(textStyle(9), vg.Point{X: x + 3, Y: c.Max.Y - 8}, u.Name)
+	style := textStyle(9)
+	c.FillText(style, vg.Point{X: x - style.Width(u.Name)/2, Y: c.Max.Y + 1}, u.Name)
 }
