@@ -16,7 +16,7 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build run test race soak test-planted test-faults bench vet lint generate clean help
+.PHONY: build run test race soak test-planted test-faults bench bench-etcd bench-scale vet lint generate clean help
 
 build: ## Build bin/catena
 	go build -o bin/catena ./cmd/catena
@@ -41,6 +41,12 @@ test-faults: ## Test power loss, full and hung disks, flipped bits and clock jum
 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)
+
+bench-etcd: build ## Compare with etcd; the figures and the plot go to bin/etcd
+	cd bench/etcd && go run . -out ../../bin/etcd $(ARGS)
+
+bench-scale: ## Measure many volumes, many servers, much data, overload and repair (Linux)
+	go test ./bench/scale -run '^$$' -bench . -benchtime 1x -v -timeout 1h
 
 vet: ## Run go vet, with and without the build tags
 	go vet ./...

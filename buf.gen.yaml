@@ -8,4 +8,10 @@ plugins:
     opt: paths=source_relative
   - local: protoc-gen-go-vtproto
     out: .
-    opt: paths=source_relative,features=marshal+unmarshal+size
+    opt:
+      - paths=source_relative
+      - features=marshal+unmarshal+size+pool
+      # These are decoded into the same memory again and again.
+      - pool=github.com/catenastore/catena/internal/peerpb.Frame
+      - pool=github.com/catenastore/catena/internal/peerpb.Message
+      - pool=github.com/catenastore/catena/internal/peerpb.Update

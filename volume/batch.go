@@ -16,11 +16,18 @@ import (
 type Batch struct {
 	store   *Store
 	number  uint64
-	writes  []chain.Write
 	bytes   int
-	touched []touch
 	orphans []orphan
+	lists
 }
+
+// lists would be a third of all that a busy server allocates, if they were not reused.
+type lists struct {
+	writes  []chain.Write
+	touched []touch
+}
+
+var spareLists sync.Pool
 
 // touch is how a batch leaves a volume's objects.
 type touch struct {
@@ -77,14 +84,17 @@ func (s *Store) Seal() *Batch {
 		r := s.replicas[t.space.Volume]
 		b.touched[i] = touch{r.space, r.digest, r.diskBytes}
 	}
-	// The next batch is likely to be much like this one.
-	s.open = &Batch{
-		store:   s,
-		number:  b.number + 1,
-		writes:  make([]chain.Write, 0, len(b.writes)),
-		touched: make([]touch, 0, len(b.touched)),
+	s.open = &Batch{store: s, number: b.number + 1}
+	if spare, ok := spareLists.Get().(*lists); ok {
+		s.open.lists = *spare
 	}
 	return b
+}
+
+// recycle is for a batch that has been folded.
+func (b *Batch) recycle() {
+	clear(b.writes)
+	spareLists.Put(&lists{b.writes[:0], b.touched[:0]})
 }
 
 // Sync makes the batch durable. It first waits while Badger is too far behind,
@@ -150,7 +160,7 @@ func (s *Store) Mark() uint64 { return s.mark.Load() }
 
 // backlog holds the synced batches that are not yet in Badger.
 type backlog struct {
-	due    chan struct{} // a checkpoint should start
+	due    chan struct{} // it is time to fold, and perhaps for a checkpoint
 	shrunk chan struct{} // one has ended
 
 	mu      sync.Mutex
@@ -164,7 +174,7 @@ func (s *Store) enqueue(b *Batch) {
 	defer q.mu.Unlock()
 	s.mark.Store(b.number)
 	q.batches = append(q.batches, b)
-	if q.bytes += int64(b.bytes); q.bytes >= s.limits.backlog/2 {
+	if q.bytes += int64(b.bytes); q.bytes >= s.limits.backlog/2 || len(q.batches) == foldEvery {
 		signal(q.due)
 	}
 }

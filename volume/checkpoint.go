@@ -17,6 +17,7 @@ import (
 
 const (
 	maxCheckpointTicks = 30 // the longest that a light load keeps a batch out of Badger
+	longestRest        = 50 * time.Millisecond
 	maxSweptKeys       = 20_000
 )
 
@@ -24,6 +25,7 @@ const (
 type saver struct {
 	running   sync.Mutex
 	shadows   map[placement.VolumeID]*shadow
+	folded    folding
 	timestamp uint64   // the highest that Badger may hold
 	leftovers [][]byte // keys to remove before the next checkpoint
 	sweepFrom []byte   // in the first dead space
@@ -51,9 +53,7 @@ func (s *Store) runCheckpoints() {
 		case <-s.workers.ShouldStop():
 			return
 		case <-s.backlog.due:
-			// The signal may date from before the last checkpoint ended.
-			urgent := s.backlog.size() >= s.limits.backlog/2 || s.stall.waiting.elapsed() > 0
-			if !urgent && !s.sweepDue() {
+			if !s.checkpointDue() && !s.sweepDue() {
 				continue
 			}
 		case <-ticker.C:
@@ -93,14 +93,10 @@ func (s *Store) checkpoint() error {
 
 	next := *v.latest()
 	next.Volumes, next.Dead = maps.Clone(next.Volumes), slices.Clone(next.Dead)
-	var taken int64
-	var changed []placement.VolumeID
-	for _, b := range s.backlog.take() {
-		changed = v.follow(b, changed)
-		next.Batch = b.number
-		taken += int64(b.bytes)
-	}
-	if err := s.writeRecords(&next, changed); err != nil {
+	s.fold()
+	folded := v.folded
+	v.folded, next.Batch = folding{}, max(next.Batch, folded.batch)
+	if err := s.writeRecords(&next, folded.changed); err != nil {
 		return err
 	}
 	s.opts.hook("saved")
@@ -116,38 +112,12 @@ func (s *Store) checkpoint() error {
 
 	v.publish(&next, s.db)
 	s.log.Release(next.Batch)
-	for _, id := range changed {
+	for _, id := range folded.changed {
 		s.settle(id, next.Batch)
 	}
-	s.backlog.release(taken)
+	s.backlog.release(folded.bytes)
 	v.broken = false
 	return nil
-}
-
-// follow applies a batch to the shadows, and extends the list of those that changed.
-func (v *saver) follow(b *Batch, changed []placement.VolumeID) []placement.VolumeID {
-	for _, t := range b.touched {
-		id := t.space.Volume
-		if v.shadows[id] == nil {
-			v.shadows[id] = &shadow{}
-		}
-		if v.shadows[id].unsaved == nil {
-			v.shadows[id].unsaved = newDelta()
-			changed = append(changed, id)
-		}
-	}
-	for _, w := range b.writes {
-		v.shadows[w.Volume].apply(w)
-	}
-	for _, t := range b.touched {
-		v.shadows[t.space.Volume].touch = t
-	}
-	for _, o := range b.orphans {
-		if volume := v.shadows[o.space.Volume]; volume.space == o.space {
-			volume.unsaved.orphans = append(volume.unsaved.orphans, o.id)
-		}
-	}
-	return changed
 }
 
 // writeRecords brings Badger up to the shadows, and describes the outcome in next.
@@ -185,7 +155,13 @@ func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeI
 
 func (s *Store) newWriter() *kv.Writer {
 	s.saver.timestamp++
+	resumed := time.Now()
 	return s.db.NewWriter(s.saver.timestamp, func(bytes int64) error {
+		// While there is room, rest as long as we work: in one burst, a checkpoint holds up callers.
+		if s.backlog.size() < s.limits.backlog/4*3 && s.stall.waiting.elapsed() == 0 {
+			s.sleep(min(time.Since(resumed), longestRest))
+		}
+		resumed = time.Now()
 		s.stall.progress.start()
 		s.opts.hook("saving")
 		return s.awaitRoom(bytes)

@@ -6,7 +6,7 @@
 //  1. Write applies it in memory: to the volume's state, its index and the overlay (store.go, replica.go).
 //  2. Seal takes the writes so far, and Sync appends them to the log with one sync (batch.go).
 //  3. In the background, a checkpoint applies the synced batches to a second copy of
-//     the state and writes the outcome to Badger at a new timestamp (checkpoint.go, shadow.go).
+//     the state and writes the outcome to Badger at a new timestamp (fold.go, shadow.go, checkpoint.go).
 //  4. The checkpoint file, replaced in one step, names that timestamp. The log's
 //     space is then reused, and the overlay's objects become part of the cache.
 //

@@ -38,6 +38,7 @@ type limits struct {
 	reserve  int64
 	cache    int64
 	backlog  int64 // synced and not yet in Badger; a checkpoint starts at half of it
+	log      int64 // of batches since the last checkpoint, which bounds a restart
 	segment  int64
 	memtable int64
 	valueLog int64
@@ -74,7 +75,8 @@ func (o *Options) complete() (limits, error) {
 	return limits{
 		reserve:  o.ReserveBytes,
 		cache:    o.MemoryBytes - buffers*3/4,
-		backlog:  max(buffers/4, 256<<10),
+		backlog:  max(buffers/3, 256<<10),
+		log:      buffers / 2,
 		segment:  max(buffers/48, 64<<10),
 		memtable: max(buffers/16, 1<<20),
 		valueLog: max(buffers/6, placement.MaxValueBytes+1<<20),

@@ -34,6 +34,7 @@ type delta struct {
 	orphans     []string
 	sessions    map[chain.ClientID]struct{}
 	allSessions bool
+	bytes       int64 // an estimate of its memory
 }
 
 func newDelta() *delta {
@@ -53,7 +54,7 @@ func (v *shadow) apply(w chain.Write) {
 			d.sessions[u.Stamp.Client] = struct{}{}
 		}
 	}
-	forEffects(w, committed, func(c change) { d.objects[c.ID] = c })
+	forEffects(w, committed, d.put)
 }
 
 // save writes the volume's changes, and returns its entry for the checkpoint file.

@@ -134,7 +134,9 @@ func TestStallsShow(t *testing.T) {
 				}
 			}
 			p := newPair(t, opts)
-			p.put(0, "a", noise(1, 1<<20))
+			release := sync.OnceFunc(func() { close(resume) })
+			defer release() // or a failure would hang in Close
+			p.put(0, "a", noise(1, int(p.limits.backlog)))
 			first := p.Seal()
 			p.put(0, "b", nil)
 			second := p.Seal()
@@ -143,7 +145,7 @@ func TestStallsShow(t *testing.T) {
 			early := p.Stalled(time.Hour)
 			p.put(0, "c", nil)
 			p.model.check(t, p.Store) // nothing here may wait for the disk
-			close(resume)
+			release()
 			must(t, <-synced)
 			if early || p.Stalled(0) {
 				t.Fatalf("stalled before the limit: %t; after the end: %t", early, p.Stalled(0))

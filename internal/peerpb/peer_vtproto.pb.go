@@ -10,6 +10,7 @@ import (
 	protohelpers "github.com/planetscale/vtprotobuf/protohelpers"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	io "io"
+	sync "sync"
 )
 
 const (
@@ -642,6 +643,84 @@ func (m *Object) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
+var vtprotoPool_Frame = sync.Pool{
+	New: func() interface{} {
+		return &Frame{}
+	},
+}
+
+func (m *Frame) ResetVT() {
+	if m != nil {
+		for _, mm := range m.Messages {
+			mm.ResetVT()
+		}
+		f0 := m.Messages[:0]
+		m.Reset()
+		m.Messages = f0
+	}
+}
+func (m *Frame) ReturnToVTPool() {
+	if m != nil {
+		m.ResetVT()
+		vtprotoPool_Frame.Put(m)
+	}
+}
+func FrameFromVTPool() *Frame {
+	return vtprotoPool_Frame.Get().(*Frame)
+}
+
+var vtprotoPool_Message = sync.Pool{
+	New: func() interface{} {
+		return &Message{}
+	},
+}
+
+func (m *Message) ResetVT() {
+	if m != nil {
+		for _, mm := range m.Updates {
+			mm.ResetVT()
+		}
+		f0 := m.Updates[:0]
+		m.Reset()
+		m.Updates = f0
+	}
+}
+func (m *Message) ReturnToVTPool() {
+	if m != nil {
+		m.ResetVT()
+		vtprotoPool_Message.Put(m)
+	}
+}
+func MessageFromVTPool() *Message {
+	return vtprotoPool_Message.Get().(*Message)
+}
+
+var vtprotoPool_Update = sync.Pool{
+	New: func() interface{} {
+		return &Update{}
+	},
+}
+
+func (m *Update) ResetVT() {
+	if m != nil {
+		f0 := m.Id[:0]
+		f1 := m.Value[:0]
+		f2 := m.Client[:0]
+		m.Reset()
+		m.Id = f0
+		m.Value = f1
+		m.Client = f2
+	}
+}
+func (m *Update) ReturnToVTPool() {
+	if m != nil {
+		m.ResetVT()
+		vtprotoPool_Update.Put(m)
+	}
+}
+func UpdateFromVTPool() *Update {
+	return vtprotoPool_Update.Get().(*Update)
+}
 func (m *Frame) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -1003,7 +1082,14 @@ func (m *Frame) UnmarshalVT(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Messages = append(m.Messages, &Message{})
+			if len(m.Messages) == cap(m.Messages) {
+				m.Messages = append(m.Messages, &Message{})
+			} else {
+				m.Messages = m.Messages[:len(m.Messages)+1]
+				if m.Messages[len(m.Messages)-1] == nil {
+					m.Messages[len(m.Messages)-1] = &Message{}
+				}
+			}
 			if err := m.Messages[len(m.Messages)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
@@ -1393,7 +1479,14 @@ func (m *Message) UnmarshalVT(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Updates = append(m.Updates, &Update{})
+			if len(m.Updates) == cap(m.Updates) {
+				m.Updates = append(m.Updates, &Update{})
+			} else {
+				m.Updates = m.Updates[:len(m.Updates)+1]
+				if m.Updates[len(m.Updates)-1] == nil {
+					m.Updates[len(m.Updates)-1] = &Update{}
+				}
+			}
 			if err := m.Updates[len(m.Updates)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}

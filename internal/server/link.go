@@ -76,12 +76,14 @@ func runLane(ctx context.Context, conn *grpc.ClientConn, greeting *peerpb.Greeti
 	if err != nil {
 		return err
 	}
-	for frame := (&peerpb.Frame{Greeting: greeting}); ; frame = new(peerpb.Frame) {
-		frame.Messages = fromMessages(messages)
-		clear(messages)
-		if err := stream.Send(frame); err != nil {
+	var f framer
+	for f.Greeting = greeting; ; {
+		f.fill(messages)
+		if err := stream.Send(&f.Frame); err != nil { // it has encoded the frame by the time it returns
 			return err
 		}
+		f.empty()
+		clear(messages)
 		if !lane.filled.wait(ctx) {
 			return ctx.Err()
 		}

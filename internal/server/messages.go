@@ -1,28 +1,65 @@
 package server
 
 import (
+	"slices"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/placement"
 )
 
-func fromMessages(messages []chain.Message) []*peerpb.Message {
-	out, backing := make([]*peerpb.Message, len(messages)), make([]peerpb.Message, len(messages))
+// framer builds one frame after another in the same memory.
+type framer struct {
+	peerpb.Frame
+	messages []peerpb.Message
+	updates  []peerpb.Update
+	pointers []*peerpb.Update
+	ids      []byte
+}
+
+func (f *framer) fill(messages []chain.Message) {
+	count := 0
 	for i := range messages {
-		m, p := &messages[i], &backing[i]
+		count += len(messages[i].Updates)
+	}
+	f.messages = slices.Grow(f.messages, len(messages))[:len(messages)]
+	f.updates, f.pointers = slices.Grow(f.updates, count)[:count], slices.Grow(f.pointers, count)
+	for i := range messages {
+		m, p, first := &messages[i], &f.messages[i], len(f.pointers)
 		p.Kind, p.Flags, p.Volume, p.Epoch = uint32(m.Kind), uint32(m.Flags), uint32(m.Volume), uint64(m.Epoch)
 		p.Committed, p.Seq, p.Round = uint64(m.Committed), uint64(m.Seq), m.Round
 		for _, u := range m.Updates {
-			p.Updates = append(p.Updates, fromUpdate(u))
+			f.addUpdate(u)
 		}
+		p.Updates = f.pointers[first:]
 		if m.Copy != nil {
 			p.Copy = fromTransfer(m.Copy)
 		}
-		out[i] = p
+		f.Messages = append(f.Messages, p)
 	}
-	return out
 }
 
+func (f *framer) addUpdate(u *chain.Update) {
+	f.ids = append(f.ids, u.ID...)
+	p := &f.updates[len(f.pointers)]
+	*p = peerpb.Update{
+		Seq: uint64(u.Seq), Effect: uint32(u.Effect), Id: f.ids[len(f.ids)-len(u.ID):], Value: u.Value, Checksum: u.Checksum,
+		Client: u.Stamp.Client[:], Number: u.Stamp.Number, Done: u.Stamp.Done, Era: uint64(u.Stamp.Era),
+		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Number,
+		Horizon: uint64(u.Horizon),
+	}
+	f.pointers = append(f.pointers, p)
+}
+
+// empty lets go of the values.
+func (f *framer) empty() {
+	clear(f.messages)
+	clear(f.updates)
+	f.Greeting, f.Messages = nil, f.Messages[:0]
+	f.messages, f.updates, f.pointers, f.ids = f.messages[:0], f.updates[:0], f.pointers[:0], f.ids[:0]
+}
+
+// toMessage takes the values out of p, which may then be decoded into again.
 func toMessage(p *peerpb.Message, from, to placement.ServerID) chain.Message {
 	m := chain.Message{
 		Kind: chain.Kind(narrow(p.Kind)), Flags: chain.Flags(p.Flags), From: from, To: to,
@@ -31,20 +68,12 @@ func toMessage(p *peerpb.Message, from, to placement.ServerID) chain.Message {
 	}
 	for _, u := range p.Updates {
 		m.Updates = append(m.Updates, toUpdate(u))
+		u.Value = nil
 	}
 	if p.Copy != nil {
 		m.Copy = toTransfer(p.Copy)
 	}
 	return m
-}
-
-func fromUpdate(u *chain.Update) *peerpb.Update {
-	return &peerpb.Update{
-		Seq: uint64(u.Seq), Effect: uint32(u.Effect), Id: []byte(u.ID), Value: u.Value, Checksum: u.Checksum,
-		Client: u.Stamp.Client[:], Number: u.Stamp.Number, Done: u.Stamp.Done, Era: uint64(u.Stamp.Era),
-		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Number,
-		Horizon: uint64(u.Horizon),
-	}
 }
 
 func toUpdate(p *peerpb.Update) *chain.Update {

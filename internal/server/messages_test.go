@@ -28,7 +28,11 @@ func everyField() chain.Message {
 }
 
 func encode(t testing.TB, m chain.Message) []byte {
-	data, err := fromMessages([]chain.Message{m})[0].MarshalVT()
+	var f framer
+	f.fill([]chain.Message{everyField(), everyField()})
+	f.empty()
+	f.fill([]chain.Message{m})
+	data, err := f.Messages[0].MarshalVT()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -34,7 +34,7 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 	}
 	from := placement.ServerID(frame.Greeting.From)
 	var messages []chain.Message
-	for ; err == nil; frame, err = stream.Recv() {
+	for ; err == nil; err = stream.RecvMsg(frame) {
 		for _, m := range frame.Messages {
 			messages = append(messages, toMessage(m, from, s.node.Server))
 		}

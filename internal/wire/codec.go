@@ -71,6 +71,11 @@ func (codec) Unmarshal(data mem.BufferSlice, v any) error {
 			return err
 		}
 	}
-	message.Reset() // UnmarshalVT merges, but gRPC's callers expect a replacement
+	// UnmarshalVT merges, but gRPC's callers expect a replacement.
+	if reusable, ok := v.(interface{ ResetVT() }); ok {
+		reusable.ResetVT()
+	} else {
+		message.Reset()
+	}
 	return message.UnmarshalVT(buffer.ReadOnlyData())
 }

@@ -1,0 +1,134 @@
+package scale
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/catenastore/catena/bench/load"
+	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/local/localtest"
+)
+
+// rig is a master and some servers with default settings.
+type rig struct {
+	*local.Cluster
+	b      *testing.B
+	client *client.Client
+}
+
+func must(b *testing.B, err error) {
+	b.Helper()
+	if err != nil {
+		b.Fatal(err)
+	}
+}
+
+func start(b *testing.B, servers int, flags ...string) *rig {
+	b.Helper()
+	binary, err := localtest.Build(b.TempDir())
+	must(b, err)
+	flags = append(flags, fmt.Sprint("--expect-servers=", servers))
+	cluster, err := local.New(local.Config{Binary: binary, Dir: b.TempDir(), Masters: 1, Servers: servers, MasterFlags: flags})
+	must(b, err)
+	b.Cleanup(func() { must(b, cluster.Stop()) })
+	must(b, cluster.Start())
+	localtest.WaitHealthy(b, cluster)
+	c, err := client.Dial(b.Context(), cluster.MasterAddresses())
+	must(b, err)
+	b.Cleanup(func() { must(b, c.Close()) })
+	return &rig{cluster, b, c}
+}
+
+func standard(updates float64) load.Config {
+	return load.Config{Keys: 50_000, ValueSize: 256, Callers: 256, Updates: updates, Duration: 4 * time.Second, Warmup: time.Second, Timeout: time.Minute}
+}
+
+func (r *rig) fill(c load.Config) { must(r.b, load.Fill(r.b.Context(), load.Catena(r.client), c, nil)) }
+
+func (r *rig) run(c load.Config) load.Result {
+	result, err := load.Run(r.b.Context(), load.Catena(r.client), c)
+	must(r.b, err)
+	if result.Errors > 0 {
+		r.b.Fatalf("%d operations failed, for example: %s", result.Errors, result.FirstError)
+	}
+	return result
+}
+
+// await returns how long it took for the status to pass the test.
+func (r *rig) await(since time.Time, done func(client.Status) bool) time.Duration {
+	ctx, cancel := context.WithTimeout(r.b.Context(), 5*time.Minute)
+	defer cancel()
+	for ; ; time.Sleep(20 * time.Millisecond) {
+		status, err := r.client.Status(ctx)
+		if must(r.b, err); done(status) {
+			return time.Since(since)
+		}
+	}
+}
+
+// evictions counts the times that the master has removed servers from their chains.
+func (r *rig) evictions() float64 {
+	log, err := r.Masters[0].Log()
+	must(r.b, err)
+	return float64(strings.Count(log, "removed=[s") + strings.Count(log, `removed="[s`))
+}
+
+func procFields(p *local.Process, file, after string) []string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.PID(), file)) // a process that is down uses nothing
+	_, rest, _ := strings.Cut(string(text), after)
+	return strings.Fields(rest)
+}
+
+func (r *rig) cpuTime() (total time.Duration) {
+	const userField, tick = 11, 10 * time.Millisecond
+	for _, p := range r.Processes() {
+		for _, field := range procFields(p, "stat", ") ")[userField:][:2] {
+			ticks, err := strconv.Atoi(field)
+			must(r.b, err)
+			total += time.Duration(ticks) * tick
+		}
+	}
+	return total
+}
+
+// peakMemory returns the most anonymous memory, in MiB, that any server had during the work.
+func (r *rig) peakMemory(work func()) (peak float64) {
+	r.during(work, func() {
+		for _, p := range r.Servers {
+			if fields := procFields(p, "status", "RssAnon:"); len(fields) > 0 {
+				kibibytes, _ := strconv.ParseFloat(fields[0], 64)
+				peak = max(peak, kibibytes/1024)
+			}
+		}
+		time.Sleep(50 * time.Millisecond)
+	})
+	return peak
+}
+
+// during calls repeat again and again until work returns.
+func (r *rig) during(work, repeat func()) {
+	ctx, stop := context.WithCancel(r.b.Context())
+	var repeater sync.WaitGroup
+	defer repeater.Wait()
+	defer stop()
+	repeater.Go(func() {
+		for ctx.Err() == nil {
+			repeat()
+		}
+	})
+	work()
+}
+
+func hasState(p *local.Process, state string) func(client.Status) bool {
+	return func(status client.Status) bool {
+		return slices.ContainsFunc(status.Servers, func(s client.ServerStatus) bool { return s.Address == p.Address() && s.State == state })
+	}
+}
