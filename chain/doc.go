@@ -15,7 +15,7 @@
 //  1. Register with the master, then make a Node and Apply a map that includes
 //     the registration. The new epochs that it brings are what make a restart safe.
 //  2. Pass on input with Submit, Receive, Apply and Grant, and call Tick about
-//     every 20 ms.
+//     every 20 ms unless the node is Idle.
 //  3. After any input, call Flush and send what it returns. Messages may be lost,
 //     repeated or reordered, but a copy is quickest if bulk messages keep their order.
 //  4. When NeedsSync, call Seal, make the store's writes so far durable, and call

@@ -129,6 +129,11 @@ func (n *Node) Tick(now time.Duration) {
 	n.reviewHeld = true
 }
 
+// Idle reports whether the node waits for nothing, so that Tick may come seldom.
+func (n *Node) Idle() bool {
+	return len(n.active)+len(n.held)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0
+}
+
 // Flush acts on all the input since the last Flush, so that one ack or one
 // message of updates covers as much as it can.
 func (n *Node) Flush(now time.Duration) Output {

@@ -174,7 +174,7 @@ func (s *Store) enqueue(b *Batch) {
 	defer q.mu.Unlock()
 	s.mark.Store(b.number)
 	q.batches = append(q.batches, b)
-	if q.bytes += int64(b.bytes); q.bytes >= s.limits.backlog/2 || len(q.batches) == foldEvery {
+	if q.bytes += int64(b.bytes); q.bytes >= s.limits.backlog/2 || len(q.batches) == foldEvery || b.bytes >= foldBytes {
 		signal(q.due)
 	}
 }

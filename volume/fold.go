@@ -1,6 +1,9 @@
 package volume
 
-import "github.com/catenastore/catena/placement"
+import (
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/codec"
+)
 
 // folding is what the shadows hold beyond the last checkpoint. An object that
 // was written many times is there once, so a busy set of objects that fits in
@@ -9,11 +12,12 @@ type folding struct {
 	changed []placement.VolumeID
 	batch   uint64
 	logged  int64 // the size of its batches
+	large   int64 // the part of that in batches of large values
 	bytes   int64 // what it still counts for in the backlog
 }
 
-// foldEvery batches are folded together, while they are still in the processor's cache.
-const foldEvery = 32
+// Batches are folded while they are still in the processor's cache: after this many, or a large one.
+const foldEvery, foldBytes = 32, 256 << 10
 
 // unsavedOverheadBytes is the memory of an unsaved object, or volume, beyond its ID and value.
 const unsavedOverheadBytes = 256
@@ -27,7 +31,10 @@ func (s *Store) checkpointDue() bool {
 }
 
 func (s *Store) checkpointWanted() bool {
-	return s.backlog.size() >= s.limits.backlog/2 || s.saver.folded.logged >= s.limits.log || s.stall.waiting.elapsed() > 0
+	// Large values fill the backlog so fast that writes would wait for the end of a long checkpoint.
+	f := &s.saver.folded
+	return s.backlog.size() >= s.limits.backlog/2 || f.logged >= s.limits.log || f.large >= s.limits.backlog/8 ||
+		s.stall.waiting.elapsed() > 0
 }
 
 // fold applies the synced batches to the shadows. It needs saver.running.
@@ -38,6 +45,9 @@ func (s *Store) fold() {
 		v.follow(b)
 		f.batch = b.number
 		f.logged += int64(b.bytes)
+		if !codec.Inline(b.bytes / max(1, len(b.writes))) {
+			f.large += int64(b.bytes)
+		}
 		counted += int64(b.bytes)
 		b.recycle()
 	}

@@ -123,7 +123,8 @@ func (s *Store) settle(v placement.VolumeID, batch uint64) {
 		if e.batch > batch {
 			return false
 		}
-		if e.batch = 0; e.erased {
+		// A stream of large values that nobody reads would only push out what is read.
+		if e.batch = 0; e.erased || (!e.used && !codec.Inline(e.Size)) {
 			r.dropEntry(e)
 		} else {
 			s.cache.add(e)

@@ -75,6 +75,7 @@ func takeTurn(ctx context.Context, start system, o options, rows []row, record f
 	if err := load.Fill(ctx, store, c, nil); err != nil {
 		return err
 	}
+	time.Sleep(3 * time.Second) // or the first workload would pay for the fill's background work
 	for i := range rows {
 		r := &rows[i]
 		c.Callers, c.Updates, c.ValueSize = r.Callers, r.Updates, r.ValueSize

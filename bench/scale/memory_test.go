@@ -41,16 +41,21 @@ func BenchmarkOverload(b *testing.B) {
 	crowd.Updates, crowd.ValueSize, crowd.Keys = 100, 64<<10, 5000
 	b.ReportMetric(r.peakMemory(func() { r.run(crowd) }), "MiB-with-64KiB-puts-too")
 
-	// It runs a fifth of the time, and often enough not to be suspected.
+	b.ReportMetric(r.evictions(), "evictions")
+
+	const cycle = 200 * time.Millisecond
 	slow := r.Servers[0]
 	crowd.Callers = 1000
-	r.during(func() {
-		b.ReportMetric(r.peakMemory(func() { r.run(crowd) }), "MiB-with-a-slow-successor")
-	}, func() {
-		_ = slow.Pause() // its death would show as errors or evictions
-		time.Sleep(160 * time.Millisecond)
-		_ = slow.Resume()
-		time.Sleep(40 * time.Millisecond)
-	})
-	b.ReportMetric(r.evictions(), "evictions")
+	for _, percent := range []int{50, 20} {
+		before, running := r.evictions(), cycle/100*time.Duration(percent)
+		r.during(func() {
+			b.ReportMetric(r.peakMemory(func() { r.run(crowd) }), fmt.Sprintf("MiB-with-one-at-%d%%-speed", percent))
+		}, func() {
+			_ = slow.Pause() // its death would show as an eviction
+			time.Sleep(cycle - running)
+			_ = slow.Resume()
+			time.Sleep(running)
+		})
+		b.ReportMetric(r.evictions()-before, fmt.Sprintf("evictions-at-%d%%-speed", percent))
+	}
 }

@@ -75,10 +75,16 @@ func (r *rig) await(since time.Time, done func(client.Status) bool) time.Duratio
 }
 
 // evictions counts the times that the master has removed servers from their chains.
-func (r *rig) evictions() float64 {
+func (r *rig) evictions() (count float64) {
 	log, err := r.Masters[0].Log()
 	must(r.b, err)
-	return float64(strings.Count(log, "removed=[s") + strings.Count(log, `removed="[s`))
+	for line := range strings.Lines(log) {
+		if strings.Contains(line, "removed=") && !strings.Contains(line, "removed=[]") {
+			r.b.Log(strings.TrimSpace(line))
+			count++
+		}
+	}
+	return count
 }
 
 func procFields(p *local.Process, file, after string) []string {

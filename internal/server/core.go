@@ -12,7 +12,10 @@ import (
 	"github.com/catenastore/catena/volume"
 )
 
-const tickEvery = 20 * time.Millisecond
+const (
+	tickEvery = 20 * time.Millisecond
+	dozeEvery = time.Second // while the node is idle: waking up is most of what an idle server costs
+)
 
 // core is what a server's workers and handlers share.
 type core struct {
@@ -33,6 +36,7 @@ type core struct {
 
 	mu       sync.Mutex
 	node     *chain.Node
+	dozing   bool
 	links    links
 	callers  map[uint64]*caller
 	streams  uint64        // callers so far
@@ -89,7 +93,8 @@ func (s *core) flush(now time.Duration) {
 			due.raise()
 		}
 	}
-	if out.More {
+	if out.More || (s.dozing && !s.node.Idle()) {
+		s.dozing = false
 		s.tickDue.raise()
 	}
 	if s.node.NeedsSync() {
@@ -98,13 +103,13 @@ func (s *core) flush(now time.Duration) {
 }
 
 func (s *core) runClock(ctx context.Context) {
-	ticker := time.NewTicker(tickEvery)
-	defer ticker.Stop()
+	next := time.NewTimer(tickEvery)
+	defer next.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-next.C:
 		case <-s.tickDue:
 		}
 		if err := s.store.Err(); err != nil {
@@ -113,6 +118,11 @@ func (s *core) runClock(ctx context.Context) {
 		s.step(func(now time.Duration) {
 			s.node.SetFull(s.store.Full())
 			s.node.Tick(now)
+			if s.dozing = s.node.Idle(); s.dozing {
+				next.Reset(dozeEvery)
+			} else {
+				next.Reset(tickEvery)
+			}
 		})
 	}
 }

@@ -20,11 +20,11 @@ const (
 	// batch, and bounds what a receiver buffers for a handler that is not reading.
 	streamWindowBytes     = 16 << 20
 	connectionWindowBytes = 64 << 20
-	bufferBytes           = 256 << 10
+	bufferBytes           = 64 << 10
 
 	// Keepalive only frees dead connections. Failover rests on heartbeats.
-	pingAfter   = 10 * time.Second // the least that gRPC lets a client choose
-	pingTimeout = 10 * time.Second
+	pingAfter   = time.Minute      // servers have two connections each way to every peer, mostly quiet
+	pingTimeout = 10 * time.Second // also how long sent data may go unacknowledged
 
 	// connectTimeout bounds a handshake. Left unset, it would be as short as the backoff.
 	connectTimeout = 5 * time.Second
