@@ -391,6 +391,7 @@ type Server struct {
 	Address       string                 `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
 	Zone          string                 `protobuf:"bytes,6,opt,name=zone,proto3" json:"zone,omitempty"`
 	State         ServerState            `protobuf:"varint,7,opt,name=state,proto3,enum=catena.v1.ServerState" json:"state,omitempty"`
+	Draining      bool                   `protobuf:"varint,8,opt,name=draining,proto3" json:"draining,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -472,6 +473,13 @@ func (x *Server) GetState() ServerState {
 		return x.State
 	}
 	return ServerState_SERVER_STATE_UNSPECIFIED
+}
+
+func (x *Server) GetDraining() bool {
+	if x != nil {
+		return x.Draining
+	}
+	return false
 }
 
 type Chain struct {
@@ -735,6 +743,7 @@ type ServerStatus struct {
 	Replicas      uint32                 `protobuf:"varint,5,opt,name=replicas,proto3" json:"replicas,omitempty"`
 	Heads         uint32                 `protobuf:"varint,6,opt,name=heads,proto3" json:"heads,omitempty"`
 	Tails         uint32                 `protobuf:"varint,7,opt,name=tails,proto3" json:"tails,omitempty"`
+	Draining      bool                   `protobuf:"varint,8,opt,name=draining,proto3" json:"draining,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -816,6 +825,13 @@ func (x *ServerStatus) GetTails() uint32 {
 		return x.Tails
 	}
 	return 0
+}
+
+func (x *ServerStatus) GetDraining() bool {
+	if x != nil {
+		return x.Draining
+	}
+	return false
 }
 
 type VolumeCounts struct {
@@ -1042,6 +1058,94 @@ func (x *RecoveredVolume) GetEmpty() bool {
 	return false
 }
 
+type DrainRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Server        uint32                 `protobuf:"varint,1,opt,name=server,proto3" json:"server,omitempty"`
+	Cancel        bool                   `protobuf:"varint,2,opt,name=cancel,proto3" json:"cancel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DrainRequest) Reset() {
+	*x = DrainRequest{}
+	mi := &file_api_master_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DrainRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DrainRequest) ProtoMessage() {}
+
+func (x *DrainRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
+func (*DrainRequest) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *DrainRequest) GetServer() uint32 {
+	if x != nil {
+		return x.Server
+	}
+	return 0
+}
+
+func (x *DrainRequest) GetCancel() bool {
+	if x != nil {
+		return x.Cancel
+	}
+	return false
+}
+
+type DrainReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DrainReply) Reset() {
+	*x = DrainReply{}
+	mi := &file_api_master_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DrainReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DrainReply) ProtoMessage() {}
+
+func (x *DrainReply) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DrainReply.ProtoReflect.Descriptor instead.
+func (*DrainReply) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{14}
+}
+
 var File_api_master_proto protoreflect.FileDescriptor
 
 const file_api_master_proto_rawDesc = "" +
@@ -1073,7 +1177,7 @@ const file_api_master_proto_rawDesc = "" +
 	"\x12repair_after_nanos\x18\b \x01(\x03R\x10repairAfterNanos\x12#\n" +
 	"\rrecovery_rate\x18\t \x01(\x03R\frecoveryRate\x12#\n" +
 	"\rscatter_width\x18\n" +
-	" \x01(\rR\fscatterWidth\"\xb2\x01\n" +
+	" \x01(\rR\fscatterWidth\"\xce\x01\n" +
 	"\x06Server\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\x06R\x05token\x12\x12\n" +
@@ -1081,7 +1185,8 @@ const file_api_master_proto_rawDesc = "" +
 	"\x04mark\x18\x04 \x01(\x04R\x04mark\x12\x18\n" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04zone\x18\x06 \x01(\tR\x04zone\x12,\n" +
-	"\x05state\x18\a \x01(\x0e2\x16.catena.v1.ServerStateR\x05state\"\xe1\x01\n" +
+	"\x05state\x18\a \x01(\x0e2\x16.catena.v1.ServerStateR\x05state\x12\x1a\n" +
+	"\bdraining\x18\b \x01(\bR\bdraining\"\xe1\x01\n" +
 	"\x05Chain\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +
@@ -1103,7 +1208,7 @@ const file_api_master_proto_rawDesc = "" +
 	"\amasters\x18\x06 \x03(\tR\amasters\x121\n" +
 	"\aservers\x18\a \x03(\v2\x17.catena.v1.ServerStatusR\aservers\x121\n" +
 	"\avolumes\x18\b \x01(\v2\x17.catena.v1.VolumeCountsR\avolumes\x12\x1a\n" +
-	"\bproblems\x18\t \x03(\tR\bproblems\"\xc2\x01\n" +
+	"\bproblems\x18\t \x03(\tR\bproblems\"\xde\x01\n" +
 	"\fServerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x12\n" +
@@ -1111,7 +1216,8 @@ const file_api_master_proto_rawDesc = "" +
 	"\x05state\x18\x04 \x01(\x0e2\x16.catena.v1.ServerStateR\x05state\x12\x1a\n" +
 	"\breplicas\x18\x05 \x01(\rR\breplicas\x12\x14\n" +
 	"\x05heads\x18\x06 \x01(\rR\x05heads\x12\x14\n" +
-	"\x05tails\x18\a \x01(\rR\x05tails\"z\n" +
+	"\x05tails\x18\a \x01(\rR\x05tails\x12\x1a\n" +
+	"\bdraining\x18\b \x01(\bR\bdraining\"z\n" +
 	"\fVolumeCounts\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x1a\n" +
 	"\bdegraded\x18\x02 \x01(\rR\bdegraded\x12 \n" +
@@ -1126,15 +1232,21 @@ const file_api_master_proto_rawDesc = "" +
 	"\x0fRecoveredVolume\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x16\n" +
 	"\x06server\x18\x02 \x01(\rR\x06server\x12\x14\n" +
-	"\x05empty\x18\x03 \x01(\bR\x05empty*W\n" +
+	"\x05empty\x18\x03 \x01(\bR\x05empty\">\n" +
+	"\fDrainRequest\x12\x16\n" +
+	"\x06server\x18\x01 \x01(\rR\x06server\x12\x16\n" +
+	"\x06cancel\x18\x02 \x01(\bR\x06cancel\"\f\n" +
+	"\n" +
+	"DrainReply*W\n" +
 	"\vServerState\x12\x1c\n" +
 	"\x18SERVER_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fSERVER_STATE_UP\x10\x01\x12\x15\n" +
-	"\x11SERVER_STATE_DOWN\x10\x022\xbe\x01\n" +
+	"\x11SERVER_STATE_DOWN\x10\x022\xf7\x01\n" +
 	"\x06Master\x129\n" +
 	"\x05Watch\x12\x17.catena.v1.WatchRequest\x1a\x15.catena.v1.WatchEvent0\x01\x12:\n" +
 	"\x06Status\x12\x18.catena.v1.StatusRequest\x1a\x16.catena.v1.StatusReply\x12=\n" +
-	"\aRecover\x12\x19.catena.v1.RecoverRequest\x1a\x17.catena.v1.RecoverReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
+	"\aRecover\x12\x19.catena.v1.RecoverRequest\x1a\x17.catena.v1.RecoverReply\x127\n" +
+	"\x05Drain\x12\x17.catena.v1.DrainRequest\x1a\x15.catena.v1.DrainReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
 	file_api_master_proto_rawDescOnce sync.Once
@@ -1149,7 +1261,7 @@ func file_api_master_proto_rawDescGZIP() []byte {
 }
 
 var file_api_master_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_master_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_api_master_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_api_master_proto_goTypes = []any{
 	(ServerState)(0),        // 0: catena.v1.ServerState
 	(*WatchRequest)(nil),    // 1: catena.v1.WatchRequest
@@ -1165,6 +1277,8 @@ var file_api_master_proto_goTypes = []any{
 	(*RecoverRequest)(nil),  // 11: catena.v1.RecoverRequest
 	(*RecoverReply)(nil),    // 12: catena.v1.RecoverReply
 	(*RecoveredVolume)(nil), // 13: catena.v1.RecoveredVolume
+	(*DrainRequest)(nil),    // 14: catena.v1.DrainRequest
+	(*DrainReply)(nil),      // 15: catena.v1.DrainReply
 }
 var file_api_master_proto_depIdxs = []int32{
 	3,  // 0: catena.v1.WatchEvent.delta:type_name -> catena.v1.MapDelta
@@ -1180,11 +1294,13 @@ var file_api_master_proto_depIdxs = []int32{
 	1,  // 10: catena.v1.Master.Watch:input_type -> catena.v1.WatchRequest
 	7,  // 11: catena.v1.Master.Status:input_type -> catena.v1.StatusRequest
 	11, // 12: catena.v1.Master.Recover:input_type -> catena.v1.RecoverRequest
-	2,  // 13: catena.v1.Master.Watch:output_type -> catena.v1.WatchEvent
-	8,  // 14: catena.v1.Master.Status:output_type -> catena.v1.StatusReply
-	12, // 15: catena.v1.Master.Recover:output_type -> catena.v1.RecoverReply
-	13, // [13:16] is the sub-list for method output_type
-	10, // [10:13] is the sub-list for method input_type
+	14, // 13: catena.v1.Master.Drain:input_type -> catena.v1.DrainRequest
+	2,  // 14: catena.v1.Master.Watch:output_type -> catena.v1.WatchEvent
+	8,  // 15: catena.v1.Master.Status:output_type -> catena.v1.StatusReply
+	12, // 16: catena.v1.Master.Recover:output_type -> catena.v1.RecoverReply
+	15, // 17: catena.v1.Master.Drain:output_type -> catena.v1.DrainReply
+	14, // [14:18] is the sub-list for method output_type
+	10, // [10:14] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
 	10, // [10:10] is the sub-list for extension extendee
 	0,  // [0:10] is the sub-list for field type_name
@@ -1201,7 +1317,7 @@ func file_api_master_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_master_proto_rawDesc), len(file_api_master_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -22,13 +22,14 @@ const (
 	Master_Watch_FullMethodName   = "/catena.v1.Master/Watch"
 	Master_Status_FullMethodName  = "/catena.v1.Master/Status"
 	Master_Recover_FullMethodName = "/catena.v1.Master/Recover"
+	Master_Drain_FullMethodName   = "/catena.v1.Master/Drain"
 )
 
 // MasterClient is the client API for Master service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// Master is served by every master. A follower passes Status and Recover to the leader.
+// Master is served by every master. A follower passes all but Watch to the leader.
 type MasterClient interface {
 	// Watch sends the map, then each change to it, and an empty event twice a
 	// second. A master that has lost touch with its leader ends the stream.
@@ -37,6 +38,8 @@ type MasterClient interface {
 	// Recover brings back volumes whose last serving set is gone, from the best
 	// stale replica or else empty. It loses acknowledged updates.
 	Recover(ctx context.Context, in *RecoverRequest, opts ...grpc.CallOption) (*RecoverReply, error)
+	// Drain starts or stops moving a server's replicas elsewhere. It may be repeated.
+	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainReply, error)
 }
 
 type masterClient struct {
@@ -86,11 +89,21 @@ func (c *masterClient) Recover(ctx context.Context, in *RecoverRequest, opts ...
 	return out, nil
 }
 
+func (c *masterClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainReply, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DrainReply)
+	err := c.cc.Invoke(ctx, Master_Drain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // MasterServer is the server API for Master service.
 // All implementations must embed UnimplementedMasterServer
 // for forward compatibility.
 //
-// Master is served by every master. A follower passes Status and Recover to the leader.
+// Master is served by every master. A follower passes all but Watch to the leader.
 type MasterServer interface {
 	// Watch sends the map, then each change to it, and an empty event twice a
 	// second. A master that has lost touch with its leader ends the stream.
@@ -99,6 +112,8 @@ type MasterServer interface {
 	// Recover brings back volumes whose last serving set is gone, from the best
 	// stale replica or else empty. It loses acknowledged updates.
 	Recover(context.Context, *RecoverRequest) (*RecoverReply, error)
+	// Drain starts or stops moving a server's replicas elsewhere. It may be repeated.
+	Drain(context.Context, *DrainRequest) (*DrainReply, error)
 	mustEmbedUnimplementedMasterServer()
 }
 
@@ -117,6 +132,9 @@ func (UnimplementedMasterServer) Status(context.Context, *StatusRequest) (*Statu
 }
 func (UnimplementedMasterServer) Recover(context.Context, *RecoverRequest) (*RecoverReply, error) {
 	return nil, status.Error(codes.Unimplemented, "method Recover not implemented")
+}
+func (UnimplementedMasterServer) Drain(context.Context, *DrainRequest) (*DrainReply, error) {
+	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
 }
 func (UnimplementedMasterServer) mustEmbedUnimplementedMasterServer() {}
 func (UnimplementedMasterServer) testEmbeddedByValue()                {}
@@ -186,6 +204,24 @@ func _Master_Recover_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Master_Drain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DrainRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MasterServer).Drain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Master_Drain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MasterServer).Drain(ctx, req.(*DrainRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Master_ServiceDesc is the grpc.ServiceDesc for Master service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -200,6 +236,10 @@ var Master_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Recover",
 			Handler:    _Master_Recover_Handler,
+		},
+		{
+			MethodName: "Drain",
+			Handler:    _Master_Drain_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -45,7 +45,7 @@ type ServerStatus struct {
 	ID       string `json:"id"` // such as "s3"
 	Address  string `json:"address"`
 	Zone     string `json:"zone"`
-	State    string `json:"state"` // "up" or "down"
+	State    string `json:"state"` // "up", "down", "draining" or "drained"
 	Replicas int    `json:"replicas"`
 	Heads    int    `json:"heads"`
 	Tails    int    `json:"tails"`
@@ -137,19 +137,27 @@ func toStatus(reply *api.StatusReply) Status {
 		Problems: append([]string{}, reply.Problems...),
 	}
 	for i, server := range reply.Servers {
-		state := placement.Down
-		if server.State == api.ServerState_SERVER_STATE_UP {
-			state = placement.Up
-		}
 		s.Servers[i] = ServerStatus{
 			ID:       placement.ServerID(server.Id).String(),
 			Address:  server.Address,
 			Zone:     server.Zone,
-			State:    state.String(),
+			State:    stateOf(server),
 			Replicas: int(server.Replicas),
 			Heads:    int(server.Heads),
 			Tails:    int(server.Tails),
 		}
 	}
 	return s
+}
+
+func stateOf(s *api.ServerStatus) string {
+	switch {
+	case s.Draining && s.Replicas == 0:
+		return "drained"
+	case s.State != api.ServerState_SERVER_STATE_UP:
+		return placement.Down.String()
+	case s.Draining:
+		return "draining"
+	}
+	return placement.Up.String()
 }

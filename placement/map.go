@@ -51,6 +51,8 @@ type Server struct {
 	Address string
 	Zone    string
 	State   ServerState
+
+	Draining bool // it gets no replicas, and gives up those it has
 }
 
 // Chain is the configuration of one volume. Its slices are shared between

@@ -18,7 +18,7 @@ func (p *Planner) mendChains() []placement.Chain {
 		if next, ok := p.mend(c, cuts); ok {
 			changed = append(changed, next)
 		}
-		if c.Settling || c.Joiner != 0 || !p.whole(c) || !all(c.Members, p.live) {
+		if c.Settling || p.moving(c) || !p.whole(c) || !all(c.Members, p.live) {
 			p.calm = false
 		}
 	}
@@ -33,7 +33,7 @@ func (p *Planner) mend(c placement.Chain, cuts []cut) (placement.Chain, bool) {
 	case c.Joiner != 0:
 		return p.followCopy(c, cuts)
 	case !c.Settling:
-		return c, false
+		return p.shed(c)
 	case slices.ContainsFunc(c.Members, p.live):
 		p.volumes[c.Volume].fallbackAt = 0
 		return p.settle(c)

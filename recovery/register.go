@@ -57,7 +57,7 @@ func (p *Planner) Register(r Registration, now time.Duration) (placement.Delta, 
 		return p.propose(placement.Delta{Servers: []placement.Server{old}}), nil
 	}
 
-	s := placement.Server{ID: old.ID, Token: r.Token, Boot: r.Boot, Mark: r.Mark, Address: r.Address, Zone: r.Zone, State: placement.Up}
+	s := placement.Server{ID: old.ID, Token: r.Token, Boot: r.Boot, Mark: r.Mark, Address: r.Address, Zone: r.Zone, State: placement.Up, Draining: old.Draining}
 	var chains []placement.Chain
 	if old.ID == 0 {
 		s.ID = placement.ServerID(len(p.m.Servers) + 1)

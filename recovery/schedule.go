@@ -73,13 +73,14 @@ type shortChain struct {
 	volume  placement.VolumeID
 }
 
-// shortChains returns the queue. Among chains of one length the lowest epoch
+// shortChains returns the queue. A chain with a draining member counts as short, and comes last.
+// Among chains of one length the lowest epoch
 // goes first: each try raises it, so a copy that keeps failing falls behind the rest.
 func (s *Scheduler) shortChains(m *placement.Map) []shortChain {
 	var short []shortChain
 	for v := range m.Chains {
 		c := &m.Chains[v]
-		if n := len(c.Members); n > 0 && n < s.settings.Replicas && c.Epoch != 0 && !c.Settling && c.Joiner == 0 {
+		if n := len(c.Members); n > 0 && n <= s.settings.Replicas && staying(m, c) < s.settings.Replicas && c.Epoch != 0 && !c.Settling && c.Joiner == 0 {
 			short = append(short, shortChain{n, c.Epoch, c.Volume})
 		}
 	}

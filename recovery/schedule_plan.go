@@ -12,6 +12,7 @@ const maxCatchUps = 8
 // copyPlan is the working state of one call of Scheduler.Next.
 type copyPlan struct {
 	scheduler *Scheduler
+	m         *placement.Map
 	avoid     func(Copy) bool
 	servers   []serverWork     // by ID; entry 0 stands for no server
 	loads     []placement.Load // by ID - 1, for the strategy
@@ -32,6 +33,7 @@ type serverWork struct {
 func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 	p := &copyPlan{
 		scheduler: s,
+		m:         m,
 		avoid:     c.Avoid,
 		servers:   make([]serverWork, len(m.Servers)+1),
 		loads:     make([]placement.Load, len(m.Servers)),
@@ -39,8 +41,8 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 	for i := range m.Servers {
 		id := m.Servers[i].ID
 		live := c.Live(id)
-		p.servers[id] = serverWork{live: live, expected: !live && c.Absent(id) < s.settings.RepairAfter}
-		p.load(id).Available = live && !c.Full(id)
+		p.servers[id] = serverWork{live: live, expected: !live && !m.Servers[i].Draining && c.Absent(id) < s.settings.RepairAfter}
+		p.load(id).Available = live && !c.Full(id) && !m.Servers[i].Draining
 	}
 	for v := range m.Chains {
 		chain := &m.Chains[v]
@@ -84,10 +86,10 @@ func (p *copyPlan) catchUp(c *placement.Chain) bool {
 // One that a failure would destroy, or that refuses updates, keeps none.
 func (p *copyPlan) repairDue(c *placement.Chain) bool {
 	settings := &p.scheduler.settings
-	places := len(c.Members)
-	if places == 1 || places < settings.MinReplicas {
+	if len(c.Members) == 1 || len(c.Members) < settings.MinReplicas {
 		return true
 	}
+	places := staying(p.m, c)
 	for _, id := range c.Away {
 		if p.servers[id].expected {
 			places++

@@ -34,7 +34,7 @@ type VolumeCounts struct {
 	Total       int
 	Degraded    int // serving, with too few sound replicas
 	Unavailable int // not serving
-	Moving      int // being copied, whatever their condition
+	Moving      int // being copied or due to leave a draining server, whatever their condition
 }
 
 // Status describes the cluster.
@@ -52,7 +52,9 @@ func (p *Planner) Status(now time.Duration) Status {
 
 	var unavailable, degraded tally
 	for _, c := range p.m.Chains {
-		status.countRoles(c)
+		if status.countRoles(c); p.moving(c) {
+			status.Volumes.Moving++
+		}
 		if why := p.whyUnavailable(c); why != "" {
 			unavailable.add("volume %d: %s", c.Volume, why)
 		} else if why := p.whyDegraded(c); why != "" {
@@ -72,9 +74,6 @@ func (s *Status) countRoles(c placement.Chain) {
 	if len(c.Members) > 0 {
 		s.Servers[c.Head()-1].Heads++
 		s.Servers[c.Tail()-1].Tails++
-	}
-	if c.Joiner != 0 {
-		s.Volumes.Moving++
 	}
 }
 
@@ -129,7 +128,7 @@ func (p *Planner) whyDegraded(c placement.Chain) string {
 	if len(c.Members) < settings.MinReplicas {
 		why += ", too few to take updates"
 	}
-	spare := func(s placement.Server) bool { return p.live(s.ID) && !p.peer(s.ID).full && !c.Has(s.ID) }
+	spare := func(s placement.Server) bool { return p.hasRoom(s) && !c.Has(s.ID) }
 	switch {
 	case c.Joiner != 0:
 		return why + "; copying to " + p.name(c.Joiner)
@@ -147,6 +146,10 @@ func (p *Planner) serverProblems() []string {
 		switch s, name := p.peer(record.ID), p.name(record.ID); {
 		case s.stalled && p.running(record.ID):
 			problems.add("%s has a disk that does not respond", name)
+		case record.Draining:
+			if err := p.checkRoom(record.ID); err != nil && slices.ContainsFunc(p.m.Chains, func(c placement.Chain) bool { return c.Has(record.ID) }) {
+				problems.add("%v", err)
+			}
 		case !s.up:
 			problems.add("%s is down", name)
 		case holders[record.Address] != 0:

@@ -14,7 +14,7 @@ import (
 )
 
 // writeEvidence saves a history as text and as Porcupine's page, and returns the page's name.
-func writeEvidence(dir string, v *history.Violation, began time.Time) (string, error) {
+func writeEvidence(dir string, v *history.ViolationError, began time.Time) (string, error) {
 	var text, page bytes.Buffer
 	clock := func(d time.Duration) string { return began.Add(d).Format("15:04:05.000000") }
 	for _, op := range slices.SortedFunc(slices.Values(v.Ops), func(a, b history.Op) int { return cmp.Compare(a.Call, b.Call) }) {

@@ -24,7 +24,7 @@ type journal struct {
 	mu        sync.Mutex
 	out       io.Writer
 	problems  []string
-	violation *history.Violation // the first
+	violation *history.ViolationError // the first
 }
 
 func newJournal(ctx context.Context, out io.Writer) *journal {
@@ -47,7 +47,7 @@ func (j *journal) fail(err error) {
 	defer j.abort()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if violation, ok := errors.AsType[*history.Violation](err); ok && j.violation == nil {
+	if violation, ok := errors.AsType[*history.ViolationError](err); ok && j.violation == nil {
 		j.violation = violation
 	}
 	for problem := range strings.SplitSeq(err.Error(), "\n") {

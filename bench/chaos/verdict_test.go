@@ -82,7 +82,7 @@ func TestAnObjectMustStayAsItsRoundLeftIt(t *testing.T) {
 		c.read = reading(test.value, test.version)
 		c.read(t.Context(), "") // so that the next comes after the round's last
 		err := c.reread(t.Context())
-		if _, violated := errors.AsType[*history.Violation](err); violated == test.sound {
+		if _, violated := errors.AsType[*history.ViolationError](err); violated == test.sound {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}

@@ -14,13 +14,13 @@ import (
 // ErrUndecided means that the checker ran out of time, which proves nothing.
 var ErrUndecided = errors.New("the linearizability check ran out of time")
 
-// Violation is the history of an object that no order of its operations explains.
-type Violation struct {
+// ViolationError is the history of an object that no order of its operations explains.
+type ViolationError struct {
 	ID  string
 	Ops []Op
 }
 
-func (v *Violation) Error() string {
+func (v *ViolationError) Error() string {
 	return fmt.Sprintf("the %d operations on %q are not linearizable", len(v.Ops), v.ID)
 }
 
@@ -35,7 +35,7 @@ var model = porcupine.Model{
 	DescribeState:     func(state any) string { return state.(object).String() },
 }
 
-// Check returns nil, a *Violation, or ErrUndecided if one object takes longer
+// Check returns nil, a *ViolationError, or ErrUndecided if one object takes longer
 // than limit. Every object must have been absent when the history began.
 func Check(ops []Op, limit time.Duration) error {
 	byID := map[string][]Op{}
@@ -45,7 +45,7 @@ func Check(ops []Op, limit time.Duration) error {
 	for _, id := range slices.Sorted(maps.Keys(byID)) {
 		switch porcupine.CheckOperationsTimeout(model, operations(byID[id]), limit) {
 		case porcupine.Illegal:
-			return &Violation{ID: id, Ops: byID[id]}
+			return &ViolationError{ID: id, Ops: byID[id]}
 		case porcupine.Unknown:
 			return fmt.Errorf("%w on %q", ErrUndecided, id)
 		case porcupine.Ok:
@@ -55,7 +55,7 @@ func Check(ops []Op, limit time.Duration) error {
 }
 
 // Draw writes a web page that shows how far the operations can be ordered.
-func (v *Violation) Draw(w io.Writer, limit time.Duration) error {
+func (v *ViolationError) Draw(w io.Writer, limit time.Duration) error {
 	_, info := porcupine.CheckOperationsVerbose(model, operations(v.Ops), limit)
 	return porcupine.Visualize(model, info, w)
 }

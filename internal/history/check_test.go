@@ -59,7 +59,7 @@ func TestIllegalHistoriesFail(t *testing.T) {
 		"two creators win":        inTurn(put("a", 1), Op{Kind: Put, IfAbsent: true, Outcome: OK}),
 		"unknown put is undone":   inTurn(put("a", 1), Op{Kind: Put, Value: "b", Outcome: Unknown}, got("b", 2), got("a", 1)),
 	} {
-		var violation *Violation
+		var violation *ViolationError
 		if err := Check(ops, time.Minute); !errors.As(err, &violation) {
 			t.Errorf("%s: got %v, want a violation", name, err)
 			continue

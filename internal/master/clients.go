@@ -96,6 +96,7 @@ func (s *clientService) Status(ctx context.Context, request *api.StatusRequest) 
 			Replicas: uint32(server.Replicas),
 			Heads:    uint32(server.Heads),
 			Tails:    uint32(server.Tails),
+			Draining: server.Draining,
 		})
 	}
 	return reply, nil
@@ -128,6 +129,24 @@ func (s *clientService) Recover(ctx context.Context, request *api.RecoverRequest
 		reply.Volumes = append(reply.Volumes, &api.RecoveredVolume{Volume: uint32(r.Volume), Server: uint32(r.Server), Empty: r.Empty})
 	}
 	return reply, nil
+}
+
+func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return relay(ctx, s.master, api.MasterClient.Drain, request)
+	}
+	var refusal error
+	if g.change(func(p *recovery.Planner, now time.Duration) (d placement.Delta) {
+		d, refusal = p.Drain(placement.ServerID(request.GetServer()), !request.GetCancel(), now)
+		return d
+	}) != nil {
+		return nil, s.notLeading()
+	}
+	if refusal != nil {
+		return nil, status.Error(codes.FailedPrecondition, refusal.Error())
+	}
+	return &api.DrainReply{}, nil
 }
 
 // relay passes a call to the leader.

@@ -84,9 +84,9 @@ func (o *outbox[T]) take(last []T) []T {
 		o.items, o.sizes = last[:0], o.sizes[:0]
 		return batch
 	}
-	batch := append(last[:0], o.items[:count]...)
+	last = append(last[:0], o.items[:count]...)
 	clear(o.items[:count])
 	o.items, o.sizes = o.items[count:], o.sizes[count:]
 	o.filled.raise()
-	return batch
+	return last
 }

@@ -52,6 +52,21 @@ var faults = []fault{
 		})
 		return true
 	}},
+	{"drain", func(w *world, m *machine, length time.Duration) bool {
+		if m.server.node == nil || !w.setDraining(m.server.node.Server, true) {
+			return false
+		}
+		var cancel func()
+		id := m.server.node.Server
+		cancel = func() {
+			if w.raft.cluster.Server(id).Draining {
+				w.setDraining(id, false)
+				w.After(beatEvery, cancel)
+			}
+		}
+		w.After(length+commitTime, cancel)
+		return true
+	}},
 	{"flipped bit", func(w *world, m *machine, _ time.Duration) bool {
 		id := objectID(w.random.IntN(objects / 2))
 		return m.disk.flip(placement.VolumeOf(id, w.settings.Volumes), id)

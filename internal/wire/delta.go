@@ -89,25 +89,27 @@ func toServerState(s api.ServerState) placement.ServerState {
 
 func fromServer(s placement.Server) *api.Server {
 	return &api.Server{
-		Id:      uint32(s.ID),
-		Token:   s.Token,
-		Boot:    s.Boot,
-		Mark:    s.Mark,
-		Address: s.Address,
-		Zone:    s.Zone,
-		State:   FromServerState(s.State),
+		Id:       uint32(s.ID),
+		Token:    s.Token,
+		Boot:     s.Boot,
+		Mark:     s.Mark,
+		Address:  s.Address,
+		Zone:     s.Zone,
+		State:    FromServerState(s.State),
+		Draining: s.Draining,
 	}
 }
 
 func toServer(s *api.Server) placement.Server {
 	return placement.Server{
-		ID:      placement.ServerID(s.GetId()),
-		Token:   s.GetToken(),
-		Boot:    s.GetBoot(),
-		Mark:    s.GetMark(),
-		Address: s.GetAddress(),
-		Zone:    s.GetZone(),
-		State:   toServerState(s.GetState()),
+		ID:       placement.ServerID(s.GetId()),
+		Token:    s.GetToken(),
+		Boot:     s.GetBoot(),
+		Mark:     s.GetMark(),
+		Address:  s.GetAddress(),
+		Zone:     s.GetZone(),
+		State:    toServerState(s.GetState()),
+		Draining: s.GetDraining(),
 	}
 }
 

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catenastore/catena/client"
+)
+
+const drainPoll = 200 * time.Millisecond
+
+func newDrain() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "drain ADDR|ID",
+		Short: "Move a server's replicas to the others",
+		Long: `Move a server's replicas to the others, and wait until it can be stopped with no
+chain left short. It fails at once if they have nowhere to go. The drain goes on
+if this command is interrupted, and the server stays empty until --cancel.`,
+		Example: `  catena drain s3
+  catena drain 10.0.0.7:7401 --cancel`,
+		Args: arguments(1, 1),
+	}
+	cluster := remoteFlags(cmd, defaultTimeout)
+	undo := cmd.Flags().Bool("cancel", false, "let the server keep and take replicas again")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return cluster.call(func(ctx context.Context, c *client.Client) error {
+			if *undo {
+				return c.CancelDrain(ctx, args[0])
+			}
+			id, err := c.Drain(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			return awaitDrain(cmd, timedClient{c, cluster.timeout}, id)
+		})
+	}
+	return cmd
+}
+
+func awaitDrain(cmd *cobra.Command, c timedClient, id string) error {
+	var bar progress
+	defer func() { bar.clear() }()
+	for total := 0; ; time.Sleep(drainPoll) {
+		ctx, cancel := context.WithTimeout(cmd.Context(), c.timeout)
+		status, err := c.client.Status(ctx)
+		cancel()
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(status.Servers, func(s client.ServerStatus) bool { return s.ID == id })
+		others := slices.DeleteFunc(slices.Clone(status.Servers), func(s client.ServerStatus) bool { return s.State != "up" })
+		switch {
+		case i < 0 || status.Servers[i].State == "up":
+			return fmt.Errorf("the drain of %s was cancelled", id)
+		// Until its last chains have settled without it, they may still need it.
+		case status.Servers[i].State == "drained" && status.Volumes.Unavailable == 0:
+			_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is drained\n", id)
+			return err
+		case len(others) < status.Settings.Replicas:
+			return fmt.Errorf("the replicas of %s have nowhere to go any more: start another server, and the drain goes on", id)
+		case total == 0:
+			total = status.Servers[i].Replicas
+			bar = newProgress(cmd.ErrOrStderr(), "Draining", "replicas", total)
+		}
+		bar.set(total - status.Servers[i].Replicas)
+	}
+}
