@@ -19,7 +19,7 @@ import (
 // checkpoints, and expects each copy to hold exactly the batches that were logged.
 func TestCrashAtEveryStep(t *testing.T) {
 	steps := make(map[string]int)
-	checkRapid(t, "2", func(t *rapid.T, dir string) {
+	checkRapid(t, 2, func(t *rapid.T, dir string) {
 		type crash struct {
 			dir    string
 			writes int

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"os"
 	"reflect"
+	"strconv"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -58,9 +59,12 @@ func someWrite(t *rapid.T, m model) chain.Write {
 }
 
 // checkRapid runs a property that opens stores, which is too slow for rapid's default count.
-func checkRapid(t *testing.T, checks string, property func(t *rapid.T, dir string)) {
+func checkRapid(t *testing.T, checks int, property func(t *rapid.T, dir string)) {
+	if testing.Short() {
+		checks = max(checks, 10) // rapid then runs only a fifth of them
+	}
 	if f := flag.Lookup("rapid.checks"); f.Value.String() == f.DefValue {
-		must(t, f.Value.Set(checks))
+		must(t, f.Value.Set(strconv.Itoa(checks)))
 		defer func() { must(t, f.Value.Set(f.DefValue)) }()
 	}
 	dir := t.TempDir()
@@ -71,7 +75,7 @@ func checkRapid(t *testing.T, checks string, property func(t *rapid.T, dir strin
 }
 
 func TestStoreFollowsTheModel(t *testing.T) {
-	checkRapid(t, "30", func(t *rapid.T, dir string) {
+	checkRapid(t, 30, func(t *rapid.T, dir string) {
 		opts := manual(dir)
 		opts.MemoryBytes = rapid.SampledFrom([]int64{1, 64 << 10, 4 << 20}).Draw(t, "memory")
 		s, err := Open(opts)
