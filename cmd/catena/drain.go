@@ -13,6 +13,8 @@ import (
 
 const drainPoll = 200 * time.Millisecond
 
+func serverCommands() []*cobra.Command { return []*cobra.Command{newDrain()} }
+
 func newDrain() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "drain ADDR|ID",

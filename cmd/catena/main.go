@@ -82,7 +82,8 @@ Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not me
 	}
 	group("Run a cluster:", newUp(), newMaster(), newServer())
 	group("Work with objects:", newPut(), newGet(), newStat(), newDelete(), newAppend(), newIncr(), newList(), newImport(), newExport())
-	group("Look after a cluster:", newStatus(), newLocate(), newVerify(), newDrain(), newRecover())
+	group("Look after a cluster:", newStatus(), newLocate(), newVerify(), newRecover())
+	group("Change a cluster:", append(serverCommands(), masterCommands()...)...)
 	group("Measure and test:", newBench())
 	return root
 }

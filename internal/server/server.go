@@ -78,9 +78,11 @@ func Run(ctx context.Context, c Config) (err error) {
 	}
 	defer func() { err = errors.Join(err, store.Close()) }()
 
-	running, fail := context.WithCancelCause(ctx)
+	running, fail := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer fail(nil)
-	newCore(c, store, fail).run(running, listener)
+	s := newCore(c, store, fail)
+	defer context.AfterFunc(ctx, func() { s.leave(running) })()
+	s.run(running, listener)
 	if ctx.Err() != nil {
 		return nil
 	}
