@@ -24,43 +24,58 @@ const (
 type Op int32
 
 const (
-	Op_OP_UNSPECIFIED Op = 0
-	Op_OP_GET         Op = 1
-	Op_OP_STAT        Op = 2
-	Op_OP_LIST        Op = 3 // objects of `volume` whose ID starts with `id` and is above `after`
-	Op_OP_DIGEST      Op = 4 // this member's digest of `volume` as of the OP_CHECK that returned `version`
-	Op_OP_PUT         Op = 5
-	Op_OP_DELETE      Op = 6
-	Op_OP_APPEND      Op = 7
-	Op_OP_INCREMENT   Op = 8
-	Op_OP_CHECK       Op = 9 // an update of `volume` that makes each member note its digest
+	Op_OP_UNSPECIFIED  Op = 0
+	Op_OP_GET          Op = 1
+	Op_OP_STAT         Op = 2
+	Op_OP_LIST         Op = 3 // objects of `volume` whose ID starts with `id` and is above `after`
+	Op_OP_DIGEST       Op = 4 // this member's digest of `volume` as of the OP_CHECK that returned `version`
+	Op_OP_GET_PART     Op = 5 // not found once the object has been replaced for 30 seconds
+	Op_OP_PUT          Op = 6 // with `parts`, it makes the object from an upload
+	Op_OP_DELETE       Op = 7
+	Op_OP_APPEND       Op = 8
+	Op_OP_INCREMENT    Op = 9
+	Op_OP_CHECK        Op = 10 // an update of `volume` that makes each member note its digest
+	Op_OP_BEGIN_UPLOAD Op = 11 // the reply's version names the upload
+	Op_OP_PUT_PART     Op = 12 // all parts but the last must have one size
+	Op_OP_RENEW_UPLOAD Op = 13 // an upload is given up 2 minutes after it was begun or renewed
+	Op_OP_ABORT_UPLOAD Op = 14
 )
 
 // Enum value maps for Op.
 var (
 	Op_name = map[int32]string{
-		0: "OP_UNSPECIFIED",
-		1: "OP_GET",
-		2: "OP_STAT",
-		3: "OP_LIST",
-		4: "OP_DIGEST",
-		5: "OP_PUT",
-		6: "OP_DELETE",
-		7: "OP_APPEND",
-		8: "OP_INCREMENT",
-		9: "OP_CHECK",
+		0:  "OP_UNSPECIFIED",
+		1:  "OP_GET",
+		2:  "OP_STAT",
+		3:  "OP_LIST",
+		4:  "OP_DIGEST",
+		5:  "OP_GET_PART",
+		6:  "OP_PUT",
+		7:  "OP_DELETE",
+		8:  "OP_APPEND",
+		9:  "OP_INCREMENT",
+		10: "OP_CHECK",
+		11: "OP_BEGIN_UPLOAD",
+		12: "OP_PUT_PART",
+		13: "OP_RENEW_UPLOAD",
+		14: "OP_ABORT_UPLOAD",
 	}
 	Op_value = map[string]int32{
-		"OP_UNSPECIFIED": 0,
-		"OP_GET":         1,
-		"OP_STAT":        2,
-		"OP_LIST":        3,
-		"OP_DIGEST":      4,
-		"OP_PUT":         5,
-		"OP_DELETE":      6,
-		"OP_APPEND":      7,
-		"OP_INCREMENT":   8,
-		"OP_CHECK":       9,
+		"OP_UNSPECIFIED":  0,
+		"OP_GET":          1,
+		"OP_STAT":         2,
+		"OP_LIST":         3,
+		"OP_DIGEST":       4,
+		"OP_GET_PART":     5,
+		"OP_PUT":          6,
+		"OP_DELETE":       7,
+		"OP_APPEND":       8,
+		"OP_INCREMENT":    9,
+		"OP_CHECK":        10,
+		"OP_BEGIN_UPLOAD": 11,
+		"OP_PUT_PART":     12,
+		"OP_RENEW_UPLOAD": 13,
+		"OP_ABORT_UPLOAD": 14,
 	}
 )
 
@@ -152,6 +167,7 @@ const (
 	Status_STATUS_OVERFLOW         Status = 5
 	Status_STATUS_TOO_LARGE        Status = 6
 	Status_STATUS_INVALID          Status = 7
+	Status_STATUS_NO_UPLOAD        Status = 8 // it has ended or was given up, or a part is missing
 	// These say nothing about an earlier try of the same update.
 	Status_STATUS_MOVED            Status = 16 // ask another server; this try may still take effect
 	Status_STATUS_BUSY             Status = 17 // try again; this try, like those below, has no effect
@@ -172,6 +188,7 @@ var (
 		5:  "STATUS_OVERFLOW",
 		6:  "STATUS_TOO_LARGE",
 		7:  "STATUS_INVALID",
+		8:  "STATUS_NO_UPLOAD",
 		16: "STATUS_MOVED",
 		17: "STATUS_BUSY",
 		18: "STATUS_EXPIRED",
@@ -188,6 +205,7 @@ var (
 		"STATUS_OVERFLOW":         5,
 		"STATUS_TOO_LARGE":        6,
 		"STATUS_INVALID":          7,
+		"STATUS_NO_UPLOAD":        8,
 		"STATUS_MOVED":            16,
 		"STATUS_BUSY":             17,
 		"STATUS_EXPIRED":          18,
@@ -347,22 +365,27 @@ func (x *ReplyBatch) GetEra() uint64 {
 
 // Updates go to the head of the volume's chain, and queries to any member.
 type Request struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tag           uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"` // echoed in the reply
-	Op            Op                     `protobuf:"varint,2,opt,name=op,proto3,enum=catena.v1.Op" json:"op,omitempty"`
-	Id            []byte                 `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
-	Value         []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
-	Delta         int64                  `protobuf:"zigzag64,5,opt,name=delta,proto3" json:"delta,omitempty"`
-	Condition     Condition              `protobuf:"varint,6,opt,name=condition,proto3,enum=catena.v1.Condition" json:"condition,omitempty"`
-	Version       uint64                 `protobuf:"varint,7,opt,name=version,proto3" json:"version,omitempty"`
-	Number        uint64                 `protobuf:"varint,8,opt,name=number,proto3" json:"number,omitempty"` // the same in every try of one update; zero gives up exactly-once
-	Era           uint64                 `protobuf:"varint,9,opt,name=era,proto3" json:"era,omitempty"`       // as known before the first try
-	Volume        uint32                 `protobuf:"varint,10,opt,name=volume,proto3" json:"volume,omitempty"`
-	After         []byte                 `protobuf:"bytes,11,opt,name=after,proto3" json:"after,omitempty"`
-	Limit         uint32                 `protobuf:"varint,12,opt,name=limit,proto3" json:"limit,omitempty"` // 1 to 1,000
-	Done          uint64                 `protobuf:"varint,13,opt,name=done,proto3" json:"done,omitempty"`   // the client will never again send this volume an update numbered below this
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	Tag               uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"` // echoed in the reply
+	Op                Op                     `protobuf:"varint,2,opt,name=op,proto3,enum=catena.v1.Op" json:"op,omitempty"`
+	Id                []byte                 `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
+	Value             []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Delta             int64                  `protobuf:"zigzag64,5,opt,name=delta,proto3" json:"delta,omitempty"`
+	Condition         Condition              `protobuf:"varint,6,opt,name=condition,proto3,enum=catena.v1.Condition" json:"condition,omitempty"`
+	Version           uint64                 `protobuf:"varint,7,opt,name=version,proto3" json:"version,omitempty"`
+	Number            uint64                 `protobuf:"varint,8,opt,name=number,proto3" json:"number,omitempty"` // the same in every try of one update; zero gives up exactly-once
+	Era               uint64                 `protobuf:"varint,9,opt,name=era,proto3" json:"era,omitempty"`       // as known before the first try
+	Volume            uint32                 `protobuf:"varint,10,opt,name=volume,proto3" json:"volume,omitempty"`
+	After             []byte                 `protobuf:"bytes,11,opt,name=after,proto3" json:"after,omitempty"`
+	Limit             uint32                 `protobuf:"varint,12,opt,name=limit,proto3" json:"limit,omitempty"`                                                    // 1 to 1,000
+	Done              uint64                 `protobuf:"varint,13,opt,name=done,proto3" json:"done,omitempty"`                                                      // the client will never again send this volume an update numbered below this
+	Attributes        *Attributes            `protobuf:"bytes,14,opt,name=attributes,proto3" json:"attributes,omitempty"`                                           // OP_PUT
+	TtlNanos          int64                  `protobuf:"varint,15,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`                              // OP_PUT; zero is for ever
+	ModifiedUnixNanos int64                  `protobuf:"varint,16,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"` // zero stands for the head's wall clock
+	Parts             *Parts                 `protobuf:"bytes,17,opt,name=parts,proto3" json:"parts,omitempty"`
+	Name              []byte                 `protobuf:"bytes,18,opt,name=name,proto3" json:"name,omitempty"` // 16 bytes that stand in for the batch's client, with number 1, so that any client can retry this update
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Request) Reset() {
@@ -486,25 +509,189 @@ func (x *Request) GetDone() uint64 {
 	return 0
 }
 
-type Reply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tag           uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"`
-	Status        Status                 `protobuf:"varint,2,opt,name=status,proto3,enum=catena.v1.Status" json:"status,omitempty"`
-	Version       uint64                 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"` // after a failed condition, the object's version, or zero if it is absent
-	Value         []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
-	Size          uint64                 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
-	Checksum      uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value
-	Number        int64                  `protobuf:"zigzag64,7,opt,name=number,proto3" json:"number,omitempty"`    // the sum of an increment
-	Headers       []*Header              `protobuf:"bytes,8,rep,name=headers,proto3" json:"headers,omitempty"`
-	More          bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the volume has further matches
-	Digest        *Digest                `protobuf:"bytes,10,opt,name=digest,proto3" json:"digest,omitempty"`
+func (x *Request) GetAttributes() *Attributes {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+func (x *Request) GetTtlNanos() int64 {
+	if x != nil {
+		return x.TtlNanos
+	}
+	return 0
+}
+
+func (x *Request) GetModifiedUnixNanos() int64 {
+	if x != nil {
+		return x.ModifiedUnixNanos
+	}
+	return 0
+}
+
+func (x *Request) GetParts() *Parts {
+	if x != nil {
+		return x.Parts
+	}
+	return nil
+}
+
+func (x *Request) GetName() []byte {
+	if x != nil {
+		return x.Name
+	}
+	return nil
+}
+
+// Attributes are kept with an object, and mean nothing to the store.
+type Attributes struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	ContentType string                 `protobuf:"bytes,1,opt,name=content_type,json=contentType,proto3" json:"content_type,omitempty"` // up to 255 printable ASCII characters
+	// Up to 32 pairs and 2,048 bytes. A name is 1 to 64 of a-z, 0-9, "-" and "_".
+	// A value has no control characters, and no space at either end.
+	Metadata      map[string]string `protobuf:"bytes,2,rep,name=metadata,proto3" json:"metadata,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
+func (x *Attributes) Reset() {
+	*x = Attributes{}
+	mi := &file_api_store_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Attributes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Attributes) ProtoMessage() {}
+
+func (x *Attributes) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Attributes.ProtoReflect.Descriptor instead.
+func (*Attributes) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Attributes) GetContentType() string {
+	if x != nil {
+		return x.ContentType
+	}
+	return ""
+}
+
+func (x *Attributes) GetMetadata() map[string]string {
+	if x != nil {
+		return x.Metadata
+	}
+	return nil
+}
+
+// Parts names the pieces of a large object, which go to the volume of its ID.
+type Parts struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Upload        uint64                 `protobuf:"varint,1,opt,name=upload,proto3" json:"upload,omitempty"`
+	Index         uint32                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`        // OP_GET_PART and OP_PUT_PART: below 5,120
+	Size          uint64                 `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`          // OP_PUT: of the whole object, up to 5 GiB
+	Checksum      uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"` // OP_PUT: xxhash64 of the whole object
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Parts) Reset() {
+	*x = Parts{}
+	mi := &file_api_store_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Parts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Parts) ProtoMessage() {}
+
+func (x *Parts) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Parts.ProtoReflect.Descriptor instead.
+func (*Parts) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Parts) GetUpload() uint64 {
+	if x != nil {
+		return x.Upload
+	}
+	return 0
+}
+
+func (x *Parts) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *Parts) GetSize() uint64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Parts) GetChecksum() uint64 {
+	if x != nil {
+		return x.Checksum
+	}
+	return 0
+}
+
+type Reply struct {
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	Tag               uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"`
+	Status            Status                 `protobuf:"varint,2,opt,name=status,proto3,enum=catena.v1.Status" json:"status,omitempty"`
+	Version           uint64                 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"` // after a failed condition, the object's version, or zero if it is absent
+	Value             []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Size              uint64                 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
+	Checksum          uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value
+	Number            int64                  `protobuf:"zigzag64,7,opt,name=number,proto3" json:"number,omitempty"`    // the sum of an increment
+	Headers           []*Header              `protobuf:"bytes,8,rep,name=headers,proto3" json:"headers,omitempty"`
+	More              bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the volume has further matches
+	Digest            *Digest                `protobuf:"bytes,10,opt,name=digest,proto3" json:"digest,omitempty"`
+	ModifiedUnixNanos int64                  `protobuf:"fixed64,11,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"`
+	TtlNanos          int64                  `protobuf:"varint,12,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"` // what is left of it; zero if the object does not expire
+	Attributes        *Attributes            `protobuf:"bytes,13,opt,name=attributes,proto3" json:"attributes,omitempty"`
+	Upload            uint64                 `protobuf:"varint,14,opt,name=upload,proto3" json:"upload,omitempty"`                        // if set, there is no value: read the parts
+	PartBytes         uint32                 `protobuf:"varint,15,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"` // the size of each but the last
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_api_store_proto_msgTypes[3]
+	mi := &file_api_store_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -516,7 +703,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[3]
+	mi := &file_api_store_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -529,7 +716,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{3}
+	return file_api_store_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Reply) GetTag() uint64 {
@@ -602,19 +789,56 @@ func (x *Reply) GetDigest() *Digest {
 	return nil
 }
 
+func (x *Reply) GetModifiedUnixNanos() int64 {
+	if x != nil {
+		return x.ModifiedUnixNanos
+	}
+	return 0
+}
+
+func (x *Reply) GetTtlNanos() int64 {
+	if x != nil {
+		return x.TtlNanos
+	}
+	return 0
+}
+
+func (x *Reply) GetAttributes() *Attributes {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+func (x *Reply) GetUpload() uint64 {
+	if x != nil {
+		return x.Upload
+	}
+	return 0
+}
+
+func (x *Reply) GetPartBytes() uint32 {
+	if x != nil {
+		return x.PartBytes
+	}
+	return 0
+}
+
 type Header struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Version       uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
-	Size          uint64                 `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`
-	Checksum      uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	Id                []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Version           uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	Size              uint64                 `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`
+	Checksum          uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"`
+	ModifiedUnixNanos int64                  `protobuf:"fixed64,5,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"`
+	TtlNanos          int64                  `protobuf:"varint,6,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_api_store_proto_msgTypes[4]
+	mi := &file_api_store_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -626,7 +850,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[4]
+	mi := &file_api_store_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -639,7 +863,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{4}
+	return file_api_store_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Header) GetId() []byte {
@@ -670,6 +894,20 @@ func (x *Header) GetChecksum() uint64 {
 	return 0
 }
 
+func (x *Header) GetModifiedUnixNanos() int64 {
+	if x != nil {
+		return x.ModifiedUnixNanos
+	}
+	return 0
+}
+
+func (x *Header) GetTtlNanos() int64 {
+	if x != nil {
+		return x.TtlNanos
+	}
+	return 0
+}
+
 type Digest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Count         uint64                 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
@@ -680,7 +918,7 @@ type Digest struct {
 
 func (x *Digest) Reset() {
 	*x = Digest{}
-	mi := &file_api_store_proto_msgTypes[5]
+	mi := &file_api_store_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -692,7 +930,7 @@ func (x *Digest) String() string {
 func (*Digest) ProtoMessage() {}
 
 func (x *Digest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[5]
+	mi := &file_api_store_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -705,7 +943,7 @@ func (x *Digest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digest.ProtoReflect.Descriptor instead.
 func (*Digest) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{5}
+	return file_api_store_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Digest) GetCount() uint64 {
@@ -731,7 +969,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_api_store_proto_msgTypes[6]
+	mi := &file_api_store_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -743,7 +981,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[6]
+	mi := &file_api_store_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -756,7 +994,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{6}
+	return file_api_store_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AuditRequest) GetVolume() uint32 {
@@ -775,7 +1013,7 @@ type AuditReply struct {
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_api_store_proto_msgTypes[7]
+	mi := &file_api_store_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -787,7 +1025,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[7]
+	mi := &file_api_store_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -800,7 +1038,7 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{7}
+	return file_api_store_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AuditReply) GetDamage() string {
@@ -824,7 +1062,7 @@ const file_api_store_proto_rawDesc = "" +
 	"\areplies\x18\x01 \x03(\v2\x10.catena.v1.ReplyR\areplies\x12\x1f\n" +
 	"\vmap_version\x18\x02 \x01(\x04R\n" +
 	"mapVersion\x12\x10\n" +
-	"\x03era\x18\x03 \x01(\x04R\x03era\"\xc6\x02\n" +
+	"\x03era\x18\x03 \x01(\x04R\x03era\"\x86\x04\n" +
 	"\aRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x1d\n" +
 	"\x02op\x18\x02 \x01(\x0e2\r.catena.v1.OpR\x02op\x12\x0e\n" +
@@ -839,7 +1077,26 @@ const file_api_store_proto_rawDesc = "" +
 	" \x01(\rR\x06volume\x12\x14\n" +
 	"\x05after\x18\v \x01(\fR\x05after\x12\x14\n" +
 	"\x05limit\x18\f \x01(\rR\x05limit\x12\x12\n" +
-	"\x04done\x18\r \x01(\x04R\x04done\"\xa8\x02\n" +
+	"\x04done\x18\r \x01(\x04R\x04done\x125\n" +
+	"\n" +
+	"attributes\x18\x0e \x01(\v2\x15.catena.v1.AttributesR\n" +
+	"attributes\x12\x1b\n" +
+	"\tttl_nanos\x18\x0f \x01(\x03R\bttlNanos\x12.\n" +
+	"\x13modified_unix_nanos\x18\x10 \x01(\x03R\x11modifiedUnixNanos\x12&\n" +
+	"\x05parts\x18\x11 \x01(\v2\x10.catena.v1.PartsR\x05parts\x12\x12\n" +
+	"\x04name\x18\x12 \x01(\fR\x04name\"\xad\x01\n" +
+	"\n" +
+	"Attributes\x12!\n" +
+	"\fcontent_type\x18\x01 \x01(\tR\vcontentType\x12?\n" +
+	"\bmetadata\x18\x02 \x03(\v2#.catena.v1.Attributes.MetadataEntryR\bmetadata\x1a;\n" +
+	"\rMetadataEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"e\n" +
+	"\x05Parts\x12\x16\n" +
+	"\x06upload\x18\x01 \x01(\x04R\x06upload\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
+	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xe3\x03\n" +
 	"\x05Reply\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12)\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x11.catena.v1.StatusR\x06status\x12\x18\n" +
@@ -851,12 +1108,22 @@ const file_api_store_proto_rawDesc = "" +
 	"\aheaders\x18\b \x03(\v2\x11.catena.v1.HeaderR\aheaders\x12\x12\n" +
 	"\x04more\x18\t \x01(\bR\x04more\x12)\n" +
 	"\x06digest\x18\n" +
-	" \x01(\v2\x11.catena.v1.DigestR\x06digest\"b\n" +
+	" \x01(\v2\x11.catena.v1.DigestR\x06digest\x12.\n" +
+	"\x13modified_unix_nanos\x18\v \x01(\x10R\x11modifiedUnixNanos\x12\x1b\n" +
+	"\tttl_nanos\x18\f \x01(\x03R\bttlNanos\x125\n" +
+	"\n" +
+	"attributes\x18\r \x01(\v2\x15.catena.v1.AttributesR\n" +
+	"attributes\x12\x16\n" +
+	"\x06upload\x18\x0e \x01(\x04R\x06upload\x12\x1d\n" +
+	"\n" +
+	"part_bytes\x18\x0f \x01(\rR\tpartBytes\"\xaf\x01\n" +
 	"\x06Header\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x12\n" +
 	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"0\n" +
+	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\x12.\n" +
+	"\x13modified_unix_nanos\x18\x05 \x01(\x10R\x11modifiedUnixNanos\x12\x1b\n" +
+	"\tttl_nanos\x18\x06 \x01(\x03R\bttlNanos\"0\n" +
 	"\x06Digest\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x10\n" +
 	"\x03sum\x18\x02 \x01(\x06R\x03sum\"&\n" +
@@ -864,24 +1131,30 @@ const file_api_store_proto_rawDesc = "" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\"$\n" +
 	"\n" +
 	"AuditReply\x12\x16\n" +
-	"\x06damage\x18\x01 \x01(\tR\x06damage*\x97\x01\n" +
+	"\x06damage\x18\x01 \x01(\tR\x06damage*\xf8\x01\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
 	"\x06OP_GET\x10\x01\x12\v\n" +
 	"\aOP_STAT\x10\x02\x12\v\n" +
 	"\aOP_LIST\x10\x03\x12\r\n" +
-	"\tOP_DIGEST\x10\x04\x12\n" +
+	"\tOP_DIGEST\x10\x04\x12\x0f\n" +
+	"\vOP_GET_PART\x10\x05\x12\n" +
 	"\n" +
-	"\x06OP_PUT\x10\x05\x12\r\n" +
-	"\tOP_DELETE\x10\x06\x12\r\n" +
-	"\tOP_APPEND\x10\a\x12\x10\n" +
-	"\fOP_INCREMENT\x10\b\x12\f\n" +
-	"\bOP_CHECK\x10\t*S\n" +
+	"\x06OP_PUT\x10\x06\x12\r\n" +
+	"\tOP_DELETE\x10\a\x12\r\n" +
+	"\tOP_APPEND\x10\b\x12\x10\n" +
+	"\fOP_INCREMENT\x10\t\x12\f\n" +
+	"\bOP_CHECK\x10\n" +
+	"\x12\x13\n" +
+	"\x0fOP_BEGIN_UPLOAD\x10\v\x12\x0f\n" +
+	"\vOP_PUT_PART\x10\f\x12\x13\n" +
+	"\x0fOP_RENEW_UPLOAD\x10\r\x12\x13\n" +
+	"\x0fOP_ABORT_UPLOAD\x10\x0e*S\n" +
 	"\tCondition\x12\x19\n" +
 	"\x15CONDITION_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CONDITION_VERSION\x10\x01\x12\x14\n" +
-	"\x10CONDITION_ABSENT\x10\x02*\xb5\x02\n" +
+	"\x10CONDITION_ABSENT\x10\x02*\xcb\x02\n" +
 	"\x06Status\x12\x16\n" +
 	"\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tSTATUS_OK\x10\x01\x12\x14\n" +
@@ -890,7 +1163,8 @@ const file_api_store_proto_rawDesc = "" +
 	"\x11STATUS_NOT_NUMBER\x10\x04\x12\x13\n" +
 	"\x0fSTATUS_OVERFLOW\x10\x05\x12\x14\n" +
 	"\x10STATUS_TOO_LARGE\x10\x06\x12\x12\n" +
-	"\x0eSTATUS_INVALID\x10\a\x12\x10\n" +
+	"\x0eSTATUS_INVALID\x10\a\x12\x14\n" +
+	"\x10STATUS_NO_UPLOAD\x10\b\x12\x10\n" +
 	"\fSTATUS_MOVED\x10\x10\x12\x0f\n" +
 	"\vSTATUS_BUSY\x10\x11\x12\x12\n" +
 	"\x0eSTATUS_EXPIRED\x10\x12\x12\x13\n" +
@@ -914,7 +1188,7 @@ func file_api_store_proto_rawDescGZIP() []byte {
 }
 
 var file_api_store_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_api_store_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_api_store_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_api_store_proto_goTypes = []any{
 	(Op)(0),              // 0: catena.v1.Op
 	(Condition)(0),       // 1: catena.v1.Condition
@@ -922,29 +1196,36 @@ var file_api_store_proto_goTypes = []any{
 	(*RequestBatch)(nil), // 3: catena.v1.RequestBatch
 	(*ReplyBatch)(nil),   // 4: catena.v1.ReplyBatch
 	(*Request)(nil),      // 5: catena.v1.Request
-	(*Reply)(nil),        // 6: catena.v1.Reply
-	(*Header)(nil),       // 7: catena.v1.Header
-	(*Digest)(nil),       // 8: catena.v1.Digest
-	(*AuditRequest)(nil), // 9: catena.v1.AuditRequest
-	(*AuditReply)(nil),   // 10: catena.v1.AuditReply
+	(*Attributes)(nil),   // 6: catena.v1.Attributes
+	(*Parts)(nil),        // 7: catena.v1.Parts
+	(*Reply)(nil),        // 8: catena.v1.Reply
+	(*Header)(nil),       // 9: catena.v1.Header
+	(*Digest)(nil),       // 10: catena.v1.Digest
+	(*AuditRequest)(nil), // 11: catena.v1.AuditRequest
+	(*AuditReply)(nil),   // 12: catena.v1.AuditReply
+	nil,                  // 13: catena.v1.Attributes.MetadataEntry
 }
 var file_api_store_proto_depIdxs = []int32{
 	5,  // 0: catena.v1.RequestBatch.requests:type_name -> catena.v1.Request
-	6,  // 1: catena.v1.ReplyBatch.replies:type_name -> catena.v1.Reply
+	8,  // 1: catena.v1.ReplyBatch.replies:type_name -> catena.v1.Reply
 	0,  // 2: catena.v1.Request.op:type_name -> catena.v1.Op
 	1,  // 3: catena.v1.Request.condition:type_name -> catena.v1.Condition
-	2,  // 4: catena.v1.Reply.status:type_name -> catena.v1.Status
-	7,  // 5: catena.v1.Reply.headers:type_name -> catena.v1.Header
-	8,  // 6: catena.v1.Reply.digest:type_name -> catena.v1.Digest
-	3,  // 7: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
-	9,  // 8: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
-	4,  // 9: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
-	10, // 10: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
-	9,  // [9:11] is the sub-list for method output_type
-	7,  // [7:9] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	6,  // 4: catena.v1.Request.attributes:type_name -> catena.v1.Attributes
+	7,  // 5: catena.v1.Request.parts:type_name -> catena.v1.Parts
+	13, // 6: catena.v1.Attributes.metadata:type_name -> catena.v1.Attributes.MetadataEntry
+	2,  // 7: catena.v1.Reply.status:type_name -> catena.v1.Status
+	9,  // 8: catena.v1.Reply.headers:type_name -> catena.v1.Header
+	10, // 9: catena.v1.Reply.digest:type_name -> catena.v1.Digest
+	6,  // 10: catena.v1.Reply.attributes:type_name -> catena.v1.Attributes
+	3,  // 11: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
+	11, // 12: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
+	4,  // 13: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
+	12, // 14: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
+	13, // [13:15] is the sub-list for method output_type
+	11, // [11:13] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_api_store_proto_init() }
@@ -958,7 +1239,7 @@ func file_api_store_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_store_proto_rawDesc), len(file_api_store_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   8,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

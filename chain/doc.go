@@ -5,7 +5,8 @@
 // evaluate.go). Each member syncs it and then forwards it, the tail commits it,
 // and acks travel back (replicate.go). Queries read committed objects (query.go,
 // confirm.go). A new map changes a replica's role (reconfigure.go), and a joiner
-// (joiner.go) copies a volume from the tail (source.go).
+// (joiner.go) copies a volume from the tail (source.go). The head also removes
+// what has expired (expire.go), and the parts that no large object needs (upload.go).
 //
 // # The shell's duties
 //

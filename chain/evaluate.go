@@ -11,40 +11,70 @@ import (
 
 // evaluate turns a request into the effect and result of u, against the object
 // as it will be once all of Sent has committed. Only the head does this, once.
-func (r *replica) evaluate(q *Request, u *Update) error {
-	u.Result = Result{Status: StatusOK, Version: u.Seq}
+// It returns the header that u replaces, at least if that is a large object's.
+func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
+	u.Result.Status = StatusOK
 	if q.Op == OpCheck {
 		u.Effect = EffectCheck
-		return nil
+		return Header{}, nil
 	}
-	var current Object // version zero means absent
-	if q.Op != OpPut || q.Condition != Always {
-		var err error
-		if current, err = r.operand(q); err != nil {
-			if q.Op != OpDelete || q.Condition != Always {
-				return err
-			}
-			current.Version = u.Seq // deleting a damaged object is a way to mend the volume
+	current, err := r.operand(q) // version zero means absent
+	if err != nil {
+		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != Always {
+			return Header{}, err
 		}
+		current = Object{Header: Header{Version: 1}} // replacing a damaged object is a way to mend the volume
 	}
 	value, sum, status := outcome(q, current)
 	switch {
 	case status != StatusOK:
 		u.Result = Result{Status: status, Version: current.Version}
+		return Header{}, nil
+	case q.Op > OpCheck:
+		return Header{}, r.evaluateUpload(q, u)
 	case q.Op == OpDelete:
 		u.Effect, u.ID = EffectDelete, q.ID
+	case q.Op == OpPut:
+		if err := r.evaluatePut(q, u); u.Effect == EffectNone {
+			return Header{}, err
+		}
 	default:
-		u.Effect, u.ID, u.Value, u.Checksum = EffectPut, q.ID, value, Checksum(value)
+		u.store(q.ID, value, current.Traits)
 		u.Result.Number = sum
 	}
+	u.Modified = q.Modified
+	return current.Header, nil
+}
+
+func (r *replica) evaluatePut(q *Request, u *Update) (err error) {
+	traits := Traits{Attributes: q.Attributes}
+	if q.TTL != 0 {
+		traits.Expires = r.clock() + q.TTL
+	}
+	if q.Parts.Upload != 0 {
+		if traits.Parts, err = r.assemble(q); traits.Parts.Upload == 0 {
+			u.Result.Status = StatusNoUpload
+			return err
+		}
+	}
+	if u.store(q.ID, q.Value, nil); traits != (Traits{}) {
+		u.Traits = new(traits)
+	}
 	return nil
+}
+
+func (u *Update) store(key string, value []byte, traits *Traits) {
+	u.Effect, u.ID, u.Value, u.Checksum, u.Traits = EffectPut, key, value, Checksum(value), traits
 }
 
 // maxNumberBytes is the longest text that an increment reads.
 const maxNumberBytes = 1024
 
-// operand returns q's object, with its value only if q can use it.
+// operand returns q's object, with its value only if q can use it. A plain put needs none of it.
 func (r *replica) operand(q *Request) (Object, error) {
+	if q.Condition == Always && (q.Op > OpCheck || q.Op == OpPut && !r.mayBeLarge(q.ID)) {
+		return Object{}, nil
+	}
 	o, err := r.newest(q.ID, false)
 	useful := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes || q.Op == OpIncrement && o.Size <= maxNumberBytes
 	if err == nil && useful {
@@ -74,7 +104,7 @@ func outcome(q *Request, current Object) (value []byte, sum int64, status Status
 		return nil, 0, StatusConditionFailed
 	case q.Op == OpDelete && !exists:
 		return nil, 0, StatusNotFound
-	case q.Op == OpAppend && current.Size+len(q.Value) > placement.MaxValueBytes:
+	case q.Op == OpAppend && (current.Size+len(q.Value) > placement.MaxValueBytes || current.Traits.Get().Parts.Upload != 0):
 		return nil, 0, StatusTooLarge
 	case q.Op == OpAppend:
 		return slices.Concat(current.Value, q.Value), 0, StatusOK

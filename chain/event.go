@@ -29,5 +29,9 @@ const (
 	EventBacklogFull    Event = "tail waited for its joiner"
 	EventHandover       Event = "tail handed over"
 	EventHandoverUndone Event = "handover undone"
+	EventExpired        Event = "object expired"
+	EventAgendaFull     Event = "agenda forgot its latest deadlines"
+	EventPartsRemoved   Event = "parts of an upload removed"
+	EventPartsKept      Event = "parts kept: their object still stands"
 	EventCut            Event = "neighbour does not answer"
 )

@@ -40,15 +40,20 @@ func (d *dice) stamp() Stamp {
 
 func (d *dice) request() Request {
 	return Request{
-		Op: Op(d.roll(int(OpCheck) + 2)), ID: d.text(), Value: []byte(d.text()), Delta: int64(d.number()),
+		Op: Op(d.roll(int(OpAbortUpload) + 2)), ID: d.text(), Value: []byte(d.text()), Delta: int64(d.number()),
 		Condition: Condition(d.roll(8) % 4), Version: Seq(d.number()), Stamp: d.stamp(),
 		Volume: placement.VolumeID(d.roll(8) / 7), After: d.text(), Limit: int(d.number()),
+		Named: d.roll(8) == 0, TTL: time.Duration(d.roll(2)) * time.Duration(d.number()), Part: uint32(d.roll(2)),
+		Parts: Parts{Upload: Seq(d.roll(2)) * Seq(d.number()), Size: int64(d.number())},
 	}
 }
 
 func (d *dice) update() *Update {
 	u := &Update{Seq: Seq(d.number()), Effect: Effect(d.roll(5)), ID: d.text(), Value: []byte(d.text()), Stamp: d.stamp()}
 	u.Result.Status, u.Horizon = Status(d.roll(4)), placement.Era(d.number())
+	if d.roll(4) == 0 {
+		u.Clock, u.Traits = time.Duration(d.number()), &Traits{Expires: time.Duration(d.number()), Parts: Parts{Upload: Seq(d.number())}}
+	}
 	u.Checksum = Checksum(u.Value) + uint64(d.roll(8)/7)
 	return u
 }

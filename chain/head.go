@@ -37,7 +37,7 @@ func (r *replica) offer(q *Request) bool {
 	case r.tooShort() && q.Op != OpCheck && !r.mends(q):
 		n.refuse(q.Caller, StatusTooFewReplicas)
 	case r.answerRetry(q):
-	case q.Op != OpDelete && q.Op != OpCheck && n.pressed(r.chain, FlagFull):
+	case q.takesSpace() && n.pressed(r.chain, FlagFull):
 		n.refuse(q.Caller, StatusNoSpace)
 	case !r.hasRoom(q):
 		return false
@@ -49,14 +49,14 @@ func (r *replica) offer(q *Request) bool {
 
 func (r *replica) tooShort() bool { return len(r.chain.Members) < r.node.cluster.Settings.MinReplicas }
 
-// mends reports whether q deletes a damaged object. A chain that is too short
+// mends reports whether q deletes a damaged object, or one whose parts may be. A chain that is too short
 // must allow that, because it cannot grow while its last replica cannot be read.
 func (r *replica) mends(q *Request) bool {
 	if q.Op != OpDelete || q.Condition != Always {
 		return false
 	}
-	_, err := r.newest(q.ID, true)
-	return err != nil
+	o, err := r.newest(q.ID, true)
+	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0)
 }
 
 func (r *replica) hasRoom(q *Request) bool {
@@ -91,25 +91,47 @@ func (r *replica) answerRetry(q *Request) bool {
 }
 
 func (r *replica) number(q *Request) {
-	horizon, fits := r.horizonFor(q.Stamp)
+	horizon, fits := r.horizonFor(q)
 	if !fits {
 		r.node.refuse(q.Caller, StatusBusy)
 		return
 	}
-	u := &Update{Seq: r.state.Received() + 1, Stamp: q.Stamp, Horizon: horizon}
-	if err := r.evaluate(q, u); err != nil {
+	u := &Update{Stamp: q.Stamp, Horizon: horizon}
+	replaced, err := r.evaluate(q, u)
+	if err != nil {
 		r.markDamaged()
 		r.node.refuse(q.Caller, StatusDamaged)
 		return
 	}
-	r.append(u)
+	r.release(replaced)
+	r.issue(u)
 	r.awaitCommit(q.Caller, u)
+	if upload := u.Traits.Get().Parts.Upload; upload != 0 && q.Op == OpPut {
+		r.issue(&Update{Effect: EffectDelete, ID: uploadKey(upload)})
+	}
+}
+
+// issue gives an update the next number. The head's own updates have no stamp.
+func (r *replica) issue(u *Update) {
+	u.Seq = r.state.Received() + 1
+	if u.Result.Status == StatusOK {
+		u.Result.Version = u.Seq
+	}
+	expires := u.Traits.Get().Expires
+	if expires != 0 || r.state.clock() != 0 {
+		u.Clock = r.clock()
+	}
+	r.append(u)
+	r.touch()
+	if expires != 0 && r.agenda != nil {
+		r.agenda.add(deadline{expires, u.ID})
+	}
 }
 
 // horizonFor says which results the next update expires, and whether the ledger
 // has room for the stamp. A crowded ledger forgets its oldest era early.
-func (r *replica) horizonFor(stamp Stamp) (horizon placement.Era, fits bool) {
-	ledger, limits, era := &r.state.Ledger, r.node.Limits, r.node.cluster.Era
+func (r *replica) horizonFor(q *Request) (horizon placement.Era, fits bool) {
+	ledger, limits, era, stamp := &r.state.Ledger, &r.node.Limits, r.node.cluster.Era, q.Stamp
 	horizon = max(ledger.Horizon, era-min(era, limits.LedgerEras))
 	switch session := ledger.Sessions[stamp.Client]; {
 	case stamp.Number == 0:
@@ -118,6 +140,8 @@ func (r *replica) horizonFor(stamp Stamp) (horizon placement.Era, fits bool) {
 		return horizon, false
 	case session != nil:
 		return horizon, len(session.Receipts) < limits.Receipts || stamp.Done > session.Done || stamp.Number == stamp.Done
+	case q.Named: // its retry has no era to be refused by, so these must never crowd one out
+		return horizon, len(ledger.Sessions) <= min(limits.Names/len(r.node.replicas), limits.Sessions/2) || horizon > ledger.Horizon
 	case len(ledger.Sessions) >= limits.Sessions:
 		return horizon + 1, horizon < era
 	}

@@ -15,6 +15,7 @@ func (s Stamp) attempt() attempt { return attempt{s.Client, s.Number} }
 func (r *replica) append(u *Update) {
 	r.write(Write{Kind: WriteAppend, Update: u})
 	r.index(u)
+	r.clockRead = r.node.now
 }
 
 // commit applies Sent up to seq. Nothing waits for this write: every member
@@ -44,6 +45,7 @@ func (r *replica) rebase(standing Standing, seq Seq, ledger *Ledger) {
 	r.unindexAll()
 	r.write(Write{Kind: WriteRebase, Standing: standing, Seq: seq, Ledger: ledger})
 	r.history++
+	r.clockRead = r.node.now
 	r.durable, r.synced, r.checks = 0, Standing{}, nil
 }
 

@@ -2,6 +2,7 @@ package chain
 
 import (
 	"slices"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -21,6 +22,7 @@ type Stamp struct {
 // answered instead of applied again. It is replicated with the objects.
 type Ledger struct {
 	Horizon  placement.Era // stamps from earlier eras are refused
+	Clock    time.Duration // the volume's, as of the last update
 	Sessions map[ClientID]*Session
 }
 
@@ -39,7 +41,7 @@ type Receipt struct {
 
 // Clone returns a ledger that shares no memory with l.
 func (l *Ledger) Clone() Ledger {
-	c := Ledger{Horizon: l.Horizon, Sessions: make(map[ClientID]*Session, len(l.Sessions))}
+	c := Ledger{Horizon: l.Horizon, Clock: l.Clock, Sessions: make(map[ClientID]*Session, len(l.Sessions))}
 	for id, s := range l.Sessions {
 		c.Sessions[id] = &Session{Era: s.Era, Done: s.Done, Receipts: slices.Clone(s.Receipts)}
 	}
@@ -49,6 +51,7 @@ func (l *Ledger) Clone() Ledger {
 // record notes a committed update. It edits only the update's own session,
 // and removes others only when the horizon moves.
 func (l *Ledger) record(u *Update) {
+	l.Clock = u.Clock
 	if u.Horizon > l.Horizon {
 		l.Horizon = u.Horizon
 		for id, s := range l.Sessions {

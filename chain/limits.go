@@ -20,6 +20,12 @@ type Limits struct {
 	LedgerEras placement.Era // how long results are kept for retries
 	Sessions   int           // clients in one volume's ledger
 	Receipts   int           // unfinished updates of one client in one volume
+	Names      int           // updates that users named, in all ledgers together
+
+	AgendaBytes    int           // the next objects to expire, in all volumes together
+	ClockEvery     time.Duration // how often an idle head records the clock while something waits to expire
+	UploadPatience time.Duration // an upload that is not renewed for this long is given up
+	ReaderPatience time.Duration // how long the parts of a replaced object stay for its readers
 }
 
 // DefaultLimits suits a server with 512 MiB of memory.
@@ -35,5 +41,11 @@ func DefaultLimits() Limits {
 		LedgerEras:   10,
 		Sessions:     1 << 16,
 		Receipts:     1 << 16,
+		Names:        1 << 18,
+
+		AgendaBytes:    16 << 20,
+		ClockEvery:     time.Minute,
+		UploadPatience: 2 * time.Minute,
+		ReaderPatience: 30 * time.Second,
 	}
 }

@@ -88,7 +88,7 @@ func (m *Message) Bytes() int {
 	if t := m.Copy; t != nil {
 		size += len(t.After) + len(t.Last) + 4*len(t.Kept) + 64*len(t.Ledger.Sessions)
 		for _, o := range t.Objects {
-			size += len(o.ID) + len(o.Value) + 24
+			size += len(o.ID) + len(o.Value) + o.Traits.Bytes() + 32
 		}
 	}
 	return size

@@ -41,6 +41,9 @@ type Node struct {
 	active   []*replica // to visit at each Tick
 	unsynced []*replica // written to since the last Seal
 	sealed   []sealed   // in the sync that is running
+	agendas  []*agenda  // of the chains headed here in which something may expire
+
+	expiring bool // an agenda has work now or soon
 
 	held       []heldUpdate
 	reviewHeld bool // something happened that may admit one of them
@@ -82,8 +85,8 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 		n.refuse(q.Caller, status)
 		return
 	}
-	r := n.replicas[q.volume(n.cluster.Settings.Volumes)]
-	switch {
+	r := n.replicas[q.VolumeOf(n.cluster.Settings.Volumes)]
+	switch q = q.keyed(); {
 	case r == nil || !r.serving():
 		n.refuse(q.Caller, StatusMoved)
 	case q.Op < OpPut:
@@ -126,12 +129,13 @@ func (n *Node) Tick(now time.Duration) {
 		}
 	}
 	n.tickPeers()
+	n.tickAgendas()
 	n.reviewHeld = true
 }
 
 // Idle reports whether the node waits for nothing, so that Tick may come seldom.
 func (n *Node) Idle() bool {
-	return len(n.active)+len(n.held)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0
+	return len(n.active)+len(n.held)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0 && !n.expiring
 }
 
 // Flush acts on all the input since the last Flush, so that one ack or one

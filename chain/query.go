@@ -107,7 +107,7 @@ func (r *replica) dismissQueries(chosen func(*query) bool, status Status) {
 
 // answer reads the committed state.
 func (r *replica) answer(q *Request) {
-	reply := Reply{Caller: q.Caller}
+	reply := Reply{Caller: q.Caller, Clock: r.clock()}
 	found, err := true, error(nil)
 	switch q.Op {
 	case OpList:
@@ -138,6 +138,11 @@ func (r *replica) answer(q *Request) {
 func (r *replica) list(q *Request) (headers []Header, more bool, err error) {
 	bytes := 0
 	err = r.node.Store.Scan(r.chain.Volume, q.ID, q.After, func(h Header) bool {
+		id, isObject := ObjectID(h.ID)
+		if !isObject {
+			return true // only a scan to the end notices a missing record
+		}
+		h.ID = id
 		if more = len(headers) == q.Limit || bytes >= listBytes; !more {
 			headers = append(headers, h)
 			bytes += len(h.ID)

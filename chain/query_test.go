@@ -72,7 +72,7 @@ func TestNoQueryShowsAnUncommittedUpdate(t *testing.T) {
 func TestStatLeavesOutTheValue(t *testing.T) {
 	g := newRig(t, 2, DefaultLimits())
 	g.do(put("x", "value"), StatusOK)
-	got, want := g.do(Request{Op: OpStat, ID: "x"}, StatusOK).Object, Header{"x", 1, 5, Checksum([]byte("value"))}
+	got, want := g.do(Request{Op: OpStat, ID: "x"}, StatusOK).Object, Header{ID: "x", Version: 1, Size: 5, Checksum: Checksum([]byte("value"))}
 	if got.Header != want || got.Value != nil {
 		t.Errorf("stat gives %+v, want only %+v", got, want)
 	}

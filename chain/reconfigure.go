@@ -35,7 +35,7 @@ func (n *Node) configure(c placement.Chain) {
 		return
 	}
 	if r == nil {
-		r = &replica{node: n, state: n.Store.State(c.Volume)}
+		r = &replica{node: n, state: n.Store.State(c.Volume), clockRead: n.now}
 		n.replicas[c.Volume] = r
 		delete(n.spare, c.Volume)
 	}

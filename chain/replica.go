@@ -17,6 +17,8 @@ type replica struct {
 	synced  Standing
 	history int // rises when the history is replaced, which voids a sync in progress
 
+	clockRead time.Duration // when this process got the last update of the history, or later
+
 	trusted bool // a settled epoch has vouched for this history since the process began
 
 	latest    map[string]*Update // the last change to each object in Sent
@@ -41,6 +43,7 @@ type tenure struct {
 	round  *round
 	source *source // at the tail, while there is a joiner
 	copy   *copying
+	agenda *agenda // at the head, once the volume's clock runs
 	told   placement.ReportKind
 }
 
@@ -80,6 +83,7 @@ func (r *replica) receive(m *Message) {
 // advance does all that the replica's state now allows.
 func (r *replica) advance() {
 	if !r.lost() {
+		r.keepAgenda()
 		r.commitAsTail()
 		r.forward()
 		r.serveFetch()

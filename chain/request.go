@@ -1,6 +1,10 @@
 package chain
 
-import "github.com/catenastore/catena/placement"
+import (
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
 
 // Op is what a client asks for.
 type Op uint8
@@ -11,11 +15,16 @@ const (
 	OpStat
 	OpList   // objects of Volume whose ID starts with ID and follows After
 	OpDigest // this member's digest of Volume as of the OpCheck numbered Version
-	OpPut
+	OpGetPart
+	OpPut // with Parts, it ends their upload
 	OpDelete
 	OpAppend
 	OpIncrement
 	OpCheck
+	OpBeginUpload // the version in its result names the upload
+	OpPutPart
+	OpRenewUpload
+	OpAbortUpload
 )
 
 // Condition guards an update.
@@ -50,6 +59,13 @@ type Request struct {
 	Volume    placement.VolumeID // OpList, OpDigest and OpCheck only; the ID decides for the others
 	After     string
 	Limit     int
+
+	Named      bool  // a user chose Stamp.Client, for this one update
+	Modified   int64 // updates only: the wall clock
+	TTL        time.Duration
+	Attributes string
+	Parts      Parts // Upload; and for OpPut, Size and Checksum
+	Part       uint32
 }
 
 // Status is the outcome of a Request. The values match api.Status, and are stored.
@@ -64,6 +80,7 @@ const (
 	StatusOverflow
 	StatusTooLarge
 	StatusInvalid
+	StatusNoUpload // it has ended or was given up, or a part is missing
 )
 
 // Outcomes that say nothing about an earlier try of the same update, unless noted.
@@ -84,17 +101,21 @@ type Reply struct {
 	Headers []Header // OpList
 	More    bool     // OpList: the volume has further matches
 	Digest  *Digest  // OpDigest
+
+	Clock time.Duration // the volume's, to set against Traits.Expires
 }
 
 func (q *Request) check() Status {
 	switch {
-	case q.Op < OpGet || q.Op > OpCheck,
+	case q.Op < OpGet || q.Op > OpAbortUpload,
 		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes,
 		q.ID == "" && q.namesObject(),
 		q.Op == OpList && (q.Limit < 1 || q.Limit > MaxListLimit),
-		q.Condition > IfAbsent:
+		q.Condition > IfAbsent,
+		q.TTL < 0 || q.TTL > placement.MaxTTL || len(q.Attributes) > MaxAttributeBytes,
+		q.Parts.Upload != 0 && q.Op == OpPut && (len(q.Value) > 0 || q.Parts.Size <= 0):
 		return StatusInvalid
-	case len(q.Value) > placement.MaxValueBytes:
+	case len(q.Value) > placement.MaxValueBytes, q.Parts.Size > placement.MaxObjectBytes, q.Part >= placement.MaxParts:
 		return StatusTooLarge
 	}
 	return StatusOK
@@ -102,7 +123,12 @@ func (q *Request) check() Status {
 
 func (q *Request) namesObject() bool { return q.Op != OpList && q.Op != OpDigest && q.Op != OpCheck }
 
-func (q *Request) volume(volumes int) placement.VolumeID {
+func (q *Request) takesSpace() bool {
+	return q.Op != OpDelete && q.Op != OpCheck && q.Op != OpRenewUpload && q.Op != OpAbortUpload
+}
+
+// VolumeOf returns the volume that q is for, in a cluster with that many.
+func (q *Request) VolumeOf(volumes int) placement.VolumeID {
 	if q.namesObject() {
 		return placement.VolumeOf(q.ID, volumes)
 	}
@@ -110,6 +136,8 @@ func (q *Request) volume(volumes int) placement.VolumeID {
 }
 
 // requestBytes is the memory of a waiting request, without its ID and value.
-const requestBytes = 256
+const requestBytes = 320
 
-func (q *Request) bytes() int { return len(q.ID) + len(q.After) + len(q.Value) + requestBytes }
+func (q *Request) bytes() int {
+	return len(q.ID) + len(q.After) + len(q.Value) + len(q.Attributes) + requestBytes
+}

@@ -124,7 +124,7 @@ func (r *replica) readChunk(fetch *Transfer) (chunk *Transfer, final bool, err e
 			chunk.Kept = append(chunk.Kept, h.Version)
 		case h.Version <= r.source.start:
 			wanted = append(wanted, h.ID)
-			room -= len(h.ID) + h.Size
+			room -= len(h.ID) + h.Size + h.Traits.Bytes()
 		}
 		return true
 	})

@@ -25,6 +25,8 @@ type Store interface {
 	Get(v placement.VolumeID, id string) (o Object, found bool, err error)
 	// Stat is Get without the value, which it does not read if it is large.
 	Stat(v placement.VolumeID, id string) (h Header, found bool, err error)
+	// Empty reports whether a committed object has no bytes in its value. It reads no disk.
+	Empty(v placement.VolumeID, id string) bool
 	// Scan visits the committed objects whose ID has the prefix and is above
 	// after, in byte order, until visit returns false. visit must not use the store.
 	Scan(v placement.VolumeID, prefix, after string, visit func(Header) bool) error

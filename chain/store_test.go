@@ -63,3 +63,8 @@ func (s *fakeStore) Write(w Write) {
 	default:
 	}
 }
+
+func (s *fakeStore) Empty(_ placement.VolumeID, id string) bool {
+	o, found := s.objects[id]
+	return found && o.Size == 0
+}

@@ -1,9 +1,7 @@
 package chain
 
 import (
-	"encoding/binary"
-
-	"github.com/cespare/xxhash/v2"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -31,17 +29,20 @@ type Update struct {
 	ID       string
 	Value    []byte
 	Checksum uint64 // of Value, taken at the head
+	Modified int64
+	Traits   *Traits
 	Stamp    Stamp
 	Result   Result
 	Horizon  placement.Era // results from earlier eras are forgotten
+	Clock    time.Duration // the volume's, when the head numbered it; zero until something can expire
 }
 
 // Bytes estimates the memory that u holds, for queue limits.
-func (u *Update) Bytes() int { return len(u.ID) + len(u.Value) + 160 }
+func (u *Update) Bytes() int { return len(u.ID) + len(u.Value) + u.Traits.Bytes() + 176 }
 
 // Object returns what an update with EffectPut stores.
 func (u *Update) Object() Object {
-	return Object{Header{ID: u.ID, Version: u.Seq, Size: len(u.Value), Checksum: u.Checksum}, u.Value}
+	return Object{Header{ID: u.ID, Version: u.Seq, Size: len(u.Value), Checksum: u.Checksum, Modified: u.Modified, Traits: u.Traits}, u.Value}
 }
 
 // Result is the answer to an update, kept for retries.
@@ -50,42 +51,3 @@ type Result struct {
 	Version Seq   // the update's Seq or, after a refusal, the object's version (zero if absent)
 	Number  int64 // the sum of an increment
 }
-
-// Header describes an object.
-type Header struct {
-	ID       string
-	Version  Seq
-	Size     int
-	Checksum uint64 // of the value
-}
-
-// Object is a header and its value. The value is shared: never edit it.
-type Object struct {
-	Header
-	Value []byte
-}
-
-// Checksum returns the checksum that goes with a value.
-func Checksum(value []byte) uint64 { return xxhash.Sum64(value) }
-
-// Sum is the header's share of a Digest.
-func (h Header) Sum() uint64 {
-	var b [32]byte
-	binary.LittleEndian.PutUint64(b[0:], xxhash.Sum64String(h.ID))
-	binary.LittleEndian.PutUint64(b[8:], uint64(h.Version))
-	binary.LittleEndian.PutUint64(b[16:], uint64(h.Size))
-	binary.LittleEndian.PutUint64(b[24:], h.Checksum)
-	return xxhash.Sum64(b[:])
-}
-
-// Digest summarises a set of objects, whatever their order.
-type Digest struct {
-	Count uint64
-	Sum   uint64
-}
-
-// Add counts in an object by its Header.Sum.
-func (d *Digest) Add(sum uint64) { d.Count++; d.Sum += sum }
-
-// Remove undoes Add.
-func (d *Digest) Remove(sum uint64) { d.Count--; d.Sum -= sum }

@@ -17,7 +17,13 @@ const (
 	requestBytes = 256
 )
 
-func (r *request) bytes() int { return requestBytes + len(r.id) + len(r.value) + len(r.after) }
+func (r *request) bytes() int {
+	size := requestBytes + len(r.id) + len(r.value) + len(r.after)
+	if r.extras != nil {
+		size += r.extras.attributes.SizeVT()
+	}
+	return size
+}
 
 // lane is a queue with a window. Queries have their own, so that they pass
 // updates which wait for a slow chain.
@@ -97,7 +103,10 @@ func (b *batch) add(k *call, s *session) {
 		After:     keep(b, k.after),
 		Limit:     uint32(k.limit),
 	}
-	if number != 0 {
+	if m, e := b.spare[n], k.extras; e != nil {
+		m.Attributes, m.TtlNanos, m.ModifiedUnixNanos, m.Parts, m.Name = e.attributes, int64(e.ttl), e.modified, e.parts, e.name
+	}
+	if number != 0 && !k.named() {
 		b.spare[n].Done = s.done(k.rules.Volume())
 	}
 	b.message.Requests = b.spare[:n+1]

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -26,16 +25,21 @@ type request struct {
 	version   uint64
 	after     string
 	limit     int
+	extras    *extras
 }
 
-func (r *request) isUpdate() bool {
-	switch r.op {
-	case api.Op_OP_PUT, api.Op_OP_DELETE, api.Op_OP_APPEND, api.Op_OP_INCREMENT, api.Op_OP_CHECK:
-		return true
-	default:
-		return false
-	}
+// extras are the fields that most requests lack. They are never edited once a call has begun.
+type extras struct {
+	attributes *api.Attributes
+	ttl        time.Duration
+	modified   int64
+	parts      *api.Parts
+	name       []byte
 }
+
+func (r *request) named() bool { return r.extras != nil && r.extras.name != nil }
+
+func (r *request) isUpdate() bool { return r.op >= api.Op_OP_PUT }
 
 // call is a request on its way. It belongs to the caller's goroutine, except
 // during a try, when it belongs to the link and is guarded by the link's mutex.
@@ -63,6 +67,11 @@ func (c *Client) do(ctx context.Context, r request) (*api.Reply, error) {
 	if err := c.interrupted(ctx); err != nil {
 		return nil, err
 	}
+	if c.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.timeout)
+		defer cancel()
+	}
 	k := calls.Get().(*call)
 	defer func() {
 		*k = call{ended: k.ended}
@@ -70,6 +79,8 @@ func (c *Client) do(ctx context.Context, r request) (*api.Reply, error) {
 	}()
 	k.request = r
 	switch {
+	case r.named():
+		k.rules = retry.Update(r.volume, 1, c.session.era())
 	case r.isUpdate():
 		number := c.session.open(r.volume)
 		defer c.session.close(r.volume, number)
@@ -81,7 +92,7 @@ func (c *Client) do(ctx context.Context, r request) (*api.Reply, error) {
 	}
 	reply, err := c.follow(ctx, k)
 	if err != nil && k.rules.InDoubt() {
-		err = fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+		err = &doubtError{err}
 	}
 	return reply, err
 }
@@ -118,7 +129,8 @@ func (k *call) judge(era placement.Era) retry.Step {
 	if reply == nil {
 		return k.rules.Unanswered(k.try.cause, k.try.sent)
 	}
-	if k.op == api.Op_OP_GET && reply.Status == api.Status_STATUS_OK && xxhash.Sum64(reply.Value) != reply.Checksum {
+	hasValue := k.op == api.Op_OP_GET_PART || k.op == api.Op_OP_GET && reply.Upload == 0
+	if hasValue && reply.Status == api.Status_STATUS_OK && xxhash.Sum64(reply.Value) != reply.Checksum {
 		return k.rules.Answered(api.Status_STATUS_DAMAGED, era)
 	}
 	return k.rules.Answered(reply.Status, era)

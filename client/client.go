@@ -35,6 +35,7 @@ type Option func(*options)
 
 type options struct {
 	log            *slog.Logger
+	timeout        time.Duration
 	ticks          <-chan time.Time
 	verifyPatience time.Duration
 }
@@ -47,6 +48,11 @@ func WithLogger(log *slog.Logger) Option {
 		}
 	}
 }
+
+// WithTimeout limits each request to the cluster, retries included. A listing or
+// a large object takes many requests, and so may last as long as it makes
+// progress. By default only the call's context sets a limit.
+func WithTimeout(d time.Duration) Option { return func(o *options) { o.timeout = d } }
 
 // Dial connects to the cluster of the given masters (host:port), and returns
 // once it holds the map. One master is enough: it names the others.

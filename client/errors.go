@@ -22,8 +22,13 @@ var (
 	ErrConditionFailed = errors.New("condition not met")
 	// ErrInvalidID means that an ID is empty or longer than 4,096 bytes.
 	ErrInvalidID = errors.New("invalid ID")
-	// ErrTooLarge means that a value is, or would become, larger than 8 MiB.
+	// ErrInvalidOption means that an option is out of range, or does not suit the call.
+	ErrInvalidOption = errors.New("invalid option")
+	// ErrTooLarge means that a value is, or would become, larger than [MaxValueBytes],
+	// or than [MaxObjectBytes] in [Client.Upload].
 	ErrTooLarge = errors.New("value too large")
+	// ErrReplaced means that the version which a [Reader] reads has been replaced, deleted or has expired.
+	ErrReplaced = errors.New("the object was replaced or deleted while it was being read")
 	// ErrNotNumber means that [Client.Increment] found something other than a decimal integer.
 	ErrNotNumber = errors.New("the value is not a decimal integer")
 	// ErrOverflow means that the sum of [Client.Increment] is out of range.
@@ -52,6 +57,12 @@ var (
 	errUnchecked = errors.New("it could not be checked")
 )
 
+// doubtError is the failure of an update that may have taken effect.
+type doubtError struct{ cause error }
+
+func (e *doubtError) Error() string   { return ErrOutcomeUnknown.Error() + ": " + e.cause.Error() }
+func (e *doubtError) Unwrap() []error { return []error{ErrOutcomeUnknown, e.cause} }
+
 // refusal returns the error for a status other than OK.
 func refusal(s api.Status, version uint64) error {
 	switch s {
@@ -70,6 +81,8 @@ func refusal(s api.Status, version uint64) error {
 		return fmt.Errorf("%w: the object would exceed %d bytes", ErrTooLarge, placement.MaxValueBytes)
 	case api.Status_STATUS_INVALID:
 		return errInvalid
+	case api.Status_STATUS_NO_UPLOAD:
+		return fmt.Errorf("%w: the cluster gave up the upload, having heard nothing of it for too long; start again", ErrUnavailable)
 	case api.Status_STATUS_MOVED:
 		return errMoved
 	case api.Status_STATUS_EXPIRED:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"strings"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -36,7 +37,8 @@ func After(id string) ListOption { return func(o *listOptions) { o.after = id } 
 //
 // Every object that exists for the whole listing appears. The listing is no
 // snapshot: an object that is created or deleted meanwhile may or may not appear,
-// and an Info may be out of date by the time it is yielded.
+// and an Info may be out of date by the time it is yielded. It has no content
+// type or metadata.
 func (c *Client) List(ctx context.Context, prefix string, opts ...ListOption) iter.Seq2[Info, error] {
 	var o listOptions
 	for _, opt := range opts {
@@ -149,7 +151,10 @@ func (l *listing) fetch(ctx context.Context, cur *cursor) error {
 		if id <= cur.after || !strings.HasPrefix(id, l.prefix) || v.volumeOf(id) != cur.volume {
 			return fmt.Errorf("volume %d: %w: an object is out of place", cur.volume, errMalformed)
 		}
-		page = append(page, Info{id, Version(h.Version), int64(h.Size), h.Checksum})
+		page = append(page, Info{
+			ID: id, Version: Version(h.Version), Size: int64(h.Size), Checksum: h.Checksum,
+			Modified: time.Unix(0, h.ModifiedUnixNanos), TTL: time.Duration(h.TtlNanos),
+		})
 		cur.after, room = id, room-len(id)
 	}
 	cur.page, cur.lowAt = page, (len(page)-len(cur.page))/2

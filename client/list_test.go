@@ -40,7 +40,7 @@ func (c *cluster) list(prefix string, opts ...ListOption) (ids []string, err err
 		if err != nil {
 			return ids, err
 		}
-		if info != (Info{info.ID, 1, 2, 3}) {
+		if info.Version != 1 || info.Size != 2 || info.Checksum != 3 {
 			return ids, fmt.Errorf("got %v", info)
 		}
 		ids = append(ids, info.ID)

@@ -2,10 +2,21 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"math/rand/v2"
+	"time"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/placement"
+)
+
+// Limits on an object.
+const (
+	MaxIDBytes     = placement.MaxIDBytes
+	MaxValueBytes  = placement.MaxValueBytes  // for [Client.Put], [Client.Append] and [Client.Get]
+	MaxObjectBytes = placement.MaxObjectBytes // for [Client.Upload] and [Client.Open]
 )
 
 // Version identifies one value of an object. It is never zero, and it grows with
@@ -14,20 +25,46 @@ type Version uint64
 
 // Info describes an object.
 type Info struct {
-	ID       string
-	Version  Version
-	Size     int64  // of the value, in bytes
-	Checksum uint64 // xxhash64 of the value
+	ID          string
+	Version     Version
+	Size        int64         // of the value, in bytes
+	Checksum    uint64        // xxhash64 of the value
+	Modified    time.Time     // by the wall clock of the server that took the last update
+	TTL         time.Duration // what is left of it; zero if the object does not expire
+	ContentType string
+	Metadata    map[string]string
+}
+
+func toInfo(id string, r *api.Reply) Info {
+	return Info{
+		ID: id, Version: Version(r.Version), Size: int64(r.Size), Checksum: r.Checksum,
+		Modified: time.Unix(0, r.ModifiedUnixNanos), TTL: time.Duration(r.TtlNanos),
+		ContentType: r.Attributes.GetContentType(), Metadata: r.Attributes.GetMetadata(),
+	}
 }
 
 // Get returns an object's value, which it has checked against the checksum.
-// The caller owns the slice.
+// The caller owns the slice. Beyond [MaxValueBytes] it fails with [ErrTooLarge]: use [Client.Open].
 func (c *Client) Get(ctx context.Context, id string) ([]byte, Info, error) {
 	reply, err := c.object(ctx, "get", request{op: api.Op_OP_GET, id: id})
+	switch {
+	case err != nil:
+		return nil, Info{}, err
+	case reply.Upload == 0:
+		return reply.Value, toInfo(id, reply), nil
+	case reply.Size > MaxValueBytes:
+		return nil, Info{}, objectError("get", id, fmt.Errorf("%w: its %d bytes must be read as a stream", ErrTooLarge, reply.Size))
+	}
+	r, err := c.newReader(ctx, id, reply) // another client may store even a small object in parts
 	if err != nil {
 		return nil, Info{}, err
 	}
-	return reply.Value, Info{id, Version(reply.Version), int64(len(reply.Value)), reply.Checksum}, nil
+	defer r.Close() //nolint:errcheck // it cannot fail
+	value, err := io.ReadAll(r)
+	if err != nil {
+		return nil, Info{}, err
+	}
+	return value, r.Info(), nil
 }
 
 // Stat describes an object without fetching its value.
@@ -36,11 +73,12 @@ func (c *Client) Stat(ctx context.Context, id string) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	}
-	return Info{id, Version(reply.Version), int64(reply.Size), reply.Checksum}, nil
+	return toInfo(id, reply), nil
 }
 
-// Put creates or replaces an object, and returns its new version. It does not
-// touch value after it returns, whatever the outcome.
+// Put creates or replaces an object, with its time to live, content type and
+// metadata, and returns its new version. It does not touch value after it
+// returns, whatever the outcome.
 func (c *Client) Put(ctx context.Context, id string, value []byte, opts ...UpdateOption) (Version, error) {
 	reply, err := c.object(ctx, "put", request{op: api.Op_OP_PUT, id: id, value: value}, opts...)
 	return Version(reply.GetVersion()), err
@@ -53,34 +91,46 @@ func (c *Client) Delete(ctx context.Context, id string, opts ...UpdateOption) er
 }
 
 // Append adds value to the end of an object, which it creates if need be, and
-// returns the new version. Like [Client.Put], it does not keep value.
-func (c *Client) Append(ctx context.Context, id string, value []byte) (Version, error) {
-	reply, err := c.object(ctx, "append", request{op: api.Op_OP_APPEND, id: id, value: value})
+// returns the new version. The object keeps its deadline, content type and
+// metadata. Like [Client.Put], it does not keep value.
+func (c *Client) Append(ctx context.Context, id string, value []byte, opts ...UpdateOption) (Version, error) {
+	reply, err := c.object(ctx, "append", request{op: api.Op_OP_APPEND, id: id, value: value}, opts...)
 	return Version(reply.GetVersion()), err
 }
 
 // Increment adds delta to an object that holds a decimal integer, and returns
-// the sum. An absent object counts as zero.
-func (c *Client) Increment(ctx context.Context, id string, delta int64) (int64, error) {
-	reply, err := c.object(ctx, "increment", request{op: api.Op_OP_INCREMENT, id: id, delta: delta})
+// the sum. An absent object counts as zero. It keeps what [Client.Append] keeps.
+func (c *Client) Increment(ctx context.Context, id string, delta int64, opts ...UpdateOption) (int64, error) {
+	reply, err := c.object(ctx, "increment", request{op: api.Op_OP_INCREMENT, id: id, delta: delta}, opts...)
 	return reply.GetNumber(), err
 }
 
-// UpdateOption configures [Client.Put] or [Client.Delete].
-type UpdateOption func(*updateOptions)
-
-type updateOptions struct {
-	versions []Version // the object must be at each; zero means absent
+// Modify reads an object, and puts what change makes of it, on condition that
+// nobody has updated it in between. If someone has, it starts again, so change
+// may run many times. An absent object has a nil value and version zero. An error
+// from change ends the call, and is returned as it is.
+//
+// The object keeps its time to live, content type and metadata, unless opts set them.
+func (c *Client) Modify(ctx context.Context, id string, change func(value []byte, info Info) ([]byte, error), opts ...UpdateOption) (Version, error) {
+	if o := gather(opts); len(o.versions) > 0 || o.requestID != "" {
+		return 0, objectError("modify", id, fmt.Errorf("%w: it takes no condition or request ID", ErrInvalidOption))
+	}
+	const longestPause = 100 * time.Millisecond
+	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {
+		value, info, err := c.Get(ctx, id)
+		if err != nil && !errors.Is(err, ErrNotFound) {
+			return 0, err
+		}
+		kept := []UpdateOption{IfVersion(info.Version), WithTTL(info.TTL), WithContentType(info.ContentType), WithMetadata(info.Metadata)}
+		if value, err = change(value, info); err != nil {
+			return 0, err
+		}
+		if version, err := c.Put(ctx, id, value, append(kept, opts...)...); !errors.Is(err, ErrConditionFailed) {
+			return version, err
+		}
+		sleep(ctx, rand.N(pause))
+	}
 }
-
-// IfVersion makes the update fail with [ErrConditionFailed] unless the object is
-// at version v. Zero, which is what Get reports of a missing object, means [IfAbsent].
-func IfVersion(v Version) UpdateOption {
-	return func(o *updateOptions) { o.versions = append(o.versions, v) }
-}
-
-// IfAbsent makes the update fail with [ErrConditionFailed] if the object exists.
-func IfAbsent() UpdateOption { return IfVersion(0) }
 
 // object runs a request about one object. The reply is nil unless it succeeds.
 func (c *Client) object(ctx context.Context, operation string, r request, opts ...UpdateOption) (*api.Reply, error) {
@@ -93,30 +143,4 @@ func (c *Client) object(ctx context.Context, operation string, r request, opts .
 		return nil, objectError(operation, r.id, err)
 	}
 	return reply, nil
-}
-
-// prepare checks the caller's arguments and applies the options.
-func (r *request) prepare(opts []UpdateOption) error {
-	switch {
-	case len(r.id) == 0 || len(r.id) > placement.MaxIDBytes:
-		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, placement.MaxIDBytes, len(r.id))
-	case len(r.value) > placement.MaxValueBytes:
-		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(r.value), placement.MaxValueBytes)
-	case len(opts) == 0:
-		return nil
-	}
-	var o updateOptions
-	for _, opt := range opts {
-		opt(&o)
-	}
-	for _, version := range o.versions {
-		if version != o.versions[0] {
-			return fmt.Errorf("%w: the conditions contradict each other", ErrConditionFailed)
-		}
-		r.condition, r.version = api.Condition_CONDITION_VERSION, uint64(version)
-		if version == 0 {
-			r.condition = api.Condition_CONDITION_ABSENT
-		}
-	}
-	return nil
 }

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"golang.org/x/sync/errgroup"
@@ -57,7 +59,8 @@ func TestQueriesFollowTheReadMode(t *testing.T) {
 	wantError(t, err)
 	stat, err := c.Stat(c.ctx, "id")
 	wantError(t, err)
-	if want := (Info{"id", 7, 5, xxhash.Sum64String("value")}); string(value) != "value" || info != want || stat != want {
+	want := Info{ID: "id", Version: 7, Size: 5, Checksum: xxhash.Sum64String("value"), Modified: time.Unix(0, 0)}
+	if string(value) != "value" || !reflect.DeepEqual(info, want) || !reflect.DeepEqual(stat, want) {
 		t.Errorf("got %q, %v and %v, want %v", value, info, stat, want)
 	}
 	if n := len(c.tail.requests()); n != 2 {

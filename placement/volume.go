@@ -2,6 +2,7 @@ package placement
 
 import (
 	"math/bits"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -9,7 +10,12 @@ import (
 // Limits on an object.
 const (
 	MaxIDBytes    = 4096
-	MaxValueBytes = 8 << 20
+	MaxValueBytes = 8 << 20 // in one update
+
+	MaxObjectBytes = 5 << 30 // in parts
+	MaxParts       = 5 << 10
+
+	MaxTTL = 100 * 365 * 24 * time.Hour
 )
 
 // VolumeOf returns the volume of an object. It scales the hash instead of

@@ -49,7 +49,7 @@ const (
 )
 
 func (b *Batch) add(r *replica, w chain.Write) {
-	b.bytes += writeOverheadBytes + len(w.Object.ID) + len(w.Object.Value)
+	b.bytes += writeOverheadBytes + len(w.Object.ID) + len(w.Object.Value) + w.Object.Traits.Bytes()
 	if w.Kind == chain.WriteAppend {
 		b.bytes += w.Update.Bytes()
 	}

@@ -8,9 +8,11 @@ type cache struct {
 	hand  *entry // the oldest of a ring
 }
 
-const entryOverheadBytes = 176
+const entryOverheadBytes = 192
 
-func (e *entry) bytes() int64 { return int64(len(e.ID) + len(e.Value) + entryOverheadBytes) }
+func (e *entry) bytes() int64 {
+	return int64(len(e.ID) + len(e.Value) + e.Traits.Bytes() + entryOverheadBytes)
+}
 
 // add takes an entry in, or drops it if it would push out too many others.
 func (c *cache) add(e *entry) {

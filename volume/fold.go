@@ -87,10 +87,10 @@ func (v *saver) follow(b *Batch) {
 
 func (d *delta) put(c change) {
 	if old, replaced := d.objects[c.ID]; replaced {
-		d.bytes -= int64(len(old.Value))
+		d.bytes -= int64(len(old.Value) + old.Traits.Bytes())
 	} else {
 		d.bytes += int64(len(c.ID) + unsavedOverheadBytes)
 	}
 	d.objects[c.ID] = c
-	d.bytes += int64(len(c.Value))
+	d.bytes += int64(len(c.Value) + c.Traits.Bytes())
 }

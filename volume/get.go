@@ -86,6 +86,18 @@ func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error
 	return o.Header, true, nil
 }
 
+// Empty implements chain.Store.
+func (s *Store) Empty(v placement.VolumeID, id string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.replicas[v]
+	if r == nil {
+		return false
+	}
+	e, found := r.index.Get(id)
+	return found && e.Size == 0
+}
+
 // readHeader reads the first record of an object that must exist. It holds the value too, if that is small.
 func (s *Store) readHeader(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
 	key := space.Key(codec.KindHeader, id)

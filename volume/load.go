@@ -23,7 +23,7 @@ type loader struct {
 
 func (l *loader) load(db *kv.DB, timestamp uint64) error {
 	r, v, want := l.replica, l.shadow, l.summary
-	v.state = chain.State{Standing: want.Standing, Committed: want.Committed, Ledger: chain.Ledger{Horizon: want.Horizon}}
+	v.state = chain.State{Standing: want.Standing, Committed: want.Committed, Ledger: chain.Ledger{Horizon: want.Horizon, Clock: want.Clock}}
 	v.state.Sent = make([]*chain.Update, want.Sent)
 	if want.Objects.Count > 0 {
 		r.index.Reserve(int(want.Objects.Count))

@@ -68,6 +68,7 @@ func (v *shadow) save(w *kv.Writer) codec.Summary {
 		Committed:  v.state.Committed,
 		Sent:       uint32(len(v.state.Sent)),
 		Horizon:    v.state.Ledger.Horizon,
+		Clock:      v.state.Ledger.Clock,
 		Objects:    v.digest,
 		Notes:      v.notes,
 	}

@@ -25,15 +25,17 @@ func (v *ViolationError) Error() string {
 }
 
 // Porcupine's interface is untyped.
-var model = porcupine.Model{
-	Init: func() any { return object{} },
-	Step: func(state, op, _ any) (bool, any) {
-		next, ok := state.(object).step(op.(*Op))
-		return ok, next
+var model = (&porcupine.NondeterministicModel{
+	Init: func() []any { return []any{object{}} },
+	Step: func(state, op, _ any) (states []any) {
+		for _, next := range state.(object).steps(op.(*Op)) {
+			states = append(states, next)
+		}
+		return states
 	},
 	DescribeOperation: func(op, _ any) string { return op.(*Op).String() },
 	DescribeState:     func(state any) string { return state.(object).String() },
-}
+}).ToModel()
 
 // Check returns nil, a *ViolationError, or ErrUndecided if one object takes longer
 // than limit. Every object must have been absent when the history began.

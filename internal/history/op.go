@@ -28,6 +28,7 @@ const (
 	NotFound        Outcome = "not found"
 	ConditionFailed Outcome = "condition failed"
 	NotNumber       Outcome = "not a number"
+	TooLarge        Outcome = "too large"
 	Unknown         Outcome = "unknown"
 )
 
@@ -38,7 +39,9 @@ type Op struct {
 
 	Kind      Kind
 	ID        string
-	Value     string // to put or append
+	Value     string        // to put or append
+	Large     bool          // the put is an upload in parts, and Value may only stand for what it stores
+	TTL       time.Duration // the least that the put's object must live; zero is for ever
 	Delta     int64
 	IfAbsent  bool
 	IfVersion uint64 // zero, or a version that some caller had seen before Call
@@ -58,6 +61,12 @@ func (o Op) String() string {
 	case Increment:
 		call += fmt.Sprintf(" %+d", o.Delta)
 	case Get, Stat, Delete:
+	}
+	if o.Large {
+		call += " in parts"
+	}
+	if o.TTL != 0 {
+		call += fmt.Sprint(" for ", o.TTL)
 	}
 	if o.IfAbsent {
 		call += " if absent"

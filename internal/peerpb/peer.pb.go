@@ -300,6 +300,9 @@ type Update struct {
 	Version       uint64                 `protobuf:"varint,11,opt,name=version,proto3" json:"version,omitempty"`
 	Sum           int64                  `protobuf:"zigzag64,12,opt,name=sum,proto3" json:"sum,omitempty"`
 	Horizon       uint64                 `protobuf:"varint,13,opt,name=horizon,proto3" json:"horizon,omitempty"`
+	Modified      int64                  `protobuf:"fixed64,14,opt,name=modified,proto3" json:"modified,omitempty"`
+	Clock         int64                  `protobuf:"varint,15,opt,name=clock,proto3" json:"clock,omitempty"`
+	Traits        *Traits                `protobuf:"bytes,16,opt,name=traits,proto3" json:"traits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -425,6 +428,111 @@ func (x *Update) GetHorizon() uint64 {
 	return 0
 }
 
+func (x *Update) GetModified() int64 {
+	if x != nil {
+		return x.Modified
+	}
+	return 0
+}
+
+func (x *Update) GetClock() int64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
+func (x *Update) GetTraits() *Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
+}
+
+type Traits struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Expires       int64                  `protobuf:"varint,1,opt,name=expires,proto3" json:"expires,omitempty"`
+	Attributes    []byte                 `protobuf:"bytes,2,opt,name=attributes,proto3" json:"attributes,omitempty"`
+	Upload        uint64                 `protobuf:"varint,3,opt,name=upload,proto3" json:"upload,omitempty"`
+	PartBytes     uint32                 `protobuf:"varint,4,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"`
+	Size          int64                  `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
+	Checksum      uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Traits) Reset() {
+	*x = Traits{}
+	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Traits) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Traits) ProtoMessage() {}
+
+func (x *Traits) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Traits.ProtoReflect.Descriptor instead.
+func (*Traits) Descriptor() ([]byte, []int) {
+	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Traits) GetExpires() int64 {
+	if x != nil {
+		return x.Expires
+	}
+	return 0
+}
+
+func (x *Traits) GetAttributes() []byte {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+func (x *Traits) GetUpload() uint64 {
+	if x != nil {
+		return x.Upload
+	}
+	return 0
+}
+
+func (x *Traits) GetPartBytes() uint32 {
+	if x != nil {
+		return x.PartBytes
+	}
+	return 0
+}
+
+func (x *Traits) GetSize() int64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Traits) GetChecksum() uint64 {
+	if x != nil {
+		return x.Checksum
+	}
+	return 0
+}
+
 type Transfer struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Horizon       uint64                 `protobuf:"varint,1,opt,name=horizon,proto3" json:"horizon,omitempty"`
@@ -436,13 +544,14 @@ type Transfer struct {
 	Last          []byte                 `protobuf:"bytes,7,opt,name=last,proto3" json:"last,omitempty"`
 	Objects       []*Object              `protobuf:"bytes,8,rep,name=objects,proto3" json:"objects,omitempty"`
 	Kept          []uint64               `protobuf:"varint,9,rep,packed,name=kept,proto3" json:"kept,omitempty"`
+	Clock         int64                  `protobuf:"varint,10,opt,name=clock,proto3" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Transfer) Reset() {
 	*x = Transfer{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -454,7 +563,7 @@ func (x *Transfer) String() string {
 func (*Transfer) ProtoMessage() {}
 
 func (x *Transfer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -467,7 +576,7 @@ func (x *Transfer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transfer.ProtoReflect.Descriptor instead.
 func (*Transfer) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{5}
+	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Transfer) GetHorizon() uint64 {
@@ -533,6 +642,13 @@ func (x *Transfer) GetKept() []uint64 {
 	return nil
 }
 
+func (x *Transfer) GetClock() int64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
 type Session struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Client        []byte                 `protobuf:"bytes,1,opt,name=client,proto3" json:"client,omitempty"`
@@ -545,7 +661,7 @@ type Session struct {
 
 func (x *Session) Reset() {
 	*x = Session{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -557,7 +673,7 @@ func (x *Session) String() string {
 func (*Session) ProtoMessage() {}
 
 func (x *Session) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -570,7 +686,7 @@ func (x *Session) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Session.ProtoReflect.Descriptor instead.
 func (*Session) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{6}
+	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Session) GetClient() []byte {
@@ -613,7 +729,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -625,7 +741,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -638,7 +754,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{7}
+	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Receipt) GetNumber() uint64 {
@@ -675,13 +791,15 @@ type Object struct {
 	Version       uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	Checksum      uint64                 `protobuf:"fixed64,3,opt,name=checksum,proto3" json:"checksum,omitempty"`
 	Value         []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Modified      int64                  `protobuf:"fixed64,5,opt,name=modified,proto3" json:"modified,omitempty"`
+	Traits        *Traits                `protobuf:"bytes,6,opt,name=traits,proto3" json:"traits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Object) Reset() {
 	*x = Object{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -693,7 +811,7 @@ func (x *Object) String() string {
 func (*Object) ProtoMessage() {}
 
 func (x *Object) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
+	mi := &file_internal_peerpb_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -706,7 +824,7 @@ func (x *Object) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Object.ProtoReflect.Descriptor instead.
 func (*Object) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{8}
+	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Object) GetId() []byte {
@@ -737,6 +855,20 @@ func (x *Object) GetValue() []byte {
 	return nil
 }
 
+func (x *Object) GetModified() int64 {
+	if x != nil {
+		return x.Modified
+	}
+	return 0
+}
+
+func (x *Object) GetTraits() *Traits {
+	if x != nil {
+		return x.Traits
+	}
+	return nil
+}
+
 var File_internal_peerpb_peer_proto protoreflect.FileDescriptor
 
 const file_internal_peerpb_peer_proto_rawDesc = "" +
@@ -760,7 +892,7 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x03seq\x18\x06 \x01(\x04R\x03seq\x120\n" +
 	"\aupdates\x18\a \x03(\v2\x16.catena.peer.v1.UpdateR\aupdates\x12\x14\n" +
 	"\x05round\x18\b \x01(\x04R\x05round\x12,\n" +
-	"\x04copy\x18\t \x01(\v2\x18.catena.peer.v1.TransferR\x04copy\"\xa8\x02\n" +
+	"\x04copy\x18\t \x01(\v2\x18.catena.peer.v1.TransferR\x04copy\"\x8a\x03\n" +
 	"\x06Update\x12\x10\n" +
 	"\x03seq\x18\x01 \x01(\x04R\x03seq\x12\x16\n" +
 	"\x06effect\x18\x02 \x01(\rR\x06effect\x12\x0e\n" +
@@ -775,7 +907,20 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	" \x01(\rR\x06status\x12\x18\n" +
 	"\aversion\x18\v \x01(\x04R\aversion\x12\x10\n" +
 	"\x03sum\x18\f \x01(\x12R\x03sum\x12\x18\n" +
-	"\ahorizon\x18\r \x01(\x04R\ahorizon\"\x9f\x02\n" +
+	"\ahorizon\x18\r \x01(\x04R\ahorizon\x12\x1a\n" +
+	"\bmodified\x18\x0e \x01(\x10R\bmodified\x12\x14\n" +
+	"\x05clock\x18\x0f \x01(\x03R\x05clock\x12.\n" +
+	"\x06traits\x18\x10 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits\"\xa9\x01\n" +
+	"\x06Traits\x12\x18\n" +
+	"\aexpires\x18\x01 \x01(\x03R\aexpires\x12\x1e\n" +
+	"\n" +
+	"attributes\x18\x02 \x01(\fR\n" +
+	"attributes\x12\x16\n" +
+	"\x06upload\x18\x03 \x01(\x04R\x06upload\x12\x1d\n" +
+	"\n" +
+	"part_bytes\x18\x04 \x01(\rR\tpartBytes\x12\x12\n" +
+	"\x04size\x18\x05 \x01(\x03R\x04size\x12\x1a\n" +
+	"\bchecksum\x18\x06 \x01(\x06R\bchecksum\"\xb5\x02\n" +
 	"\bTransfer\x12\x18\n" +
 	"\ahorizon\x18\x01 \x01(\x04R\ahorizon\x123\n" +
 	"\bsessions\x18\x02 \x03(\v2\x17.catena.peer.v1.SessionR\bsessions\x12!\n" +
@@ -786,7 +931,9 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x04base\x18\x06 \x01(\x04R\x04base\x12\x12\n" +
 	"\x04last\x18\a \x01(\fR\x04last\x120\n" +
 	"\aobjects\x18\b \x03(\v2\x16.catena.peer.v1.ObjectR\aobjects\x12\x12\n" +
-	"\x04kept\x18\t \x03(\x04R\x04kept\"|\n" +
+	"\x04kept\x18\t \x03(\x04R\x04kept\x12\x14\n" +
+	"\x05clock\x18\n" +
+	" \x01(\x03R\x05clock\"|\n" +
 	"\aSession\x12\x16\n" +
 	"\x06client\x18\x01 \x01(\fR\x06client\x12\x10\n" +
 	"\x03era\x18\x02 \x01(\x04R\x03era\x12\x12\n" +
@@ -796,12 +943,14 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\rR\x06status\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x10\n" +
-	"\x03sum\x18\x04 \x01(\x12R\x03sum\"d\n" +
+	"\x03sum\x18\x04 \x01(\x12R\x03sum\"\xb0\x01\n" +
 	"\x06Object\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1a\n" +
 	"\bchecksum\x18\x03 \x01(\x06R\bchecksum\x12\x14\n" +
-	"\x05value\x18\x04 \x01(\fR\x05value2B\n" +
+	"\x05value\x18\x04 \x01(\fR\x05value\x12\x1a\n" +
+	"\bmodified\x18\x05 \x01(\x10R\bmodified\x12.\n" +
+	"\x06traits\x18\x06 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits2B\n" +
 	"\x04Peer\x12:\n" +
 	"\x04Link\x12\x15.catena.peer.v1.Frame\x1a\x19.catena.peer.v1.LinkReply(\x01B/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
@@ -817,33 +966,36 @@ func file_internal_peerpb_peer_proto_rawDescGZIP() []byte {
 	return file_internal_peerpb_peer_proto_rawDescData
 }
 
-var file_internal_peerpb_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_internal_peerpb_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_internal_peerpb_peer_proto_goTypes = []any{
 	(*Frame)(nil),     // 0: catena.peer.v1.Frame
 	(*Greeting)(nil),  // 1: catena.peer.v1.Greeting
 	(*LinkReply)(nil), // 2: catena.peer.v1.LinkReply
 	(*Message)(nil),   // 3: catena.peer.v1.Message
 	(*Update)(nil),    // 4: catena.peer.v1.Update
-	(*Transfer)(nil),  // 5: catena.peer.v1.Transfer
-	(*Session)(nil),   // 6: catena.peer.v1.Session
-	(*Receipt)(nil),   // 7: catena.peer.v1.Receipt
-	(*Object)(nil),    // 8: catena.peer.v1.Object
+	(*Traits)(nil),    // 5: catena.peer.v1.Traits
+	(*Transfer)(nil),  // 6: catena.peer.v1.Transfer
+	(*Session)(nil),   // 7: catena.peer.v1.Session
+	(*Receipt)(nil),   // 8: catena.peer.v1.Receipt
+	(*Object)(nil),    // 9: catena.peer.v1.Object
 }
 var file_internal_peerpb_peer_proto_depIdxs = []int32{
-	1, // 0: catena.peer.v1.Frame.greeting:type_name -> catena.peer.v1.Greeting
-	3, // 1: catena.peer.v1.Frame.messages:type_name -> catena.peer.v1.Message
-	4, // 2: catena.peer.v1.Message.updates:type_name -> catena.peer.v1.Update
-	5, // 3: catena.peer.v1.Message.copy:type_name -> catena.peer.v1.Transfer
-	6, // 4: catena.peer.v1.Transfer.sessions:type_name -> catena.peer.v1.Session
-	8, // 5: catena.peer.v1.Transfer.objects:type_name -> catena.peer.v1.Object
-	7, // 6: catena.peer.v1.Session.receipts:type_name -> catena.peer.v1.Receipt
-	0, // 7: catena.peer.v1.Peer.Link:input_type -> catena.peer.v1.Frame
-	2, // 8: catena.peer.v1.Peer.Link:output_type -> catena.peer.v1.LinkReply
-	8, // [8:9] is the sub-list for method output_type
-	7, // [7:8] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	1,  // 0: catena.peer.v1.Frame.greeting:type_name -> catena.peer.v1.Greeting
+	3,  // 1: catena.peer.v1.Frame.messages:type_name -> catena.peer.v1.Message
+	4,  // 2: catena.peer.v1.Message.updates:type_name -> catena.peer.v1.Update
+	6,  // 3: catena.peer.v1.Message.copy:type_name -> catena.peer.v1.Transfer
+	5,  // 4: catena.peer.v1.Update.traits:type_name -> catena.peer.v1.Traits
+	7,  // 5: catena.peer.v1.Transfer.sessions:type_name -> catena.peer.v1.Session
+	9,  // 6: catena.peer.v1.Transfer.objects:type_name -> catena.peer.v1.Object
+	8,  // 7: catena.peer.v1.Session.receipts:type_name -> catena.peer.v1.Receipt
+	5,  // 8: catena.peer.v1.Object.traits:type_name -> catena.peer.v1.Traits
+	0,  // 9: catena.peer.v1.Peer.Link:input_type -> catena.peer.v1.Frame
+	2,  // 10: catena.peer.v1.Peer.Link:output_type -> catena.peer.v1.LinkReply
+	10, // [10:11] is the sub-list for method output_type
+	9,  // [9:10] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_internal_peerpb_peer_proto_init() }
@@ -857,7 +1009,7 @@ func file_internal_peerpb_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_peer_proto_rawDesc), len(file_internal_peerpb_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

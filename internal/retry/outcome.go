@@ -21,7 +21,8 @@ const (
 func (c *Call) Answered(status api.Status, era placement.Era) Step {
 	switch status {
 	case api.Status_STATUS_OK, api.Status_STATUS_NOT_FOUND, api.Status_STATUS_CONDITION_FAILED,
-		api.Status_STATUS_NOT_NUMBER, api.Status_STATUS_OVERFLOW, api.Status_STATUS_TOO_LARGE, api.Status_STATUS_INVALID:
+		api.Status_STATUS_NOT_NUMBER, api.Status_STATUS_OVERFLOW, api.Status_STATUS_TOO_LARGE, api.Status_STATUS_INVALID,
+		api.Status_STATUS_NO_UPLOAD:
 		c.doubt = false // every try of an update has the same outcome
 		return Step{Action: Finish}
 	case api.Status_STATUS_BUSY:

@@ -30,6 +30,7 @@ type core struct {
 	audits     chan placement.VolumeID
 	auditSlots chan struct{}
 	directedAt atomic.Int64 // when a leading master last spoke, on the clock of now
+	requests   atomic.Uint64
 
 	// Copies from the map, for replies that are sent without the mutex.
 	mapVersion, era atomic.Uint64

@@ -127,9 +127,10 @@ func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Reques
 			return requests[i:]
 		}
 		c.open.Add(1)
-		q := toRequest(batch, r, c.stream)
+		s.requests.Add(1)
+		q := toRequest(batch, r, c.stream, began)
 		s.node.Submit(&q, now)
-		if q.Op == chain.OpGet || q.Op == chain.OpList {
+		if q.Op == chain.OpGet || q.Op == chain.OpGetPart || q.Op == chain.OpList {
 			s.flush(now) // so that congested sees how large the reply is
 		}
 	}
@@ -141,9 +142,9 @@ func (c *caller) congested() bool {
 }
 
 func (c *caller) answer(r *chain.Reply) {
-	size := len(r.Object.Value)
+	size := len(r.Object.Value) + r.Object.Traits.Bytes()
 	for _, h := range r.Headers {
-		size += len(h.ID) + 48
+		size += len(h.ID) + 64
 	}
 	if size > 0 {
 		if c.replies.put(r, smallReplyBytes+size, 2*replyBytes) {

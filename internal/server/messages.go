@@ -2,6 +2,7 @@ package server
 
 import (
 	"slices"
+	"time"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
@@ -46,7 +47,7 @@ func (f *framer) addUpdate(u *chain.Update) {
 		Seq: uint64(u.Seq), Effect: uint32(u.Effect), Id: f.ids[len(f.ids)-len(u.ID):], Value: u.Value, Checksum: u.Checksum,
 		Client: u.Stamp.Client[:], Number: u.Stamp.Number, Done: u.Stamp.Done, Era: uint64(u.Stamp.Era),
 		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Number,
-		Horizon: uint64(u.Horizon),
+		Horizon: uint64(u.Horizon), Modified: u.Modified, Clock: int64(u.Clock), Traits: fromTraits(u.Traits),
 	}
 	f.pointers = append(f.pointers, p)
 }
@@ -81,13 +82,33 @@ func toUpdate(p *peerpb.Update) *chain.Update {
 		Seq: chain.Seq(p.Seq), Effect: chain.Effect(narrow(p.Effect)), ID: string(p.Id), Value: p.Value, Checksum: p.Checksum,
 		Stamp:   chain.Stamp{Client: toClient(p.Client), Number: p.Number, Done: p.Done, Era: placement.Era(p.Era)},
 		Result:  chain.Result{Status: chain.Status(narrow(p.Status)), Version: chain.Seq(p.Version), Number: p.Sum},
-		Horizon: placement.Era(p.Horizon),
+		Horizon: placement.Era(p.Horizon), Modified: p.Modified, Clock: time.Duration(p.Clock), Traits: toTraits(p.Traits),
+	}
+}
+
+func fromTraits(t *chain.Traits) *peerpb.Traits {
+	if t == nil {
+		return nil
+	}
+	return &peerpb.Traits{
+		Expires: int64(t.Expires), Attributes: []byte(t.Attributes),
+		Upload: uint64(t.Parts.Upload), PartBytes: uint32(t.Parts.Bytes), Size: t.Parts.Size, Checksum: t.Parts.Checksum,
+	}
+}
+
+func toTraits(p *peerpb.Traits) *chain.Traits {
+	if p == nil {
+		return nil
+	}
+	return &chain.Traits{
+		Expires: time.Duration(p.Expires), Attributes: string(p.Attributes),
+		Parts: chain.Parts{Upload: chain.Seq(p.Upload), Bytes: int(p.PartBytes), Size: p.Size, Checksum: p.Checksum},
 	}
 }
 
 func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 	p := &peerpb.Transfer{
-		Horizon: uint64(t.Ledger.Horizon), DigestCount: t.Digest.Count, DigestSum: t.Digest.Sum,
+		Horizon: uint64(t.Ledger.Horizon), Clock: int64(t.Ledger.Clock), DigestCount: t.Digest.Count, DigestSum: t.Digest.Sum,
 		After: []byte(t.After), Base: uint64(t.Base), Last: []byte(t.Last),
 	}
 	for client, s := range t.Ledger.Sessions {
@@ -100,7 +121,9 @@ func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 		p.Sessions = append(p.Sessions, session)
 	}
 	for _, o := range t.Objects {
-		p.Objects = append(p.Objects, &peerpb.Object{Id: []byte(o.ID), Version: uint64(o.Version), Checksum: o.Checksum, Value: o.Value})
+		p.Objects = append(p.Objects, &peerpb.Object{
+			Id: []byte(o.ID), Version: uint64(o.Version), Checksum: o.Checksum, Value: o.Value, Modified: o.Modified, Traits: fromTraits(o.Traits),
+		})
 	}
 	for _, version := range t.Kept {
 		p.Kept = append(p.Kept, uint64(version))
@@ -110,7 +133,7 @@ func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 
 func toTransfer(p *peerpb.Transfer) *chain.Transfer {
 	t := &chain.Transfer{
-		Ledger: chain.Ledger{Horizon: placement.Era(p.Horizon)},
+		Ledger: chain.Ledger{Horizon: placement.Era(p.Horizon), Clock: time.Duration(p.Clock)},
 		Digest: chain.Digest{Count: p.DigestCount, Sum: p.DigestSum},
 		After:  string(p.After), Base: chain.Seq(p.Base), Last: string(p.Last),
 	}
@@ -126,7 +149,9 @@ func toTransfer(p *peerpb.Transfer) *chain.Transfer {
 		t.Ledger.Sessions[toClient(s.Client)] = session
 	}
 	for _, o := range p.Objects {
-		header := chain.Header{ID: string(o.Id), Version: chain.Seq(o.Version), Size: len(o.Value), Checksum: o.Checksum}
+		header := chain.Header{
+			ID: string(o.Id), Version: chain.Seq(o.Version), Size: len(o.Value), Checksum: o.Checksum, Modified: o.Modified, Traits: toTraits(o.Traits),
+		}
 		t.Objects = append(t.Objects, chain.Object{Header: header, Value: o.Value})
 	}
 	for _, version := range p.Kept {

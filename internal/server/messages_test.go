@@ -10,19 +10,20 @@ import (
 
 func everyField() chain.Message {
 	result := chain.Result{Status: chain.StatusOverflow, Version: 1, Number: -2}
+	traits := &chain.Traits{Expires: 28, Attributes: "\xfe", Parts: chain.Parts{Upload: 29, Bytes: 30, Size: 31, Checksum: 32}}
 	return chain.Message{
 		Kind: chain.KindChunk, Flags: chain.FlagBusy, From: 1, To: 2, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Round: 7,
 		Updates: []*chain.Update{{
 			Seq: 8, Effect: chain.EffectPut, ID: "\xff", Value: []byte("v"), Checksum: 9, Result: result, Horizon: 10,
-			Stamp: chain.Stamp{Client: chain.ClientID{11}, Number: 12, Done: 13, Era: 14},
+			Stamp: chain.Stamp{Client: chain.ClientID{11}, Number: 12, Done: 13, Era: 14}, Modified: 33, Clock: 34, Traits: traits,
 		}},
 		Copy: &chain.Transfer{
-			Ledger: chain.Ledger{Horizon: 15, Sessions: map[chain.ClientID]*chain.Session{
+			Ledger: chain.Ledger{Horizon: 15, Clock: 35, Sessions: map[chain.ClientID]*chain.Session{
 				{16}: {Era: 17, Done: 18, Receipts: []chain.Receipt{{Number: 19, Result: result}}},
 				{20}: {Era: 21},
 			}},
 			Digest: chain.Digest{Count: 22, Sum: 23}, After: "a", Base: 24, Last: "\x00", Kept: []chain.Seq{25},
-			Objects: []chain.Object{{Header: chain.Header{ID: "o", Version: 26, Size: 1, Checksum: 27}, Value: []byte("w")}},
+			Objects: []chain.Object{{Header: chain.Header{ID: "o", Version: 26, Size: 1, Checksum: 27, Modified: 36, Traits: traits}, Value: []byte("w")}},
 		},
 	}
 }

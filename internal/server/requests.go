@@ -1,10 +1,13 @@
 package server
 
 import (
+	"cmp"
 	"math"
+	"time"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -17,7 +20,7 @@ func toClient(b []byte) (id chain.ClientID) {
 }
 
 // toRequest translates a client's request. The node refuses one that has no Op.
-func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64) chain.Request {
+func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64, arrived time.Time) chain.Request {
 	q := chain.Request{
 		Caller:    chain.Caller{Stream: stream, Tag: r.Tag},
 		Op:        chain.Op(narrow(r.Op)),
@@ -29,14 +32,52 @@ func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64) chain.Req
 		Volume:    placement.VolumeID(r.Volume),
 		After:     string(r.After),
 		Limit:     int(r.Limit),
+		Named:     len(r.Name) > 0,
+		Modified:  cmp.Or(r.ModifiedUnixNanos, arrived.UnixNano()),
+		TTL:       time.Duration(r.TtlNanos),
+	}
+	if p := r.Parts; p != nil {
+		q.Part = p.Index
+		q.Parts = chain.Parts{Upload: chain.Seq(p.Upload), Size: int64(min(p.Size, math.MaxInt64)), Checksum: p.Checksum}
+	}
+	if r.Attributes != nil {
+		encoded, err := (&api.Attributes{ContentType: r.Attributes.ContentType, Metadata: r.Attributes.Metadata}).MarshalVT()
+		if q.Attributes = string(encoded); err != nil || wire.CheckAttributes(r.Attributes) != nil {
+			q.Op = 0
+		}
 	}
 	if r.Number != 0 {
-		q.Stamp = chain.Stamp{Client: toClient(batch.Client), Number: r.Number, Done: r.Done, Era: placement.Era(r.Era)}
-		if len(batch.Client) != len(q.Stamp.Client) {
+		client := batch.Client
+		if q.Named {
+			client = r.Name
+		}
+		q.Stamp = chain.Stamp{Client: toClient(client), Number: r.Number, Done: r.Done, Era: placement.Era(r.Era)}
+		if len(client) != len(q.Stamp.Client) {
 			q.Op = 0
 		}
 	}
 	return q
+}
+
+// describe returns a header as users see it, when the volume's clock has the given reading.
+func describe(h *chain.Header, clock time.Duration) (size, checksum uint64, ttlNanos int64) {
+	t := h.Traits.Get()
+	if t.Expires != 0 {
+		ttlNanos = int64(max(t.Expires-clock, 1))
+	}
+	if t.Parts.Upload != 0 {
+		return uint64(t.Parts.Size), t.Parts.Checksum, ttlNanos
+	}
+	return uint64(h.Size), h.Checksum, ttlNanos
+}
+
+func toAttributes(encoded string) *api.Attributes {
+	if encoded == "" {
+		return nil
+	}
+	a := &api.Attributes{}
+	_ = a.UnmarshalVT([]byte(encoded)) // toRequest encoded it, and the record's checksum has covered it since
+	return a
 }
 
 func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
@@ -46,10 +87,15 @@ func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
 		r, m := &replies[i], &messages[i]
 		m.Tag, m.Status = r.Caller.Tag, api.Status(r.Result.Status)
 		m.Version, m.Number = uint64(r.Result.Version), r.Result.Number
-		m.Value, m.Size, m.Checksum = r.Object.Value, uint64(r.Object.Size), r.Object.Checksum
-		m.More = r.More
+		m.Value, m.ModifiedUnixNanos, m.More = r.Object.Value, r.Object.Modified, r.More
+		m.Size, m.Checksum, m.TtlNanos = describe(&r.Object.Header, r.Clock)
+		if t := r.Object.Traits; t != nil {
+			m.Attributes, m.Upload, m.PartBytes = toAttributes(t.Attributes), uint64(t.Parts.Upload), uint32(t.Parts.Bytes)
+		}
 		for _, h := range r.Headers {
-			m.Headers = append(m.Headers, &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), Size: uint64(h.Size), Checksum: h.Checksum})
+			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified}
+			header.Size, header.Checksum, header.TtlNanos = describe(&h, r.Clock)
+			m.Headers = append(m.Headers, header)
 		}
 		if r.Digest != nil {
 			m.Digest = &api.Digest{Count: r.Digest.Count, Sum: r.Digest.Sum}

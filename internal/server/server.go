@@ -119,8 +119,9 @@ func (c *Config) limits() chain.Limits {
 	const floor = 1 << 20
 	limits := chain.DefaultLimits()
 	scale := float64(c.MemoryBytes) / DefaultMemoryBytes
-	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes} {
+	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes, &limits.AgendaBytes} {
 		*bytes = max(floor, int(float64(*bytes)*scale))
 	}
+	limits.Names = int(float64(limits.Names) * scale)
 	return limits
 }

@@ -37,10 +37,11 @@ func (w *world) heal(load *workload) {
 	}
 	w.awaitHealth("liveness", mend)
 	for _, id := range load.ids {
-		if op := load.await(c, history.Op{Kind: history.Append, ID: id, Value: "."}); op.Outcome != history.OK {
+		if op := load.await(c, history.Op{Kind: history.Append, ID: id, Value: "."}); op.Outcome != history.OK && op.Outcome != history.TooLarge {
 			w.fail(fmt.Errorf("liveness: on a healthy cluster, %v", op))
 		}
 	}
+	w.awaitExpiry()
 	if !w.run(healLimit, w.replicasEqual) {
 		w.fail(errors.New("liveness: the replicas never became equal"))
 	}

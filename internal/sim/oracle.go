@@ -56,11 +56,14 @@ func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 	t.take(u)
 	t.updates, t.digests = append(t.updates, u), append(t.digests, t.digest)
 	stamp := chain.Stamp{Client: u.Stamp.Client, Number: u.Stamp.Number}
-	if t.stamps[stamp] {
+	if t.stamps[stamp] && stamp.Number != 0 {
 		o.fail(fmt.Errorf("exactly once: update %d of volume %d repeats an earlier one", u.Seq, v))
 	}
 	t.stamps[stamp] = true
 	o.checkDurable(c)
+	if t.hasParts = t.hasParts || u.Traits.Get().Parts.Upload != 0; t.hasParts {
+		o.checkParts(t)
+	}
 }
 
 // checkDurable checks that the whole serving set has synced all that is committed.

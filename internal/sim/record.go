@@ -21,6 +21,7 @@ var (
 	outcomes = map[chain.Status]history.Outcome{
 		chain.StatusOK: history.OK, chain.StatusNotFound: history.NotFound,
 		chain.StatusConditionFailed: history.ConditionFailed, chain.StatusNotNumber: history.NotNumber,
+		chain.StatusTooLarge: history.TooLarge,
 	}
 )
 
@@ -38,12 +39,22 @@ func (l *workload) perform(c *client, op history.Op, deadline time.Duration, the
 	} else if op.IfVersion != 0 {
 		q.Condition = chain.IfVersion
 	}
+	q.TTL = op.TTL + op.TTL/8 // the head's clock may be fast
+	if op.Large {
+		l.upload(c, q, deadline, func(put chain.Request) { l.attempt(c, op, put, deadline, then) }, func() { then(op, 0) })
+		return
+	}
+	l.attempt(c, op, q, deadline, then)
+}
+
+func (l *workload) attempt(c *client, op history.Op, q chain.Request, deadline time.Duration, then func(history.Op, chain.Status)) {
 	op.Call = l.Now()
-	c.start(q, deadline, func(r ending) {
+	l.fetch(c, q, deadline, func(r ending) {
 		switch {
+		case r.Result.Status == chain.StatusNoUpload:
 		case r.answered:
 			op.Outcome, op.Version, op.Sum = outcomes[r.Result.Status], uint64(r.Result.Version), r.Result.Number
-			op.Got, op.Size = string(r.Object.Value), r.Object.Size
+			op.Got, op.Size = string(r.Object.Value), size(r.Object.Header)
 			l.record(op)
 		case r.doubt.Number != 0:
 			l.reach("update with an unknown outcome", op.String)
@@ -93,7 +104,7 @@ func (l *workload) list(c *client, caller int, deadline time.Duration, then func
 			}
 			op := history.Op{Caller: caller, Call: began, Kind: history.Stat, ID: id, Outcome: history.NotFound}
 			if i := slices.IndexFunc(r.Headers, func(h chain.Header) bool { return h.ID == id }); i >= 0 {
-				op.Outcome, op.Version, op.Size = history.OK, uint64(r.Headers[i].Version), r.Headers[i].Size
+				op.Outcome, op.Version, op.Size = history.OK, uint64(r.Headers[i].Version), size(r.Headers[i])
 			}
 			l.record(op)
 		}

@@ -65,6 +65,12 @@ func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error
 	return stored.Header, found, nil
 }
 
+// Empty implements chain.Store.
+func (s *Store) Empty(v placement.VolumeID, id string) bool {
+	stored, found := s.replica(v).objects[id]
+	return found && stored.Size == 0
+}
+
 // Scan implements chain.Store. Like a real one, it does not read values, and so misses their damage.
 func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chain.Header) bool) error {
 	objects := s.replica(v).objects

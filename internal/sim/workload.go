@@ -17,6 +17,7 @@ type workload struct {
 	ids     []string
 	seen    map[string]uint64 // a version of each object, for conditions
 	think   time.Duration
+	exotic  float64 // the share of puts that are in parts, and of those that expire
 	values  int
 	stopped bool
 	unknown []unknown
@@ -35,6 +36,7 @@ func objectID(i int) string { return fmt.Sprint("k", i) }
 // start sets random callers going, until the workload is stopped.
 func (l *workload) start() {
 	l.think = pick(l.random, 60*time.Millisecond, 200*time.Millisecond)
+	l.exotic = pick(l.random, 0, 0.2, 0.5)
 	for i := range 3 {
 		c := l.newClient()
 		c.haste = pick[time.Duration](l.random, 1, 4, 30)
@@ -79,6 +81,9 @@ func (l *workload) randomOp() history.Op {
 	switch op.Kind {
 	case history.Put:
 		op.Value = fmt.Sprint(l.values * 1000)
+		if op.Large = l.chance(l.exotic); l.chance(l.exotic) {
+			op.TTL = pick(l.random, 50*time.Millisecond, 500*time.Millisecond, 3*time.Second)
+		}
 	case history.Append:
 		op.Value = fmt.Sprint(",", l.values)
 	case history.Increment:

@@ -1,6 +1,8 @@
 package codec
 
 import (
+	"time"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
@@ -28,6 +30,7 @@ type Summary struct {
 	Committed  chain.Seq
 	Sent       uint32 // how many updates follow Committed
 	Horizon    placement.Era
+	Clock      time.Duration
 	Objects    chain.Digest
 	Notes      chain.Digest // of the RecordSums of its sessions and updates
 }
@@ -68,7 +71,7 @@ func EncodeCheckpoint(c *Checkpoint) []byte {
 	for id, s := range c.Volumes {
 		b = appendStanding(appendNumber(appendNumber(b, id), s.Generation), s.Standing)
 		b = appendNumber(appendNumber(appendNumber(b, s.Committed), s.Sent), s.Horizon)
-		b = appendDigest(appendDigest(b, s.Objects), s.Notes)
+		b = appendDigest(appendDigest(appendNumber(b, s.Clock), s.Objects), s.Notes)
 	}
 	b = appendNumber(b, len(c.Dead))
 	for _, s := range c.Dead {
@@ -93,6 +96,7 @@ func DecodeCheckpoint(content []byte) (*Checkpoint, error) {
 			Committed:  chain.Seq(r.number()),
 			Sent:       uint32(r.number()),
 			Horizon:    placement.Era(r.number()),
+			Clock:      time.Duration(r.number()),
 			Objects:    r.digest(),
 			Notes:      r.digest(),
 		}

@@ -14,7 +14,7 @@ import (
 const MaxInlineBytes = 2048
 
 // MaxHeaderRecordBytes bounds a record of KindHeader.
-const MaxHeaderRecordBytes = MaxInlineBytes + 2*binary.MaxVarintLen64 + 16
+const MaxHeaderRecordBytes = MaxInlineBytes + chain.MaxAttributeBytes + 128
 
 // Space is the range of keys that a volume uses between two clears.
 type Space struct {
@@ -122,7 +122,7 @@ func EncodeHeader(key []byte, o chain.Object) []byte {
 	if !Inline(o.Size) {
 		o.Value = nil
 	}
-	return append(sealRecord(key, appendHeader(newRecord(24+len(o.Value)), o.Header)), o.Value...)
+	return append(sealRecord(key, appendHeader(newRecord(32+o.Traits.Bytes()+len(o.Value)), o.Header)), o.Value...)
 }
 
 // DecodeHeader undoes EncodeHeader. An inline value is not checked, and shares the record's memory.

@@ -1,6 +1,8 @@
 package codec
 
 import (
+	"time"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
@@ -61,9 +63,10 @@ func DecodeWrites(b []byte) ([]chain.Write, error) {
 func appendUpdate(b []byte, u *chain.Update) []byte {
 	b = appendNumber(appendNumber(b, u.Seq), u.Effect)
 	b = appendWord(appendBytes(appendBytes(b, u.ID), u.Value), u.Checksum)
+	b = appendTraits(appendWord(b, uint64(u.Modified)), u.Traits)
 	b = append(b, u.Stamp.Client[:]...)
 	b = appendNumber(appendNumber(appendNumber(b, u.Stamp.Number), u.Stamp.Done), u.Stamp.Era)
-	return appendNumber(appendResult(b, u.Result), u.Horizon)
+	return appendNumber(appendNumber(appendResult(b, u.Result), u.Horizon), u.Clock)
 }
 
 func (r *reader) update() *chain.Update {
@@ -73,9 +76,12 @@ func (r *reader) update() *chain.Update {
 		ID:       r.text(),
 		Value:    r.bytes(),
 		Checksum: r.word(),
+		Modified: int64(r.word()),
+		Traits:   r.traits(),
 		Stamp:    chain.Stamp{Client: r.client(), Number: r.number(), Done: r.number(), Era: placement.Era(r.number())},
 		Result:   r.result(),
 		Horizon:  placement.Era(r.number()),
+		Clock:    time.Duration(r.number()),
 	}
 }
 
@@ -101,15 +107,37 @@ func (r *reader) standing() chain.Standing {
 }
 
 func appendHeader(b []byte, h chain.Header) []byte {
-	return appendWord(appendNumber(appendNumber(b, h.Version), h.Size), h.Checksum)
+	b = appendWord(appendNumber(appendNumber(b, h.Version), h.Size), h.Checksum)
+	return appendTraits(appendWord(b, uint64(h.Modified)), h.Traits)
 }
 
 func (r *reader) header(id string) chain.Header {
-	return chain.Header{ID: id, Version: chain.Seq(r.number()), Size: int(r.number()), Checksum: r.word()}
+	return chain.Header{
+		ID: id, Version: chain.Seq(r.number()), Size: int(r.number()), Checksum: r.word(), Modified: int64(r.word()), Traits: r.traits(),
+	}
+}
+
+func appendTraits(b []byte, t *chain.Traits) []byte {
+	if b = appendFlag(b, t != nil); t == nil {
+		return b
+	}
+	b = appendBytes(appendNumber(b, t.Expires), t.Attributes)
+	return appendWord(appendNumber(appendNumber(appendNumber(b, t.Parts.Upload), t.Parts.Bytes), t.Parts.Size), t.Parts.Checksum)
+}
+
+func (r *reader) traits() *chain.Traits {
+	if !r.flag() {
+		return nil
+	}
+	return &chain.Traits{
+		Expires:    time.Duration(r.number()),
+		Attributes: r.text(),
+		Parts:      chain.Parts{Upload: chain.Seq(r.number()), Bytes: int(r.number()), Size: int64(r.number()), Checksum: r.word()},
+	}
 }
 
 func appendLedger(b []byte, l *chain.Ledger) []byte {
-	b = appendNumber(appendNumber(b, l.Horizon), len(l.Sessions))
+	b = appendNumber(appendNumber(appendNumber(b, l.Horizon), l.Clock), len(l.Sessions))
 	for id, s := range l.Sessions {
 		b = appendSession(append(b, id[:]...), s)
 	}
@@ -117,7 +145,8 @@ func appendLedger(b []byte, l *chain.Ledger) []byte {
 }
 
 func (r *reader) ledger() *chain.Ledger {
-	l := &chain.Ledger{Horizon: placement.Era(r.number()), Sessions: make(map[chain.ClientID]*chain.Session)}
+	l := &chain.Ledger{Horizon: placement.Era(r.number()), Clock: time.Duration(r.number())}
+	l.Sessions = make(map[chain.ClientID]*chain.Session)
 	for n := r.count(); n > 0 && !r.bad; n-- {
 		id := r.client()
 		l.Sessions[id] = r.session()

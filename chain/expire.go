@@ -1,0 +1,131 @@
+package chain
+
+import (
+	"slices"
+	"time"
+)
+
+// Lifetimes run on a clock of the volume's own, which is part of its history.
+// Each update carries a reading, and a member adds the time since that update
+// reached it, on its monotonic clock. It arrived after it was numbered, so a
+// new head's clock can be behind the old one's, and never ahead.
+
+const (
+	// stepsPerTick bounds the removals of one Tick. A scan of ChunkObjects counts for scanSteps.
+	stepsPerTick, scanSteps = 1024, 256
+	// soon is how far ahead a deadline keeps a node from being Idle.
+	soon = time.Second
+)
+
+// clock returns the reading in the last update, which is zero until something can expire.
+func (s *State) clock() time.Duration {
+	if len(s.Sent) > 0 {
+		return s.Sent[len(s.Sent)-1].Clock
+	}
+	return s.Ledger.Clock
+}
+
+// clock is never zero: that would be no deadline.
+func (r *replica) clock() time.Duration {
+	if last := r.state.clock(); last != 0 {
+		return last + r.node.now - r.clockRead
+	}
+	return 1
+}
+
+func (r *replica) keepAgenda() {
+	if r.agenda == nil && r.state.clock() != 0 && r.isHead() && r.serving() {
+		r.agenda = &agenda{replica: r}
+		r.node.agendas = append(r.node.agendas, r.agenda)
+	}
+}
+
+func (n *Node) tickAgendas() {
+	n.agendas = slices.DeleteFunc(n.agendas, func(a *agenda) bool { return a.replica.agenda != a || a.replica.gone || a.replica.lost() })
+	n.expiring = false
+	steps := stepsPerTick
+	for i, a := range n.agendas {
+		if steps -= a.replica.expire(steps); steps <= 0 {
+			n.agendas, n.expiring = slices.Concat(n.agendas[i+1:], n.agendas[:i+1]), true // the others go first next time
+			return
+		}
+		n.expiring = n.expiring || a.next() <= a.replica.clock()+soon
+	}
+}
+
+// expire removes what is due, and returns the steps that it took.
+func (r *replica) expire(limit int) (steps int) {
+	a, n := r.agenda, r.node
+	if a.next() == never || r.chain.Settling || (r.tooShort() && !r.state.Damaged) {
+		return 0
+	}
+	for steps < limit && a.next() <= r.clock() && r.hasRoom(&Request{}) {
+		if key, due := a.take(r.clock()); due {
+			r.remove(key)
+			steps++
+		} else {
+			steps += scanSteps + r.survey()
+		}
+	}
+	if n.now-r.clockRead >= n.Limits.ClockEvery && len(r.state.Sent) == 0 {
+		r.issue(&Update{}) // a restart goes on from the last reading
+	}
+	return steps
+}
+
+// survey reads the next headers into the agenda, and returns how many it found overdue.
+func (r *replica) survey() (overdue int) {
+	a := r.agenda
+	if !a.scanning {
+		a.restart()
+		for _, u := range r.state.Sent {
+			if at := u.Traits.Get().Expires; at != 0 {
+				a.add(deadline{at, u.ID})
+			}
+		}
+	}
+	var keys []string
+	seen, now := 0, r.clock()
+	err := r.node.Store.Scan(r.chain.Volume, "", a.scanned, func(h Header) bool {
+		if at := h.Traits.Get().Expires; at > now {
+			a.add(deadline{at, h.ID})
+		} else if at != 0 {
+			keys = append(keys, h.ID)
+		}
+		a.scanned = h.ID
+		seen++
+		return seen < r.node.Limits.ChunkObjects
+	})
+	a.scanning = err == nil && seen == r.node.Limits.ChunkObjects
+	if err != nil {
+		r.markDamaged()
+		a.complete = min(a.complete, now+r.node.Limits.ClockEvery)
+	}
+	for _, key := range keys {
+		r.remove(key)
+	}
+	return len(keys)
+}
+
+// remove deletes an object, unless it has been given more time.
+func (r *replica) remove(key string) {
+	o, err := r.newest(key, false)
+	if at := o.Traits.Get().Expires; err == nil && (at == 0 || at > r.clock()) {
+		return
+	}
+	done := true
+	if upload := uploadOf(key); upload != 0 && err == nil {
+		done, err = r.dismantle(upload)
+	}
+	switch {
+	case err != nil:
+		r.markDamaged()
+		r.agenda.add(deadline{r.clock() + r.node.Limits.ClockEvery, key})
+	case !done:
+		r.agenda.add(deadline{r.clock() + 1, key})
+	default:
+		r.observe(EventExpired)
+		r.release(o.Header)
+		r.issue(&Update{Effect: EffectDelete, ID: key})
+	}
+}

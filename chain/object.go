@@ -1,0 +1,92 @@
+package chain
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// Header describes an object.
+type Header struct {
+	ID       string // in a Store, the key: see [ObjectID]
+	Version  Seq
+	Size     int
+	Checksum uint64 // of the value
+	Modified int64  // in Unix nanoseconds; nothing depends on it
+	Traits   *Traits
+}
+
+// MaxAttributeBytes bounds Traits.Attributes.
+const MaxAttributeBytes = 2600
+
+// Traits are what a plain object lacks, so that it pays for none of them.
+// They are shared: never edit them.
+type Traits struct {
+	Expires    time.Duration // on the volume's clock; zero is never
+	Attributes string        // the shell's encoding of a content type and metadata
+	Parts      Parts
+}
+
+// Parts says where the bytes of a large object are. Its own value is empty.
+type Parts struct {
+	Upload   Seq   // zero unless the object is large
+	Bytes    int   // of each part but the last
+	Size     int64 // of them all
+	Checksum uint64
+}
+
+// Get returns the traits, which are all zero if t is nil.
+func (t *Traits) Get() Traits {
+	if t == nil {
+		return Traits{}
+	}
+	return *t
+}
+
+// Bytes estimates the memory that t holds.
+func (t *Traits) Bytes() int {
+	if t == nil {
+		return 0
+	}
+	return 64 + len(t.Attributes)
+}
+
+// Object is a header and its value. The value is shared: never edit it.
+type Object struct {
+	Header
+	Value []byte
+}
+
+// Checksum returns the checksum that goes with a value.
+func Checksum(value []byte) uint64 { return xxhash.Sum64(value) }
+
+// Sum is the header's share of a Digest.
+func (h Header) Sum() uint64 {
+	var words [11 * 8]byte
+	b := appendWords(words[:0], xxhash.Sum64String(h.ID), uint64(h.Version), uint64(h.Size), h.Checksum, uint64(h.Modified))
+	if t := h.Traits; t != nil {
+		p := t.Parts
+		b = appendWords(b, uint64(t.Expires), xxhash.Sum64String(t.Attributes), uint64(p.Upload), uint64(p.Bytes), uint64(p.Size), p.Checksum)
+	}
+	return xxhash.Sum64(b)
+}
+
+func appendWords(b []byte, words ...uint64) []byte {
+	for _, w := range words {
+		b = binary.LittleEndian.AppendUint64(b, w)
+	}
+	return b
+}
+
+// Digest summarises a set of objects, whatever their order.
+type Digest struct {
+	Count uint64
+	Sum   uint64
+}
+
+// Add counts in an object by its Header.Sum.
+func (d *Digest) Add(sum uint64) { d.Count++; d.Sum += sum }
+
+// Remove undoes Add.
+func (d *Digest) Remove(sum uint64) { d.Count--; d.Sum -= sum }

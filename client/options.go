@@ -1,0 +1,130 @@
+package client
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+const maxRequestIDBytes = 128
+
+// UpdateOption configures an update. One that does not suit the call makes it fail with [ErrInvalidOption].
+type UpdateOption func(*updateOptions)
+
+type updateOptions struct {
+	versions    []Version // the object must be at each; zero means absent
+	requestID   string
+	modified    time.Time
+	ttl         time.Duration
+	contentType string
+	metadata    map[string]string
+	size        int64
+	sized       bool
+}
+
+// IfVersion makes the update fail with [ErrConditionFailed] unless the object is
+// at version v. Zero, which is what Get reports of a missing object, means [IfAbsent].
+func IfVersion(v Version) UpdateOption {
+	return func(o *updateOptions) { o.versions = append(o.versions, v) }
+}
+
+// IfAbsent makes the update fail with [ErrConditionFailed] if the object exists.
+func IfAbsent() UpdateOption { return IfVersion(0) }
+
+// WithTTL has a put's object deleted once d has passed, and no sooner. Zero is for
+// ever, and the limit is 100 years. An outage may lengthen the object's life.
+func WithTTL(d time.Duration) UpdateOption { return func(o *updateOptions) { o.ttl = d } }
+
+// WithContentType gives a put's object a media type, of up to 255 printable ASCII characters.
+func WithContentType(t string) UpdateOption { return func(o *updateOptions) { o.contentType = t } }
+
+// WithMetadata gives a put's object up to 32 pairs, of 2,048 bytes in all. A name
+// is 1 to 64 of a-z, 0-9, "-" and "_". A value is UTF-8, with no control
+// characters and no space at either end.
+func WithMetadata(pairs map[string]string) UpdateOption {
+	pairs = maps.Clone(pairs)
+	return func(o *updateOptions) { o.metadata = pairs }
+}
+
+// WithModified sets [Info.Modified], to a time between the years 1678 and 2262.
+func WithModified(t time.Time) UpdateOption { return func(o *updateOptions) { o.modified = t } }
+
+// WithRequestID lets any client repeat the update. For 9 minutes at least, another
+// call of the same kind, on the same object and with the same ID, has no effect and
+// gets the first one's result. The ID has up to 128 bytes; an empty one is none.
+//
+// A Client's own retries need no ID. This is for a retry that may come from another process.
+func WithRequestID(id string) UpdateOption { return func(o *updateOptions) { o.requestID = id } }
+
+// WithSize tells [Client.Upload] how many bytes to expect. It then refuses too
+// many at once, and stores nothing if the reader gives another number.
+func WithSize(bytes int64) UpdateOption {
+	return func(o *updateOptions) { o.size, o.sized = bytes, true }
+}
+
+func gather(opts []UpdateOption) *updateOptions {
+	o := &updateOptions{}
+	for _, opt := range opts {
+		opt(o)
+	}
+	return o
+}
+
+// prepare checks the caller's arguments and applies the options.
+func (r *request) prepare(opts []UpdateOption) error {
+	switch {
+	case len(r.id) == 0 || len(r.id) > MaxIDBytes:
+		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, MaxIDBytes, len(r.id))
+	case len(r.value) > MaxValueBytes:
+		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(r.value), MaxValueBytes)
+	case len(opts) == 0:
+		return nil
+	}
+	o := gather(opts)
+	if o.sized {
+		return fmt.Errorf("%w: only an upload takes a size", ErrInvalidOption)
+	}
+	return r.apply(o)
+}
+
+func (r *request) apply(o *updateOptions) error {
+	for _, version := range o.versions {
+		if version != o.versions[0] {
+			return fmt.Errorf("%w: the conditions contradict each other", ErrConditionFailed)
+		}
+		r.condition, r.version = api.Condition_CONDITION_VERSION, uint64(version)
+		if version == 0 {
+			r.condition = api.Condition_CONDITION_ABSENT
+		}
+	}
+	e := &extras{ttl: o.ttl}
+	if o.contentType != "" || len(o.metadata) > 0 {
+		e.attributes = &api.Attributes{ContentType: o.contentType, Metadata: o.metadata}
+	}
+	if !o.modified.IsZero() {
+		if e.modified = o.modified.UnixNano(); !time.Unix(0, e.modified).Equal(o.modified) {
+			return fmt.Errorf("%w: the modification time %v is out of range", ErrInvalidOption, o.modified)
+		}
+	}
+	if o.requestID != "" {
+		name := sha256.Sum256(fmt.Appendf(nil, "%d %q %q", r.op, r.id, o.requestID))
+		e.name = name[:16]
+	}
+	switch err := wire.CheckAttributes(e.attributes); {
+	case err != nil:
+		return fmt.Errorf("%w: %w", ErrInvalidOption, err)
+	case o.ttl < 0 || o.ttl > placement.MaxTTL:
+		return fmt.Errorf("%w: a time to live must be between zero and 100 years, not %v", ErrInvalidOption, o.ttl)
+	case len(o.requestID) > maxRequestIDBytes:
+		return fmt.Errorf("%w: a request ID may have %d bytes, not %d", ErrInvalidOption, maxRequestIDBytes, len(o.requestID))
+	case r.op != api.Op_OP_PUT && (o.ttl != 0 || e.attributes != nil):
+		return fmt.Errorf("%w: only a put takes a time to live, a content type or metadata", ErrInvalidOption)
+	}
+	r.extras = e
+	return nil
+}

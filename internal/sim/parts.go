@@ -1,0 +1,108 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+)
+
+const partBytes = 3
+
+func size(h chain.Header) int { return h.Size + int(h.Traits.Get().Parts.Size) }
+
+// upload sends a put's value in parts. Then it calls finish with the put that ends the upload, or else fail.
+func (l *workload) upload(c *client, put chain.Request, deadline time.Duration, finish func(chain.Request), fail func()) {
+	var steps []chain.Request
+	for part := range slices.Chunk(put.Value, partBytes) {
+		steps = append(steps, chain.Request{Op: chain.OpPutPart, Part: uint32(len(steps)), Value: part})
+	}
+	if extra := pick(l.random, 0, 0, 0, chain.OpRenewUpload, chain.OpAbortUpload); extra != 0 {
+		steps = slices.Insert(steps, l.random.IntN(len(steps)+1), chain.Request{Op: extra})
+	}
+	put.Parts, put.Value = chain.Parts{Size: int64(len(put.Value)), Checksum: chain.Checksum(put.Value)}, nil
+	var next func(ending)
+	next = func(r ending) {
+		if put.Parts.Upload == 0 {
+			put.Parts.Upload = r.Result.Version
+		}
+		switch {
+		case r.Result.Status != chain.StatusOK || l.chance(0.05):
+			fail()
+		case len(steps) == 0:
+			finish(put)
+		default:
+			q := steps[0]
+			q.ID, q.Parts.Upload, steps = put.ID, put.Parts.Upload, steps[1:]
+			c.start(q, deadline, next)
+		}
+	}
+	c.start(chain.Request{Op: chain.OpBeginUpload, ID: put.ID}, deadline, next)
+}
+
+// fetch is client.start, but follows a get of a large object with gets of its parts.
+func (l *workload) fetch(c *client, q chain.Request, deadline time.Duration, end func(ending)) {
+	c.start(q, deadline, func(whole ending) {
+		parts := whole.Object.Traits.Get().Parts
+		if q.Op != chain.OpGet || parts.Upload == 0 {
+			end(whole)
+			return
+		}
+		var next func(index uint32)
+		next = func(index uint32) {
+			c.start(chain.Request{Op: chain.OpGetPart, ID: q.ID, Parts: parts, Part: index}, deadline, func(r ending) {
+				whole.Object.Value = slices.Concat(whole.Object.Value, r.Object.Value)
+				switch {
+				case r.Result.Status != chain.StatusOK:
+					end(ending{})
+				case int64(len(whole.Object.Value)) < parts.Size:
+					next(index + 1)
+				default:
+					end(whole)
+				}
+			})
+		}
+		next(0)
+	})
+}
+
+// partsInUse returns the keys of the parts that the objects refer to.
+func (t *truth) partsInUse() (keys []string) {
+	for _, o := range t.objects {
+		parts := o.Traits.Get().Parts
+		for i := 0; int64(i*parts.Bytes) < parts.Size; i++ {
+			keys = append(keys, chain.PartKey(parts.Upload, uint32(i)))
+		}
+	}
+	return keys
+}
+
+// checkParts checks that no large object lacks a part.
+func (o *oracle) checkParts(t *truth) {
+	for _, key := range t.partsInUse() {
+		if _, found := t.objects[key]; !found {
+			o.fail(fmt.Errorf("whole objects: part %q is missing after update %d", key, t.committed()))
+		}
+	}
+}
+
+// awaitExpiry waits until nothing is left to expire, and every part belongs to an object.
+func (w *world) awaitExpiry() {
+	tidy := func() bool {
+		return !slices.ContainsFunc(w.oracle.volumes, func(t *truth) bool {
+			used := t.partsInUse()
+			return slices.ContainsFunc(slices.Collect(maps.Values(t.objects)), func(o record) bool {
+				_, isObject := chain.ObjectID(o.ID)
+				return o.Traits.Get().Expires != 0 || !(isObject || slices.Contains(used, o.ID))
+			})
+		})
+	}
+	for end := w.Now() + healLimit; w.failure == nil && !tidy(); w.run(200*time.Millisecond, nil) {
+		if w.Now() > end {
+			w.fail(errors.New("liveness: an object never expired, or the parts of an upload were left behind"))
+		}
+	}
+}
