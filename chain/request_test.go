@@ -14,7 +14,7 @@ func TestABadRequestIsRefusedAndChangesNothing(t *testing.T) {
 		status  Status
 	}{
 		"no operation":       {Request{ID: "x"}, StatusInvalid},
-		"unknown operation":  {Request{Op: OpCheck + 1, ID: "x"}, StatusInvalid},
+		"unknown operation":  {Request{Op: OpAbortUpload + 1, ID: "x"}, StatusInvalid},
 		"unknown condition":  {Request{Op: OpPut, ID: "x", Condition: IfAbsent + 1}, StatusInvalid},
 		"put with no ID":     {put("", "v"), StatusInvalid},
 		"get with no ID":     {Request{Op: OpGet}, StatusInvalid},

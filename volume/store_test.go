@@ -212,18 +212,18 @@ func TestAuditReadsEveryLargeValue(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
 	const objects = 2*auditPageItems + 1
 	for i := range objects {
-		p.put(0, fmt.Sprintf("%03d", i), noise(i, 3000))
+		p.put(0, fmt.Sprintf("%03d", i), noise(i, 5000))
 	}
 	p.save(t)
 	read := 0
 	must(t, p.Audit(t.Context(), 0, func(bytes int) { read += bytes }))
-	if read < objects*3000 {
-		t.Fatalf("the audit was paced for %d bytes, want %d or more", read, objects*3000)
+	if read < objects*5000 {
+		t.Fatalf("the audit was paced for %d bytes, want %d or more", read, objects*5000)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	if err := p.Audit(ctx, 0, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
 		t.Fatalf("a cancelled audit gave %v", err)
 	}
-	flip(t, filepath.Join(p.opts.Dir, badgerDir, "*.vlog"), noise(objects-1, 3000))
+	flip(t, filepath.Join(p.opts.Dir, badgerDir, "*.vlog"), noise(objects-1, 5000))
 	wantDamaged(t, "audit", p.Audit(t.Context(), 0, nil))
 }

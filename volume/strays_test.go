@@ -11,7 +11,7 @@ import (
 func TestRecordsThatComeBackDoNoHarmAndAreRemoved(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
 	p.whole(1)
-	large := noise(1, 3000)
+	large := noise(1, 5000)
 	p.put(1, "kept", large)
 	for seq := range chain.Seq(2) {
 		u := &chain.Update{Seq: seq + 1, Effect: chain.EffectPut, ID: "sent", Value: large, Checksum: chain.Checksum(large)}

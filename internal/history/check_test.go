@@ -24,6 +24,25 @@ func got(value string, version uint64) Op {
 	return Op{Kind: Get, Got: value, Outcome: OK, Version: version}
 }
 
+func TestAnObjectMayExpireButNotEarlyAndNotComeBack(t *testing.T) {
+	put := Op{Call: 10, Return: 20, Kind: Put, ID: "x", Value: "1", TTL: 100, Outcome: OK}
+	get := func(at time.Duration, outcome Outcome) Op {
+		return Op{Call: at, Return: at + 1, Kind: Get, ID: "x", Outcome: outcome, Got: "1"}
+	}
+	for name, test := range map[string]struct {
+		ops   []Op
+		legal bool
+	}{
+		"late":  {[]Op{put, get(200, OK), get(300, NotFound)}, true},
+		"early": {[]Op{put, get(100, NotFound)}, false},
+		"back":  {[]Op{put, get(200, NotFound), get(300, OK)}, false},
+	} {
+		if err := Check(test.ops, time.Minute); (err == nil) != test.legal {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
 func TestLegalHistoriesPass(t *testing.T) {
 	unknown := Op{Kind: Put, Value: "b", Outcome: Unknown}
 	for name, ops := range map[string][]Op{

@@ -10,9 +10,10 @@ import (
 	"github.com/catenastore/catena/chain"
 )
 
-// onlyInScenarios holds the events that take a forked history. An operator's
-// consent to loss makes one, and no random run gives that. testdata/recover_*.txt do.
-var onlyInScenarios = map[chain.Event]bool{chain.EventAdopted: true, chain.EventCopyMismatch: true}
+// onlyInScenarios holds the events that a few hundred seeds need not reach. Two take a
+// forked history, which only an operator's consent to loss makes: see testdata/recover_*.txt.
+// The third takes a head that dies between two of its own updates: see chain's tests.
+var onlyInScenarios = map[chain.Event]bool{chain.EventAdopted: true, chain.EventCopyMismatch: true, chain.EventPartsKept: true}
 
 // paths lists every fault and rare path, and whether random runs must reach it.
 func paths(t *testing.T) map[string]bool {

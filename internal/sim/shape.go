@@ -48,7 +48,7 @@ func randomShape(random *rand.Rand) shape {
 	s.limits.AgendaBytes, s.limits.ClockEvery = pick(random, 100, 1<<20), pick(random, 300*time.Millisecond, time.Minute)
 	s.limits.UploadPatience, s.limits.ReaderPatience = pick(random, 300*time.Millisecond, 3*time.Second), pick(random, 0, time.Second)
 	if random.IntN(4) == 0 {
-		s.limits.SentBytes, s.limits.BacklogBytes, s.limits.ChunkBytes = 300, 200, 200
+		s.limits.SentBytes, s.limits.BacklogBytes, s.limits.ChunkBytes = 300, 200, pick(random, 1, 200)
 	}
 	return s
 }

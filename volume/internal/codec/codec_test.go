@@ -3,7 +3,9 @@ package codec
 import (
 	"bytes"
 	"errors"
+	"math"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/catenastore/catena/chain"
@@ -19,6 +21,7 @@ var (
 	update   = &chain.Update{
 		Seq: 9, Effect: chain.EffectPut, ID: "id\xff", Value: []byte("value"), Checksum: chain.Checksum([]byte("value")),
 		Stamp: chain.Stamp{Client: client, Number: 8, Done: 7, Era: 2}, Result: result, Horizon: 1,
+		Modified: -10, Clock: 11, Traits: &chain.Traits{Expires: 12, Attributes: "a", Parts: chain.Parts{Upload: 13, Bytes: 14, Size: 15, Checksum: 16}},
 	}
 )
 
@@ -67,7 +70,7 @@ func (c format[T]) check(t *testing.T, b []byte) {
 }
 
 func FuzzWrites(f *testing.F) {
-	ledger := &chain.Ledger{Horizon: 1, Sessions: map[chain.ClientID]*chain.Session{client: session}}
+	ledger := &chain.Ledger{Horizon: 1, Clock: 2, Sessions: map[chain.ClientID]*chain.Session{client: session}}
 	format[[]chain.Write]{
 		sample: []chain.Write{
 			{Kind: chain.WriteAppend, Volume: 17, Update: update},
@@ -130,7 +133,7 @@ func FuzzIdentity(f *testing.F) {
 
 func FuzzCheckpoint(f *testing.F) {
 	summary := Summary{
-		Generation: 4, Standing: standing, Committed: 8, Sent: 1, Horizon: 2,
+		Generation: 4, Standing: standing, Committed: 8, Sent: 1, Horizon: 2, Clock: 3,
 		Objects: chain.Digest{Count: 1, Sum: 2}, Notes: chain.Digest{Count: 3, Sum: 4},
 	}
 	format[*Checkpoint]{
@@ -150,6 +153,16 @@ func TestRecordBelongsToItsKey(t *testing.T) {
 	}
 }
 
+// A larger one would go to the value log, from which a deleted record can come back.
+func TestTheLargestHeaderRecordIsWithinItsBound(t *testing.T) {
+	parts := chain.Parts{Upload: math.MaxUint64, Bytes: -1, Size: -1}
+	traits := &chain.Traits{Expires: -1, Attributes: strings.Repeat("a", chain.MaxAttributeBytes), Parts: parts}
+	o := chain.Object{Header: chain.Header{Version: math.MaxUint64, Size: MaxInlineBytes, Traits: traits}, Value: make([]byte, MaxInlineBytes)}
+	if size := len(EncodeHeader(nil, o)); size > MaxHeaderRecordBytes {
+		t.Errorf("it has %d bytes, over the bound of %d", size, MaxHeaderRecordBytes)
+	}
+}
+
 // TestFormatIsFixed fails when a change needs a new Format.
 func TestFormatIsFixed(t *testing.T) {
 	key := space.Key(KindHeader, update.ID)
@@ -159,7 +172,7 @@ func TestFormatIsFixed(t *testing.T) {
 		EncodeIdentity(Identity{1, 2, "c"}),
 		EncodeCheckpoint(&Checkpoint{1, 2, 3, map[placement.VolumeID]Summary{17: {Generation: 4, Committed: 5, Sent: 6}}, []Space{space}}),
 	}, nil)
-	if sum := chain.Checksum(got); sum != 0x3dfe4b5010d19b2e {
+	if sum := chain.Checksum(got); sum != 0x858ce8c8839e9630 {
 		t.Fatalf("format %d now has the fingerprint %#x", Format, sum)
 	}
 }
