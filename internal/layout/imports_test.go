@@ -30,6 +30,8 @@ func allowed(from, to string) bool {
 	switch {
 	case within(to, "cmd"):
 		return within(from, "cmd")
+	case within(to, "catenatest"): // it would bring package testing into the product
+		return false
 	case within(to, "bench", "internal/sim"):
 		return within(from, "bench", "cmd")
 	}
@@ -64,6 +66,8 @@ func TestWrongImportsAreFound(t *testing.T) {
 		{"client", "internal/wire", false},
 		{"internal/server", "volume", false},
 		{"bench", "internal/sim", false},
+		{"catenatest", "internal/server", false},
+		{"cmd/catena", "catenatest", true},
 		{"placement", "chain", true},
 		{"chain/internal/queue", "volume", true},
 		{"client", "chain", true},
