@@ -131,14 +131,8 @@ func (r *replica) readChunk(fetch *Transfer) (chunk *Transfer, final bool, err e
 	if err != nil {
 		return nil, false, err
 	}
-	for _, id := range wanted {
-		o, found, err := store.Get(v, id)
-		if err != nil || !found {
-			return nil, false, ErrDamaged
-		}
-		chunk.Objects = append(chunk.Objects, o)
-	}
-	return chunk, final, nil
+	chunk.Objects, err = store.GetAll(v, wanted)
+	return chunk, final, err
 }
 
 // tickSource gives up on a joiner that holds up the chain, even with no master to say so.

@@ -23,6 +23,8 @@ type Store interface {
 	Digest(v placement.VolumeID) Digest
 	// Get returns a committed object, checked against its checksum.
 	Get(v placement.VolumeID, id string) (o Object, found bool, err error)
+	// GetAll is Get for objects that exist, and lie close together. The IDs are in order.
+	GetAll(v placement.VolumeID, ids []string) ([]Object, error)
 	// Stat is Get without the value, which it does not read if it is large.
 	Stat(v placement.VolumeID, id string) (h Header, found bool, err error)
 	// Empty reports whether a committed object has no bytes in its value. It reads no disk.

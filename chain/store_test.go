@@ -68,3 +68,10 @@ func (s *fakeStore) Empty(_ placement.VolumeID, id string) bool {
 	o, found := s.objects[id]
 	return found && o.Size == 0
 }
+
+func (s *fakeStore) GetAll(_ placement.VolumeID, ids []string) (objects []Object, _ error) {
+	for _, id := range ids {
+		objects = append(objects, s.objects[id])
+	}
+	return objects, nil
+}

@@ -52,9 +52,7 @@ func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error)
 	if err != nil {
 		return chain.Object{}, false, objectError(v, id, err)
 	}
-	e := r.newEntry(o.ID)
-	e.Object, e.checked = o, true
-	s.cache.add(e)
+	s.remember(r, o)
 	return o, true, nil
 }
 

@@ -128,11 +128,11 @@ func list(s *Store, v placement.VolumeID, prefix, after string, limit int) (head
 
 // describe prints a state so that nil and empty lists are alike.
 func describe(s *chain.State) string {
-	text := fmt.Sprint(s.Standing, s.Committed, s.Ledger.Horizon)
+	text := fmt.Sprint(s.Standing, s.Committed, s.Ledger.Horizon, s.Ledger.Clock)
 	for _, u := range s.Sent {
 		short := *u
-		short.Value = nil
-		text += fmt.Sprint(short, chain.Checksum(u.Value))
+		short.Value, short.Traits = nil, nil
+		text += fmt.Sprint(short, chain.Checksum(u.Value), u.Traits.Get())
 	}
 	var sessions []string
 	for id, session := range s.Ledger.Sessions {
@@ -153,10 +153,10 @@ func (v *modelVolume) compare(s *Store, id placement.VolumeID) error {
 		if err != nil {
 			return err
 		}
-		if h, found, err := s.Stat(id, want.ID); err != nil || !found || h != want.Header {
+		if h, found, err := s.Stat(id, want.ID); err != nil || !found || !reflect.DeepEqual(h, want.Header) {
 			return fmt.Errorf("volume %d has header %+v (found: %t, %w), want %+v", id, h, found, err, want.Header)
 		}
-		if !found || got.Header != want.Header || !bytes.Equal(got.Value, want.Value) {
+		if !found || !reflect.DeepEqual(got.Header, want.Header) || !bytes.Equal(got.Value, want.Value) {
 			return fmt.Errorf("volume %d has %+v (found: %t), want %+v", id, got.Header, found, want.Header)
 		}
 	}

@@ -1,11 +1,16 @@
 package volume
 
 import (
+	"bytes"
 	"flag"
+	"maps"
 	"os"
 	"reflect"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
@@ -20,6 +25,9 @@ var (
 	someValue  = rapid.Custom(func(t *rapid.T) []byte {
 		sizes := []int{0, 1, 100, codec.MaxInlineBytes, codec.MaxInlineBytes + 1, 5000, 60_000}
 		return noise(rapid.IntRange(0, 9).Draw(t, "seed"), rapid.SampledFrom(sizes).Draw(t, "size"))
+	})
+	someTraits = rapid.SampledFrom([]*chain.Traits{
+		nil, nil, {Expires: 1, Parts: chain.Parts{Upload: 2, Bytes: 3, Size: 4, Checksum: 5}}, {Attributes: strings.Repeat("a", chain.MaxAttributeBytes)},
 	})
 )
 
@@ -45,6 +53,7 @@ func someWrite(t *rapid.T, m model) chain.Write {
 			},
 			Result: chain.Result{Status: chain.StatusOK, Version: state.Received() + 1, Number: -7},
 		}
+		w.Update.Modified, w.Update.Clock, w.Update.Traits = int64(number("time", 9)), time.Duration(w.Update.Seq), someTraits.Draw(t, "traits")
 	case chain.WriteCommit:
 		w.Seq = state.Received() - chain.Seq(number("kept", len(state.Sent)))
 	case chain.WriteStanding:
@@ -54,6 +63,7 @@ func someWrite(t *rapid.T, m model) chain.Write {
 		w.Standing, w.Seq, w.Ledger = standing, chain.Seq(number("seq", 5)), &ledger
 	case chain.WriteObject, chain.WriteErase:
 		w.Object = object(someID.Draw(t, "id"), chain.Seq(number("version", 99)), someValue.Draw(t, "value"))
+		w.Object.Traits = someTraits.Draw(t, "traits")
 	}
 	return w
 }
@@ -130,6 +140,19 @@ func TestStoreFollowsTheModel(t *testing.T) {
 				if _, found, err := p.Get(v, after); err != nil || found != exists {
 					t.Fatalf("get of %q: found %t, %v", after, found, err)
 				}
+			},
+			"fetch": func(t *rapid.T) {
+				v := someVolume.Draw(t, "volume")
+				objects := p.model.volume(v).objects
+				ids := slices.DeleteFunc(slices.Sorted(maps.Keys(objects)), func(string) bool { return rapid.Bool().Draw(t, "skip") })
+				got, err := p.GetAll(v, ids)
+				must(t, err)
+				for i, id := range ids {
+					if want := objects[id]; got[i].Sum() != want.Sum() || !bytes.Equal(got[i].Value, want.Value) || p.Empty(v, id) != (want.Size == 0) {
+						t.Fatalf("%q came as %+v, want %+v", id, got[i].Header, want.Header)
+					}
+				}
+				p.Warm(v, someID.Draw(t, "id"), rapid.Bool().Draw(t, "value"))
 			},
 			"": func(t *rapid.T) { p.model.check(t, p.Store) },
 		})

@@ -87,16 +87,16 @@ func (r *rig) evictions() (count float64) {
 	return count
 }
 
-func procFields(p *local.Process, file, after string) []string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.PID(), file)) // a process that is down uses nothing
+func procFields(pid int, file, after string) []string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, file)) // a process that is down uses nothing
 	_, rest, _ := strings.Cut(string(text), after)
 	return strings.Fields(rest)
 }
 
-func (r *rig) cpuTime() (total time.Duration) {
+func (r *rig) cpuTime(processes ...*local.Process) (total time.Duration) {
 	const userField, tick = 11, 10 * time.Millisecond
-	for _, p := range r.Processes() {
-		for _, field := range procFields(p, "stat", ") ")[userField:][:2] {
+	for _, p := range processes {
+		for _, field := range procFields(p.PID(), "stat", ") ")[userField:][:2] {
 			ticks, err := strconv.Atoi(field)
 			must(r.b, err)
 			total += time.Duration(ticks) * tick
@@ -105,14 +105,18 @@ func (r *rig) cpuTime() (total time.Duration) {
 	return total
 }
 
+// memory returns a process's anonymous memory, in MiB.
+func memory(pid int) float64 {
+	fields := append(procFields(pid, "status", "RssAnon:"), "0")
+	kibibytes, _ := strconv.ParseFloat(fields[0], 64)
+	return kibibytes / 1024
+}
+
 // peakMemory returns the most anonymous memory, in MiB, that any server had during the work.
 func (r *rig) peakMemory(work func()) (peak float64) {
 	r.during(work, func() {
 		for _, p := range r.Servers {
-			if fields := procFields(p, "status", "RssAnon:"); len(fields) > 0 {
-				kibibytes, _ := strconv.ParseFloat(fields[0], 64)
-				peak = max(peak, kibibytes/1024)
-			}
+			peak = max(peak, memory(p.PID()))
 		}
 		time.Sleep(50 * time.Millisecond)
 	})

@@ -30,10 +30,10 @@ func BenchmarkIdleCluster(b *testing.B) {
 	const watch = 15 * time.Second
 	r := start(b, 24, "--volumes=5000")
 	time.Sleep(5 * time.Second) // for the first checkpoints
-	before, atStart := r.cpuTime(), r.evictions()
+	before, atStart := r.cpuTime(r.Processes()...), r.evictions()
 	b.ReportMetric(atStart, "evictions-at-the-start")
 	time.Sleep(watch)
-	b.ReportMetric(100*float64(r.cpuTime()-before)/float64(watch), "%-of-a-core")
+	b.ReportMetric(100*float64(r.cpuTime(r.Processes()...)-before)/float64(watch), "%-of-a-core")
 	b.ReportMetric(r.evictions()-atStart, "evictions-while-idle")
 
 	victim, killed := r.Servers[0], time.Now()

@@ -23,6 +23,8 @@ const (
 	openRequests = 1 << 16
 	// turnLength keeps one batch from holding the mutex, and so the heartbeats, for long.
 	turnLength = 2 * time.Millisecond
+	// No more is read ahead of its requests, so that the cache still holds it when their turn comes.
+	warmRequests, warmBytes = 64, 1 << 20
 	// smallReplyBytes is the size of a reply without a value or headers.
 	smallReplyBytes = 192
 )
@@ -38,6 +40,7 @@ type caller struct {
 	replies *outbox[chain.Reply]
 	pinged  atomic.Bool
 	open    atomic.Int64
+	volumes int // in the cluster
 }
 
 var errUnregistered = status.Error(codes.Unavailable, "this server has not yet reached a master")
@@ -59,7 +62,7 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 	c := &caller{replies: newOutbox[chain.Reply]()}
 	s.step(func(time.Duration) {
 		s.streams++
-		c.stream = s.streams
+		c.stream, c.volumes = s.streams, s.node.Map().Settings.Volumes
 		s.callers[c.stream] = c
 	})
 	defer s.step(func(time.Duration) { delete(s.callers, c.stream) })
@@ -105,36 +108,55 @@ func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeSer
 			c.pinged.Store(true)
 			c.replies.filled.raise()
 		}
-		for rest := batch.Requests; len(rest) > 0; {
+		for rest, warmed := batch.Requests, 0; len(rest) > 0; {
 			for c.congested() {
 				if !c.replies.drained.wait(ctx) {
 					return ctx.Err()
 				}
 			}
-			s.step(func(now time.Duration) { rest = s.submit(c, batch, rest, now) })
+			var cold bool
+			s.step(func(now time.Duration) { rest, cold = s.submit(c, batch, rest, warmed, now) })
+			if warmed = 0; cold {
+				warmed = s.warm(c, batch, rest)
+			}
 		}
 	}
 }
 
-// submit passes on one turn of requests, and returns the rest.
-func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Request, now time.Duration) []*api.Request {
+// submit passes on one turn of requests, and returns the rest. Beyond those
+// already warmed, it stops at the first that would read the disk.
+func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Request, warmed int, now time.Duration) (rest []*api.Request, cold bool) {
 	if s.callers[c.stream] == nil { // the handler has returned, and the store may be closed
-		return nil
+		return nil, false
 	}
 	began := time.Now()
 	for i, r := range requests {
 		if i > 0 && (c.congested() || time.Since(began) > turnLength) {
-			return requests[i:]
+			return requests[i:], false
+		}
+		q := toRequest(batch, r, c.stream, began)
+		if key, _ := q.Reads(); i >= warmed && key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
+			return requests[i:], true
 		}
 		c.open.Add(1)
 		s.requests.Add(1)
-		q := toRequest(batch, r, c.stream, began)
 		s.node.Submit(&q, now)
 		if q.Op == chain.OpGet || q.Op == chain.OpGetPart || q.Op == chain.OpList {
 			s.flush(now) // so that congested sees how large the reply is
 		}
 	}
-	return nil
+	return nil, false
+}
+
+// warm reads the objects of the first few requests without the mutex, and returns how many it covered.
+func (s *core) warm(c *caller, batch *api.RequestBatch, requests []*api.Request) (covered int) {
+	for bytes := 0; covered < min(len(requests), warmRequests) && bytes < warmBytes; covered++ {
+		q := toRequest(batch, requests[covered], 0, time.Time{})
+		if key, value := q.Reads(); key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
+			bytes += s.store.Warm(q.VolumeOf(c.volumes), key, value)
+		}
+	}
+	return covered
 }
 
 func (c *caller) congested() bool {

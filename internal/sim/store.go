@@ -59,6 +59,18 @@ func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error)
 	return stored.Object, found, nil
 }
 
+// GetAll implements chain.Store.
+func (s *Store) GetAll(v placement.VolumeID, ids []string) (objects []chain.Object, err error) {
+	for _, id := range ids {
+		o, found, _ := s.Get(v, id)
+		if !found {
+			return nil, chain.ErrDamaged
+		}
+		objects = append(objects, o)
+	}
+	return objects, nil
+}
+
 // Stat implements chain.Store.
 func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error) {
 	stored, found := s.replica(v).objects[id]

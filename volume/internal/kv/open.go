@@ -75,7 +75,9 @@ func Open(opts Options) (*DB, error) {
 
 func (db *DB) settings() badger.Options {
 	memtable := db.opts.MemtableBytes
-	return badger.DefaultOptions(db.opts.Dir).
+	settings := badger.DefaultOptions(db.opts.Dir)
+	settings.TableSizeMultiplier = 1 // a compaction builds a dozen tables at once, each in twice its size of heap
+	return settings.
 		WithLogger(db.logger).
 		WithMetricsEnabled(false).
 		WithSyncWrites(true).
