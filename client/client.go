@@ -49,9 +49,10 @@ func WithLogger(log *slog.Logger) Option {
 	}
 }
 
-// WithTimeout limits each request to the cluster, retries included. A listing or
+// WithTimeout limits each request to a server, retries included. A listing or
 // a large object takes many requests, and so may last as long as it makes
-// progress. By default only the call's context sets a limit.
+// progress. By default, and for requests to the masters, only the call's context
+// sets a limit.
 func WithTimeout(d time.Duration) Option { return func(o *options) { o.timeout = d } }
 
 // Dial connects to the cluster of the given masters (host:port), and returns

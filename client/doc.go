@@ -9,4 +9,7 @@
 // for as long as its context lasts, so give the context a deadline. However
 // often an update is retried, it takes effect at most once. An update that fails
 // has had no effect, unless its error matches [ErrOutcomeUnknown].
+//
+// [Client.Put] and [Client.Get] carry up to 8 MiB in memory. [Client.Upload] and
+// [Client.Open] stream up to 5 GiB. For tests, package catenatest starts a real cluster.
 package client

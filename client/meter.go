@@ -1,6 +1,7 @@
 package client
 
 import (
+	"errors"
 	"fmt"
 	"io"
 )
@@ -16,6 +17,11 @@ type meter struct {
 type sourceError struct{ error }
 
 func (e *sourceError) Unwrap() error { return e.error }
+
+func fromSource(err error) bool {
+	_, ok := errors.AsType[*sourceError](err)
+	return ok
+}
 
 func (m *meter) Read(p []byte) (int, error) {
 	n, err := m.source.Read(p)

@@ -112,8 +112,8 @@ func (c *Client) Increment(ctx context.Context, id string, delta int64, opts ...
 //
 // The object keeps its time to live, content type and metadata, unless opts set them.
 func (c *Client) Modify(ctx context.Context, id string, change func(value []byte, info Info) ([]byte, error), opts ...UpdateOption) (Version, error) {
-	if o := gather(opts); len(o.versions) > 0 || o.requestID != "" {
-		return 0, objectError("modify", id, fmt.Errorf("%w: it takes no condition or request ID", ErrInvalidOption))
+	if o := gather(opts); len(o.versions) > 0 || o.requestID != "" || o.sized {
+		return 0, objectError("modify", id, fmt.Errorf("%w: it takes no condition, request ID or size", ErrInvalidOption))
 	}
 	const longestPause = 100 * time.Millisecond
 	for pause := time.Millisecond; ; pause = min(2*pause, longestPause) {

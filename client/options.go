@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"maps"
@@ -52,6 +53,7 @@ func WithMetadata(pairs map[string]string) UpdateOption {
 }
 
 // WithModified sets [Info.Modified], to a time between the years 1678 and 2262.
+// The Unix epoch itself is stored as one nanosecond later.
 func WithModified(t time.Time) UpdateOption { return func(o *updateOptions) { o.modified = t } }
 
 // WithRequestID lets any client repeat the update. For 9 minutes at least, another
@@ -110,6 +112,7 @@ func (r *request) apply(o *updateOptions) error {
 		if e.modified = o.modified.UnixNano(); !time.Unix(0, e.modified).Equal(o.modified) {
 			return fmt.Errorf("%w: the modification time %v is out of range", ErrInvalidOption, o.modified)
 		}
+		e.modified = cmp.Or(e.modified, 1) // to a server, zero means now
 	}
 	if o.requestID != "" {
 		name := sha256.Sum256(fmt.Appendf(nil, "%d %q %q", r.op, r.id, o.requestID))
@@ -124,6 +127,8 @@ func (r *request) apply(o *updateOptions) error {
 		return fmt.Errorf("%w: a request ID may have %d bytes, not %d", ErrInvalidOption, maxRequestIDBytes, len(o.requestID))
 	case r.op != api.Op_OP_PUT && (o.ttl != 0 || e.attributes != nil):
 		return fmt.Errorf("%w: only a put takes a time to live, a content type or metadata", ErrInvalidOption)
+	case r.op == api.Op_OP_DELETE && e.modified != 0:
+		return fmt.Errorf("%w: a delete takes no modification time", ErrInvalidOption)
 	}
 	r.extras = e
 	return nil

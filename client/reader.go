@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -21,7 +22,8 @@ import (
 type Reader struct {
 	client    *Client
 	life      context.Context
-	end       context.CancelCauseFunc
+	end       context.CancelFunc
+	closed    atomic.Bool
 	info      Info
 	upload    uint64
 	partBytes int64
@@ -31,7 +33,7 @@ type Reader struct {
 	ahead  []*part // consecutive, from the one that was read last
 	run    int     // parts read in a row
 	sum    xxhash.Digest
-	summed int64
+	summed int64 // from the start; a seek back reads some of it again
 }
 
 // part is a piece of the object, on its way.
@@ -58,7 +60,7 @@ func (c *Client) newReader(ctx context.Context, id string, reply *api.Reply) (*R
 	} else if reply.Size > uint64(r.partBytes)*placement.MaxParts {
 		return nil, objectError("get", id, errMalformed)
 	}
-	r.life, r.end = context.WithCancelCause(ctx)
+	r.life, r.end = context.WithCancel(ctx)
 	r.sum.Reset()
 	return r, nil
 }
@@ -66,9 +68,10 @@ func (c *Client) newReader(ctx context.Context, id string, reply *api.Reply) (*R
 // Info describes the version that r reads.
 func (r *Reader) Info() Info { return r.info }
 
-// Close stops any reading ahead. It never fails.
+// Close stops any reading ahead, and makes reads fail with [fs.ErrClosed]. It never fails.
 func (r *Reader) Close() error {
-	r.end(fs.ErrClosed)
+	r.closed.Store(true)
+	r.end()
 	return nil
 }
 
@@ -94,13 +97,13 @@ func (r *Reader) Seek(offset int64, whence int) (int64, error) {
 // that is read from start to end is checked as a whole before its last bytes are returned.
 func (r *Reader) Read(p []byte) (int, error) {
 	n, err := r.read(p, r.offset, r.next)
-	if r.upload != 0 && r.summed == r.offset && n > 0 {
+	if end := r.offset + int64(n); r.upload != 0 && r.offset <= r.summed && r.summed < end {
 		sum := r.sum
-		_, _ = sum.Write(p[:n]) // never fails
-		if r.summed+int64(n) == r.info.Size && sum.Sum64() != r.info.Checksum {
+		_, _ = sum.Write(p[r.summed-r.offset : n]) // never fails
+		if end == r.info.Size && sum.Sum64() != r.info.Checksum {
 			return 0, objectError("get", r.info.ID, fmt.Errorf("%w: its parts do not match its checksum", ErrDamaged))
 		}
-		r.sum, r.summed = sum, r.summed+int64(n)
+		r.sum, r.summed = sum, end
 	}
 	r.offset += int64(n)
 	return n, err
@@ -122,7 +125,7 @@ func (r *Reader) ReadAt(p []byte, offset int64) (total int, err error) {
 // read copies from the one part that holds offset.
 func (r *Reader) read(p []byte, offset int64, get func(index int64) ([]byte, error)) (int, error) {
 	switch {
-	case errors.Is(context.Cause(r.life), fs.ErrClosed):
+	case r.closed.Load():
 		return 0, objectError("get", r.info.ID, fs.ErrClosed)
 	case offset >= r.info.Size:
 		return 0, io.EOF

@@ -121,10 +121,13 @@ func (u *upload) send(ctx context.Context, r io.Reader) (*api.Parts, error) {
 	var size uint64
 	sum := xxhash.New()
 	var err error
-	for index := uint32(0); err == nil && sending.Err() == nil; index++ {
+	for index := uint32(0); err == nil; index++ {
 		buffer := <-buffers
+		if sending.Err() != nil { // the next Read may block for long
+			break
+		}
 		var n int
-		if n, err = io.ReadFull(r, buffer); n == 0 {
+		if n, err = io.ReadFull(r, buffer); n == 0 || fromSource(err) {
 			break
 		}
 		size += uint64(n)
@@ -135,7 +138,7 @@ func (u *upload) send(ctx context.Context, r io.Reader) (*api.Parts, error) {
 		})
 	}
 	failure := group.Wait()
-	if _, bad := errors.AsType[*sourceError](err); bad {
+	if fromSource(err) {
 		return nil, err
 	}
 	if failure == nil {
