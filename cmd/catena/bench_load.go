@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/bench/load"
+	"github.com/catenastore/catena/client"
 )
 
 func newBenchLoad() *cobra.Command {
@@ -55,8 +56,8 @@ With --rate, latency counts from when an operation was due, not from when it was
 		if err := c.Validate(); err != nil {
 			return usagef("%v", err)
 		}
-		return cluster.session(func(ctx context.Context, timed timedClient) error {
-			store := load.Catena(timed.client)
+		return cluster.call(func(_ context.Context, connected *client.Client) error {
+			ctx, store := cmd.Context(), load.Catena(connected) // the load times each operation itself
 			if !*loaded {
 				if err := fill(ctx, store, c, cmd.ErrOrStderr()); err != nil {
 					return err

@@ -3,11 +3,13 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
+	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/tree"
 )
 
@@ -20,7 +22,7 @@ func newImport() *cobra.Command {
 		Short: "Store every file of a folder",
 		Long: `Store every file below DIR as an object whose ID is --prefix and the file's path.
 
-A file that cannot be stored (unreadable, over 8 MiB, a symbolic link or a device)
+A file that cannot be stored (unreadable, over 5 GiB, a symbolic link or a device)
 is named, the rest go on, and the exit status is 1. It is safe to run again.`,
 		Example: `  catena import ~/photos --prefix photos/`,
 		Args:    arguments(1, 1),
@@ -32,7 +34,7 @@ is named, the rest go on, and the exit status is 1. It is safe to run again.`,
 			if isTerminal(cmd.ErrOrStderr()) {
 				total, _ = tree.Count(ctx, args[0]) // Import meets the same error
 			}
-			return tree.Import(ctx, c, args[0], t.options("Importing", total))
+			return tree.Import(ctx, folderStore{c.client}, args[0], t.options("Importing", total))
 		})
 	}
 	return cmd
@@ -45,18 +47,35 @@ func newExport() *cobra.Command {
 		Long: `Write every object whose ID starts with --prefix to a file below DIR, named by the
 rest of the ID. Files of the same name are replaced, and others are left alone.
 
-Nothing is written outside DIR. An ID that cannot be a file is named, the rest go
-on, and the exit status is 1.`,
+A file appears whole or not at all, and nothing is written outside DIR. An ID that
+cannot be a file is named, the rest go on, and the exit status is 1.`,
 		Example: `  catena export ~/photos-again --prefix photos/`,
 		Args:    arguments(1, 1),
 	}
 	t := transferFlags(cmd, "export only IDs that start with this `text`, and take it off")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
 		return t.run("Exported", "object", func(ctx context.Context, c timedClient) (tree.Tally, error) {
-			return tree.Export(ctx, c, args[0], t.options("Exporting", 0))
+			return tree.Export(ctx, folderStore{c.client}, args[0], t.options("Exporting", 0))
 		})
 	}
 	return cmd
+}
+
+// folderStore is a client as package tree wants it.
+type folderStore struct{ *client.Client }
+
+func (s folderStore) Put(ctx context.Context, id string, value []byte) error {
+	_, err := s.Client.Put(ctx, id, value)
+	return err
+}
+
+func (s folderStore) Upload(ctx context.Context, id string, r io.Reader, size int64) error {
+	_, err := s.Client.Upload(ctx, id, r, client.WithSize(size))
+	return err
+}
+
+func (s folderStore) Open(ctx context.Context, id string) (io.ReadCloser, error) {
+	return s.Client.Open(ctx, id)
 }
 
 // transfer holds the flags and the output that import and export share.
@@ -80,8 +99,11 @@ func transferFlags(cmd *cobra.Command, prefixUsage string) *transfer {
 func (t *transfer) options(doing string, total int) tree.Options {
 	t.bar = newProgress(t.cmd.ErrOrStderr(), doing, "files", total)
 	return tree.Options{
-		Prefix:   *t.prefix,
-		Progress: func(tally tree.Tally) { t.bar.set(tally.Files) },
+		Prefix: *t.prefix,
+		Progress: func(files int, bytes int64) {
+			t.bar.describe(doing, bytes)
+			t.bar.set(files)
+		},
 		Skipped: func(name string, reason error) {
 			t.bar.clear()
 			fmt.Fprintf(t.cmd.ErrOrStderr(), "skipped %s: %s\n", showID(name), printable(reason.Error()))

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -70,6 +73,7 @@ Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not me
 		Example: `  catena up                    # a cluster on this machine; then, in another terminal:
   catena put greeting hello
   catena get greeting`,
+		Version:       buildVersion(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -85,5 +89,15 @@ Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not me
 	group("Look after a cluster:", newStatus(), newLocate(), newVerify(), newRecover())
 	group("Change a cluster:", append(serverCommands(), masterCommands()...)...)
 	group("Measure and test:", newBench())
+	addCompletion(root)
 	return root
+}
+
+// buildVersion is the tag or the commit that the go command recorded, and the toolchain.
+func buildVersion() string {
+	version := "(devel)"
+	if info, ok := debug.ReadBuildInfo(); ok {
+		version = cmp.Or(info.Main.Version, version)
+	}
+	return fmt.Sprintf("%s %s %s/%s", version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }

@@ -3,12 +3,10 @@ package main
 import (
 	"bytes"
 	"context"
-	"errors"
 	"io"
 	"regexp"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/catenastore/catena/client"
@@ -28,19 +26,11 @@ func want(t *testing.T, status int, pattern string, args ...string) {
 }
 
 func TestEveryCommandHasAnExample(t *testing.T) {
-	for _, cmd := range newRoot().Commands() {
-		want(t, exitDone, `Examples:\n(?s:.*)catena `+cmd.Name(), cmd.Name(), "--help")
-	}
-}
-
-func TestCtrlCEndsAWaitForInput(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	silent, typist := io.Pipe()
-	defer func() { must(t, typist.Close()) }()
-	var output bytes.Buffer
-	if status := run(ctx, []string{"put", "id"}, silent, &output, &output); status != exitFailed || !strings.Contains(output.String(), "nothing was stored") {
-		t.Errorf("exit status %d: %s", status, &output)
+	commands := newRoot().Commands()
+	for i := 0; i < len(commands); i++ {
+		path := strings.Fields(commands[i].CommandPath())
+		want(t, exitDone, `Examples:\n(?s:.*)`+strings.Join(path, " "), append(path[1:], "--help")...)
+		commands = append(commands, commands[i].Commands()...)
 	}
 }
 
@@ -70,31 +60,6 @@ func TestShowIDQuotesOnlyWhatCouldMislead(t *testing.T) {
 	}
 }
 
-func TestTimeoutLimitsEachWaitOfAListing(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const objects = 10
-		slowThenStuck := func(ctx context.Context) listing {
-			return func(yield func(client.Info, error) bool) {
-				for range objects {
-					time.Sleep(900 * time.Millisecond)
-					yield(client.Info{}, ctx.Err())
-				}
-				<-ctx.Done()
-				yield(client.Info{}, ctx.Err())
-			}
-		}
-		var errs []error
-		for _, err := range timeEach(t.Context(), time.Second, slowThenStuck) {
-			errs = append(errs, err)
-			time.Sleep(time.Hour) // a reader at a pager
-		}
-		must(t, errors.Join(errs[:objects]...))
-		if err := errs[objects]; err == nil || !strings.Contains(err.Error(), "no answer within 1s") {
-			t.Errorf("a stuck listing ended with %v", err)
-		}
-	})
-}
-
 func TestNullListingRefusesAnIDWithNUL(t *testing.T) {
 	var output bytes.Buffer
 	one := func(yield func(client.Info, error) bool) { yield(client.Info{ID: "tmp/a\x00precious"}, nil) }
@@ -111,7 +76,7 @@ func TestAnOperatorRecoversALostVolume(t *testing.T) {
 	want(t, exitDone, "", "put", "id", "value", master)
 
 	server.Kill()
-	want(t, exitFailed, "no answer within 200ms|unavailable", "list", "--timeout=200ms", master)
+	want(t, exitFailed, "unavailable", "list", "--timeout=200ms", master)
 	must(t, server.Wipe())
 	must(t, server.Start())
 	for deadline := time.Now().Add(localtest.Patience); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {

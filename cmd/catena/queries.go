@@ -5,7 +5,11 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"iter"
+	"maps"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -16,41 +20,56 @@ import (
 // described is what stat and list report of an object.
 type described struct {
 	jsonID
-	Version  client.Version `json:"version"`
-	Size     int64          `json:"size"`
-	Checksum string         `json:"checksum"`
+	Version     client.Version    `json:"version"`
+	Size        int64             `json:"size"`
+	Checksum    string            `json:"checksum"`
+	Modified    time.Time         `json:"modified"`
+	TTL         time.Duration     `json:"ttl_ns,omitempty"`
+	ContentType string            `json:"content_type,omitempty"`
+	Metadata    map[string]string `json:"metadata,omitempty"`
 }
 
 func describe(object client.Info) described {
-	return described{newJSONID(object.ID), object.Version, object.Size, fmt.Sprintf("%016x", object.Checksum)}
+	return described{
+		newJSONID(object.ID), object.Version, object.Size, fmt.Sprintf("%016x", object.Checksum),
+		object.Modified.UTC(), object.TTL, object.ContentType, object.Metadata,
+	}
 }
 
-func newGet() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "get ID",
-		Short: "Write an object's exact bytes to standard output",
-		Example: `  catena get greeting
-  catena get photos/cat.jpg > cat.jpg`,
-		Args: idAndArguments(0),
+func showTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
+func showTTL(ttl time.Duration) string {
+	if ttl == 0 {
+		return "-"
 	}
-	cluster := remoteFlags(cmd, defaultTimeout)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
-			value, _, err := c.Get(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			_, err = cmd.OutOrStdout().Write(value)
-			return err
-		})
+	return showSeconds(ttl.Seconds())
+}
+
+func writeStat(w io.Writer, object client.Info) error {
+	var text strings.Builder
+	line := func(name, value string) { fmt.Fprintf(&text, "%-9s %s\n", name, value) }
+	line("id", showID(object.ID))
+	line("version", fmt.Sprint(object.Version))
+	line("size", fmt.Sprintf("%d (%s)", object.Size, humanize.IBytes(uint64(object.Size))))
+	line("checksum", describe(object).Checksum)
+	line("modified", showTime(object.Modified))
+	if object.TTL != 0 {
+		line("ttl", showTTL(object.TTL))
 	}
-	return cmd
+	if object.ContentType != "" {
+		line("type", showID(object.ContentType))
+	}
+	for _, name := range slices.Sorted(maps.Keys(object.Metadata)) {
+		line("meta", showID(name)+"="+showID(object.Metadata[name]))
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
 }
 
 func newStat() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "stat ID",
-		Short: "Show an object's version, size and checksum",
+		Short: "Show an object's version, size, checksum and attributes",
 		Example: `  catena stat greeting
   catena stat greeting --json | jq .version`,
 		Args: idAndArguments(0),
@@ -65,9 +84,7 @@ func newStat() *cobra.Command {
 			if *asJSON {
 				return writeJSON(cmd.OutOrStdout(), describe(object))
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "id        %s\nversion   %d\nsize      %d (%s)\nchecksum  %016x\n",
-				showID(object.ID), object.Version, object.Size, humanize.IBytes(uint64(object.Size)), object.Checksum)
-			return err
+			return writeStat(cmd.OutOrStdout(), object)
 		})
 	}
 	return cmd
@@ -89,7 +106,7 @@ or deleted meanwhile may or may not.`,
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	null := cmd.Flags().BoolP("null", "0", false, "print each ID exactly, followed by a NUL byte")
-	long := cmd.Flags().BoolP("long", "l", false, "print the version and size before each ID")
+	long := cmd.Flags().BoolP("long", "l", false, "print the version, size, modification time and time to live before each ID")
 	after := cmd.Flags().String("after", "", "start after this `ID`")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -97,11 +114,14 @@ or deleted meanwhile may or may not.`,
 		if err := checkPrefix(prefix); err != nil {
 			return err
 		}
+		if len(*after) > client.MaxIDBytes {
+			return usagef("--after must be at most %d bytes, not %d", client.MaxIDBytes, len(*after))
+		}
 		if *asJSON && *null || *asJSON && *long || *null && *long {
 			return usagef("give only one of --json, --null and --long")
 		}
 		return cluster.session(func(ctx context.Context, c timedClient) error {
-			objects := c.List(ctx, prefix, client.After(*after))
+			objects := c.client.List(ctx, prefix, client.After(*after))
 			out := bufio.NewWriter(cmd.OutOrStdout())
 			var err error
 			if *asJSON {
@@ -118,6 +138,9 @@ or deleted meanwhile may or may not.`,
 	return cmd
 }
 
+// listing is the objects of a List.
+type listing = iter.Seq2[client.Info, error]
+
 func listText(w io.Writer, objects listing, null, long bool) error {
 	for object, err := range objects {
 		switch {
@@ -127,7 +150,7 @@ func listText(w io.Writer, objects listing, null, long bool) error {
 		case null:
 			_, err = io.WriteString(w, object.ID+"\x00")
 		case long:
-			_, err = fmt.Fprintf(w, "%10d %10d  %s\n", object.Version, object.Size, showID(object.ID))
+			_, err = fmt.Fprintf(w, "%10d %10d  %s %7s  %s\n", object.Version, object.Size, showTime(object.Modified), showTTL(object.TTL), showID(object.ID))
 		default:
 			_, err = fmt.Fprintln(w, showID(object.ID))
 		}

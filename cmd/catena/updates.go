@@ -17,50 +17,11 @@ type written struct {
 	Version client.Version `json:"version"`
 }
 
-func newPut() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "put ID [VALUE]",
-		Short: "Create or replace an object",
-		Long:  "Create or replace an object. The value, of up to 8 MiB, is VALUE, or --file, or else standard input.",
-		Example: `  catena put greeting hello
-  catena put photos/cat.jpg --file cat.jpg
-  date | catena put now
-  catena put lock mine --if-absent`,
-		Args: idAndArguments(1),
-	}
-	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
-	fileFlag(cmd)
-	ifVersion := ifVersionFlag(cmd)
-	ifAbsent := cmd.Flags().Bool("if-absent", false, "only if the object does not exist")
-
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		conditions := ifVersion.conditions()
-		if *ifAbsent {
-			if conditions != nil {
-				return usagef("give --if-version or --if-absent, not both")
-			}
-			conditions = append(conditions, client.IfAbsent())
-		}
-		value, err := readValue(cmd, args[1:])
-		if err != nil {
-			return err
-		}
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
-			version, err := c.Put(ctx, args[0], value, conditions...)
-			if err != nil || !*asJSON {
-				return err
-			}
-			return writeJSON(cmd.OutOrStdout(), written{newJSONID(args[0]), version})
-		})
-	}
-	return cmd
-}
-
 func newAppend() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "append ID [VALUE]",
 		Short: "Add bytes to the end of an object",
-		Long:  "Add VALUE, or --file, or else standard input, to the end of an object, which is created if need be.",
+		Long:  "Add VALUE, or --file, or else standard input, to the end of an object, which is created if need be.\nThe result may have up to 8 MiB.",
 		Example: `  catena append greeting ', world'
   date | catena append log`,
 		Args: idAndArguments(1),

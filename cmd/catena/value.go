@@ -4,61 +4,123 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
+	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/tree"
 )
+
+const unknownSize = -1
 
 func fileFlag(cmd *cobra.Command) {
 	cmd.Flags().String("file", "", "read the value from this `file`; - is standard input")
 }
 
-// readValue takes the value from the argument, --file or standard input.
-func readValue(cmd *cobra.Command, args []string) ([]byte, error) {
+// input is the value of a put or an append. Ctrl-C ends a Read of it.
+type input struct {
+	io.ReadCloser
+	name  string
+	size  int64 // or unknownSize
+	typed bool
+}
+
+// openInput takes the value from the argument, --file or standard input.
+func openInput(cmd *cobra.Command, args []string) (*input, error) {
 	file := cmd.Flag("file")
-	name := file.Value.String()
+	path := file.Value.String()
 	switch {
 	case len(args) > 0 && file.Changed:
 		return nil, usagef("give VALUE or --file, not both")
 	case len(args) > 0:
-		return []byte(args[0]), nil
-	case file.Changed && name != "-":
-		return interruptibly(cmd.Context(), fmt.Sprintf("file %q", name), func() ([]byte, error) { return readFile(name) })
+		return &input{ReadCloser: io.NopCloser(strings.NewReader(args[0])), name: "VALUE", size: int64(len(args[0]))}, nil
+	case file.Changed && path != "-":
+		in := &input{name: fmt.Sprintf("file %q", path), size: unknownSize}
+		info, err := os.Stat(path)
+		if err == nil {
+			err = in.measure(info, 0)
+		}
+		if err != nil {
+			return nil, in.explain(err)
+		}
+		in.pump(cmd.Context(), func() (io.ReadCloser, error) { return os.Open(path) }) // opening a named pipe blocks too
+		return in, nil
 	}
-	if isTerminal(cmd.InOrStdin()) {
+	stdin := cmd.InOrStdin()
+	in := &input{name: "standard input", size: unknownSize, typed: isTerminal(stdin)}
+	if file, ok := stdin.(*os.File); ok {
+		info, err := file.Stat()
+		if err == nil {
+			offset, _ := file.Seek(0, io.SeekCurrent) // a pipe has none
+			err = in.measure(info, offset)
+		}
+		if err != nil {
+			return nil, in.explain(err)
+		}
+	}
+	if in.typed {
 		fmt.Fprintln(cmd.ErrOrStderr(), "Type the value, and end it with Ctrl-D.")
 	}
-	return interruptibly(cmd.Context(), "standard input", func() ([]byte, error) { return tree.ReadValue(cmd.InOrStdin()) })
+	in.pump(cmd.Context(), func() (io.ReadCloser, error) { return io.NopCloser(stdin), nil })
+	return in, nil
 }
 
-func readFile(name string) ([]byte, error) {
-	file, err := os.Open(name)
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, e.Err
+// measure believes only a large size: files in /proc and /sys claim small ones that are false.
+func (in *input) measure(info fs.FileInfo, offset int64) error {
+	switch left := info.Size() - offset; {
+	case info.IsDir():
+		return fmt.Errorf("it %w; catena import stores a folder", syscall.EISDIR)
+	case info.Mode().IsRegular() && left > client.MaxValueBytes:
+		in.size = left
 	}
-	defer file.Close() //nolint:errcheck // only read
-	return tree.ReadValue(file)
+	return nil
 }
 
-// interruptibly lets Ctrl-C abandon a read from a terminal or a pipe, which no context can end.
-func interruptibly(ctx context.Context, source string, read func() ([]byte, error)) ([]byte, error) {
-	var value []byte
-	done := make(chan error, 1)
+// pump reads in the background, because no context can end a read from a terminal or a pipe.
+func (in *input) pump(ctx context.Context, open func() (io.ReadCloser, error)) {
+	r, w := io.Pipe()
+	in.ReadCloser = r
+	interrupted := errors.New("interrupted, so nothing was stored")
+	stop := context.AfterFunc(ctx, func() { w.CloseWithError(in.explain(interrupted)) })
 	go func() {
-		var err error
-		value, err = read()
-		done <- err
-	}()
-	select {
-	case <-ctx.Done():
-		return nil, fmt.Errorf("read %s: interrupted, so nothing was stored", source)
-	case err := <-done:
-		if err != nil {
-			return nil, fmt.Errorf("read %s: %w", source, err)
+		defer stop()
+		source, err := open()
+		if err == nil {
+			_, err = io.Copy(w, source)
+			_ = source.Close() // only read
 		}
-		return value, nil
+		if ctx.Err() != nil { // Ctrl-C also ends whatever writes to the pipe
+			err = interrupted
+		}
+		w.CloseWithError(in.explain(err))
+	}()
+}
+
+func (in *input) explain(err error) error {
+	if err == nil {
+		return nil
 	}
+	for e, ok := errors.AsType[*fs.PathError](err); ok; e, ok = errors.AsType[*fs.PathError](err) {
+		err = e.Err
+	}
+	return fmt.Errorf("read %s: %w", in.name, err)
+}
+
+// readValue returns an input that fits in one value.
+func readValue(cmd *cobra.Command, args []string) ([]byte, error) {
+	in, err := openInput(cmd, args)
+	if err != nil {
+		return nil, err
+	}
+	defer in.Close() //nolint:errcheck // only read
+	value, err := tree.ReadValue(in)
+	if errors.Is(err, tree.ErrTooLarge) {
+		err = in.explain(err)
+	}
+	return value, err
 }

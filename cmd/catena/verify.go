@@ -23,9 +23,9 @@ Reading a large volume takes long, so --timeout limits only the connection.`,
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return cluster.session(func(ctx context.Context, c timedClient) error {
+		return cluster.call(func(_ context.Context, c *client.Client) error {
 			var bar progress
-			found, err := c.client.Verify(ctx, func(done, total int) {
+			found, err := c.Verify(cmd.Context(), func(done, total int) {
 				if done == 1 {
 					bar = newProgress(cmd.ErrOrStderr(), "Verifying", "volumes", total)
 				}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"os"
 	"path"
@@ -13,14 +14,17 @@ import (
 	"github.com/catenastore/catena/client"
 )
 
-// Source gives the objects of an export, to many goroutines. Its methods are those of a client.
+// Source gives the objects of an export, to many goroutines. Its errors are those of a client.
 type Source interface {
 	List(ctx context.Context, prefix string, options ...client.ListOption) iter.Seq2[client.Info, error]
-	Get(ctx context.Context, id string) ([]byte, client.Info, error)
+	Open(ctx context.Context, id string) (io.ReadCloser, error)
 }
 
 // maxNameBytes is the limit of the usual file systems.
 const maxNameBytes = 255
+
+// maxTries bounds the reads of an object that is replaced again and again.
+const maxTries = 3
 
 var errIsFolder = errors.New("other IDs need a folder of that name")
 
@@ -107,27 +111,46 @@ func checkPath(prefix, id string) error {
 }
 
 func (t *transfer) exportObject(ctx context.Context, source Source, id string) error {
-	value, _, err := source.Get(ctx, id)
+	err := client.ErrReplaced
+	for try := 0; try < maxTries && errors.Is(err, client.ErrReplaced); try++ {
+		err = t.download(ctx, source, id)
+	}
 	switch {
 	case errors.Is(err, client.ErrNotFound): // deleted since it was listed
-		return nil
 	case errors.Is(err, client.ErrDamaged):
 		t.skip(id, client.ErrDamaged)
-		return nil
-	case err != nil:
+	case errors.Is(err, client.ErrReplaced):
+		t.skip(id, client.ErrReplaced)
+	default:
 		return err
 	}
-	if err := t.writeFile(id[len(t.options.Prefix):], value); err != nil {
-		t.skip(id, err)
-		return nil
+	return nil
+}
+
+// download returns only the source's errors. A file that cannot be written is skipped.
+func (t *transfer) download(ctx context.Context, source Source, id string) error {
+	object, err := source.Open(ctx, id)
+	if err != nil {
+		return err
 	}
-	t.copied(len(value))
+	defer object.Close() //nolint:errcheck // only read
+
+	s := &stream{transfer: t, source: object}
+	err = t.writeFile(id[len(t.options.Prefix):], s)
+	switch s.end(); {
+	case s.failure() != nil:
+		return s.failure()
+	case err != nil:
+		t.skip(id, err)
+	default:
+		t.copied(s.read)
+	}
 	return nil
 }
 
 // writeFile shows the file whole or not at all. The rename also replaces a
 // link of that name, where a plain write would go through it.
-func (t *transfer) writeFile(name string, value []byte) error {
+func (t *transfer) writeFile(name string, value io.Reader) error {
 	if info, err := t.root.Lstat(name); err == nil && info.IsDir() {
 		return errors.New("a folder of that name is in the way")
 	}
@@ -140,8 +163,10 @@ func (t *transfer) writeFile(name string, value []byte) error {
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(value)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	if _, err = io.Copy(file, value); err == nil {
+		err = file.Sync()
+	}
+	if err = errors.Join(err, file.Close()); err == nil {
 		err = t.root.Rename(draft, name)
 	}
 	if err != nil {

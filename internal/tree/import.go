@@ -14,12 +14,23 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// ErrTooLarge reports input that does not fit in one value.
-var ErrTooLarge = fmt.Errorf("it is over the limit of %d MiB for a value", placement.MaxValueBytes>>20)
+var (
+	// ErrTooLarge reports input that does not fit in one value.
+	ErrTooLarge = fmt.Errorf("it is over the limit of %d MiB for a value", placement.MaxValueBytes>>20)
+	// ErrHuge reports a file that does not fit in an object.
+	ErrHuge = fmt.Errorf("it is over the limit of %d GiB for an object", placement.MaxObjectBytes>>30)
+
+	errResized = errors.New("its size changed while it was being read")
+)
 
 // Sink takes the objects of an import, from many goroutines.
 type Sink interface {
 	Put(ctx context.Context, id string, value []byte) error
+}
+
+// Uploader is a Sink that also takes files too large for one value.
+type Uploader interface {
+	Upload(ctx context.Context, id string, r io.Reader, size int64) error
 }
 
 // Import stores every regular file below dir, and replaces objects of the same ID.
@@ -115,8 +126,8 @@ func checkFile(id string, info fs.FileInfo) error {
 		return errors.New("it is a symbolic link")
 	case !info.Mode().IsRegular():
 		return errors.New("it is a device, pipe or socket")
-	case info.Size() > placement.MaxValueBytes:
-		return ErrTooLarge
+	case info.Size() > placement.MaxObjectBytes:
+		return ErrHuge
 	case len(id) > placement.MaxIDBytes:
 		return fmt.Errorf("its ID would be %d bytes, and the limit is %d", len(id), placement.MaxIDBytes)
 	}
@@ -124,7 +135,17 @@ func checkFile(id string, info fs.FileInfo) error {
 }
 
 func (t *transfer) importFile(ctx context.Context, sink Sink, name string) error {
-	value, err := t.readFile(name)
+	file, size, err := t.openFile(name)
+	if err != nil {
+		t.skip(name, err)
+		return nil
+	}
+	defer file.Close() //nolint:errcheck // only read
+
+	if uploader, ok := sink.(Uploader); ok && size > placement.MaxValueBytes {
+		return t.uploadFile(ctx, uploader, name, file, size)
+	}
+	value, err := ReadValue(file)
 	if err != nil {
 		t.skip(name, err)
 		return nil
@@ -132,24 +153,39 @@ func (t *transfer) importFile(ctx context.Context, sink Sink, name string) error
 	if err := sink.Put(ctx, t.options.Prefix+name, value); err != nil {
 		return err
 	}
-	t.copied(len(value))
+	t.copied(int64(len(value)))
 	return nil
 }
 
-// readFile checks the file again, since a pipe may have taken its place after the walk.
-func (t *transfer) readFile(name string) ([]byte, error) {
+func (t *transfer) uploadFile(ctx context.Context, uploader Uploader, name string, file io.Reader, size int64) error {
+	s := &stream{transfer: t, source: file}
+	err := uploader.Upload(ctx, t.options.Prefix+name, s, size)
+	switch s.end(); {
+	case err == nil:
+		t.copied(size)
+	case s.failure() != nil:
+		t.skip(name, s.failure())
+	case s.read > size || s.read < size && s.last != nil:
+		t.skip(name, errResized)
+	default:
+		return err
+	}
+	return nil
+}
+
+// openFile checks the file again, since a pipe may have taken its place after the walk.
+func (t *transfer) openFile(name string) (*os.File, int64, error) {
 	file, err := t.root.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	defer file.Close() //nolint:errcheck // only read
-
 	info, err := file.Stat()
+	if err == nil {
+		err = checkFile(t.options.Prefix+name, info)
+	}
 	if err != nil {
-		return nil, err
+		_ = file.Close() // nothing was written
+		return nil, 0, err
 	}
-	if err := checkFile(t.options.Prefix+name, info); err != nil {
-		return nil, err
-	}
-	return ReadValue(file)
+	return file, info.Size(), nil
 }

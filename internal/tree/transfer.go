@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/catenastore/catena/placement"
 )
 
 const (
@@ -26,8 +28,8 @@ type Tally struct {
 // Options adjust a run. The functions may be nil, and are never called at the same time.
 type Options struct {
 	Prefix string
-	// Progress is called after each file that was copied.
-	Progress func(Tally)
+	// Progress is called after each file that was copied, and during a large one.
+	Progress func(files int, bytes int64)
 	// Skipped is called with the path (import) or ID (export) that was left out.
 	Skipped func(name string, reason error)
 }
@@ -39,8 +41,9 @@ type transfer struct {
 	workers *errgroup.Group
 	memory  *semaphore.Weighted
 
-	mu    sync.Mutex
-	tally Tally
+	mu     sync.Mutex
+	tally  Tally
+	moving int64 // bytes of the copies under way
 }
 
 // newTransfer also returns a context that ends when a copy fails.
@@ -52,7 +55,7 @@ func newTransfer(ctx context.Context, root *os.Root, options Options) (*transfer
 
 // start waits until there is room for size more bytes, then runs job in the background.
 func (t *transfer) start(ctx context.Context, size int64, job func() error) error {
-	size = min(size, maxBytesInFlight)
+	size = min(size, placement.MaxValueBytes) // a larger file is streamed, in less than that
 	if err := t.memory.Acquire(ctx, size); err != nil {
 		return err
 	}
@@ -71,13 +74,26 @@ func (t *transfer) finish(scanErr error) (Tally, error) {
 	return t.tally, scanErr
 }
 
-func (t *transfer) copied(size int) {
+func (t *transfer) copied(size int64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.tally.Files++
-	t.tally.Bytes += int64(size)
+	t.tally.Bytes += size
+	t.report()
+}
+
+func (t *transfer) move(bytes int64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.moving += bytes; bytes > 0 {
+		t.report()
+	}
+}
+
+// report is called with the mutex held.
+func (t *transfer) report() {
 	if t.options.Progress != nil {
-		t.options.Progress(t.tally)
+		t.options.Progress(t.tally.Files, t.tally.Bytes+t.moving)
 	}
 }
 

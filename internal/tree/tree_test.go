@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"maps"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"testing/iotest"
 	"testing/synctest"
 
 	"github.com/catenastore/catena/client"
@@ -25,6 +27,8 @@ type memory struct {
 	mu      sync.Mutex
 	objects map[string]string
 	faults  map[string]error
+	cuts    map[string][]error // end the next reads halfway
+	meddle  func(id string)    // runs before an upload
 }
 
 func (m *memory) Put(_ context.Context, id string, value []byte) error {
@@ -34,8 +38,25 @@ func (m *memory) Put(_ context.Context, id string, value []byte) error {
 	return m.faults[id]
 }
 
-func (m *memory) Get(_ context.Context, id string) ([]byte, client.Info, error) {
-	return []byte(m.objects[id]), client.Info{}, m.faults[id]
+func (m *memory) Upload(ctx context.Context, id string, r io.Reader, size int64) error {
+	if m.meddle != nil {
+		m.meddle(id)
+	}
+	value, err := io.ReadAll(r)
+	if err != nil || int64(len(value)) != size {
+		return errors.New("the source failed")
+	}
+	return m.Put(ctx, id, value)
+}
+
+func (m *memory) Open(_ context.Context, id string) (io.ReadCloser, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if cuts := m.cuts[id]; len(cuts) > 0 {
+		m.cuts[id] = cuts[1:]
+		return io.NopCloser(io.MultiReader(strings.NewReader("half"), iotest.ErrReader(cuts[0]))), nil
+	}
+	return io.NopCloser(strings.NewReader(m.objects[id])), m.faults[id]
 }
 
 func (m *memory) List(_ context.Context, prefix string, _ ...client.ListOption) iter.Seq2[client.Info, error] {
@@ -107,6 +128,7 @@ func TestOddFilesComeBackTheSame(t *testing.T) {
 		"..hidden/\u65e5\u672c":  "dots",
 		strings.Repeat("n", 255): "the longest name",
 		"a/b/c/full":             strings.Repeat("x", placement.MaxValueBytes),
+		"a/b/c/large":            strings.Repeat("y", placement.MaxValueBytes+1),
 	}
 	if os.WriteFile(filepath.Join(t.TempDir(), "\xe9"), nil, 0o666) == nil { // macOS refuses such names
 		files["caf\xe9/\xff"] = "not UTF-8"
@@ -132,11 +154,11 @@ func TestOddFilesComeBackTheSame(t *testing.T) {
 func TestImportNamesWhatItCannotTakeAndGoesOn(t *testing.T) {
 	prefix := strings.Repeat("p", placement.MaxIDBytes-len("good"))
 	dir := makeTree(t, map[string]string{"good": "1", "huge": "", "lengthy": ""})
-	must(t, os.Truncate(filepath.Join(dir, "huge"), placement.MaxValueBytes+1))
+	must(t, os.Truncate(filepath.Join(dir, "huge"), placement.MaxObjectBytes+1))
 	must(t, os.Symlink("good", filepath.Join(dir, "link")))
 	must(t, os.Symlink(".", filepath.Join(dir, "loop")))
 	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o666))
-	want := skips{"huge": "8 MiB", "link": "symbolic link", "loop": "symbolic link", "pipe": "pipe", "lengthy": "4099 bytes"}
+	want := skips{"huge": "5 GiB", "link": "symbolic link", "loop": "symbolic link", "pipe": "pipe", "lengthy": "4099 bytes"}
 	if os.Getuid() != 0 { // root reads anything
 		must(t, os.WriteFile(filepath.Join(dir, "shut"), nil, 0))
 		must(t, os.Mkdir(filepath.Join(dir, "dark"), 0))
@@ -203,6 +225,50 @@ func TestAFailedStoreEndsTheRun(t *testing.T) {
 	wantTree(t, out, nil)
 }
 
+func TestImportSkipsALargeFileThatChangesSize(t *testing.T) {
+	const size = placement.MaxValueBytes + 2
+	dir := makeTree(t, map[string]string{"grows": "", "shrinks": "", "stays": ""})
+	sizes := map[string]int64{"grows": size + 1, "shrinks": size - 1, "stays": size}
+	for name := range sizes {
+		must(t, os.Truncate(filepath.Join(dir, name), size))
+	}
+	store, got := &memory{objects: map[string]string{}}, skips{}
+	store.meddle = func(id string) {
+		if err := os.Truncate(filepath.Join(dir, id), sizes[id]); err != nil {
+			t.Error(err)
+		}
+	}
+	early := false
+	tally, err := Import(t.Context(), store, dir, Options{Skipped: got.add, Progress: func(files int, bytes int64) { early = early || files == 0 && bytes > 0 }})
+	must(t, err)
+	got.want(t, skips{"grows": "size changed", "shrinks": "size changed"})
+	if tally != (Tally{Files: 1, Bytes: size, Skipped: 2}) || !early {
+		t.Errorf("tally %+v; progress during a file: %v", tally, early)
+	}
+}
+
+func TestExportLeavesNoPartOfAFile(t *testing.T) {
+	out := makeTree(t, map[string]string{"busy": "old", "rotten": "old"})
+	store := &memory{
+		objects: map[string]string{"busy": "new", "replaced": "new", "rotten": "new"},
+		cuts: map[string][]error{
+			"busy": slices.Repeat([]error{client.ErrReplaced}, maxTries), "replaced": {client.ErrReplaced}, "rotten": {client.ErrDamaged},
+		},
+	}
+	got := skips{}
+	_, err := Export(t.Context(), store, out, Options{Skipped: got.add})
+	must(t, err)
+	got.want(t, skips{"busy": "replaced", "rotten": "damaged"})
+	want := map[string]string{"busy": "old", "replaced": "new", "rotten": "old"}
+	wantTree(t, out, want)
+
+	store = &memory{objects: map[string]string{"busy": "new"}, cuts: map[string][]error{"busy": {client.ErrUnavailable}}}
+	if _, err := Export(t.Context(), store, out, Options{}); !errors.Is(err, client.ErrUnavailable) {
+		t.Errorf("export returned %v", err)
+	}
+	wantTree(t, out, want)
+}
+
 // stuck is a sink that takes values and never answers.
 type stuck chan struct{}
 
@@ -212,8 +278,12 @@ func (s stuck) Put(ctx context.Context, _ string, _ []byte) error {
 	return ctx.Err()
 }
 
+func (s stuck) Upload(ctx context.Context, id string, _ io.Reader, _ int64) error {
+	return s.Put(ctx, id, nil)
+}
+
 func TestImportStaysWithinItsLimits(t *testing.T) {
-	for size, want := range map[int64]int{1: maxFilesInFlight, 4 << 20: maxBytesInFlight / (4 << 20)} {
+	for size, want := range map[int64]int{1: maxFilesInFlight, 4 << 20: maxBytesInFlight / (4 << 20), 1 << 30: 4} {
 		dir := t.TempDir()
 		for i := range 2 * maxFilesInFlight {
 			name := filepath.Join(dir, fmt.Sprint(i))

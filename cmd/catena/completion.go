@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catenastore/catena/client"
+)
+
+// A shell waits for completions, so they are few and quick.
+const (
+	maxCompletions     = 200
+	completionPatience = 2 * time.Second
+)
+
+func addCompletion(root *cobra.Command) {
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "put", "get", "stat", "delete", "append", "incr", "list", "locate":
+			cmd.ValidArgsFunction = completeID
+		case "import", "export":
+			cmd.ValidArgsFunction = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
+		}
+	}
+	root.AddCommand(newCompletion())
+}
+
+func newCompletion() *cobra.Command {
+	return &cobra.Command{
+		Use:   "completion SHELL",
+		Short: "Print a script that completes commands, flags and IDs",
+		Long:  "Print a script that completes commands, flags and IDs in bash, zsh or fish.",
+		Example: `  source <(catena completion bash)    # in ~/.bashrc; needs bash-completion
+  source <(catena completion zsh)     # in ~/.zshrc, after compinit
+  catena completion fish > ~/.config/fish/completions/catena.fish`,
+		Args:      arguments(1, 1),
+		ValidArgs: []string{"bash", "zsh", "fish"},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			switch root, out := cmd.Root(), cmd.OutOrStdout(); args[0] {
+			case "bash":
+				return root.GenBashCompletionV2(out, true)
+			case "zsh":
+				return root.GenZshCompletion(out)
+			case "fish":
+				return root.GenFishCompletion(out, true)
+			}
+			return usagef("SHELL must be bash, zsh or fish, not %.80q", args[0])
+		},
+	}
+}
+
+// completeID offers IDs up to their next slash, as a shell does with paths.
+func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	directive := cobra.ShellCompDirectiveNoFileComp
+	masters, err := masterAddresses(cmd)
+	if err != nil || len(args) > 0 {
+		return nil, directive
+	}
+	ctx, cancel := context.WithTimeout(cmd.Context(), completionPatience)
+	defer cancel()
+	c, err := client.Dial(ctx, masters)
+	if err != nil {
+		return nil, directive
+	}
+	defer c.Close() //nolint:errcheck // only read
+
+	var offers []string
+	for object, err := range c.List(ctx, typed) {
+		if err != nil || len(offers) == maxCompletions {
+			// Given only some, the shell would take what they share for certain.
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		offer := object.ID
+		if i := strings.IndexByte(offer[len(typed):], '/'); i >= 0 {
+			offer = offer[:len(typed)+i+1]
+		}
+		if !plainToAShell(offer) || slices.Contains(offers, offer) {
+			continue
+		}
+		if offers = append(offers, offer); strings.HasSuffix(offer, "/") {
+			directive |= cobra.ShellCompDirectiveNoSpace
+		}
+	}
+	return offers, directive
+}
+
+// plainToAShell keeps stored text from being run: completion scripts expand what they are given.
+func plainToAShell(word string) bool {
+	return showID(word) == word && !strings.ContainsAny(word, " !\"#$&'()*;<>?[\\]^`{|}~:") && !strings.HasPrefix(word, "_activeHelp_")
+}
