@@ -6,9 +6,9 @@ import (
 	"log/slog"
 	"net"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
@@ -18,15 +18,16 @@ type Config struct {
 	Dir       string
 	Listen    string
 	Advertise string   // where others reach it; empty means Listen
-	Peers     []string // all masters, this one included; empty means that it is alone
+	Peers     []string // the masters to found a cluster with or to join, and this one; empty means that it is alone
 
 	// Settings make a new cluster. An existing one keeps its own.
 	Settings placement.Settings
 	// Explicit names the cluster flags that the user gave, such as "min-replicas".
-	// Those must agree with an existing cluster.
+	// Those must agree with an existing cluster, as it was made or as it is.
 	Explicit []string
 
-	Logger *slog.Logger // nil discards
+	Identity *security.Identity // nil leaves every link open
+	Logger   *slog.Logger       // nil discards
 }
 
 // check finds the mistakes that need no look at the folder or the network.
@@ -42,6 +43,9 @@ func (c Config) check() error {
 			return fmt.Errorf("--advertise: %w", err)
 		}
 	}
+	if c.Identity != nil && c.Identity.Role() != security.Node {
+		return fmt.Errorf("a master needs a certificate with the role node, not %s", c.Identity.Role())
+	}
 	for _, name := range c.Explicit {
 		if _, known := flagValues(c.Settings)[name]; !known {
 			return fmt.Errorf("%q is not a cluster flag", name)
@@ -54,8 +58,8 @@ func (c Config) checkPeers() error {
 	if len(c.Peers) == 0 {
 		return nil
 	}
-	if n := len(c.Peers); n != 1 && n != 3 && n != 5 {
-		return fmt.Errorf("--peers must list 1, 3 or 5 masters, this one included, not %d", n)
+	if n := len(c.Peers); n > maxMasters {
+		return fmt.Errorf("--peers must list at most %d masters, this one included, not %d", maxMasters, n)
 	}
 	for i, peer := range c.Peers {
 		if err := checkReachable(peer); err != nil {
@@ -96,31 +100,4 @@ func (c Config) group() []string {
 		return nil
 	}
 	return slices.Sorted(slices.Values(c.Peers))
-}
-
-// agrees names the first explicit flag that differs from a cluster's settings.
-func (c Config) agrees(stored placement.Settings) error {
-	given, kept := flagValues(c.Settings), flagValues(stored)
-	for _, name := range c.Explicit {
-		if given[name] != kept[name] {
-			return fmt.Errorf("--%s is %s, but the cluster was made with %s and cannot change: leave the flag out, or make a new cluster in another folder",
-				name, given[name], kept[name])
-		}
-	}
-	return nil
-}
-
-func flagValues(s placement.Settings) map[string]string {
-	return map[string]string{
-		"volumes":        strconv.Itoa(s.Volumes),
-		"replicas":       strconv.Itoa(s.Replicas),
-		"min-replicas":   strconv.Itoa(s.MinReplicas),
-		"expect-servers": strconv.Itoa(s.ExpectServers),
-		"placement":      strconv.Quote(string(s.Strategy)),
-		"scatter-width":  strconv.Itoa(s.ScatterWidth),
-		"seed":           strconv.FormatUint(s.Seed, 10),
-		"reads":          strconv.Quote(string(s.Reads)),
-		"repair-after":   s.RepairAfter.String(),
-		"recovery-rate":  strconv.FormatInt(s.RecoveryRate, 10) + " bytes a second",
-	}
 }

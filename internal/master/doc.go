@@ -6,6 +6,10 @@
 // whose changes go through Raft one at a time. A reign ends at the first doubt
 // about leadership, and the next begins from the map alone.
 //
+// The Raft configuration says who the masters are, and flags matter only to an
+// empty folder. Rebuild makes a new quorum of one from a surviving folder and a
+// census of the servers.
+//
 // Raft and gRPC share one port. The folder holds the Raft log, its snapshots,
-// and a record of which master of which group owns them.
+// and a record of which master of which cluster owns them.
 package master

@@ -1,158 +1,173 @@
 package master
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strconv"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/raft"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/wire"
 )
 
 const (
-	surveyTimeout = time.Second
-	surveyPause   = 50 * time.Millisecond
+	surveyPause = 50 * time.Millisecond
 	// surveyComplaint is how often a master says whom it is waiting for.
 	surveyComplaint = 5 * time.Second
 )
 
-// progress is how far Raft has come on a master.
-//
-// An empty folder may stand in for one that had voted and acknowledged
-// entries. Whoever relied on that has come at least as far, so the furthest
-// progress among all the peers is a floor: a master that stays above it breaks
-// no promise that it has forgotten.
-type progress struct {
-	Term     uint64 `json:"term"`
-	LogTerm  uint64 `json:"log_term"`
-	LogIndex uint64 `json:"log_index"`
-}
-
-func (p progress) logAhead(term, index uint64) bool {
-	return cmp.Or(cmp.Compare(p.LogTerm, term), cmp.Compare(p.LogIndex, index)) > 0
-}
-
-func (p progress) furthest(q progress) progress {
-	p.Term = max(p.Term, q.Term)
-	if q.logAhead(p.LogTerm, p.LogIndex) {
-		p.LogTerm, p.LogIndex = q.LogTerm, q.LogIndex
-	}
-	return p
-}
-
-// allows reports whether a master with the floor p may take a call.
-func (p progress) allows(call raft.RPC) bool {
-	switch request := call.Command.(type) {
-	case *raft.RequestVoteRequest:
-		return p.allowsVote(request)
-	case *raft.AppendEntriesRequest:
-		return request.Term >= p.Term
-	case *raft.InstallSnapshotRequest:
-		return request.Term >= p.Term
-	}
-	return true
-}
-
-func (p progress) allowsVote(request *raft.RequestVoteRequest) bool {
-	return request.Term > p.Term && !p.logAhead(request.LastLogTerm, request.LastLogIndex)
-}
-
 // enrol prepares an empty folder: to found a cluster if no peer has seen an
 // election, and else to be filled by the leader.
-func (m *master) enrol(ctx context.Context) error {
-	var floor progress
-	for _, address := range m.config.group() {
-		if address == m.self {
-			continue
-		}
-		reply, err := m.survey(ctx, address)
-		if err != nil {
-			return err
-		}
-		if err := m.checkPeer(address, reply); err != nil {
-			return err
-		}
-		floor = floor.furthest(progress{Term: reply.GetTerm(), LogTerm: reply.GetLogTerm(), LogIndex: reply.GetLogIndex()})
+func (m *master) enrol(ctx context.Context, port *sharedPort) error {
+	if m.config.group() == nil {
+		return m.foundAlone(ctx, port)
 	}
-	if err := m.folder.claim(m.config, floor); err != nil {
+	addresses, complainAt := m.config.group(), time.Now().Add(surveyTimeout)
+	for {
+		findings := m.survey(ctx, addresses)
+		if err := checkPeers(findings); err != nil {
+			return err
+		}
+		done, err := m.place(findings)
+		if done || err != nil {
+			return err
+		}
+		if time.Now().After(complainAt) {
+			m.complain(findings)
+			complainAt = time.Now().Add(surveyComplaint)
+		}
+		// The flags may be from before the masters last changed.
+		addresses = slices.Compact(slices.Sorted(slices.Values(append(m.config.group(), bestInformed(findings).seats().addresses()...))))
+		if !pause(ctx, surveyPause) {
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// foundAlone has nobody to ask. But if the cluster grew from this master before
+// its folder was wiped, the leader keeps calling.
+func (m *master) foundAlone(ctx context.Context, port *sharedPort) error {
+	select {
+	case conn := <-port.raft.conns:
+		_ = conn.Close() // nothing was said on it
+		return fmt.Errorf("other masters count on the one at %s, so it must not make a new cluster: give --peers", m.self)
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-time.After(m.tuning.listen):
+	}
+	if err := m.folder.claim(m.config, loneID, finding{}, progress{}); err != nil {
 		return err
-	}
-	if floor.Term > 0 {
-		m.log.Info("joining the other masters", "term", floor.Term)
-		return nil
 	}
 	return m.bootstrap()
 }
 
-// survey asks one peer until it answers.
-func (m *master) survey(ctx context.Context, address string) (*peerpb.SurveyReply, error) {
-	complainAt := time.Now().Add(surveyTimeout)
-	for {
-		try, cancel := context.WithTimeout(ctx, surveyTimeout)
-		reply, err := peerpb.NewQuorumClient(m.peers[address]).Survey(try, &peerpb.SurveyRequest{})
-		cancel()
-		switch {
-		case err == nil:
-			return reply, nil
-		case status.Code(err) == codes.Unimplemented:
-			return nil, fmt.Errorf("--peers lists %s, which is not a master", address)
-		case !pause(ctx, surveyPause):
-			return nil, context.Cause(ctx)
-		case time.Now().After(complainAt):
-			m.log.Info("a master with an empty folder must hear from all its peers", "waiting_for", address, "error", status.Convert(err).Message())
-			complainAt = time.Now().Add(surveyComplaint)
+// place claims the folder, if the findings are enough to say as what.
+func (m *master) place(findings []finding) (done bool, err error) {
+	var floor progress
+	heard := map[string]bool{}
+	for _, f := range findings {
+		floor, heard[f.address] = floor.furthest(f.progress()), f.err == nil
+	}
+	allHeard := func(addresses []string) bool {
+		return !slices.ContainsFunc(addresses, func(address string) bool { return !heard[address] })
+	}
+	if floor.Term == 0 {
+		if !allHeard(m.config.group()) {
+			return false, nil
+		}
+		return true, m.found(findings)
+	}
+
+	best := bestInformed(findings)
+	seat, seated := best.seats().at(m.self)
+	switch {
+	case best.reply.GetLeading() && (!seated || seat.Suffrage != raft.Voter):
+		seat.ID = raft.ServerID(m.self)
+		m.log.Info("waiting to be added", "command", "catena masters add "+m.self)
+	case seated && allHeard(best.seats().addresses()): // any of them may hold a promise that this one forgot
+		m.log.Info("joining the other masters", "term", floor.Term)
+	default:
+		return false, nil
+	}
+	if best.reply.GetLeading() {
+		if err := m.config.agreesWith(best.reply); err != nil {
+			return false, err
 		}
 	}
+	return true, m.folder.claim(m.config, seat.ID, best, floor)
 }
 
-func (m *master) checkPeer(address string, reply *peerpb.SurveyReply) error {
-	switch {
-	case reply.GetProtocol() != wire.Protocol:
-		return fmt.Errorf("the master at %s speaks protocol %d, and this one %d: run the same release", address, reply.GetProtocol(), wire.Protocol)
-	case !slices.Equal(reply.GetMasters(), m.config.group()):
-		return fmt.Errorf("%s was started as %s: give every master the same --peers", address, describeGroup(reply.GetMasters()))
-	case reply.GetSettings() != nil:
-		return m.config.agrees(wire.ToSettings(reply.GetSettings()))
+func (m *master) found(findings []finding) error {
+	group := m.config.group()
+	for _, f := range findings {
+		if f.reply != nil && !slices.Equal(f.reply.GetMasters(), group) {
+			return fmt.Errorf("%s was started as %s: give every master the same --peers", f.address, describeGroup(f.reply.GetMasters()))
+		}
+	}
+	if n := len(group); n != 3 && n != 5 {
+		return fmt.Errorf("--peers of a new cluster must list 1, 3 or 5 masters, this one included, not %d", n)
+	}
+	if err := m.folder.claim(m.config, raft.ServerID(m.self), finding{}, progress{}); err != nil {
+		return err
+	}
+	return m.bootstrap()
+}
+
+// bestInformed returns the leader's finding, or else the one with the longest log.
+func bestInformed(findings []finding) (best finding) {
+	for _, f := range findings {
+		if f.reply.GetLeading() {
+			return f
+		}
+		if len(f.reply.GetSeats()) > 0 && f.progress().logAhead(best.reply.GetLogTerm(), best.reply.GetLogIndex()) {
+			best = f
+		}
+	}
+	return best
+}
+
+func checkPeers(findings []finding) error {
+	var first finding // that names a cluster
+	for _, f := range findings {
+		switch cluster := f.reply.GetCluster(); {
+		case status.Code(f.err) == codes.Unimplemented:
+			return fmt.Errorf("--peers lists %s, which is not a master", f.address)
+		case f.reply != nil && f.reply.GetProtocol() != wire.Protocol:
+			return fmt.Errorf("the master at %s speaks protocol %d, and this one %d: run the same release", f.address, f.reply.GetProtocol(), wire.Protocol)
+		case cluster == "":
+		case first.reply == nil:
+			first = f
+		case cluster != first.reply.GetCluster():
+			return fmt.Errorf("%s and %s belong to different clusters: give every master the same --peers", first.address, f.address)
+		}
 	}
 	return nil
 }
 
-type quorumService struct {
-	peerpb.UnimplementedQuorumServer
-	*master
+func (m *master) complain(findings []finding) {
+	silent := slices.DeleteFunc(slices.Clone(findings), func(f finding) bool { return f.err == nil })
+	for _, f := range silent {
+		m.log.Info("a master with an empty folder must hear from all its peers", "waiting_for", f.address, "error", status.Convert(f.err).Message())
+	}
+	if len(silent) == 0 {
+		m.log.Info("a master with an empty folder waits for the others to elect a leader")
+	}
 }
 
-func (s *quorumService) Survey(context.Context, *peerpb.SurveyRequest) (*peerpb.SurveyReply, error) {
-	record := s.folder.read()
-	p := record.Floor
-	if r := s.raft.Load(); r != nil {
-		p = p.furthest(raftProgress(r))
-	} else if s.folder.used {
-		return nil, status.Error(codes.Unavailable, "it is reading its log")
+// checkSeats compares the flags with the log, which overrules them.
+func (m *master) checkSeats() error {
+	masters := m.seats().addresses()
+	switch {
+	case len(masters) < 2 || slices.Equal(masters, m.config.group()):
+	case m.config.group() == nil && m.folder.read().ID != loneID:
+		return errors.New("the folder belongs to " + describeGroup(masters) + ", not to a lone master: give the same --peers as before")
+	default:
+		m.log.Warn("the masters have changed: update --peers, which counts if this folder is ever lost", "masters", strings.Join(masters, ","))
 	}
-	reply := &peerpb.SurveyReply{Protocol: wire.Protocol, Masters: s.config.group(), Term: p.Term, LogTerm: p.LogTerm, LogIndex: p.LogIndex}
-	if record.Settings != nil {
-		reply.Settings = wire.FromSettings(*record.Settings)
-	}
-	return reply, nil
-}
-
-func raftProgress(r *raft.Raft) progress {
-	stats := r.Stats()
-	number := func(name string) uint64 {
-		n, err := strconv.ParseUint(stats[name], 10, 64)
-		if err != nil {
-			panic(fmt.Sprintf("Raft no longer reports %s", name))
-		}
-		return n
-	}
-	log := progress{Term: r.CurrentTerm(), LogTerm: number("last_log_term"), LogIndex: number("last_log_index")}
-	return log.furthest(progress{LogTerm: number("last_snapshot_term"), LogIndex: number("last_snapshot_index")})
+	return nil
 }

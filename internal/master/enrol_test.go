@@ -55,8 +55,8 @@ func TestWipedMasterDoesNotVoteForOneThatMissedAChange(t *testing.T) {
 	wiped.Dir = t.TempDir()
 	f, err := openFolder(wiped.Config)
 	must(t, err)
-	must(t, f.claim(wiped.Config, floor))
-	must(t, f.store.SetUint64([]byte("CurrentTerm"), floor.Term))
+	must(t, f.claim(wiped.Config, raft.ServerID(wiped.Listen), finding{}, floor))
+	must(t, f.store.SetUint64([]byte(termKey), floor.Term))
 	must(t, f.close())
 	g.start(wiped, behind)
 	eventually(t, "elections fail", func() bool {
@@ -78,6 +78,8 @@ func TestNewMasterRefusesPeersThatDisagree(t *testing.T) {
 	stranger.Peers = nil
 	g.start(g.masters...)
 	m.watch(t, "the map", reaches(1))
+	stranger.watch(t, "its own map", reaches(1))
+	g.masters[1].watch(t, "the map", reaches(1))
 	g.stop(m)
 	m.Dir = t.TempDir()
 
@@ -104,6 +106,7 @@ func TestFloorKeepsForgottenPromises(t *testing.T) {
 		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 5, LastLogTerm: 4, LastLogIndex: 70}}, false},
 		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 4, LastLogIndex: 69}}, false},
 		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 3, LastLogIndex: 90}}, false},
+		{raft.RPC{Command: &raft.RequestPreVoteRequest{Term: 4}}, false},
 		{raft.RPC{Command: &raft.AppendEntriesRequest{Term: 5}}, true},
 		{raft.RPC{Command: &raft.AppendEntriesRequest{Term: 4}}, false},
 		{raft.RPC{Command: &raft.InstallSnapshotRequest{Term: 4}}, false},

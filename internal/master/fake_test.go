@@ -106,3 +106,9 @@ func (s *fakeServer) heartbeat() *peerpb.Heartbeat {
 	}
 	return h
 }
+
+// awaitLease stops the server once a master has served it for a while.
+func (s *fakeServer) awaitLease() {
+	eventually(s.group.t, "leases", func() bool { return s.leases.Load() > 5 })
+	s.stop()
+}

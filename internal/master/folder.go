@@ -16,11 +16,12 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
+	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
 const (
-	folderFormat  = 1
+	folderFormat  = 2
 	databaseName  = "raft.db"
 	keptSnapshots = 2
 	// lockPatience lets a process that was just killed finish dying.
@@ -32,11 +33,13 @@ var recordKey = []byte("catena")
 
 // record says whose folder this is.
 type record struct {
-	Format   int                 `json:"format"`
-	Self     string              `json:"self,omitempty"` // a lone master has no fixed address
-	Group    []string            `json:"group,omitempty"`
-	Floor    progress            `json:"floor"`
-	Settings *placement.Settings `json:"settings,omitempty"`
+	Format     int                 `json:"format"`
+	ID         raft.ServerID       `json:"id"`
+	Self       string              `json:"self,omitempty"` // a master that has always been alone has no fixed address
+	Floor      progress            `json:"floor"`
+	Cluster    string              `json:"cluster,omitempty"`
+	Settings   *placement.Settings `json:"settings,omitempty"` // the earliest that it knows of
+	FirstFlags map[string]string   `json:"first_flags"`        // the cluster flags of its first good start
 }
 
 // folder is a master's data on disk. The database's file lock covers all of it.
@@ -102,12 +105,11 @@ func (r *record) load(data []byte, c Config) error {
 	switch {
 	case r.Format != folderFormat:
 		return fmt.Errorf("it has format %d, and this release reads format %d: use the release that wrote it", r.Format, folderFormat)
-	case !slices.Equal(r.Group, c.group()):
-		return fmt.Errorf("it belongs to %s, not to %s: give the same --peers as before", describeGroup(r.Group), describeGroup(c.group()))
-	case r.Group != nil && r.Self != c.self():
+	case r.Self != "" && c.self() != "" && r.Self != c.self(): // a rebuild has no address
 		return fmt.Errorf("it belongs to the master at %s, not %s: give each master its own folder", r.Self, c.self())
 	case r.Settings != nil:
-		return c.agrees(*r.Settings)
+		fixed := slices.DeleteFunc(c.doubtful(*r), func(name string) bool { return slices.Contains(liveFlags, name) })
+		return c.agrees(fixed, *r.Settings, *r.Settings)
 	}
 	return c.Settings.Validate()
 }
@@ -130,18 +132,25 @@ func syncFolder(path string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
-// claim makes the folder this master's.
-func (f *folder) claim(c Config, floor progress) error {
+// claim makes the folder this master's. The informant is blank for a founder.
+func (f *folder) claim(c Config, id raft.ServerID, informant finding, floor progress) error {
 	return f.edit(func(r *record) {
-		r.Format, r.Group, r.Floor = folderFormat, c.group(), floor
-		if r.Group != nil {
+		*r = record{Format: folderFormat, ID: id, Floor: floor, Cluster: informant.reply.GetCluster()}
+		if c.group() != nil {
 			r.Self = c.self()
+		}
+		if founding := informant.reply.GetSettings(); founding != nil {
+			r.Settings = new(wire.ToSettings(founding))
 		}
 	})
 }
 
-func (f *folder) keepSettings(s placement.Settings) error {
-	return f.edit(func(r *record) { r.Settings = &s })
+func (f *folder) keepCharter(cluster string, s placement.Settings) error {
+	return f.edit(func(r *record) {
+		if r.Cluster = cluster; r.Settings == nil {
+			r.Settings = &s
+		}
+	})
 }
 
 func (f *folder) edit(change func(*record)) error {

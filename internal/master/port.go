@@ -10,11 +10,13 @@ import (
 
 	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/syncutil"
+
+	"github.com/catenastore/catena/internal/security"
 )
 
 const (
 	// raftPreface opens a Raft connection, and carries its version. It is
-	// shorter than the preface of HTTP/2, with which gRPC opens.
+	// shorter than the preface of HTTP/2, with which gRPC opens, and than a TLS hello.
 	raftPreface = "catena raft 1\n"
 	// handoverTimeout bounds the wait for a preface, and then for its reader.
 	handoverTimeout = 5 * time.Second
@@ -24,21 +26,23 @@ const (
 
 // sharedPort splits one socket between gRPC and Raft.
 type sharedPort struct {
-	socket  net.Listener
-	grpc    *lane
-	raft    *lane
-	workers *syncutil.Stopper
-	cancel  context.CancelFunc
+	socket   net.Listener
+	identity *security.Identity
+	grpc     *lane
+	raft     *lane
+	workers  *syncutil.Stopper
+	cancel   context.CancelFunc
 }
 
-func sharePort(socket net.Listener) *sharedPort {
+func sharePort(socket net.Listener, identity *security.Identity) *sharedPort {
 	ctx, cancel := context.WithCancel(context.Background())
 	p := &sharedPort{
-		socket:  socket,
-		grpc:    newLane(ctx, socket.Addr()),
-		raft:    newLane(ctx, socket.Addr()),
-		workers: syncutil.NewStopper(),
-		cancel:  cancel,
+		socket:   socket,
+		identity: identity,
+		grpc:     newLane(ctx, socket.Addr()),
+		raft:     newLane(ctx, socket.Addr()),
+		workers:  syncutil.NewStopper(),
+		cancel:   cancel,
 	}
 	p.workers.RunWorker(func() { p.accept(ctx) })
 	return p
@@ -76,7 +80,12 @@ func (p *sharedPort) route(ctx context.Context, conn net.Conn) {
 	}
 	to, unread := p.grpc, preface
 	if string(preface) == raftPreface {
-		to, unread = p.raft, nil
+		secured, err := acceptRaft(ctx, conn, p.identity)
+		if err != nil {
+			hangUp()
+			return
+		}
+		to, unread, conn = p.raft, nil, secured
 	}
 	adopted := to.adopt(conn, unread)
 	select {
@@ -140,14 +149,16 @@ func (c *laneConn) Close() error {
 // raftLayer is the raft.StreamLayer of a shared port.
 type raftLayer struct {
 	*lane
-	self advertised
+	self     advertised
+	identity *security.Identity
 }
 
 func (l raftLayer) Addr() net.Addr { return l.self }
 
 func (l raftLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: timeout}
-	conn, err := dialer.DialContext(l.ctx, "tcp", string(address))
+	ctx, cancel := context.WithTimeout(l.ctx, timeout)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", string(address)) // a name is looked up each time
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +167,12 @@ func (l raftLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.
 		_ = conn.Close()
 		return nil, err
 	}
-	return conn, nil
+	secured, err := openRaft(ctx, conn, l.identity)
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return secured, nil
 }
 
 // advertised is an address as the other masters spell it.

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// loneID names a master with no peers, whose address may therefore change.
+	// loneID names a master that began with no peers. Others are named by their address.
 	loneID     = "master"
 	cachedLogs = 256
 	// commitTimeout is how late a follower, and so its watchers, may learn of a commit.
@@ -21,23 +21,25 @@ const (
 type tuning struct {
 	planner       recovery.Timing
 	election      time.Duration // followers stand after once to twice this much silence
+	announce      time.Duration // how long a new master is known before it may lead
+	listen        time.Duration // how long a new lone master listens for a leader that misses it
 	snapshotEvery time.Duration // how often the log's length is checked
 	snapshotAfter uint64        // entries; as many again are kept for slow followers
 }
 
 func defaultTuning() tuning {
 	// An idle leader's barriers add about 400 entries a minute.
-	return tuning{planner: recovery.DefaultTiming(), election: 400 * time.Millisecond, snapshotEvery: 10 * time.Second, snapshotAfter: 1024}
+	return tuning{
+		planner: recovery.DefaultTiming(), election: 400 * time.Millisecond, announce: 3 * watchPulse,
+		listen: 3 * redialPause, snapshotEvery: 10 * time.Second, snapshotAfter: 1024,
+	}
 }
 
 func (m *master) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
-	c.LocalID = raft.ServerID(m.self)
+	c.LocalID, c.ShutdownOnRemove = m.folder.read().ID, false
 	election := m.tuning.election
-	if m.config.group() == nil {
-		c.LocalID, election = loneID, election/4 // it has nobody to wait for
-	}
-	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = election, election, election
+	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = election+1, election+1, election // see standNow
 	c.CommitTimeout = commitTimeout
 	c.SnapshotInterval, c.SnapshotThreshold, c.TrailingLogs = m.tuning.snapshotEvery, m.tuning.snapshotAfter, m.tuning.snapshotAfter
 	c.Logger = raftLogger(m.log)
@@ -69,17 +71,28 @@ func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
 		return nil, err
 	}
 	transport := newTransport(m, port.raft)
-	r, err := raft.NewRaft(m.raftConfig(), &machine{atlas: m.atlas, fail: m.fail}, logs, m.folder.store, m.folder.snapshots, transport)
+	r, err := raft.NewRaft(m.raftConfig(), &machine{atlas: m.atlas, fail: m.fail}, logs, ballot{m.folder.store, m}, m.folder.snapshots, transport)
 	if err != nil {
 		_ = transport.Close()
 		return nil, fmt.Errorf("read the Raft log in %q: %w", m.config.Dir, err)
 	}
 	m.raft.Store(r)
+	if m.alone() {
+		standNow(r)
+	}
 	return func() {
 		// Hanging up first spares the wait for calls to a master that is paused. Neither step can fail.
 		_ = transport.Close()
 		_ = r.Shutdown().Error()
 	}, nil
+}
+
+// standNow spares a master that has nobody to wait for its first timeout: Raft
+// looks at its timer again whenever the timeout shrinks.
+func standNow(r *raft.Raft) {
+	c := r.ReloadableConfig()
+	c.HeartbeatTimeout--
+	_ = r.ReloadConfig(c) // the wait is all that a refusal would cost
 }
 
 // leader returns the address of the master that this one follows or is, or "".

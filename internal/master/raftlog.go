@@ -19,6 +19,7 @@ var routineTrouble = []string{
 	"failed to decode incoming command",
 	"failed to flush response",
 	"peer has newer term",
+	"failed to get log", // the follower gets a snapshot instead
 }
 
 // raftLogger sends Raft's log to slog: real errors as warnings, and the rest at debug level.

@@ -27,13 +27,16 @@ type master struct {
 	tuning tuning
 	log    *slog.Logger
 	self   string
-	peers  map[string]*grpc.ClientConn // the other masters, by address
+	peers  map[string]*grpc.ClientConn // empty: forward passes calls on before relay could
+	dialer dialer
 	folder *folder
 	atlas  *atlas
 	fail   context.CancelCauseFunc // ends Run with an error
 
 	raft  atomic.Pointer[raft.Raft] // nil while a new master surveys its peers
 	reign atomic.Pointer[reign]     // nil unless this master leads
+
+	reachedFloor atomic.Bool
 }
 
 // Run serves as a master until ctx ends, and then returns nil.
@@ -60,17 +63,15 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 	if strings.HasSuffix(m.self, ":0") {
 		m.self = socket.Addr().String()
 	}
-	port := sharePort(socket)
+	m.dialer.options = c.Identity.DialOptions()
+	port := sharePort(socket, c.Identity)
 	defer port.close()
 
 	if m.folder, err = openFolder(c); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, m.folder.close()) }()
-	defer m.hangUp()
-	if err := m.dialPeers(); err != nil {
-		return err
-	}
+	defer m.dialer.keepOnly(nil)
 
 	err = m.serve(ctx, port)
 	if parent.Err() != nil && errors.Is(err, context.Cause(parent)) {
@@ -81,8 +82,10 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 
 // serve returns the cause of its end.
 func (m *master) serve(ctx context.Context, port *sharedPort) error {
-	server := wire.NewServer(grpc.MaxRecvMsgSize(maxRequestBytes))
-	api.RegisterMasterServer(server, &clientService{master: m})
+	// A call is authorised before it is forwarded, since the leader sees only this master's role.
+	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward))...)
+	api.RegisterMasterServer(server, announcer{&clientService{master: m}})
+	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})
 	peerpb.RegisterQuorumServer(server, &quorumService{master: m})
 
@@ -98,7 +101,7 @@ func (m *master) serve(ctx context.Context, port *sharedPort) error {
 	m.log.Info("master listening", "address", m.self, "masters", max(1, len(m.config.Peers)))
 
 	if !m.folder.used {
-		if err := m.enrol(ctx); err != nil {
+		if err := m.enrol(ctx, port); err != nil {
 			return err
 		}
 	}
@@ -107,63 +110,15 @@ func (m *master) serve(ctx context.Context, port *sharedPort) error {
 		return err
 	}
 	stopRaft = stop
+	if err := m.checkSeats(); err != nil {
+		return err
+	}
 	workers.RunWorker(func() { m.lead(ctx) })
-	workers.RunWorker(func() { m.keepSettings(ctx) })
+	workers.RunWorker(func() {
+		if err := m.keepSettings(ctx); err != nil {
+			m.fail(err)
+		}
+	})
 	<-ctx.Done()
 	return context.Cause(ctx)
-}
-
-func (m *master) dialPeers() error {
-	m.peers = make(map[string]*grpc.ClientConn)
-	for _, address := range m.config.group() {
-		if address == m.self {
-			continue
-		}
-		conn, err := wire.Dial(address)
-		if err != nil {
-			return err
-		}
-		m.peers[address] = conn
-	}
-	return nil
-}
-
-func (m *master) hangUp() {
-	for _, conn := range m.peers {
-		_ = conn.Close() // fails only when it is closed already
-	}
-}
-
-// masters returns the addresses that clients and servers should try.
-func (m *master) masters() []string {
-	if group := m.config.group(); group != nil {
-		return group
-	}
-	if checkReachable(m.self) != nil {
-		return nil
-	}
-	return []string{m.self}
-}
-
-// keepSettings waits for the map and notes its settings in the folder, so that
-// the next start can check its flags with no quorum.
-func (m *master) keepSettings(ctx context.Context) {
-	for {
-		changed := m.atlas.changes()
-		if cluster, settings := m.atlas.charter(); cluster != "" {
-			err := m.config.agrees(settings)
-			if err == nil {
-				err = m.folder.keepSettings(settings)
-			}
-			if err != nil {
-				m.fail(err)
-			}
-			return
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return
-		}
-	}
 }

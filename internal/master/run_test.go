@@ -149,7 +149,7 @@ func TestBadConfigLeavesNoFolder(t *testing.T) {
 		"address already in use":     func(c *Config) { c.Listen = taken },
 		"must be host:port":          func(c *Config) { c.Listen = "7400" },
 		"others can reach":           func(c *Config) { c.Advertise = "0.0.0.0:1" },
-		"1, 3 or 5 masters":          func(c *Config) { c.Peers = []string{"127.0.0.1:1", "127.0.0.1:2"} },
+		"at most 7 masters":          func(c *Config) { c.Peers = make([]string, 8) },
 		"twice":                      func(c *Config) { c.Peers = []string{"127.0.0.1:1", "127.0.0.1:2", "127.0.0.1:1"} },
 		"own address":                func(c *Config) { c.Peers = []string{"127.0.0.1:1"} },
 		"unknown placement strategy": func(c *Config) { c.Settings.Strategy = "best" },
@@ -189,5 +189,5 @@ func TestFolderRefusesAMasterThatItDoesNotBelongTo(t *testing.T) {
 	f, err := openFolder(m.Config)
 	must(t, err)
 	must(t, errors.Join(f.edit(func(r *record) { r.Format++ }), f.close()))
-	wantError(t, g.refusal(m, m.Config), "it has format 2")
+	wantError(t, g.refusal(m, m.Config), "it has format 3")
 }

@@ -15,7 +15,10 @@ const (
 	redialPause     = 50 * time.Millisecond
 )
 
-var errBelowFloor = errors.New("this master's folder was replaced, and it may have promised otherwise before")
+var (
+	errBelowFloor = errors.New("this master's folder was replaced or rebuilt, and it may have promised otherwise before")
+	errAlone      = errors.New("this master is alone in its cluster")
+)
 
 // transport is Raft's network transport, with two changes: it holds a master
 // to its floor, and it keeps calling a follower that is away.
@@ -33,7 +36,7 @@ type transport struct {
 func newTransport(m *master, l *lane) *transport {
 	t := &transport{
 		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-			Stream:          raftLayer{lane: l, self: advertised(m.self)},
+			Stream:          raftLayer{lane: l, self: advertised(m.self), identity: m.config.Identity},
 			Logger:          raftLogger(m.log),
 			MaxPool:         raftConnections,
 			MaxRPCsInFlight: 1, // changes go one at a time, so a pipeline gains nothing
@@ -56,13 +59,35 @@ func (t *transport) Close() error {
 
 func (t *transport) Consumer() <-chan raft.RPC { return t.calls }
 
-// screen passes on the calls that the floor allows.
+// admit answers a call that Raft must not see. Raft's own refusal would carry
+// its term, with which a master from before a rebuild could come to lead.
+func (t *transport) admit(call raft.RPC) bool {
+	switch {
+	case !t.floor.allows(call):
+		call.Respond(nil, errBelowFloor)
+	case t.master.alone():
+		call.Respond(nil, errAlone)
+	default:
+		return true
+	}
+	return false
+}
+
+// SetHeartbeatHandler screens the calls that bypass Consumer.
+func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
+	t.NetworkTransport.SetHeartbeatHandler(func(call raft.RPC) {
+		if t.admit(call) {
+			handle(call)
+		}
+	})
+}
+
+// screen passes on the calls that are admitted.
 func (t *transport) screen() {
 	for {
 		select {
 		case call := <-t.NetworkTransport.Consumer():
-			if !t.floor.allows(call) {
-				call.Respond(nil, errBelowFloor)
+			if !t.admit(call) {
 				continue
 			}
 			select {
@@ -84,7 +109,7 @@ func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req
 	return t.NetworkTransport.RequestVote(id, target, request, reply)
 }
 
-// AppendEntries tries for as long as the term lasts. Raft's own pause between
+// AppendEntries tries for as long as the term and the follower's seat last. Raft's own pause between
 // tries grows to ten seconds, in which a returning follower would serve an old
 // map and be no help to a quorum.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
@@ -98,6 +123,10 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 		}
 		r := t.master.raft.Load()
 		if r == nil || r.State() != raft.Leader || r.CurrentTerm() != request.Term || !pause(t.lane.ctx, redialPause) {
+			return err
+		}
+		if _, seated := t.master.seats().at(string(target)); !seated {
+			t.away.Delete(target)
 			return err
 		}
 		if _, wasAway := t.away.LoadOrStore(target, true); !wasAway {

@@ -61,11 +61,17 @@ func (*SurveyRequest) Descriptor() ([]byte, []int) {
 type SurveyReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"`                 // sorted; none for a master that is alone
+	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"`                 // its --peers, sorted; none for a master that is alone
 	Term          uint64                 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`                      // zero until the first election
 	LogTerm       uint64                 `protobuf:"varint,4,opt,name=log_term,json=logTerm,proto3" json:"log_term,omitempty"` // of the last entry in its Raft log
 	LogIndex      uint64                 `protobuf:"varint,5,opt,name=log_index,json=logIndex,proto3" json:"log_index,omitempty"`
-	Settings      *api.Settings          `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"` // once it has seen the map
+	Settings      *api.Settings          `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"` // as the cluster was made, once it knows them
+	Present       *api.Settings          `protobuf:"bytes,7,opt,name=present,proto3" json:"present,omitempty"`   // as its map has them
+	Cluster       string                 `protobuf:"bytes,8,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	Address       string                 `protobuf:"bytes,9,opt,name=address,proto3" json:"address,omitempty"`   // as it spells it
+	Seats         []*Seat                `protobuf:"bytes,10,rep,name=seats,proto3" json:"seats,omitempty"`      // none while its log is empty or being filled
+	Leading       bool                   `protobuf:"varint,11,opt,name=leading,proto3" json:"leading,omitempty"` // a quorum confirmed that after the request came
+	Empty         bool                   `protobuf:"varint,12,opt,name=empty,proto3" json:"empty,omitempty"`     // it runs Raft, and its log holds nothing
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -142,19 +148,133 @@ func (x *SurveyReply) GetSettings() *api.Settings {
 	return nil
 }
 
+func (x *SurveyReply) GetPresent() *api.Settings {
+	if x != nil {
+		return x.Present
+	}
+	return nil
+}
+
+func (x *SurveyReply) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *SurveyReply) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *SurveyReply) GetSeats() []*Seat {
+	if x != nil {
+		return x.Seats
+	}
+	return nil
+}
+
+func (x *SurveyReply) GetLeading() bool {
+	if x != nil {
+		return x.Leading
+	}
+	return false
+}
+
+func (x *SurveyReply) GetEmpty() bool {
+	if x != nil {
+		return x.Empty
+	}
+	return false
+}
+
+// Seat is a master's place in the Raft configuration.
+type Seat struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Address       string                 `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	Voter         bool                   `protobuf:"varint,3,opt,name=voter,proto3" json:"voter,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Seat) Reset() {
+	*x = Seat{}
+	mi := &file_internal_peerpb_quorum_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Seat) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Seat) ProtoMessage() {}
+
+func (x *Seat) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_peerpb_quorum_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Seat.ProtoReflect.Descriptor instead.
+func (*Seat) Descriptor() ([]byte, []int) {
+	return file_internal_peerpb_quorum_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Seat) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Seat) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *Seat) GetVoter() bool {
+	if x != nil {
+		return x.Voter
+	}
+	return false
+}
+
 var File_internal_peerpb_quorum_proto protoreflect.FileDescriptor
 
 const file_internal_peerpb_quorum_proto_rawDesc = "" +
 	"\n" +
 	"\x1cinternal/peerpb/quorum.proto\x12\x0ecatena.peer.v1\x1a\x10api/master.proto\"\x0f\n" +
-	"\rSurveyRequest\"\xc0\x01\n" +
+	"\rSurveyRequest\"\xff\x02\n" +
 	"\vSurveyReply\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\amasters\x18\x02 \x03(\tR\amasters\x12\x12\n" +
 	"\x04term\x18\x03 \x01(\x04R\x04term\x12\x19\n" +
 	"\blog_term\x18\x04 \x01(\x04R\alogTerm\x12\x1b\n" +
 	"\tlog_index\x18\x05 \x01(\x04R\blogIndex\x12/\n" +
-	"\bsettings\x18\x06 \x01(\v2\x13.catena.v1.SettingsR\bsettings2N\n" +
+	"\bsettings\x18\x06 \x01(\v2\x13.catena.v1.SettingsR\bsettings\x12-\n" +
+	"\apresent\x18\a \x01(\v2\x13.catena.v1.SettingsR\apresent\x12\x18\n" +
+	"\acluster\x18\b \x01(\tR\acluster\x12\x18\n" +
+	"\aaddress\x18\t \x01(\tR\aaddress\x12*\n" +
+	"\x05seats\x18\n" +
+	" \x03(\v2\x14.catena.peer.v1.SeatR\x05seats\x12\x18\n" +
+	"\aleading\x18\v \x01(\bR\aleading\x12\x14\n" +
+	"\x05empty\x18\f \x01(\bR\x05empty\"F\n" +
+	"\x04Seat\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05voter\x18\x03 \x01(\bR\x05voter2N\n" +
 	"\x06Quorum\x12D\n" +
 	"\x06Survey\x12\x1d.catena.peer.v1.SurveyRequest\x1a\x1b.catena.peer.v1.SurveyReplyB/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
@@ -170,21 +290,24 @@ func file_internal_peerpb_quorum_proto_rawDescGZIP() []byte {
 	return file_internal_peerpb_quorum_proto_rawDescData
 }
 
-var file_internal_peerpb_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_internal_peerpb_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_internal_peerpb_quorum_proto_goTypes = []any{
 	(*SurveyRequest)(nil), // 0: catena.peer.v1.SurveyRequest
 	(*SurveyReply)(nil),   // 1: catena.peer.v1.SurveyReply
-	(*api.Settings)(nil),  // 2: catena.v1.Settings
+	(*Seat)(nil),          // 2: catena.peer.v1.Seat
+	(*api.Settings)(nil),  // 3: catena.v1.Settings
 }
 var file_internal_peerpb_quorum_proto_depIdxs = []int32{
-	2, // 0: catena.peer.v1.SurveyReply.settings:type_name -> catena.v1.Settings
-	0, // 1: catena.peer.v1.Quorum.Survey:input_type -> catena.peer.v1.SurveyRequest
-	1, // 2: catena.peer.v1.Quorum.Survey:output_type -> catena.peer.v1.SurveyReply
-	2, // [2:3] is the sub-list for method output_type
-	1, // [1:2] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	3, // 0: catena.peer.v1.SurveyReply.settings:type_name -> catena.v1.Settings
+	3, // 1: catena.peer.v1.SurveyReply.present:type_name -> catena.v1.Settings
+	2, // 2: catena.peer.v1.SurveyReply.seats:type_name -> catena.peer.v1.Seat
+	0, // 3: catena.peer.v1.Quorum.Survey:input_type -> catena.peer.v1.SurveyRequest
+	1, // 4: catena.peer.v1.Quorum.Survey:output_type -> catena.peer.v1.SurveyReply
+	4, // [4:5] is the sub-list for method output_type
+	3, // [3:4] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_internal_peerpb_quorum_proto_init() }
@@ -198,7 +321,7 @@ func file_internal_peerpb_quorum_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_quorum_proto_rawDesc), len(file_internal_peerpb_quorum_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

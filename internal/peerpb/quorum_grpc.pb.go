@@ -27,7 +27,8 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // Quorum is how a master with an empty folder learns whether it is founding a
-// cluster, or has lost its memory of one.
+// cluster, joining one, or has lost its memory of one. The leader asks the same
+// of the others before it changes the set of masters.
 type QuorumClient interface {
 	Survey(ctx context.Context, in *SurveyRequest, opts ...grpc.CallOption) (*SurveyReply, error)
 }
@@ -55,7 +56,8 @@ func (c *quorumClient) Survey(ctx context.Context, in *SurveyRequest, opts ...gr
 // for forward compatibility.
 //
 // Quorum is how a master with an empty folder learns whether it is founding a
-// cluster, or has lost its memory of one.
+// cluster, joining one, or has lost its memory of one. The leader asks the same
+// of the others before it changes the set of masters.
 type QuorumServer interface {
 	Survey(context.Context, *SurveyRequest) (*SurveyReply, error)
 	mustEmbedUnimplementedQuorumServer()

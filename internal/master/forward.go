@@ -1,0 +1,54 @@
+package master
+
+import (
+	"context"
+	"strings"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
+)
+
+// clientMethods starts the name of every method in package api.
+const clientMethods = "/catena.v1."
+
+// forward is the interceptor by which a follower passes a client's call to the leader.
+func (m *master) forward(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	leader := m.leader()
+	relayed := len(metadata.ValueFromIncomingContext(ctx, relayedKey)) > 0
+	if !strings.HasPrefix(info.FullMethod, clientMethods) || leader == "" || leader == m.self || relayed {
+		return handle(ctx, request)
+	}
+	reply, err := emptyReply(info.FullMethod)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := m.dialer.dial(leader)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, relayedKey, "1"), relayTimeout)
+	defer cancel()
+	err = conn.Invoke(ctx, info.FullMethod, request, reply)
+	if code := status.Code(err); code == codes.Unavailable || code == codes.DeadlineExceeded || code == codes.Canceled {
+		return nil, status.Errorf(codes.Unavailable, "no answer from the leader at %s: %s", leader, status.Convert(err).Message())
+	}
+	return reply, err
+}
+
+// emptyReply takes a name such as /catena.v1.Master/Status.
+func emptyReply(method string) (proto.Message, error) {
+	found, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(strings.ReplaceAll(method[1:], "/", ".")))
+	if err != nil {
+		return nil, err
+	}
+	kind, err := protoregistry.GlobalTypes.FindMessageByName(found.(protoreflect.MethodDescriptor).Output().FullName())
+	if err != nil {
+		return nil, err
+	}
+	return kind.New().Interface(), nil
+}

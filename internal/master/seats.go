@@ -1,0 +1,113 @@
+package master
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/hashicorp/raft"
+	"google.golang.org/grpc"
+
+	"github.com/catenastore/catena/internal/wire"
+)
+
+// maxMasters leaves room to replace two of five at once.
+const maxMasters = 7
+
+// seats is a Raft configuration, which alone says who the masters are.
+type seats []raft.Server
+
+func (s seats) at(address string) (raft.Server, bool) {
+	i := slices.IndexFunc(s, func(seat raft.Server) bool { return string(seat.Address) == address })
+	if i < 0 {
+		return raft.Server{}, false
+	}
+	return s[i], true
+}
+
+func (s seats) addresses() []string {
+	addresses := make([]string, len(s))
+	for i, seat := range s {
+		addresses[i] = string(seat.Address)
+	}
+	slices.Sort(addresses)
+	return addresses
+}
+
+// seats returns the latest configuration, or none while the log is empty or
+// being filled: on its way, it passes through configurations of long ago.
+func (m *master) seats() seats {
+	if !m.filled() {
+		return nil
+	}
+	s := seats(slices.Clone(m.raft.Load().GetConfiguration().Configuration().Servers))
+	if len(s) == 1 && s[0].ID == m.folder.read().ID {
+		s[0].Address = raft.ServerAddress(m.self) // a master that has always been alone may move
+	}
+	return s
+}
+
+// filled reports whether Raft runs, and its log has reached the floor.
+func (m *master) filled() bool {
+	if r := m.raft.Load(); r != nil && !m.reachedFloor.Load() {
+		if p := raftProgress(r); !m.folder.read().Floor.logAhead(p.LogTerm, p.LogIndex) {
+			m.reachedFloor.Store(true)
+		}
+	}
+	return m.reachedFloor.Load()
+}
+
+func (m *master) alone() bool {
+	s := m.seats()
+	return len(s) == 1 && string(s[0].Address) == m.self
+}
+
+// masters returns the addresses that clients and servers should try.
+func (m *master) masters() []string {
+	if checkReachable(m.self) != nil {
+		return nil
+	}
+	if s := m.seats(); len(s) > 0 {
+		return s.addresses()
+	}
+	if group := m.config.group(); group != nil {
+		return group
+	}
+	return []string{m.self}
+}
+
+// dialer keeps a connection to each master that has been called.
+type dialer struct {
+	options []grpc.DialOption
+
+	mu    sync.Mutex
+	conns map[string]*grpc.ClientConn
+}
+
+func (d *dialer) dial(address string) (*grpc.ClientConn, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if conn := d.conns[address]; conn != nil {
+		return conn, nil
+	}
+	conn, err := wire.Dial(address, d.options...)
+	if err != nil {
+		return nil, err
+	}
+	if d.conns == nil {
+		d.conns = make(map[string]*grpc.ClientConn)
+	}
+	d.conns[address] = conn
+	return conn, nil
+}
+
+// keepOnly hangs up on all other addresses.
+func (d *dialer) keepOnly(addresses []string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for address, conn := range d.conns {
+		if !slices.Contains(addresses, address) {
+			_ = conn.Close() // fails only when it is closed already
+			delete(d.conns, address)
+		}
+	}
+}
