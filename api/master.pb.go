@@ -278,6 +278,8 @@ type Settings struct {
 	RepairAfterNanos int64                  `protobuf:"varint,8,opt,name=repair_after_nanos,json=repairAfterNanos,proto3" json:"repair_after_nanos,omitempty"`
 	RecoveryRate     int64                  `protobuf:"varint,9,opt,name=recovery_rate,json=recoveryRate,proto3" json:"recovery_rate,omitempty"`  // bytes a second
 	ScatterWidth     uint32                 `protobuf:"varint,10,opt,name=scatter_width,json=scatterWidth,proto3" json:"scatter_width,omitempty"` // zero is automatic
+	Balance          bool                   `protobuf:"varint,11,opt,name=balance,proto3" json:"balance,omitempty"`
+	Maintenance      bool                   `protobuf:"varint,12,opt,name=maintenance,proto3" json:"maintenance,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
 }
@@ -382,6 +384,20 @@ func (x *Settings) GetScatterWidth() uint32 {
 	return 0
 }
 
+func (x *Settings) GetBalance() bool {
+	if x != nil {
+		return x.Balance
+	}
+	return false
+}
+
+func (x *Settings) GetMaintenance() bool {
+	if x != nil {
+		return x.Maintenance
+	}
+	return false
+}
+
 type Server struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -392,6 +408,7 @@ type Server struct {
 	Zone          string                 `protobuf:"bytes,6,opt,name=zone,proto3" json:"zone,omitempty"`
 	State         ServerState            `protobuf:"varint,7,opt,name=state,proto3,enum=catena.v1.ServerState" json:"state,omitempty"`
 	Draining      bool                   `protobuf:"varint,8,opt,name=draining,proto3" json:"draining,omitempty"`
+	Removed       bool                   `protobuf:"varint,9,opt,name=removed,proto3" json:"removed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -478,6 +495,13 @@ func (x *Server) GetState() ServerState {
 func (x *Server) GetDraining() bool {
 	if x != nil {
 		return x.Draining
+	}
+	return false
+}
+
+func (x *Server) GetRemoved() bool {
+	if x != nil {
+		return x.Removed
 	}
 	return false
 }
@@ -636,7 +660,11 @@ type StatusReply struct {
 	Masters       []string               `protobuf:"bytes,6,rep,name=masters,proto3" json:"masters,omitempty"`
 	Servers       []*ServerStatus        `protobuf:"bytes,7,rep,name=servers,proto3" json:"servers,omitempty"`
 	Volumes       *VolumeCounts          `protobuf:"bytes,8,opt,name=volumes,proto3" json:"volumes,omitempty"`
-	Problems      []string               `protobuf:"bytes,9,rep,name=problems,proto3" json:"problems,omitempty"` // in words, each with the way out
+	Problems      []string               `protobuf:"bytes,9,rep,name=problems,proto3" json:"problems,omitempty"`                              // in words, each with the way out
+	VolumeHealth  string                 `protobuf:"bytes,10,opt,name=volume_health,json=volumeHealth,proto3" json:"volume_health,omitempty"` // a letter for each volume: h(ealthy), m(oving), d(egraded) or u(navailable)
+	Copies        []*CopyStatus          `protobuf:"bytes,11,rep,name=copies,proto3" json:"copies,omitempty"`                                 // the oldest, if there are many
+	Backlog       *Backlog               `protobuf:"bytes,12,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	Events        []*Event               `protobuf:"bytes,13,rep,name=events,proto3" json:"events,omitempty"` // since this master took the lead, oldest first
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -734,6 +762,239 @@ func (x *StatusReply) GetProblems() []string {
 	return nil
 }
 
+func (x *StatusReply) GetVolumeHealth() string {
+	if x != nil {
+		return x.VolumeHealth
+	}
+	return ""
+}
+
+func (x *StatusReply) GetCopies() []*CopyStatus {
+	if x != nil {
+		return x.Copies
+	}
+	return nil
+}
+
+func (x *StatusReply) GetBacklog() *Backlog {
+	if x != nil {
+		return x.Backlog
+	}
+	return nil
+}
+
+func (x *StatusReply) GetEvents() []*Event {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+type CopyStatus struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Volume        uint32                 `protobuf:"varint,1,opt,name=volume,proto3" json:"volume,omitempty"`
+	Source        uint32                 `protobuf:"varint,2,opt,name=source,proto3" json:"source,omitempty"`
+	Target        uint32                 `protobuf:"varint,3,opt,name=target,proto3" json:"target,omitempty"`
+	Reason        string                 `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"` // catch-up, repair, drain or balance
+	ElapsedNanos  int64                  `protobuf:"varint,5,opt,name=elapsed_nanos,json=elapsedNanos,proto3" json:"elapsed_nanos,omitempty"`
+	LeftNanos     int64                  `protobuf:"varint,6,opt,name=left_nanos,json=leftNanos,proto3" json:"left_nanos,omitempty"` // zero if there is no estimate
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopyStatus) Reset() {
+	*x = CopyStatus{}
+	mi := &file_api_master_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopyStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopyStatus) ProtoMessage() {}
+
+func (x *CopyStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopyStatus.ProtoReflect.Descriptor instead.
+func (*CopyStatus) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *CopyStatus) GetVolume() uint32 {
+	if x != nil {
+		return x.Volume
+	}
+	return 0
+}
+
+func (x *CopyStatus) GetSource() uint32 {
+	if x != nil {
+		return x.Source
+	}
+	return 0
+}
+
+func (x *CopyStatus) GetTarget() uint32 {
+	if x != nil {
+		return x.Target
+	}
+	return 0
+}
+
+func (x *CopyStatus) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *CopyStatus) GetElapsedNanos() int64 {
+	if x != nil {
+		return x.ElapsedNanos
+	}
+	return 0
+}
+
+func (x *CopyStatus) GetLeftNanos() int64 {
+	if x != nil {
+		return x.LeftNanos
+	}
+	return 0
+}
+
+// Backlog counts the copies that run or are still to run.
+type Backlog struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Repairs       uint32                 `protobuf:"varint,1,opt,name=repairs,proto3" json:"repairs,omitempty"`
+	Moves         uint32                 `protobuf:"varint,2,opt,name=moves,proto3" json:"moves,omitempty"`
+	LeftNanos     int64                  `protobuf:"varint,3,opt,name=left_nanos,json=leftNanos,proto3" json:"left_nanos,omitempty"` // zero if there is no estimate
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Backlog) Reset() {
+	*x = Backlog{}
+	mi := &file_api_master_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Backlog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Backlog) ProtoMessage() {}
+
+func (x *Backlog) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
+func (*Backlog) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Backlog) GetRepairs() uint32 {
+	if x != nil {
+		return x.Repairs
+	}
+	return 0
+}
+
+func (x *Backlog) GetMoves() uint32 {
+	if x != nil {
+		return x.Moves
+	}
+	return 0
+}
+
+func (x *Backlog) GetLeftNanos() int64 {
+	if x != nil {
+		return x.LeftNanos
+	}
+	return 0
+}
+
+type Event struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	UnixNanos     int64                  `protobuf:"varint,1,opt,name=unix_nanos,json=unixNanos,proto3" json:"unix_nanos,omitempty"`
+	Level         string                 `protobuf:"bytes,2,opt,name=level,proto3" json:"level,omitempty"` // info, warn or error
+	Text          string                 `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Event) Reset() {
+	*x = Event{}
+	mi := &file_api_master_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Event) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Event) ProtoMessage() {}
+
+func (x *Event) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Event.ProtoReflect.Descriptor instead.
+func (*Event) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Event) GetUnixNanos() int64 {
+	if x != nil {
+		return x.UnixNanos
+	}
+	return 0
+}
+
+func (x *Event) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
+}
+
+func (x *Event) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 type ServerStatus struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -744,13 +1005,14 @@ type ServerStatus struct {
 	Heads         uint32                 `protobuf:"varint,6,opt,name=heads,proto3" json:"heads,omitempty"`
 	Tails         uint32                 `protobuf:"varint,7,opt,name=tails,proto3" json:"tails,omitempty"`
 	Draining      bool                   `protobuf:"varint,8,opt,name=draining,proto3" json:"draining,omitempty"`
+	OpsPerSecond  float64                `protobuf:"fixed64,9,opt,name=ops_per_second,json=opsPerSecond,proto3" json:"ops_per_second,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ServerStatus) Reset() {
 	*x = ServerStatus{}
-	mi := &file_api_master_proto_msgTypes[8]
+	mi := &file_api_master_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -762,7 +1024,7 @@ func (x *ServerStatus) String() string {
 func (*ServerStatus) ProtoMessage() {}
 
 func (x *ServerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[8]
+	mi := &file_api_master_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -775,7 +1037,7 @@ func (x *ServerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ServerStatus.ProtoReflect.Descriptor instead.
 func (*ServerStatus) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{8}
+	return file_api_master_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ServerStatus) GetId() uint32 {
@@ -834,6 +1096,13 @@ func (x *ServerStatus) GetDraining() bool {
 	return false
 }
 
+func (x *ServerStatus) GetOpsPerSecond() float64 {
+	if x != nil {
+		return x.OpsPerSecond
+	}
+	return 0
+}
+
 type VolumeCounts struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Total         uint32                 `protobuf:"varint,1,opt,name=total,proto3" json:"total,omitempty"`
@@ -846,7 +1115,7 @@ type VolumeCounts struct {
 
 func (x *VolumeCounts) Reset() {
 	*x = VolumeCounts{}
-	mi := &file_api_master_proto_msgTypes[9]
+	mi := &file_api_master_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -858,7 +1127,7 @@ func (x *VolumeCounts) String() string {
 func (*VolumeCounts) ProtoMessage() {}
 
 func (x *VolumeCounts) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[9]
+	mi := &file_api_master_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -871,7 +1140,7 @@ func (x *VolumeCounts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VolumeCounts.ProtoReflect.Descriptor instead.
 func (*VolumeCounts) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{9}
+	return file_api_master_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *VolumeCounts) GetTotal() uint32 {
@@ -912,7 +1181,7 @@ type RecoverRequest struct {
 
 func (x *RecoverRequest) Reset() {
 	*x = RecoverRequest{}
-	mi := &file_api_master_proto_msgTypes[10]
+	mi := &file_api_master_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -924,7 +1193,7 @@ func (x *RecoverRequest) String() string {
 func (*RecoverRequest) ProtoMessage() {}
 
 func (x *RecoverRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[10]
+	mi := &file_api_master_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -937,7 +1206,7 @@ func (x *RecoverRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoverRequest.ProtoReflect.Descriptor instead.
 func (*RecoverRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{10}
+	return file_api_master_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RecoverRequest) GetVolumes() []uint32 {
@@ -963,7 +1232,7 @@ type RecoverReply struct {
 
 func (x *RecoverReply) Reset() {
 	*x = RecoverReply{}
-	mi := &file_api_master_proto_msgTypes[11]
+	mi := &file_api_master_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -975,7 +1244,7 @@ func (x *RecoverReply) String() string {
 func (*RecoverReply) ProtoMessage() {}
 
 func (x *RecoverReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[11]
+	mi := &file_api_master_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -988,7 +1257,7 @@ func (x *RecoverReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoverReply.ProtoReflect.Descriptor instead.
 func (*RecoverReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{11}
+	return file_api_master_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RecoverReply) GetVolumes() []*RecoveredVolume {
@@ -1009,7 +1278,7 @@ type RecoveredVolume struct {
 
 func (x *RecoveredVolume) Reset() {
 	*x = RecoveredVolume{}
-	mi := &file_api_master_proto_msgTypes[12]
+	mi := &file_api_master_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1290,7 @@ func (x *RecoveredVolume) String() string {
 func (*RecoveredVolume) ProtoMessage() {}
 
 func (x *RecoveredVolume) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[12]
+	mi := &file_api_master_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1303,7 @@ func (x *RecoveredVolume) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoveredVolume.ProtoReflect.Descriptor instead.
 func (*RecoveredVolume) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{12}
+	return file_api_master_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RecoveredVolume) GetVolume() uint32 {
@@ -1068,7 +1337,7 @@ type DrainRequest struct {
 
 func (x *DrainRequest) Reset() {
 	*x = DrainRequest{}
-	mi := &file_api_master_proto_msgTypes[13]
+	mi := &file_api_master_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1080,7 +1349,7 @@ func (x *DrainRequest) String() string {
 func (*DrainRequest) ProtoMessage() {}
 
 func (x *DrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[13]
+	mi := &file_api_master_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1093,7 +1362,7 @@ func (x *DrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
 func (*DrainRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{13}
+	return file_api_master_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DrainRequest) GetServer() uint32 {
@@ -1118,7 +1387,7 @@ type DrainReply struct {
 
 func (x *DrainReply) Reset() {
 	*x = DrainReply{}
-	mi := &file_api_master_proto_msgTypes[14]
+	mi := &file_api_master_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1130,7 +1399,7 @@ func (x *DrainReply) String() string {
 func (*DrainReply) ProtoMessage() {}
 
 func (x *DrainReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[14]
+	mi := &file_api_master_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1143,7 +1412,216 @@ func (x *DrainReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainReply.ProtoReflect.Descriptor instead.
 func (*DrainReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{14}
+	return file_api_master_proto_rawDescGZIP(), []int{17}
+}
+
+type RemoveServerRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Server        uint32                 `protobuf:"varint,1,opt,name=server,proto3" json:"server,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveServerRequest) Reset() {
+	*x = RemoveServerRequest{}
+	mi := &file_api_master_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveServerRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveServerRequest) ProtoMessage() {}
+
+func (x *RemoveServerRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveServerRequest.ProtoReflect.Descriptor instead.
+func (*RemoveServerRequest) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *RemoveServerRequest) GetServer() uint32 {
+	if x != nil {
+		return x.Server
+	}
+	return 0
+}
+
+type RemoveServerReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RemoveServerReply) Reset() {
+	*x = RemoveServerReply{}
+	mi := &file_api_master_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RemoveServerReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RemoveServerReply) ProtoMessage() {}
+
+func (x *RemoveServerReply) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RemoveServerReply.ProtoReflect.Descriptor instead.
+func (*RemoveServerReply) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{19}
+}
+
+// A field that is missing stays as it is.
+type ConfigureRequest struct {
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	Replicas         *int64                 `protobuf:"varint,1,opt,name=replicas,proto3,oneof" json:"replicas,omitempty"`
+	MinReplicas      *int64                 `protobuf:"varint,2,opt,name=min_replicas,json=minReplicas,proto3,oneof" json:"min_replicas,omitempty"`
+	RepairAfterNanos *int64                 `protobuf:"varint,3,opt,name=repair_after_nanos,json=repairAfterNanos,proto3,oneof" json:"repair_after_nanos,omitempty"`
+	RecoveryRate     *int64                 `protobuf:"varint,4,opt,name=recovery_rate,json=recoveryRate,proto3,oneof" json:"recovery_rate,omitempty"`
+	Balance          *bool                  `protobuf:"varint,5,opt,name=balance,proto3,oneof" json:"balance,omitempty"`
+	Maintenance      *bool                  `protobuf:"varint,6,opt,name=maintenance,proto3,oneof" json:"maintenance,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *ConfigureRequest) Reset() {
+	*x = ConfigureRequest{}
+	mi := &file_api_master_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigureRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigureRequest) ProtoMessage() {}
+
+func (x *ConfigureRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigureRequest.ProtoReflect.Descriptor instead.
+func (*ConfigureRequest) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ConfigureRequest) GetReplicas() int64 {
+	if x != nil && x.Replicas != nil {
+		return *x.Replicas
+	}
+	return 0
+}
+
+func (x *ConfigureRequest) GetMinReplicas() int64 {
+	if x != nil && x.MinReplicas != nil {
+		return *x.MinReplicas
+	}
+	return 0
+}
+
+func (x *ConfigureRequest) GetRepairAfterNanos() int64 {
+	if x != nil && x.RepairAfterNanos != nil {
+		return *x.RepairAfterNanos
+	}
+	return 0
+}
+
+func (x *ConfigureRequest) GetRecoveryRate() int64 {
+	if x != nil && x.RecoveryRate != nil {
+		return *x.RecoveryRate
+	}
+	return 0
+}
+
+func (x *ConfigureRequest) GetBalance() bool {
+	if x != nil && x.Balance != nil {
+		return *x.Balance
+	}
+	return false
+}
+
+func (x *ConfigureRequest) GetMaintenance() bool {
+	if x != nil && x.Maintenance != nil {
+		return *x.Maintenance
+	}
+	return false
+}
+
+type ConfigureReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Settings      *Settings              `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfigureReply) Reset() {
+	*x = ConfigureReply{}
+	mi := &file_api_master_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigureReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigureReply) ProtoMessage() {}
+
+func (x *ConfigureReply) ProtoReflect() protoreflect.Message {
+	mi := &file_api_master_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigureReply.ProtoReflect.Descriptor instead.
+func (*ConfigureReply) Descriptor() ([]byte, []int) {
+	return file_api_master_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *ConfigureReply) GetSettings() *Settings {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
 }
 
 var File_api_master_proto protoreflect.FileDescriptor
@@ -1165,7 +1643,7 @@ const file_api_master_proto_rawDesc = "" +
 	"\x03era\x18\x04 \x01(\x04R\x03era\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.catena.v1.SettingsR\bsettings\x12+\n" +
 	"\aservers\x18\x06 \x03(\v2\x11.catena.v1.ServerR\aservers\x12(\n" +
-	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\"\xc8\x02\n" +
+	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\"\x84\x03\n" +
 	"\bSettings\x12\x18\n" +
 	"\avolumes\x18\x01 \x01(\rR\avolumes\x12\x1a\n" +
 	"\breplicas\x18\x02 \x01(\rR\breplicas\x12!\n" +
@@ -1177,7 +1655,9 @@ const file_api_master_proto_rawDesc = "" +
 	"\x12repair_after_nanos\x18\b \x01(\x03R\x10repairAfterNanos\x12#\n" +
 	"\rrecovery_rate\x18\t \x01(\x03R\frecoveryRate\x12#\n" +
 	"\rscatter_width\x18\n" +
-	" \x01(\rR\fscatterWidth\"\xce\x01\n" +
+	" \x01(\rR\fscatterWidth\x12\x18\n" +
+	"\abalance\x18\v \x01(\bR\abalance\x12 \n" +
+	"\vmaintenance\x18\f \x01(\bR\vmaintenance\"\xe8\x01\n" +
 	"\x06Server\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\x06R\x05token\x12\x12\n" +
@@ -1186,7 +1666,8 @@ const file_api_master_proto_rawDesc = "" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04zone\x18\x06 \x01(\tR\x04zone\x12,\n" +
 	"\x05state\x18\a \x01(\x0e2\x16.catena.v1.ServerStateR\x05state\x12\x1a\n" +
-	"\bdraining\x18\b \x01(\bR\bdraining\"\xe1\x01\n" +
+	"\bdraining\x18\b \x01(\bR\bdraining\x12\x18\n" +
+	"\aremoved\x18\t \x01(\bR\aremoved\"\xe1\x01\n" +
 	"\x05Chain\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x18\n" +
@@ -1197,7 +1678,7 @@ const file_api_master_proto_rawDesc = "" +
 	"\x06former\x18\a \x03(\rR\x06former\x12\x12\n" +
 	"\x04away\x18\b \x03(\rR\x04away\x12\x16\n" +
 	"\x06origin\x18\t \x01(\x04R\x06origin\"\x0f\n" +
-	"\rStatusRequest\"\xc7\x02\n" +
+	"\rStatusRequest\"\xf3\x03\n" +
 	"\vStatusReply\x12\x18\n" +
 	"\ahealthy\x18\x01 \x01(\bR\ahealthy\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x1f\n" +
@@ -1208,7 +1689,31 @@ const file_api_master_proto_rawDesc = "" +
 	"\amasters\x18\x06 \x03(\tR\amasters\x121\n" +
 	"\aservers\x18\a \x03(\v2\x17.catena.v1.ServerStatusR\aservers\x121\n" +
 	"\avolumes\x18\b \x01(\v2\x17.catena.v1.VolumeCountsR\avolumes\x12\x1a\n" +
-	"\bproblems\x18\t \x03(\tR\bproblems\"\xde\x01\n" +
+	"\bproblems\x18\t \x03(\tR\bproblems\x12#\n" +
+	"\rvolume_health\x18\n" +
+	" \x01(\tR\fvolumeHealth\x12-\n" +
+	"\x06copies\x18\v \x03(\v2\x15.catena.v1.CopyStatusR\x06copies\x12,\n" +
+	"\abacklog\x18\f \x01(\v2\x12.catena.v1.BacklogR\abacklog\x12(\n" +
+	"\x06events\x18\r \x03(\v2\x10.catena.v1.EventR\x06events\"\xb0\x01\n" +
+	"\n" +
+	"CopyStatus\x12\x16\n" +
+	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x16\n" +
+	"\x06source\x18\x02 \x01(\rR\x06source\x12\x16\n" +
+	"\x06target\x18\x03 \x01(\rR\x06target\x12\x16\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12#\n" +
+	"\relapsed_nanos\x18\x05 \x01(\x03R\felapsedNanos\x12\x1d\n" +
+	"\n" +
+	"left_nanos\x18\x06 \x01(\x03R\tleftNanos\"X\n" +
+	"\aBacklog\x12\x18\n" +
+	"\arepairs\x18\x01 \x01(\rR\arepairs\x12\x14\n" +
+	"\x05moves\x18\x02 \x01(\rR\x05moves\x12\x1d\n" +
+	"\n" +
+	"left_nanos\x18\x03 \x01(\x03R\tleftNanos\"P\n" +
+	"\x05Event\x12\x1d\n" +
+	"\n" +
+	"unix_nanos\x18\x01 \x01(\x03R\tunixNanos\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\tR\x05level\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\"\x84\x02\n" +
 	"\fServerStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x12\n" +
@@ -1217,7 +1722,8 @@ const file_api_master_proto_rawDesc = "" +
 	"\breplicas\x18\x05 \x01(\rR\breplicas\x12\x14\n" +
 	"\x05heads\x18\x06 \x01(\rR\x05heads\x12\x14\n" +
 	"\x05tails\x18\a \x01(\rR\x05tails\x12\x1a\n" +
-	"\bdraining\x18\b \x01(\bR\bdraining\"z\n" +
+	"\bdraining\x18\b \x01(\bR\bdraining\x12$\n" +
+	"\x0eops_per_second\x18\t \x01(\x01R\fopsPerSecond\"z\n" +
 	"\fVolumeCounts\x12\x14\n" +
 	"\x05total\x18\x01 \x01(\rR\x05total\x12\x1a\n" +
 	"\bdegraded\x18\x02 \x01(\rR\bdegraded\x12 \n" +
@@ -1237,16 +1743,37 @@ const file_api_master_proto_rawDesc = "" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x16\n" +
 	"\x06cancel\x18\x02 \x01(\bR\x06cancel\"\f\n" +
 	"\n" +
-	"DrainReply*W\n" +
+	"DrainReply\"-\n" +
+	"\x13RemoveServerRequest\x12\x16\n" +
+	"\x06server\x18\x01 \x01(\rR\x06server\"\x13\n" +
+	"\x11RemoveServerReply\"\xe1\x02\n" +
+	"\x10ConfigureRequest\x12\x1f\n" +
+	"\breplicas\x18\x01 \x01(\x03H\x00R\breplicas\x88\x01\x01\x12&\n" +
+	"\fmin_replicas\x18\x02 \x01(\x03H\x01R\vminReplicas\x88\x01\x01\x121\n" +
+	"\x12repair_after_nanos\x18\x03 \x01(\x03H\x02R\x10repairAfterNanos\x88\x01\x01\x12(\n" +
+	"\rrecovery_rate\x18\x04 \x01(\x03H\x03R\frecoveryRate\x88\x01\x01\x12\x1d\n" +
+	"\abalance\x18\x05 \x01(\bH\x04R\abalance\x88\x01\x01\x12%\n" +
+	"\vmaintenance\x18\x06 \x01(\bH\x05R\vmaintenance\x88\x01\x01B\v\n" +
+	"\t_replicasB\x0f\n" +
+	"\r_min_replicasB\x15\n" +
+	"\x13_repair_after_nanosB\x10\n" +
+	"\x0e_recovery_rateB\n" +
+	"\n" +
+	"\b_balanceB\x0e\n" +
+	"\f_maintenance\"A\n" +
+	"\x0eConfigureReply\x12/\n" +
+	"\bsettings\x18\x01 \x01(\v2\x13.catena.v1.SettingsR\bsettings*W\n" +
 	"\vServerState\x12\x1c\n" +
 	"\x18SERVER_STATE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fSERVER_STATE_UP\x10\x01\x12\x15\n" +
-	"\x11SERVER_STATE_DOWN\x10\x022\xf7\x01\n" +
+	"\x11SERVER_STATE_DOWN\x10\x022\x8a\x03\n" +
 	"\x06Master\x129\n" +
 	"\x05Watch\x12\x17.catena.v1.WatchRequest\x1a\x15.catena.v1.WatchEvent0\x01\x12:\n" +
 	"\x06Status\x12\x18.catena.v1.StatusRequest\x1a\x16.catena.v1.StatusReply\x12=\n" +
 	"\aRecover\x12\x19.catena.v1.RecoverRequest\x1a\x17.catena.v1.RecoverReply\x127\n" +
-	"\x05Drain\x12\x17.catena.v1.DrainRequest\x1a\x15.catena.v1.DrainReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
+	"\x05Drain\x12\x17.catena.v1.DrainRequest\x1a\x15.catena.v1.DrainReply\x12L\n" +
+	"\fRemoveServer\x12\x1e.catena.v1.RemoveServerRequest\x1a\x1c.catena.v1.RemoveServerReply\x12C\n" +
+	"\tConfigure\x12\x1b.catena.v1.ConfigureRequest\x1a\x19.catena.v1.ConfigureReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
 	file_api_master_proto_rawDescOnce sync.Once
@@ -1261,24 +1788,31 @@ func file_api_master_proto_rawDescGZIP() []byte {
 }
 
 var file_api_master_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_master_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_api_master_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_api_master_proto_goTypes = []any{
-	(ServerState)(0),        // 0: catena.v1.ServerState
-	(*WatchRequest)(nil),    // 1: catena.v1.WatchRequest
-	(*WatchEvent)(nil),      // 2: catena.v1.WatchEvent
-	(*MapDelta)(nil),        // 3: catena.v1.MapDelta
-	(*Settings)(nil),        // 4: catena.v1.Settings
-	(*Server)(nil),          // 5: catena.v1.Server
-	(*Chain)(nil),           // 6: catena.v1.Chain
-	(*StatusRequest)(nil),   // 7: catena.v1.StatusRequest
-	(*StatusReply)(nil),     // 8: catena.v1.StatusReply
-	(*ServerStatus)(nil),    // 9: catena.v1.ServerStatus
-	(*VolumeCounts)(nil),    // 10: catena.v1.VolumeCounts
-	(*RecoverRequest)(nil),  // 11: catena.v1.RecoverRequest
-	(*RecoverReply)(nil),    // 12: catena.v1.RecoverReply
-	(*RecoveredVolume)(nil), // 13: catena.v1.RecoveredVolume
-	(*DrainRequest)(nil),    // 14: catena.v1.DrainRequest
-	(*DrainReply)(nil),      // 15: catena.v1.DrainReply
+	(ServerState)(0),            // 0: catena.v1.ServerState
+	(*WatchRequest)(nil),        // 1: catena.v1.WatchRequest
+	(*WatchEvent)(nil),          // 2: catena.v1.WatchEvent
+	(*MapDelta)(nil),            // 3: catena.v1.MapDelta
+	(*Settings)(nil),            // 4: catena.v1.Settings
+	(*Server)(nil),              // 5: catena.v1.Server
+	(*Chain)(nil),               // 6: catena.v1.Chain
+	(*StatusRequest)(nil),       // 7: catena.v1.StatusRequest
+	(*StatusReply)(nil),         // 8: catena.v1.StatusReply
+	(*CopyStatus)(nil),          // 9: catena.v1.CopyStatus
+	(*Backlog)(nil),             // 10: catena.v1.Backlog
+	(*Event)(nil),               // 11: catena.v1.Event
+	(*ServerStatus)(nil),        // 12: catena.v1.ServerStatus
+	(*VolumeCounts)(nil),        // 13: catena.v1.VolumeCounts
+	(*RecoverRequest)(nil),      // 14: catena.v1.RecoverRequest
+	(*RecoverReply)(nil),        // 15: catena.v1.RecoverReply
+	(*RecoveredVolume)(nil),     // 16: catena.v1.RecoveredVolume
+	(*DrainRequest)(nil),        // 17: catena.v1.DrainRequest
+	(*DrainReply)(nil),          // 18: catena.v1.DrainReply
+	(*RemoveServerRequest)(nil), // 19: catena.v1.RemoveServerRequest
+	(*RemoveServerReply)(nil),   // 20: catena.v1.RemoveServerReply
+	(*ConfigureRequest)(nil),    // 21: catena.v1.ConfigureRequest
+	(*ConfigureReply)(nil),      // 22: catena.v1.ConfigureReply
 }
 var file_api_master_proto_depIdxs = []int32{
 	3,  // 0: catena.v1.WatchEvent.delta:type_name -> catena.v1.MapDelta
@@ -1287,23 +1821,31 @@ var file_api_master_proto_depIdxs = []int32{
 	6,  // 3: catena.v1.MapDelta.chains:type_name -> catena.v1.Chain
 	0,  // 4: catena.v1.Server.state:type_name -> catena.v1.ServerState
 	4,  // 5: catena.v1.StatusReply.settings:type_name -> catena.v1.Settings
-	9,  // 6: catena.v1.StatusReply.servers:type_name -> catena.v1.ServerStatus
-	10, // 7: catena.v1.StatusReply.volumes:type_name -> catena.v1.VolumeCounts
-	0,  // 8: catena.v1.ServerStatus.state:type_name -> catena.v1.ServerState
-	13, // 9: catena.v1.RecoverReply.volumes:type_name -> catena.v1.RecoveredVolume
-	1,  // 10: catena.v1.Master.Watch:input_type -> catena.v1.WatchRequest
-	7,  // 11: catena.v1.Master.Status:input_type -> catena.v1.StatusRequest
-	11, // 12: catena.v1.Master.Recover:input_type -> catena.v1.RecoverRequest
-	14, // 13: catena.v1.Master.Drain:input_type -> catena.v1.DrainRequest
-	2,  // 14: catena.v1.Master.Watch:output_type -> catena.v1.WatchEvent
-	8,  // 15: catena.v1.Master.Status:output_type -> catena.v1.StatusReply
-	12, // 16: catena.v1.Master.Recover:output_type -> catena.v1.RecoverReply
-	15, // 17: catena.v1.Master.Drain:output_type -> catena.v1.DrainReply
-	14, // [14:18] is the sub-list for method output_type
-	10, // [10:14] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	12, // 6: catena.v1.StatusReply.servers:type_name -> catena.v1.ServerStatus
+	13, // 7: catena.v1.StatusReply.volumes:type_name -> catena.v1.VolumeCounts
+	9,  // 8: catena.v1.StatusReply.copies:type_name -> catena.v1.CopyStatus
+	10, // 9: catena.v1.StatusReply.backlog:type_name -> catena.v1.Backlog
+	11, // 10: catena.v1.StatusReply.events:type_name -> catena.v1.Event
+	0,  // 11: catena.v1.ServerStatus.state:type_name -> catena.v1.ServerState
+	16, // 12: catena.v1.RecoverReply.volumes:type_name -> catena.v1.RecoveredVolume
+	4,  // 13: catena.v1.ConfigureReply.settings:type_name -> catena.v1.Settings
+	1,  // 14: catena.v1.Master.Watch:input_type -> catena.v1.WatchRequest
+	7,  // 15: catena.v1.Master.Status:input_type -> catena.v1.StatusRequest
+	14, // 16: catena.v1.Master.Recover:input_type -> catena.v1.RecoverRequest
+	17, // 17: catena.v1.Master.Drain:input_type -> catena.v1.DrainRequest
+	19, // 18: catena.v1.Master.RemoveServer:input_type -> catena.v1.RemoveServerRequest
+	21, // 19: catena.v1.Master.Configure:input_type -> catena.v1.ConfigureRequest
+	2,  // 20: catena.v1.Master.Watch:output_type -> catena.v1.WatchEvent
+	8,  // 21: catena.v1.Master.Status:output_type -> catena.v1.StatusReply
+	15, // 22: catena.v1.Master.Recover:output_type -> catena.v1.RecoverReply
+	18, // 23: catena.v1.Master.Drain:output_type -> catena.v1.DrainReply
+	20, // 24: catena.v1.Master.RemoveServer:output_type -> catena.v1.RemoveServerReply
+	22, // 25: catena.v1.Master.Configure:output_type -> catena.v1.ConfigureReply
+	20, // [20:26] is the sub-list for method output_type
+	14, // [14:20] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_api_master_proto_init() }
@@ -1311,13 +1853,14 @@ func file_api_master_proto_init() {
 	if File_api_master_proto != nil {
 		return
 	}
+	file_api_master_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_master_proto_rawDesc), len(file_api_master_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

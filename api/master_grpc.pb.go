@@ -19,10 +19,12 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Master_Watch_FullMethodName   = "/catena.v1.Master/Watch"
-	Master_Status_FullMethodName  = "/catena.v1.Master/Status"
-	Master_Recover_FullMethodName = "/catena.v1.Master/Recover"
-	Master_Drain_FullMethodName   = "/catena.v1.Master/Drain"
+	Master_Watch_FullMethodName        = "/catena.v1.Master/Watch"
+	Master_Status_FullMethodName       = "/catena.v1.Master/Status"
+	Master_Recover_FullMethodName      = "/catena.v1.Master/Recover"
+	Master_Drain_FullMethodName        = "/catena.v1.Master/Drain"
+	Master_RemoveServer_FullMethodName = "/catena.v1.Master/RemoveServer"
+	Master_Configure_FullMethodName    = "/catena.v1.Master/Configure"
 )
 
 // MasterClient is the client API for Master service.
@@ -40,6 +42,10 @@ type MasterClient interface {
 	Recover(ctx context.Context, in *RecoverRequest, opts ...grpc.CallOption) (*RecoverReply, error)
 	// Drain starts or stops moving a server's replicas elsewhere. It may be repeated.
 	Drain(ctx context.Context, in *DrainRequest, opts ...grpc.CallOption) (*DrainReply, error)
+	// RemoveServer forgets a drained or dead server for good. It may be repeated.
+	RemoveServer(ctx context.Context, in *RemoveServerRequest, opts ...grpc.CallOption) (*RemoveServerReply, error)
+	// Configure changes the settings that a live cluster can change. It may be repeated.
+	Configure(ctx context.Context, in *ConfigureRequest, opts ...grpc.CallOption) (*ConfigureReply, error)
 }
 
 type masterClient struct {
@@ -99,6 +105,26 @@ func (c *masterClient) Drain(ctx context.Context, in *DrainRequest, opts ...grpc
 	return out, nil
 }
 
+func (c *masterClient) RemoveServer(ctx context.Context, in *RemoveServerRequest, opts ...grpc.CallOption) (*RemoveServerReply, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RemoveServerReply)
+	err := c.cc.Invoke(ctx, Master_RemoveServer_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *masterClient) Configure(ctx context.Context, in *ConfigureRequest, opts ...grpc.CallOption) (*ConfigureReply, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ConfigureReply)
+	err := c.cc.Invoke(ctx, Master_Configure_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // MasterServer is the server API for Master service.
 // All implementations must embed UnimplementedMasterServer
 // for forward compatibility.
@@ -114,6 +140,10 @@ type MasterServer interface {
 	Recover(context.Context, *RecoverRequest) (*RecoverReply, error)
 	// Drain starts or stops moving a server's replicas elsewhere. It may be repeated.
 	Drain(context.Context, *DrainRequest) (*DrainReply, error)
+	// RemoveServer forgets a drained or dead server for good. It may be repeated.
+	RemoveServer(context.Context, *RemoveServerRequest) (*RemoveServerReply, error)
+	// Configure changes the settings that a live cluster can change. It may be repeated.
+	Configure(context.Context, *ConfigureRequest) (*ConfigureReply, error)
 	mustEmbedUnimplementedMasterServer()
 }
 
@@ -135,6 +165,12 @@ func (UnimplementedMasterServer) Recover(context.Context, *RecoverRequest) (*Rec
 }
 func (UnimplementedMasterServer) Drain(context.Context, *DrainRequest) (*DrainReply, error) {
 	return nil, status.Error(codes.Unimplemented, "method Drain not implemented")
+}
+func (UnimplementedMasterServer) RemoveServer(context.Context, *RemoveServerRequest) (*RemoveServerReply, error) {
+	return nil, status.Error(codes.Unimplemented, "method RemoveServer not implemented")
+}
+func (UnimplementedMasterServer) Configure(context.Context, *ConfigureRequest) (*ConfigureReply, error) {
+	return nil, status.Error(codes.Unimplemented, "method Configure not implemented")
 }
 func (UnimplementedMasterServer) mustEmbedUnimplementedMasterServer() {}
 func (UnimplementedMasterServer) testEmbeddedByValue()                {}
@@ -222,6 +258,42 @@ func _Master_Drain_Handler(srv interface{}, ctx context.Context, dec func(interf
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Master_RemoveServer_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RemoveServerRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MasterServer).RemoveServer(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Master_RemoveServer_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MasterServer).RemoveServer(ctx, req.(*RemoveServerRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Master_Configure_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ConfigureRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MasterServer).Configure(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Master_Configure_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MasterServer).Configure(ctx, req.(*ConfigureRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Master_ServiceDesc is the grpc.ServiceDesc for Master service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -240,6 +312,14 @@ var Master_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Drain",
 			Handler:    _Master_Drain_Handler,
+		},
+		{
+			MethodName: "RemoveServer",
+			Handler:    _Master_RemoveServer_Handler,
+		},
+		{
+			MethodName: "Configure",
+			Handler:    _Master_Configure_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -139,17 +139,36 @@ func (c copyset) Targets(chain Chain, loads []Load) iter.Seq[ServerID] {
 	})
 }
 
-// Homes keeps the fullest sets that the chains are on, and gathers the other chains into them.
-func (c copyset) Homes(chains []Chain, servers []ServerID) [][]ServerID {
-	servers = distinct(servers)
-	if len(servers) < c.settings.Replicas {
+// Homes gathers the chains into sets for as long as that improves on where they are.
+func (c copyset) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
+	s, members := newSite(c.settings, servers, zones), membersOf(chains)
+	if s == nil {
 		return nil
 	}
-	groups := mergeEqual(singleGroups(chains, servers))
+	judge := func(homes [][]ServerID) flaws {
+		f := s.flaws(homes)
+		f.sets = max(0, countSets(homes)-c.sets(len(s.servers)))
+		return f
+	}
+	homes := members
+	for present := judge(homes); present != (flaws{}); {
+		next := c.gather(homes, s).homes(members)
+		left := judge(next)
+		if !left.fewerThan(present) {
+			break
+		}
+		homes, present = next, left
+	}
+	return homes
+}
+
+// gather keeps the fullest sets that the chains are on, and takes the other chains into them.
+func (c copyset) gather(chains [][]ServerID, s *site) *layout {
+	groups := mergeEqual(singleGroups(chains, s))
 
 	// One server more or less changes how sets are rounded up. That is no reason
 	// to move data, so well-filled sets stay, as many as rounding could give.
-	t, n := c.settings.Replicas, len(servers)
+	t, n := c.settings.Replicas, len(s.servers)
 	wanted, filled := c.sets(n), 0
 	for _, g := range groups {
 		if 2*len(g.volumes)*wanted > len(chains) {
@@ -157,5 +176,7 @@ func (c copyset) Homes(chains []Chain, servers []ServerID) [][]ServerID {
 		}
 	}
 	keep := max(wanted, min(filled, n*(c.setsEach(n)+t-1)/t))
-	return evenOut(regroup(groups, keep), chains, servers, t)
+	l := evenOut(regroup(groups, keep), s)
+	l.level(l.split)
+	return l
 }

@@ -2,7 +2,6 @@ package placement
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 )
 
@@ -12,12 +11,12 @@ type group struct {
 	volumes []int // indexes into the chains
 }
 
-// singleGroups gives each chain a group, of its members that are among the sorted servers.
-func singleGroups(chains []Chain, servers []ServerID) []*group {
+// singleGroups gives each chain a group, of its members that are at the site.
+func singleGroups(chains [][]ServerID, s *site) []*group {
 	groups := make([]*group, len(chains))
-	for v, c := range chains {
-		members := slices.DeleteFunc(distinct(c.Members), func(id ServerID) bool {
-			_, stays := slices.BinarySearch(servers, id)
+	for v, chain := range chains {
+		members := slices.DeleteFunc(distinct(chain), func(id ServerID) bool {
+			_, stays := s.index(id)
 			return !stays
 		})
 		groups[v] = &group{members, []int{v}}
@@ -25,12 +24,28 @@ func singleGroups(chains []Chain, servers []ServerID) []*group {
 	return groups
 }
 
+// setKey names a set of servers. A chain that is moving has one more than a whole one.
+type setKey [MaxReplicas + 1]ServerID
+
+func keyOf(set []ServerID) (key setKey) {
+	slices.Sort(key[:copy(key[:], set)])
+	return key
+}
+
+func countSets(chains [][]ServerID) int {
+	sets := map[setKey]bool{}
+	for _, chain := range chains {
+		sets[keyOf(chain)] = true
+	}
+	return len(sets)
+}
+
 // mergeEqual joins the groups that have the same members.
 func mergeEqual(groups []*group) []*group {
 	var merged []*group
-	bySet := map[string]*group{}
+	bySet := map[setKey]*group{}
 	for _, g := range groups {
-		key := fmt.Sprint(g.members)
+		key := keyOf(g.members)
 		if first, seen := bySet[key]; seen {
 			first.volumes = append(first.volumes, g.volumes...)
 		} else {

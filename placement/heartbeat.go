@@ -6,15 +6,16 @@ import "time"
 // all soft state: each fact is repeated for as long as it holds, so a lost
 // heartbeat or a new leader misses nothing.
 type Heartbeat struct {
-	Server  ServerID
-	Boot    uint64
-	Sent    time.Duration // on the server's monotonic clock; the Grant echoes it
-	Applied Version       // the server acts on no older map
-	Mark    uint64        // batches synced so far
-	Stalled bool          // its disk hangs
-	Full    bool          // its disk has no room for a copy
-	Cuts    []ServerID    // neighbours in its chains that do not answer
-	Reports []Report
+	Server   ServerID
+	Boot     uint64
+	Sent     time.Duration // on the server's monotonic clock; the Grant echoes it
+	Applied  Version       // the server acts on no older map
+	Mark     uint64        // batches synced so far
+	Requests uint64        // from clients, since the process began
+	Stalled  bool          // its disk hangs
+	Full     bool          // its disk has no room for a copy
+	Cuts     []ServerID    // neighbours in its chains that do not answer
+	Reports  []Report
 }
 
 // Report is a fact about one replica. It counts only in the epoch it names.

@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -10,49 +11,58 @@ const shiftChoices = 64
 
 // layout is groups on their way to an even load.
 type layout struct {
-	servers  []ServerID // sorted
-	replicas []int      // parallel to servers
+	*site
+	groups   []*group
+	replicas []int // parallel to servers
 	byServer map[ServerID][]*group
 	shared   pairs
 	lots     generator
 }
 
-// evenOut gives every group t members, and moves groups from the fullest server
-// to the emptiest while that narrows the gap. It returns the home of each chain.
-func evenOut(groups []*group, chains []Chain, servers []ServerID, t int) [][]ServerID {
-	l := layout{servers: servers, replicas: make([]int, len(servers)), shared: pairs{}}
+// evenOut makes a whole chain of every group, and moves groups from fuller
+// servers to emptier ones while that narrows the gap.
+func evenOut(groups []*group, s *site) *layout {
+	l := &layout{site: s, groups: groups, replicas: make([]int, len(s.servers)), shared: pairs{}}
 	for _, g := range groups {
-		g.members = g.members[:min(t, len(g.members))]
-		l.shared.addSet(g.members)
 		for _, id := range g.members {
-			i, _ := slices.BinarySearch(servers, id)
-			l.replicas[i] += len(g.volumes)
+			*l.load(id) += len(g.volumes)
 		}
 	}
 	for _, g := range groups {
-		for len(g.members) < t {
+		l.trim(g)
+		l.shared.addSet(g.members)
+	}
+	for _, g := range groups {
+		for len(g.members) < s.length {
 			l.extend(g)
 		}
 	}
 	l.byServer = groupsByServer(groups)
-	for more := true; more; {
-		more = l.shift()
-	}
+	l.level(l.shift)
+	return l
+}
 
-	homes := make([][]ServerID, len(chains))
-	for _, g := range groups {
-		for _, v := range g.volumes {
-			homes[v] = inOrderOf(chains[v], g.members)
-		}
+func (l *layout) load(id ServerID) *int {
+	i, _ := l.index(id)
+	return &l.replicas[i]
+}
+
+// trim drops the members that crowd a zone or make g too long, the fullest first.
+func (l *layout) trim(g *group) {
+	for len(g.members) > l.length || l.zones.Crowd(g.members) > l.limit {
+		leaver := slices.MaxFunc(g.members, func(a, b ServerID) int {
+			return cmp.Or(l.zones.Mates(a, g.members)-l.zones.Mates(b, g.members), *l.load(a)-*l.load(b))
+		})
+		g.members = slices.DeleteFunc(g.members, func(id ServerID) bool { return id == leaver })
+		*l.load(leaver) -= len(g.volumes)
 	}
-	return homes
 }
 
 // extend adds the emptiest server to g. Meeting a member again counts as one more such group.
 func (l *layout) extend(g *group) {
 	best, least := 0, math.MaxInt
 	for i, id := range l.servers {
-		if l.replicas[i] >= least || slices.Contains(g.members, id) {
+		if l.replicas[i] >= least || !l.admits(g.members, id, 0) {
 			continue
 		}
 		if cost := l.replicas[i] + len(g.volumes)*l.shared.with(id, g.members, 0); cost < least {
@@ -64,39 +74,126 @@ func (l *layout) extend(g *group) {
 	g.members = append(g.members, l.servers[best])
 }
 
-// shift moves one group, the one that leaves the fewest pairs meeting twice, and reports whether it could.
-func (l *layout) shift() bool {
-	most, fewest := slices.Max(l.replicas), slices.Min(l.replicas)
-	fullest, emptiest := slices.Index(l.replicas, most), slices.Index(l.replicas, fewest)
-	from, to := l.servers[fullest], l.servers[emptiest]
+// level relieves the fullest server that it can, until it can relieve none.
+// move takes two indexes into servers, and reports whether it narrowed their gap.
+func (l *layout) level(move func(from, to int) bool) {
+	for moved := true; moved; {
+		moved = false
+		stuck := make([]bool, len(l.servers))
+		for from := l.fullest(stuck); from >= 0; from = l.fullest(stuck) {
+			stuck[from] = !l.relieve(from, move)
+			moved = moved || !stuck[from]
+		}
+	}
+}
+
+func (l *layout) fullest(except []bool) int {
+	best := -1
+	for i, count := range l.replicas {
+		if !except[i] && (best < 0 || count > l.replicas[best]) {
+			best = i
+		}
+	}
+	return best
+}
+
+// relieve tries the emptiest server of each zone, the emptiest of them first.
+func (l *layout) relieve(from int, move func(from, to int) bool) bool {
+	var tried []string
+	for {
+		to := from
+		for i, count := range l.replicas {
+			if count < l.replicas[to] && !slices.Contains(tried, l.zones.of(l.servers[i])) {
+				to = i
+			}
+		}
+		if l.replicas[from]-l.replicas[to] < 2 {
+			return false
+		}
+		if move(from, to) {
+			return true
+		}
+		tried = append(tried, l.zones.of(l.servers[to]))
+	}
+}
+
+// shift moves a whole group, the one that leaves the fewest pairs meeting twice.
+func (l *layout) shift(fuller, emptier int) bool {
+	from, to, gap := l.servers[fuller], l.servers[emptier], l.replicas[fuller]-l.replicas[emptier]
 	held := l.byServer[from]
 	best, least, seen := -1, math.MaxInt, 0
 	start := l.lots.below(len(held)) // or those that cannot move would gather at the front
 	for step := 0; step < len(held) && seen < shiftChoices; step++ {
 		i := (start + step) % len(held)
-		if g := held[i]; len(g.volumes) < most-fewest && !slices.Contains(g.members, to) {
+		if g := held[i]; len(g.volumes) < gap && l.admits(g.members, to, from) {
 			seen++
 			if cost := l.shared.with(to, g.members, from) - l.shared.with(from, g.members, from); cost < least {
 				best, least = i, cost
 			}
 		}
 	}
+	if best >= 0 {
+		l.transfer(best, from, to)
+	}
+	return best >= 0
+}
+
+// split moves a part of a group. That makes one more set, so it is done only for a load that is too uneven.
+func (l *layout) split(fuller, emptier int) bool {
+	if excess(l.replicas[fuller], l.shares[fuller])+excess(l.replicas[emptier], l.shares[emptier]) == 0 {
+		return false
+	}
+	from, to := l.servers[fuller], l.servers[emptier]
+	held, best := l.byServer[from], -1
+	for i, g := range held {
+		if l.admits(g.members, to, from) && (best < 0 || len(g.volumes) > len(held[best].volumes)) {
+			best = i
+		}
+	}
 	if best < 0 {
 		return false
 	}
-	g := held[best]
-	held[best] = held[len(held)-1]
-	l.byServer[from], l.byServer[to] = held[:len(held)-1], append(l.byServer[to], g)
-	l.shared.replace(g.members, slices.Index(g.members, from), to)
-	l.replicas[fullest] -= len(g.volumes)
-	l.replicas[emptiest] += len(g.volumes)
+	over, under := float64(l.replicas[fuller])-l.shares[fuller], l.shares[emptier]-float64(l.replicas[emptier])
+	count := min(max(1, int(math.Round(min(over, under)))), (l.replicas[fuller]-l.replicas[emptier])/2)
+	if g := held[best]; count < len(g.volumes) {
+		rest := &group{slices.Clone(g.members), g.volumes[count:]}
+		g.volumes = g.volumes[:count:count]
+		l.groups = append(l.groups, rest)
+		l.shared.addSet(rest.members)
+		for _, id := range rest.members {
+			l.byServer[id] = append(l.byServer[id], rest)
+		}
+	}
+	l.transfer(best, from, to)
 	return true
 }
 
-// inOrderOf returns set with the members of c first, as they stand in c.
-func inOrderOf(c Chain, set []ServerID) []ServerID {
+// transfer moves the ith of a server's groups to another server.
+func (l *layout) transfer(i int, from, to ServerID) {
+	held := l.byServer[from]
+	g := held[i]
+	held[i] = held[len(held)-1]
+	l.byServer[from], l.byServer[to] = held[:len(held)-1], append(l.byServer[to], g)
+	l.shared.replace(g.members, slices.Index(g.members, from), to)
+	*l.load(from) -= len(g.volumes)
+	*l.load(to) += len(g.volumes)
+}
+
+// homes returns the home of each chain, given its members.
+func (l *layout) homes(members [][]ServerID) [][]ServerID {
+	homes := make([][]ServerID, len(members))
+	for _, g := range l.groups {
+		for _, v := range g.volumes {
+			homes[v] = inOrderOf(members[v], g.members)
+		}
+	}
+	return homes
+}
+
+// inOrderOf returns set with those that are among members first, as they stand there.
+func inOrderOf(members, set []ServerID) []ServerID {
 	home := make([]ServerID, 0, len(set))
-	for _, id := range slices.Concat(c.Members, set) {
+	for _, id := range slices.Concat(members, set) {
 		if slices.Contains(set, id) && !slices.Contains(home, id) {
 			home = append(home, id)
 		}

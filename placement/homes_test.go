@@ -31,7 +31,7 @@ func TestAFreshPlacementIsAtHome(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s, servers := drawCluster(t, strategyNames...)
 		placed := NewStrategy(s).Place(servers)
-		if homes := NewStrategy(s).Homes(chainsOn(placed), servers); !reflect.DeepEqual(homes, placed) {
+		if homes := NewStrategy(s).Homes(chainsOn(placed), servers, nil); !reflect.DeepEqual(homes, placed) {
 			t.Fatalf("placed on %v, at home on %v", placed, homes)
 		}
 	})
@@ -43,12 +43,12 @@ func TestHomesAreWholeAndComeToRest(t *testing.T) {
 		strategy := NewStrategy(s)
 		chains := chainsOn(strategy.Place(before))
 		chains[0].Members = chains[0].Members[:rapid.IntRange(0, s.Replicas).Draw(t, "members")]
-		if homes := strategy.Homes(chains, before[:s.Replicas-1]); homes != nil {
+		if homes := strategy.Homes(chains, before[:s.Replicas-1], nil); homes != nil {
 			t.Fatalf("too few servers gave %v", homes)
 		}
 		servers := rapid.Permutation(firstServers(50)).Draw(t, "after")[:rapid.IntRange(s.Replicas, 50).Draw(t, "n")]
 		for range 20 {
-			homes := strategy.Homes(chains, servers)
+			homes := strategy.Homes(chains, servers, nil)
 			for v, home := range homes {
 				if len(home) != s.Replicas || len(distinct(home)) != s.Replicas || len(distinct(slices.Concat(home, servers))) != len(servers) {
 					t.Fatalf("volume %d belongs on %v", v, home)
@@ -69,7 +69,7 @@ func TestHomesMoveLittleOnAJoinOrALeave(t *testing.T) {
 		for _, n := range []int{23, 25} {
 			strategy := NewStrategy(settingsFor(name, 2400, 3))
 			chains := chainsOn(strategy.Place(firstServers(24)))
-			homes, share := strategy.Homes(chains, firstServers(n)), 7200/n
+			homes, share := strategy.Homes(chains, firstServers(n), nil), 7200/n
 			fewest, most := countRange(homes, firstServers(n), 0, 2)
 			if copies := copiesToReach(homes, chains); 100*copies > share*limit.percent || most-fewest > limit.gap {
 				t.Errorf("%s, 24 to %d servers: %d copies leave %d to %d replicas on each", name, n, copies, fewest, most)
@@ -82,7 +82,7 @@ func TestRoundingOfTheScatterWidthMovesNoData(t *testing.T) {
 	s := settingsFor(Copyset, 10000, 3)
 	s.ScatterWidth = 8 // rounded up to 12 on 100 servers, but not on 99
 	chains := chainsOn(NewStrategy(s).Place(firstServers(100)))
-	if copies := copiesToReach(NewStrategy(s).Homes(chains, firstServers(99)), chains); copies > 2*300 {
+	if copies := copiesToReach(NewStrategy(s).Homes(chains, firstServers(99), nil), chains); copies > 2*300 {
 		t.Errorf("a server with 300 replicas leaves, and %d are copied", copies)
 	}
 }
@@ -97,7 +97,7 @@ func TestCopysetTakesStrayChainsBackIntoTheirSet(t *testing.T) {
 		c := &chains[v]
 		c.Members[2] = servers[slices.IndexFunc(servers, func(id ServerID) bool { return !c.Has(id) })]
 	}
-	homes := NewStrategy(s).Homes(chains, servers)
+	homes := NewStrategy(s).Homes(chains, servers, nil)
 	if sets, copies := serverSets(slices.Concat(homes, placed)), copiesToReach(homes, chains); sets != 16 || copies != 10 {
 		t.Errorf("%d copies lead to %d sets, want 10 and the first 16", copies, sets)
 	}

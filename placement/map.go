@@ -53,6 +53,7 @@ type Server struct {
 	State   ServerState
 
 	Draining bool // it gets no replicas, and gives up those it has
+	Removed  bool // for good: its folder is refused. It is Down and Draining too.
 }
 
 // Chain is the configuration of one volume. Its slices are shared between
@@ -63,8 +64,9 @@ type Chain struct {
 	Members []ServerID // head first; empty once every intact replica is lost
 	Joiner  ServerID   // copies from the tail; never set while Settling
 
-	// Settling is set by an epoch in which a member left or restarted. The chain
-	// numbers and commits nothing until the master clears it, in the same epoch.
+	// Settling is set by an epoch in which a member left or restarted, or that
+	// prepares a change of roles. The chain numbers and commits nothing until the
+	// master clears it: in the same epoch, or with a new one that reorders the members.
 	Settling bool
 	// Settled is the last epoch whose Settling was cleared. A replica that
 	// stored an older one is stale. While it is zero, members keep what they have.
@@ -188,7 +190,7 @@ func (m *Map) check(d Delta) error {
 		}
 	}
 	if d.Settings != nil {
-		if err := d.Settings.Validate(); err != nil {
+		if err := d.Settings.ValidateLive(); err != nil {
 			return err
 		}
 		if d.Settings.Volumes != volumes {

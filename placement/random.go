@@ -74,10 +74,15 @@ func (r random) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
 }
 
 // Homes leaves a chain where it is, unless the load is uneven.
-func (r random) Homes(chains []Chain, servers []ServerID) [][]ServerID {
-	servers = distinct(servers)
-	if len(servers) < r.settings.Replicas {
+func (r random) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
+	s, members := newSite(r.settings, servers, zones), membersOf(chains)
+	if s == nil {
 		return nil
 	}
-	return evenOut(singleGroups(chains, servers), chains, servers, r.settings.Replicas)
+	if present := s.flaws(members); present != (flaws{}) {
+		if homes := evenOut(singleGroups(members, s), s).homes(members); s.flaws(homes).fewerThan(present) {
+			return homes
+		}
+	}
+	return members
 }

@@ -54,8 +54,25 @@ func (r *ring) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
 	}
 }
 
-// Homes is the ring of these servers, wherever the chains are now.
-func (r *ring) Homes(_ []Chain, servers []ServerID) [][]ServerID { return r.Place(servers) }
+// Homes is the ring of these servers, wherever the chains are now. It steps
+// over a server whose zone has its part of the chain already.
+func (r *ring) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
+	s := newSite(r.settings, servers, zones)
+	if s == nil {
+		return nil
+	}
+	table, homes := newRingTable(r.settings, s.servers), make([][]ServerID, len(chains))
+	for v := range homes {
+		var home []ServerID
+		for step := 0; len(home) < s.length; step++ {
+			if id := table.at(VolumeID(v), step); s.admits(home, id, 0) {
+				home = append(home, id)
+			}
+		}
+		homes[v] = inOrderOf(chains[v].Members, home)
+	}
+	return homes
+}
 
 // tableOf returns the table of servers 1 to n.
 func (r *ring) tableOf(n int) ringTable {

@@ -32,7 +32,8 @@ const (
 	ReadAny  ReadMode = "any"
 )
 
-// Settings are chosen when a cluster is made, and kept in its Map.
+// Settings are chosen when a cluster is made, and kept in its Map. Replicas,
+// MinReplicas, and those from RepairAfter on can change later.
 type Settings struct {
 	Volumes       int
 	Replicas      int // the length of a whole chain
@@ -44,6 +45,8 @@ type Settings struct {
 	Reads         ReadMode
 	RepairAfter   time.Duration // how long a silent server's places are kept for it
 	RecoveryRate  int64         // bytes a second that a server copies, each way; zero is no limit
+	Balance       bool          // chains move to even out replicas, roles and zones
+	Maintenance   bool          // nothing is copied to a new place, but a volume in danger
 }
 
 // DefaultSettings returns the settings of a cluster made with no flags.
@@ -58,11 +61,23 @@ func DefaultSettings() Settings {
 		Reads:         ReadTail,
 		RepairAfter:   30 * time.Second,
 		RecoveryRate:  32 << 20,
+		Balance:       true,
 	}
 }
 
 // Validate names the first setting that is out of range.
 func (s Settings) Validate() error {
+	if err := s.ValidateLive(); err != nil {
+		return err
+	}
+	if s.ExpectServers < s.Replicas {
+		return fmt.Errorf("%d replicas need at least %d servers, not %d", s.Replicas, s.Replicas, s.ExpectServers)
+	}
+	return nil
+}
+
+// ValidateLive is Validate for a cluster that has its chains, which may since have outgrown ExpectServers.
+func (s Settings) ValidateLive() error {
 	switch {
 	case s.Volumes < 1 || s.Volumes > MaxVolumes:
 		return fmt.Errorf("volumes must be 1 to %d, not %d", MaxVolumes, s.Volumes)
@@ -70,8 +85,6 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("replicas must be 1 to %d, not %d", MaxReplicas, s.Replicas)
 	case s.MinReplicas < 1 || s.MinReplicas > s.Replicas:
 		return fmt.Errorf("min-replicas must be 1 to %d (the replicas), not %d", s.Replicas, s.MinReplicas)
-	case s.ExpectServers < s.Replicas:
-		return fmt.Errorf("%d replicas need at least %d servers, not %d", s.Replicas, s.Replicas, s.ExpectServers)
 	case s.Strategy != Ring && s.Strategy != RndSeq && s.Strategy != RndPar && s.Strategy != Copyset:
 		return fmt.Errorf("unknown placement strategy %q: choose ring, rndseq, rndpar or copyset", s.Strategy)
 	case s.ScatterWidth != 0 && s.Strategy != Copyset:

@@ -9,7 +9,8 @@ import (
 // Strategy proposes where chains go.
 type Strategy interface {
 	// Place returns the first chain of every volume, head first, or nil if the
-	// servers are too few for a whole chain. Their order does not matter.
+	// servers are too few for a whole chain. Their order does not matter. It
+	// knows no zones: pass its answer to Homes for those.
 	Place(servers []ServerID) [][]ServerID
 
 	// Targets yields each available server outside the chain once, the best
@@ -18,11 +19,13 @@ type Strategy interface {
 
 	// Homes returns the servers that each chain ought to be on, if just these
 	// are to hold data, or nil if they are too few. It takes the chain of every
-	// volume. A chain whose members are its home, in any order, need not move.
+	// volume. A home lists the present members first, in their order, and may
+	// share their slice. It has no more servers in a zone than Zones.Limit.
+	// Chains that are all at home stay there.
 	//
 	// The answer may depend on where the chains are, so keep it until it is
 	// carried out or the servers change: half way, it could be another.
-	Homes(chains []Chain, servers []ServerID) [][]ServerID
+	Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID
 
 	// CopiesPerFailure is how many copies may run at once to replace the
 	// replicas of one failed server. Zero is no limit.

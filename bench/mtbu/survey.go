@@ -92,7 +92,7 @@ func moved(strategy placement.Strategy, placed [][]placement.ServerID, servers i
 		chains[v] = placement.Chain{Volume: placement.VolumeID(v), Members: members}
 	}
 	copies := 0
-	for v, home := range strategy.Homes(chains, firstServers(servers)) {
+	for v, home := range strategy.Homes(chains, firstServers(servers), nil) {
 		for _, id := range home {
 			if !chains[v].Has(id) {
 				copies++

@@ -202,6 +202,7 @@ type Heartbeat struct {
 	Cuts          []uint32               `protobuf:"varint,8,rep,packed,name=cuts,proto3" json:"cuts,omitempty"`
 	Reports       []*Report              `protobuf:"bytes,9,rep,name=reports,proto3" json:"reports,omitempty"`
 	Cluster       string                 `protobuf:"bytes,10,opt,name=cluster,proto3" json:"cluster,omitempty"` // in the first heartbeat of a stream
+	Requests      uint64                 `protobuf:"varint,11,opt,name=requests,proto3" json:"requests,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -304,6 +305,13 @@ func (x *Heartbeat) GetCluster() string {
 		return x.Cluster
 	}
 	return ""
+}
+
+func (x *Heartbeat) GetRequests() uint64 {
+	if x != nil {
+		return x.Requests
+	}
+	return 0
 }
 
 type Report struct {
@@ -487,6 +495,102 @@ func (x *Grant) GetVersion() uint64 {
 	return 0
 }
 
+type LeaveRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cluster       string                 `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	Server        uint32                 `protobuf:"varint,2,opt,name=server,proto3" json:"server,omitempty"`
+	Boot          uint64                 `protobuf:"fixed64,3,opt,name=boot,proto3" json:"boot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeaveRequest) Reset() {
+	*x = LeaveRequest{}
+	mi := &file_internal_peerpb_control_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeaveRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeaveRequest) ProtoMessage() {}
+
+func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_peerpb_control_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
+func (*LeaveRequest) Descriptor() ([]byte, []int) {
+	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *LeaveRequest) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *LeaveRequest) GetServer() uint32 {
+	if x != nil {
+		return x.Server
+	}
+	return 0
+}
+
+func (x *LeaveRequest) GetBoot() uint64 {
+	if x != nil {
+		return x.Boot
+	}
+	return 0
+}
+
+type LeaveReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeaveReply) Reset() {
+	*x = LeaveReply{}
+	mi := &file_internal_peerpb_control_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeaveReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeaveReply) ProtoMessage() {}
+
+func (x *LeaveReply) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_peerpb_control_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeaveReply.ProtoReflect.Descriptor instead.
+func (*LeaveReply) Descriptor() ([]byte, []int) {
+	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{7}
+}
+
 var File_internal_peerpb_control_proto protoreflect.FileDescriptor
 
 const file_internal_peerpb_control_proto_rawDesc = "" +
@@ -505,7 +609,7 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12%\n" +
 	"\x03map\x18\x03 \x01(\v2\x13.catena.v1.MapDeltaR\x03map\x12\x18\n" +
-	"\amasters\x18\x04 \x03(\tR\amasters\"\x92\x02\n" +
+	"\amasters\x18\x04 \x03(\tR\amasters\"\xae\x02\n" +
 	"\tHeartbeat\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12\x1d\n" +
@@ -518,7 +622,8 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\x04cuts\x18\b \x03(\rR\x04cuts\x120\n" +
 	"\areports\x18\t \x03(\v2\x16.catena.peer.v1.ReportR\areports\x12\x18\n" +
 	"\acluster\x18\n" +
-	" \x01(\tR\acluster\"J\n" +
+	" \x01(\tR\acluster\x12\x1a\n" +
+	"\brequests\x18\v \x01(\x04R\brequests\"J\n" +
 	"\x06Report\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x12\n" +
@@ -531,10 +636,17 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\n" +
 	"sent_nanos\x18\x02 \x01(\x03R\tsentNanos\x12!\n" +
 	"\flength_nanos\x18\x03 \x01(\x03R\vlengthNanos\x12\x18\n" +
-	"\aversion\x18\x04 \x01(\x04R\aversion2\x98\x01\n" +
+	"\aversion\x18\x04 \x01(\x04R\aversion\"T\n" +
+	"\fLeaveRequest\x12\x18\n" +
+	"\acluster\x18\x01 \x01(\tR\acluster\x12\x16\n" +
+	"\x06server\x18\x02 \x01(\rR\x06server\x12\x12\n" +
+	"\x04boot\x18\x03 \x01(\x06R\x04boot\"\f\n" +
+	"\n" +
+	"LeaveReply2\xdb\x01\n" +
 	"\aControl\x12J\n" +
 	"\bRegister\x12\x1f.catena.peer.v1.RegisterRequest\x1a\x1d.catena.peer.v1.RegisterReply\x12A\n" +
-	"\x05Pulse\x12\x19.catena.peer.v1.Heartbeat\x1a\x19.catena.peer.v1.Directive(\x010\x01B/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
+	"\x05Pulse\x12\x19.catena.peer.v1.Heartbeat\x1a\x19.catena.peer.v1.Directive(\x010\x01\x12A\n" +
+	"\x05Leave\x12\x1c.catena.peer.v1.LeaveRequest\x1a\x1a.catena.peer.v1.LeaveReplyB/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
 var (
 	file_internal_peerpb_control_proto_rawDescOnce sync.Once
@@ -548,7 +660,7 @@ func file_internal_peerpb_control_proto_rawDescGZIP() []byte {
 	return file_internal_peerpb_control_proto_rawDescData
 }
 
-var file_internal_peerpb_control_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_internal_peerpb_control_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_internal_peerpb_control_proto_goTypes = []any{
 	(*RegisterRequest)(nil), // 0: catena.peer.v1.RegisterRequest
 	(*RegisterReply)(nil),   // 1: catena.peer.v1.RegisterReply
@@ -556,19 +668,23 @@ var file_internal_peerpb_control_proto_goTypes = []any{
 	(*Report)(nil),          // 3: catena.peer.v1.Report
 	(*Directive)(nil),       // 4: catena.peer.v1.Directive
 	(*Grant)(nil),           // 5: catena.peer.v1.Grant
-	(*api.MapDelta)(nil),    // 6: catena.v1.MapDelta
+	(*LeaveRequest)(nil),    // 6: catena.peer.v1.LeaveRequest
+	(*LeaveReply)(nil),      // 7: catena.peer.v1.LeaveReply
+	(*api.MapDelta)(nil),    // 8: catena.v1.MapDelta
 }
 var file_internal_peerpb_control_proto_depIdxs = []int32{
-	6, // 0: catena.peer.v1.RegisterReply.map:type_name -> catena.v1.MapDelta
+	8, // 0: catena.peer.v1.RegisterReply.map:type_name -> catena.v1.MapDelta
 	3, // 1: catena.peer.v1.Heartbeat.reports:type_name -> catena.peer.v1.Report
-	6, // 2: catena.peer.v1.Directive.delta:type_name -> catena.v1.MapDelta
+	8, // 2: catena.peer.v1.Directive.delta:type_name -> catena.v1.MapDelta
 	5, // 3: catena.peer.v1.Directive.grant:type_name -> catena.peer.v1.Grant
 	0, // 4: catena.peer.v1.Control.Register:input_type -> catena.peer.v1.RegisterRequest
 	2, // 5: catena.peer.v1.Control.Pulse:input_type -> catena.peer.v1.Heartbeat
-	1, // 6: catena.peer.v1.Control.Register:output_type -> catena.peer.v1.RegisterReply
-	4, // 7: catena.peer.v1.Control.Pulse:output_type -> catena.peer.v1.Directive
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
+	6, // 6: catena.peer.v1.Control.Leave:input_type -> catena.peer.v1.LeaveRequest
+	1, // 7: catena.peer.v1.Control.Register:output_type -> catena.peer.v1.RegisterReply
+	4, // 8: catena.peer.v1.Control.Pulse:output_type -> catena.peer.v1.Directive
+	7, // 9: catena.peer.v1.Control.Leave:output_type -> catena.peer.v1.LeaveReply
+	7, // [7:10] is the sub-list for method output_type
+	4, // [4:7] is the sub-list for method input_type
 	4, // [4:4] is the sub-list for extension type_name
 	4, // [4:4] is the sub-list for extension extendee
 	0, // [0:4] is the sub-list for field type_name
@@ -585,7 +701,7 @@ func file_internal_peerpb_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_control_proto_rawDesc), len(file_internal_peerpb_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	Control_Register_FullMethodName = "/catena.peer.v1.Control/Register"
 	Control_Pulse_FullMethodName    = "/catena.peer.v1.Control/Pulse"
+	Control_Leave_FullMethodName    = "/catena.peer.v1.Control/Leave"
 )
 
 // ControlClient is the client API for Control service.
@@ -34,6 +35,9 @@ type ControlClient interface {
 	// Pulse takes heartbeats. The master sends each change to the map after the
 	// first heartbeat's `applied` as it happens, and answers every heartbeat.
 	Pulse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Heartbeat, Directive], error)
+	// Leave hands back the roles and the lease of a server that is about to stop.
+	// It returns once no chain would wait for that server. Pulse must go on meanwhile.
+	Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (*LeaveReply, error)
 }
 
 type controlClient struct {
@@ -67,6 +71,16 @@ func (c *controlClient) Pulse(ctx context.Context, opts ...grpc.CallOption) (grp
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Control_PulseClient = grpc.BidiStreamingClient[Heartbeat, Directive]
 
+func (c *controlClient) Leave(ctx context.Context, in *LeaveRequest, opts ...grpc.CallOption) (*LeaveReply, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(LeaveReply)
+	err := c.cc.Invoke(ctx, Control_Leave_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ControlServer is the server API for Control service.
 // All implementations must embed UnimplementedControlServer
 // for forward compatibility.
@@ -78,6 +92,9 @@ type ControlServer interface {
 	// Pulse takes heartbeats. The master sends each change to the map after the
 	// first heartbeat's `applied` as it happens, and answers every heartbeat.
 	Pulse(grpc.BidiStreamingServer[Heartbeat, Directive]) error
+	// Leave hands back the roles and the lease of a server that is about to stop.
+	// It returns once no chain would wait for that server. Pulse must go on meanwhile.
+	Leave(context.Context, *LeaveRequest) (*LeaveReply, error)
 	mustEmbedUnimplementedControlServer()
 }
 
@@ -93,6 +110,9 @@ func (UnimplementedControlServer) Register(context.Context, *RegisterRequest) (*
 }
 func (UnimplementedControlServer) Pulse(grpc.BidiStreamingServer[Heartbeat, Directive]) error {
 	return status.Error(codes.Unimplemented, "method Pulse not implemented")
+}
+func (UnimplementedControlServer) Leave(context.Context, *LeaveRequest) (*LeaveReply, error) {
+	return nil, status.Error(codes.Unimplemented, "method Leave not implemented")
 }
 func (UnimplementedControlServer) mustEmbedUnimplementedControlServer() {}
 func (UnimplementedControlServer) testEmbeddedByValue()                 {}
@@ -140,6 +160,24 @@ func _Control_Pulse_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Control_PulseServer = grpc.BidiStreamingServer[Heartbeat, Directive]
 
+func _Control_Leave_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(LeaveRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServer).Leave(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Control_Leave_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServer).Leave(ctx, req.(*LeaveRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // Control_ServiceDesc is the grpc.ServiceDesc for Control service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -150,6 +188,10 @@ var Control_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Register",
 			Handler:    _Control_Register_Handler,
+		},
+		{
+			MethodName: "Leave",
+			Handler:    _Control_Leave_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

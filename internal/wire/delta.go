@@ -52,6 +52,8 @@ func FromSettings(s placement.Settings) *api.Settings {
 		RepairAfterNanos: int64(s.RepairAfter),
 		RecoveryRate:     s.RecoveryRate,
 		ScatterWidth:     uint32(s.ScatterWidth),
+		Balance:          s.Balance,
+		Maintenance:      s.Maintenance,
 	}
 }
 
@@ -68,6 +70,8 @@ func ToSettings(s *api.Settings) placement.Settings {
 		RepairAfter:   time.Duration(s.GetRepairAfterNanos()),
 		RecoveryRate:  s.GetRecoveryRate(),
 		ScatterWidth:  int(s.GetScatterWidth()),
+		Balance:       s.GetBalance(),
+		Maintenance:   s.GetMaintenance(),
 	}
 }
 
@@ -97,6 +101,7 @@ func fromServer(s placement.Server) *api.Server {
 		Zone:     s.Zone,
 		State:    FromServerState(s.State),
 		Draining: s.Draining,
+		Removed:  s.Removed,
 	}
 }
 
@@ -110,6 +115,7 @@ func toServer(s *api.Server) placement.Server {
 		Zone:     s.GetZone(),
 		State:    toServerState(s.GetState()),
 		Draining: s.GetDraining(),
+		Removed:  s.GetRemoved(),
 	}
 }
 

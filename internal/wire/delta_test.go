@@ -16,8 +16,9 @@ func fullDelta() placement.Delta {
 		Settings: &placement.Settings{
 			Volumes: 4, Replicas: 5, MinReplicas: 2, ExpectServers: 6, Strategy: placement.Ring,
 			Seed: 1<<64 - 1, Reads: placement.ReadAny, RepairAfter: time.Hour, RecoveryRate: 1 << 41, ScatterWidth: 21,
+			Balance: true, Maintenance: true,
 		},
-		Servers: []placement.Server{{ID: 7, Token: 8, Boot: 9, Mark: 10, Address: "a:1", Zone: "z", Draining: true, State: placement.Up}},
+		Servers: []placement.Server{{ID: 7, Token: 8, Boot: 9, Mark: 10, Address: "a:1", Zone: "z", Draining: true, Removed: true, State: placement.Up}},
 		Chains: []placement.Chain{{
 			Volume: 11, Epoch: 12, Members: []placement.ServerID{14, 13}, Joiner: 15, Settling: true,
 			Settled: 16, Former: []placement.ServerID{17}, Away: []placement.ServerID{19, 18}, Origin: 20,

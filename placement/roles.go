@@ -1,0 +1,133 @@
+package placement
+
+import "slices"
+
+// EvenRoles returns the chains, which must be of one length, in orders that
+// spread heads and tails as evenly as their members allow. It reorders few of
+// them, and none if the roles are nearly even. It does not edit its argument.
+func EvenRoles(chains [][]ServerID) [][]ServerID {
+	if len(chains) == 0 || len(chains[0]) < 2 {
+		return chains
+	}
+	r := newRoster(chains)
+	tail := len(chains[0]) - 1
+	if r.even(0) && r.even(tail) {
+		return chains
+	}
+	r.chains = slices.Collect(slices.Chunk(slices.Concat(chains...), tail+1))
+	if tail == 1 {
+		// Whoever stops being the head becomes the tail, so the two are weighed together.
+		lead := r.count(0)
+		for id, tails := range r.count(tail) {
+			lead[id] -= tails
+		}
+		r.level(role{position: 0, counts: lead, step: 2})
+		return r.chains
+	}
+	r.level(role{position: 0, counts: r.count(0), step: 1, mean: r.mean()})
+	r.level(role{position: tail, first: 1, counts: r.count(tail), step: 1, mean: r.mean()})
+	return r.chains
+}
+
+// roster is chains whose members trade places.
+type roster struct {
+	chains  [][]ServerID
+	servers []ServerID
+	in      [][]int // by ServerID, the chains that it is in
+	cursor  []int   // by ServerID, where in those the last search ended
+}
+
+// role is one position of the chains, while it is levelled.
+type role struct {
+	position int
+	first    int   // the members before this one keep their places
+	counts   []int // by ServerID
+	step     int   // what one trade adds to a count
+	mean     float64
+}
+
+func newRoster(chains [][]ServerID) *roster {
+	var last ServerID
+	for _, chain := range chains {
+		last = max(last, slices.Max(chain))
+	}
+	r := &roster{chains: chains, in: make([][]int, last+1), cursor: make([]int, last+1)}
+	for v, chain := range chains {
+		for _, id := range chain {
+			if r.in[id] = append(r.in[id], v); len(r.in[id]) == 1 {
+				r.servers = append(r.servers, id)
+			}
+		}
+	}
+	return r
+}
+
+func (r *roster) mean() float64 { return float64(len(r.chains)) / float64(len(r.servers)) }
+
+func (r *roster) count(position int) []int {
+	counts := make([]int, len(r.in))
+	for _, chain := range r.chains {
+		counts[chain[position]]++
+	}
+	return counts
+}
+
+func (r *roster) even(position int) bool {
+	counts := r.count(position)
+	return !slices.ContainsFunc(r.servers, func(id ServerID) bool { return excess(counts[id], r.mean()) > 0 })
+}
+
+// level passes a role on from the server that has it most often, until none can pass it on.
+func (r *roster) level(role role) {
+	byCount := func(a, b ServerID) int { return role.counts[a] - role.counts[b] }
+	for open := slices.Clone(r.servers); len(open) > 0; {
+		from := slices.MaxFunc(open, byCount)
+		if role.counts[from]-role.counts[slices.MinFunc(open, byCount)] <= role.step {
+			return
+		}
+		to, via := r.search(from, role)
+		if role.counts[from]-role.counts[to] <= role.step {
+			// All that it reaches are nearly as busy, and reach no others.
+			open = slices.DeleteFunc(open, func(id ServerID) bool { return via[id] != 0 })
+			continue
+		}
+		role.counts[from] -= role.step
+		role.counts[to] += role.step
+		for to != from {
+			chain := r.chains[via[to]-1]
+			giver := chain[role.position]
+			chain[slices.Index(chain, to)], chain[role.position] = giver, to
+			to = giver
+		}
+	}
+}
+
+// search finds the nearest server that is short of the role, or else the least
+// busy in reach. via gives, for each server that it reached, one more than the
+// chain in which that server would take the role over.
+func (r *roster) search(from ServerID, role role) (to ServerID, via []int) {
+	to, via = from, make([]int, len(r.in))
+	via[from] = -1
+	for queue := []ServerID{from}; len(queue) > 0; queue = queue[1:] {
+		giver := queue[0]
+		for range r.in[giver] {
+			r.cursor[giver] = (r.cursor[giver] + 1) % len(r.in[giver])
+			v := r.in[giver][r.cursor[giver]]
+			if r.chains[v][role.position] != giver {
+				continue
+			}
+			for _, id := range r.chains[v][role.first:] {
+				if via[id] != 0 {
+					continue
+				}
+				if via[id], queue = v+1, append(queue, id); role.counts[id] < role.counts[to] {
+					to = id
+				}
+			}
+			if float64(role.counts[to]) < role.mean && role.counts[from]-role.counts[to] > role.step {
+				return to, via
+			}
+		}
+	}
+	return to, via
+}
