@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"google.golang.org/grpc/codes"
@@ -19,41 +20,70 @@ func (c *Client) Drain(ctx context.Context, server string) (id string, err error
 	return c.setDraining(ctx, server, true)
 }
 
-// CancelDrain lets a server keep the replicas that it still has, and take new ones.
+// CancelDrain lets a server keep the replicas that it still has, and take its share again.
 func (c *Client) CancelDrain(ctx context.Context, server string) error {
 	_, err := c.setDraining(ctx, server, false)
 	return err
 }
 
 func (c *Client) setDraining(ctx context.Context, server string, draining bool) (string, error) {
+	return c.orderServer(ctx, "drain", server, func(ctx context.Context, master api.MasterClient, id uint32) error {
+		_, err := master.Drain(ctx, &api.DrainRequest{Server: id, Cancel: !draining})
+		return err
+	})
+}
+
+// RemoveServer gives up a drained or dead server for good, and returns its ID.
+// Its data folder is refused from then on. It fails if a volume may still need it.
+func (c *Client) RemoveServer(ctx context.Context, server string) (id string, err error) {
+	return c.orderServer(ctx, "remove", server, func(ctx context.Context, master api.MasterClient, id uint32) error {
+		_, err := master.RemoveServer(ctx, &api.RemoveServerRequest{Server: id})
+		return err
+	})
+}
+
+// orderServer looks a server up only once, so that a repeat cannot hit another at the same address.
+func (c *Client) orderServer(ctx context.Context, verb, server string, send func(context.Context, api.MasterClient, uint32) error) (string, error) {
 	ctx, cancel := c.bind(ctx)
 	defer cancel()
+	_, report, err := c.findMaster(ctx)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", verb, err)
+	}
+	var id placement.ServerID
+	for _, s := range report.Servers { // the last to take an address is the one that has it
+		if s.Address == server || placement.ServerID(s.Id).String() == server {
+			id = placement.ServerID(s.Id)
+		}
+	}
+	if id == 0 {
+		return "", fmt.Errorf("%s: no server has the ID or address %.80q", verb, server)
+	}
+	if err := c.order(ctx, func(ctx context.Context, master api.MasterClient) error { return send(ctx, master, uint32(id)) }); err != nil {
+		return "", fmt.Errorf("%s: %w", verb, err)
+	}
+	return id.String(), nil
+}
+
+// order sends a call that may be repeated, until the leader accepts or refuses it.
+func (c *Client) order(ctx context.Context, send func(context.Context, api.MasterClient) error) error {
 	for {
-		master, report, err := c.findMaster(ctx)
+		master, _, err := c.findMaster(ctx)
 		if err != nil {
-			return "", fmt.Errorf("drain: %w", err)
+			return err
 		}
-		var id placement.ServerID
-		for _, s := range report.Servers { // the last to take an address is the one that has it
-			if s.Address == server || placement.ServerID(s.Id).String() == server {
-				id = placement.ServerID(s.Id)
-			}
-		}
-		if id == 0 {
-			return "", fmt.Errorf("drain: no server has the ID or address %.80q", server)
-		}
-		switch err := askDrain(ctx, master, &api.DrainRequest{Server: uint32(id), Cancel: !draining}); status.Code(err) {
+		switch err := orderOnce(ctx, master, send); status.Code(err) {
 		case codes.OK:
-			return id.String(), nil
+			return nil
 		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled:
 			sleep(ctx, maxMasterPause)
 		default:
-			return "", fmt.Errorf("drain: %s", describe(err))
+			return errors.New(describe(err))
 		}
 	}
 }
 
-func askDrain(ctx context.Context, master string, request *api.DrainRequest) error {
+func orderOnce(ctx context.Context, master string, send func(context.Context, api.MasterClient) error) error {
 	conn, err := wire.Dial(master)
 	if err != nil {
 		return err
@@ -61,6 +91,5 @@ func askDrain(ctx context.Context, master string, request *api.DrainRequest) err
 	defer hangUp(conn)
 	ctx, cancel := context.WithTimeout(ctx, masterSilenceLimit)
 	defer cancel()
-	_, err = api.NewMasterClient(conn).Drain(ctx, request)
-	return err
+	return send(ctx, api.NewMasterClient(conn))
 }

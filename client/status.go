@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/peer"
@@ -25,19 +24,12 @@ type Status struct {
 	Servers    []ServerStatus `json:"servers"`
 	Volumes    VolumeCounts   `json:"volumes"`
 	Problems   []string       `json:"problems"` // in words, each with the way out
-}
 
-// Settings were chosen when the cluster was made.
-type Settings struct {
-	Volumes       int           `json:"volumes"`
-	Replicas      int           `json:"replicas"`
-	MinReplicas   int           `json:"min_replicas"`
-	ExpectServers int           `json:"expect_servers"`
-	Placement     string        `json:"placement"`
-	ScatterWidth  int           `json:"scatter_width"` // of copyset; zero is automatic
-	Reads         string        `json:"reads"`
-	RepairAfter   time.Duration `json:"repair_after_ns"`
-	RecoveryRate  int64         `json:"recovery_rate"` // bytes a second; zero is no limit
+	// VolumeHealth has a letter for each volume: h(ealthy), m(oving), d(egraded) or u(navailable).
+	VolumeHealth string  `json:"volume_health"`
+	Copies       []Copy  `json:"copies"` // under way; the oldest 100
+	Backlog      Backlog `json:"backlog"`
+	Events       []Event `json:"events"` // the leader's latest 100, oldest first
 }
 
 // ServerStatus describes a server, and counts its places in chains.
@@ -49,6 +41,8 @@ type ServerStatus struct {
 	Replicas int    `json:"replicas"`
 	Heads    int    `json:"heads"`
 	Tails    int    `json:"tails"`
+
+	OpsPerSecond float64 `json:"ops_per_s"` // requests from clients, over the last second
 }
 
 // VolumeCounts counts volumes by their state.
@@ -109,42 +103,37 @@ func askStatus(ctx context.Context, address string) (reply *api.StatusReply, con
 }
 
 func toStatus(reply *api.StatusReply) Status {
-	settings, volumes := wire.ToSettings(reply.Settings), reply.Volumes
+	volumes := reply.Volumes
 	s := Status{
 		Healthy:    reply.Healthy,
 		Cluster:    reply.Cluster,
 		MapVersion: reply.MapVersion,
-		Settings: Settings{
-			Volumes:       settings.Volumes,
-			Replicas:      settings.Replicas,
-			MinReplicas:   settings.MinReplicas,
-			ExpectServers: settings.ExpectServers,
-			Placement:     string(settings.Strategy),
-			Reads:         string(settings.Reads),
-			RepairAfter:   settings.RepairAfter,
-			RecoveryRate:  settings.RecoveryRate,
-			ScatterWidth:  settings.ScatterWidth,
-		},
-		Leader:  reply.Leader,
-		Masters: append([]string{}, reply.Masters...),
-		Servers: make([]ServerStatus, len(reply.Servers)),
+		Settings:   toSettings(reply.Settings),
+		Leader:     reply.Leader,
+		Masters:    append([]string{}, reply.Masters...),
+		Servers:    make([]ServerStatus, len(reply.Servers)),
 		Volumes: VolumeCounts{
 			Total:       int(volumes.GetTotal()),
 			Degraded:    int(volumes.GetDegraded()),
 			Unavailable: int(volumes.GetUnavailable()),
 			Moving:      int(volumes.GetMoving()),
 		},
-		Problems: append([]string{}, reply.Problems...),
+		Problems:     append([]string{}, reply.Problems...),
+		VolumeHealth: reply.VolumeHealth,
+		Copies:       toCopies(reply.Copies),
+		Backlog:      toBacklog(reply.Backlog),
+		Events:       toEvents(reply.Events),
 	}
 	for i, server := range reply.Servers {
 		s.Servers[i] = ServerStatus{
-			ID:       placement.ServerID(server.Id).String(),
-			Address:  server.Address,
-			Zone:     server.Zone,
-			State:    stateOf(server),
-			Replicas: int(server.Replicas),
-			Heads:    int(server.Heads),
-			Tails:    int(server.Tails),
+			ID:           placement.ServerID(server.Id).String(),
+			Address:      server.Address,
+			Zone:         server.Zone,
+			State:        stateOf(server),
+			Replicas:     int(server.Replicas),
+			Heads:        int(server.Heads),
+			Tails:        int(server.Tails),
+			OpsPerSecond: server.OpsPerSecond,
 		}
 	}
 	return s

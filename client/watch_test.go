@@ -141,10 +141,12 @@ func TestStatusAsJSON(t *testing.T) {
 		Healthy: true,
 		Servers: []*api.ServerStatus{{Id: 3, Address: "a:1", State: api.ServerState_SERVER_STATE_UP, Replicas: 4, Heads: 5, Tails: 6}},
 		Volumes: &api.VolumeCounts{Total: 9, Degraded: 8, Unavailable: 7, Moving: 6},
+		Copies:  []*api.CopyStatus{{Volume: 1, Source: 2, Target: 3, Reason: "repair", ElapsedNanos: 4, LeftNanos: 5}},
 	})
 	for _, want := range []string{
 		`"healthy":true`,
-		`"servers":[{"id":"s3","address":"a:1","zone":"","state":"up","replicas":4,"heads":5,"tails":6}]`,
+		`"servers":[{"id":"s3","address":"a:1","zone":"","state":"up","replicas":4,"heads":5,"tails":6,"ops_per_s":0}]`,
+		`"copies":[{"volume":1,"source":"s2","target":"s3","reason":"repair","elapsed_ns":4,"left_ns":5}]`,
 		`"volumes":{"total":9,"degraded":8,"unavailable":7,"moving":6}`,
 	} {
 		if text := encoded(); !strings.Contains(text, want) {

@@ -50,6 +50,10 @@ type cluster struct {
 func newCluster(t failer, volumes, replicas, expect int) *cluster {
 	s := placement.DefaultSettings()
 	s.Volumes, s.Replicas, s.ExpectServers = volumes, replicas, expect
+	return clusterOf(t, s)
+}
+
+func clusterOf(t failer, s placement.Settings) *cluster {
 	c := &cluster{t: t, m: &placement.Map{}}
 	c.must(c.m.Apply(placement.Delta{To: 1, Cluster: "test", Settings: &s}))
 	c.elect()
@@ -87,9 +91,11 @@ func (c *cluster) server(id placement.ServerID) *process { return c.servers[id-1
 
 func (c *cluster) chain() placement.Chain { return c.m.Chains[0] }
 
-func (c *cluster) add() placement.ServerID {
+func (c *cluster) add() placement.ServerID { return c.addIn("") }
+
+func (c *cluster) addIn(zone string) placement.ServerID {
 	n := len(c.servers) + 1
-	c.must(c.register(Registration{Token: uint64(n), Mark: 10, Address: fmt.Sprintf("host%d:1", n)}))
+	c.must(c.register(Registration{Token: uint64(n), Mark: 10, Address: fmt.Sprintf("host%d:1", n), Zone: zone}))
 	return placement.ServerID(n)
 }
 

@@ -3,7 +3,6 @@ package recovery
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -18,6 +17,8 @@ func (p *Planner) Drain(id placement.ServerID, draining bool, now time.Duration)
 		return placement.Delta{}, ErrBusy
 	case p.m.Server(id).ID == 0:
 		return placement.Delta{}, fmt.Errorf("server %v: %w", id, ErrUnknownServer)
+	case p.m.Server(id).Removed:
+		return placement.Delta{}, fmt.Errorf("server %v: %w", id, ErrRemoved)
 	case !p.placed():
 		return placement.Delta{}, errors.New("the cluster has no chains yet")
 	case p.m.Server(id).Draining == draining:
@@ -31,14 +32,17 @@ func (p *Planner) Drain(id placement.ServerID, draining bool, now time.Duration)
 	return p.propose(placement.Delta{Servers: []placement.Server{s}}), nil
 }
 
-func (p *Planner) checkRoom(id placement.ServerID) error {
-	others := 0
+func (p *Planner) serversWithRoom(except placement.ServerID) (count int) {
 	for _, s := range p.m.Servers {
-		if s.ID != id && p.hasRoom(s) {
-			others++
+		if s.ID != except && p.hasRoom(s) {
+			count++
 		}
 	}
-	if want := p.m.Settings.Replicas; others < want {
+	return count
+}
+
+func (p *Planner) checkRoom(id placement.ServerID) error {
+	if others, want := p.serversWithRoom(id), p.m.Settings.Replicas; others < want {
 		return fmt.Errorf("the replicas of %s have nowhere to go: a chain needs %d other servers that are up and have room, and the count is %d; start another",
 			p.name(id), want, others)
 	}
@@ -62,16 +66,4 @@ func staying(m *placement.Map, c *placement.Chain) (count int) {
 // moving reports whether a copy or a removal is under way or due, other than for a failure.
 func (p *Planner) moving(c placement.Chain) bool {
 	return c.Joiner != 0 || len(c.Members) > p.m.Settings.Replicas || staying(p.m, &c) < len(c.Members)
-}
-
-// shed takes a draining member out of a chain that has one to spare or, if the drain was cancelled, the new tail.
-func (p *Planner) shed(c placement.Chain) (placement.Chain, bool) {
-	if len(c.Members) <= p.m.Settings.Replicas || !all(c.Members, p.live) {
-		return c, false
-	}
-	leaver := c.Tail()
-	if i := slices.IndexFunc(c.Members, func(id placement.ServerID) bool { return p.m.Server(id).Draining }); i >= 0 {
-		leaver = c.Members[i]
-	}
-	return unsettle(retire(c, leaver)), true
 }

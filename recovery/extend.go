@@ -10,25 +10,37 @@ import (
 // longestRetry bounds, in multiples of Suspect, the wait before a failed copy is tried again.
 const longestRetry = 64
 
-// schedule returns the first chains, or else the chains that get a joiner now.
+// schedule returns the first chains, or else the chains that start a repair, a drain or a move now.
 func (p *Planner) schedule() []placement.Chain {
 	if !p.placed() {
 		return p.place()
 	}
 	// Between changes to the map, the scheduler's answer moves only with heartbeats.
-	if p.calm || p.clock.awake < p.nextSchedule {
+	if (p.calm && p.goal.reached) || p.clock.awake < p.nextSchedule {
 		return nil
 	}
 	p.nextSchedule = p.clock.awake + p.timing.beat()
 	var chains []placement.Chain
 	full := func(id placement.ServerID) bool { return p.peer(id).full }
-	for _, next := range p.scheduler.Next(p.m, Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid}) {
-		c := p.m.Chains[next.Volume]
-		c.Epoch++
-		c.Joiner, c.Away = next.Target, doubtful(c.Away, next.Target)
-		chains = append(chains, c)
+	for _, next := range p.scheduler.Next(p.m, Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, Home: p.home}) {
+		chains = append(chains, p.join(p.m.Chains[next.Volume], next.Target))
+	}
+	switch {
+	case len(chains) == 0:
+		return p.balance()
+	case slices.ContainsFunc(chains, func(c placement.Chain) bool { return p.reason(c) == ForRepair }):
+		return append(chains, p.yield()...)
 	}
 	return chains
+}
+
+func (p *Planner) join(c placement.Chain, target placement.ServerID) placement.Chain {
+	c.Epoch++
+	c.Joiner, c.Away = target, doubtful(c.Away, target)
+	if p.whole(c) {
+		p.intend(c)
+	}
+	return c
 }
 
 func (p *Planner) place() []placement.Chain {
@@ -36,8 +48,12 @@ func (p *Planner) place() []placement.Chain {
 	if len(servers) < p.m.Settings.ExpectServers {
 		return nil
 	}
+	homes := p.scheduler.Place(p.m, servers)
+	if p.m.Settings.Balance {
+		homes = placement.EvenRoles(homes)
+	}
 	var chains []placement.Chain
-	for v, members := range p.scheduler.Place(p.m, servers) {
+	for v, members := range homes {
 		chains = append(chains, unsettle(placement.Chain{Volume: placement.VolumeID(v), Members: members}))
 	}
 	return chains
@@ -55,7 +71,7 @@ func (p *Planner) liveServers() []placement.ServerID {
 
 // followCopy promotes or drops c's joiner, once its copy has ended either way.
 func (p *Planner) followCopy(c placement.Chain, cuts []cut) (placement.Chain, bool) {
-	tail, joiner := c.Tail(), c.Joiner
+	tail, joiner, move := c.Tail(), c.Joiner, p.whole(c)
 	path := between(tail, joiner)
 	switch {
 	case p.reports(tail, c, placement.CopyFailed) || p.reports(joiner, c, placement.CopyFailed):
@@ -73,6 +89,9 @@ func (p *Planner) followCopy(c placement.Chain, cuts []cut) (placement.Chain, bo
 	}
 	c.Epoch++
 	c.Joiner = 0
+	if move {
+		p.intend(c)
+	}
 	return c, true
 }
 

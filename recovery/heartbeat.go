@@ -16,17 +16,20 @@ var (
 
 // peer is what a planner knows of a server beyond the map.
 type peer struct {
-	up bool // the state that the map has, or is about to get
+	up      bool       // the state that the map has, or is about to get
+	holder  bool       // it is one of the goal's
+	leaving *departure // if its process is about to stop
 
 	// From the latest heartbeat of its present process.
-	heard   bool // by this planner
-	sent    time.Duration
-	applied placement.Version
-	mark    uint64
-	stalled bool
-	full    bool
-	reports map[subject]placement.Epoch
-	cuts    map[placement.ServerID]time.Duration // since when, in awake time
+	heard    bool // by this planner
+	sent     time.Duration
+	applied  placement.Version
+	mark     uint64
+	stalled  bool
+	full     bool
+	requests meter
+	reports  map[subject]placement.Epoch
+	cuts     map[placement.ServerID]time.Duration // since when, in awake time
 
 	// In awake time. A sound heartbeat is one that reports no stall.
 	lastBeat    time.Duration
@@ -52,17 +55,16 @@ func (p *Planner) peer(id placement.ServerID) *peer { return p.peers[id-1] }
 // zero means that it gets none.
 func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement.Grant, error) {
 	p.advance(now)
-	switch record := p.m.Server(h.Server); {
-	case record.ID == 0:
-		return placement.Grant{}, fmt.Errorf("server %v: %w", h.Server, ErrUnknownServer)
-	case record.Boot != h.Boot:
-		return placement.Grant{}, fmt.Errorf("server %v: %w, at %s", h.Server, ErrSuperseded, record.Address)
+	if err := p.recognize(h.Server, h.Boot); err != nil {
+		return placement.Grant{}, err
 	}
 	grant := placement.Grant{Boot: h.Boot, Sent: h.Sent, Version: p.m.Version}
 	s := p.peer(h.Server)
 	if h.Sent < s.sent {
 		return grant, nil // overtaken by a later heartbeat
 	}
+	p.goal.reached = p.goal.reached && s.full == h.Full
+	s.requests.note(h.Requests, h.Sent)
 	s.sent, s.full, s.mark = h.Sent, h.Full, max(s.mark, h.Mark)
 	// A server can have seen the change in flight, but nothing later.
 	if h.Applied <= p.m.Version+1 {
@@ -73,6 +75,19 @@ func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement
 	p.noteCuts(h.Server, h.Cuts)
 	grant.Length = p.lease(s)
 	return grant, nil
+}
+
+// recognize refuses any process but the one that the map has for a server.
+func (p *Planner) recognize(id placement.ServerID, boot uint64) error {
+	switch record := p.m.Server(id); {
+	case record.ID == 0:
+		return fmt.Errorf("server %v: %w", id, ErrUnknownServer)
+	case record.Removed:
+		return fmt.Errorf("server %v: %w", id, ErrRemoved)
+	case record.Boot != boot:
+		return fmt.Errorf("server %v: %w, at %s", id, ErrSuperseded, record.Address)
+	}
+	return nil
 }
 
 func (p *Planner) noteReports(s *peer, reports []placement.Report) {

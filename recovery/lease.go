@@ -58,7 +58,7 @@ type fence struct {
 func (p *Planner) noteChain(old, c placement.Chain, version placement.Version) {
 	v := &p.volumes[c.Volume]
 	if c.Epoch != old.Epoch {
-		v.changed, v.fallbackAt = version, 0
+		v.changed, v.changedAt, v.fallbackAt = version, p.clock.awake, 0
 	}
 	if !c.Settling {
 		v.fences, v.inherited = nil, false

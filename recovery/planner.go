@@ -18,6 +18,9 @@ type Planner struct {
 	timing    Timing
 	clock     clock
 	scheduler *Scheduler
+	zones     placement.Zones
+	goal      goal
+	copyTimes copyTimes
 
 	peers   []*peer  // parallel to m.Servers
 	volumes []volume // parallel to m.Chains
@@ -40,6 +43,9 @@ type volume struct {
 	fences     []fence           // to be passed before the chain settles
 	inherited  bool              // it was settling when the planner began, so its fences are unknown
 	fallbackAt time.Duration     // awake time at which a former member takes over, or zero
+	intended   placement.Epoch   // the latest that was a step of a move or a change of roles
+	changedAt  time.Duration     // in awake time, like the next
+	copyBegan  time.Duration
 }
 
 // NewPlanner returns the planner of a leader that has just committed a
@@ -50,6 +56,7 @@ func NewPlanner(m *placement.Map, t Timing, now time.Duration) *Planner {
 		timing:    t,
 		clock:     clock{now: now},
 		scheduler: NewScheduler(m.Settings),
+		zones:     m.Zones(),
 		volumes:   make([]volume, len(m.Chains)),
 		mandate:   now,
 		inherited: now + outlast(t.mandate()),
@@ -74,6 +81,7 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 	}
 	d := placement.Delta{Era: p.dueEra()}
 	p.judgeServers()
+	p.noteHolders()
 	d.Servers = p.changedServers(d.Era != 0)
 	d.Chains = p.mendChains()
 	if d.Era == 0 && len(d.Servers) == 0 && len(d.Chains) == 0 {
@@ -88,16 +96,27 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 // Applied tells the planner that the Delta in flight has committed.
 func (p *Planner) Applied(d placement.Delta, now time.Duration) {
 	p.advance(now)
+	p.noteGoal(d)
 	for _, s := range d.Servers {
+		if s.Removed {
+			p.peer(s.ID).up, p.peer(s.ID).heard = false, false
+		}
 		if old := p.m.Server(s.ID); s.Boot != old.Boot {
 			p.restarted(old, s, d.To)
 		}
 	}
 	for _, c := range d.Chains {
 		p.noteChain(p.m.Chains[c.Volume], c, d.To)
+		p.noteCopy(p.m.Chains[c.Volume], c)
 	}
 	if err := p.m.Apply(d); err != nil {
 		panic(fmt.Sprintf("the planner's map refuses a committed change: %v", err))
+	}
+	if d.Settings != nil {
+		p.scheduler = NewScheduler(p.m.Settings)
+	}
+	if len(d.Servers) > 0 {
+		p.zones = p.m.Zones()
 	}
 	p.inFlight, p.calm, p.nextSchedule = false, false, 0
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+const longestChain = 3
+
 // referee checks each committed change from outside, with its own record of the leases.
 type referee struct {
 	*cluster
@@ -65,10 +67,12 @@ func (r *referee) judge(old, c placement.Chain, d placement.Delta) string {
 	switch {
 	case c.Epoch != old.Epoch+1 && (c.Epoch != old.Epoch || !slices.Equal(c.Members, old.Members) || c.Joiner != old.Joiner):
 		return "a change must raise the epoch by one"
-	case len(c.Away) > 2*r.m.Settings.Replicas || slices.ContainsFunc(c.Away, c.Has) || slices.ContainsFunc(c.Former, c.Has):
+	case len(c.Away) > 2*longestChain || slices.ContainsFunc(c.Away, c.Has) || slices.ContainsFunc(c.Former, c.Has):
 		return "the lists must be short and apart"
 	case !c.Settling && (len(c.Former) > 0 || !all(old.Members, c.Has)):
 		return "a removal must settle"
+	case c.Epoch != old.Epoch && old.Epoch != 0 && c.Origin != c.Epoch && !inOrder(old, c) && (!old.Settling || c.Settling):
+		return "members may trade places only as their chain settles"
 	case old.Epoch == 0 || c.Origin == c.Epoch && c.Epoch != old.Epoch:
 		return ""
 	case !all(c.Members, entitled):
@@ -78,9 +82,17 @@ func (r *referee) judge(old, c placement.Chain, d placement.Delta) string {
 	case len(c.Members) == 0 && slices.ContainsFunc(old.Members, intact):
 		return "the last member must stay"
 	case old.Settling && !c.Settling:
-		return r.judgeSettling(c)
+		return r.judgeSettling(old)
 	}
 	return ""
+}
+
+// inOrder reports whether the members that two chains share stand in the same order.
+func inOrder(a, b placement.Chain) bool {
+	shared := func(c, other placement.Chain) ids {
+		return slices.DeleteFunc(slices.Clone(c.Members), func(id placement.ServerID) bool { return !other.Has(id) })
+	}
+	return slices.Equal(shared(a, b), shared(b, a))
 }
 
 func (r *referee) judgeSettling(c placement.Chain) string {
@@ -134,6 +146,14 @@ func (r *referee) suffer(e mishap) {
 		func() { r.now += time.Second },
 		r.elect,
 		r.recoverAll,
+		func() {
+			if len(r.servers) < 6 {
+				r.add()
+			}
+		},
+		func() { r.leave(id) },
+		func() { _ = r.configure(func(s *placement.Settings) { s.Replicas = 1 + e.Other%longestChain }) },
+		func() { r.must(r.configure(func(s *placement.Settings) { s.Maintenance = !s.Maintenance })) },
 	}
 	mishaps[e.Kind%len(mishaps)]()
 	r.run(e.Then)
@@ -146,7 +166,13 @@ func (r *referee) recoverAll() {
 }
 
 func (r *referee) heal() {
-	for _, s := range r.servers {
+	r.must(r.configure(func(s *placement.Settings) { s.Maintenance = false }))
+	for i, s := range r.servers {
+		if id := placement.ServerID(i + 1); r.p.peer(id).leaving != nil {
+			r.leases = slices.DeleteFunc(r.leases, func(l heldLease) bool { return l.holder == s })
+			r.must(r.restart(id, nil))
+			r.server(id).faults = s.faults
+		}
 		*s = process{Registration: s.Registration, applied: s.applied, faults: s.faults}
 	}
 	r.run(15 * time.Second)
@@ -158,14 +184,14 @@ func (r *referee) heal() {
 func TestRulesHoldUnderAnyMishapsAndHealthReturns(t *testing.T) {
 	mishaps := rapid.Custom(func(t *rapid.T) mishap {
 		return mishap{
-			Kind:   rapid.IntRange(0, 139).Draw(t, "kind"),
+			Kind:   rapid.IntRange(0, 179).Draw(t, "kind"),
 			Server: rapid.IntRange(0, 5).Draw(t, "server"),
 			Other:  rapid.IntRange(0, 5).Draw(t, "other"),
 			Then:   planPeriod * time.Duration(rapid.SampledFrom([]int{0, 1, 5, 20, 35, 200}).Draw(t, "then")),
 		}
 	})
 	rapid.Check(t, func(t *rapid.T) {
-		replicas := rapid.IntRange(1, 3).Draw(t, "replicas")
+		replicas := rapid.IntRange(1, longestChain).Draw(t, "replicas")
 		servers := rapid.IntRange(replicas, 5).Draw(t, "servers")
 		story := rapid.SliceOfN(mishaps, 15, 60).Draw(t, "story")
 		play := func() []placement.Delta {

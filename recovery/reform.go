@@ -51,7 +51,7 @@ func (p *Planner) prune(c placement.Chain, cuts []cut) placement.Chain {
 		}
 	}
 	for _, id := range c.Members {
-		if p.abandoned(id, c) || p.expendable(id, c) {
+		if p.abandoned(id, c) || p.resigns(id, c) || p.expendable(id, c) {
 			c = retire(c, id)
 		}
 	}
@@ -93,7 +93,7 @@ func (p *Planner) settle(c placement.Chain) (placement.Chain, bool) {
 	if p.whole(c) {
 		c.Away = nil
 	}
-	return c, true
+	return p.reorder(c), true
 }
 
 // reinstate hands a settling chain with no live member to a former one. It

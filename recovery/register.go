@@ -76,6 +76,8 @@ func (p *Planner) admit(r Registration, old placement.Server) error {
 		return fmt.Errorf("%w: the cluster has reached its limit of %d servers", ErrRefused, MaxServers)
 	case old.ID == 0:
 		return nil
+	case old.Removed:
+		return fmt.Errorf("%w: server %v: %w", ErrRefused, old.ID, ErrRemoved)
 	case r.Boot == old.Boot && r.Address != old.Address:
 		return fmt.Errorf("%w: this process of server %v registered at %s; restart it to move it", ErrRefused, old.ID, old.Address)
 	case r.Boot != old.Boot && r.Replaces != old.Boot:
@@ -100,8 +102,12 @@ func (p *Planner) running(id placement.ServerID) bool {
 func (p *Planner) displace(s placement.Server) []placement.Server {
 	var displaced []placement.Server
 	for _, other := range p.m.Servers {
-		if peer := p.peer(other.ID); other.ID != s.ID && other.Address == s.Address && peer.up {
-			peer.up, peer.heard = false, false
+		if other.ID == s.ID || other.Address != s.Address {
+			continue
+		}
+		peer := p.peer(other.ID)
+		if peer.heard = false; peer.up {
+			peer.up = false
 			displaced = append(displaced, p.record(other.ID))
 		}
 	}
@@ -141,7 +147,7 @@ func (p *Planner) restarted(old, s placement.Server, version placement.Version) 
 		return
 	}
 	previous := p.peer(s.ID)
-	fresh.twinEnd = previous.twinEnd
+	fresh.twinEnd, fresh.holder = previous.twinEnd, previous.holder
 	// Taking over an address proves that its last holder is gone. Nothing else does.
 	if s.Address != old.Address {
 		fresh.twinEnd = max(previous.twinEnd, previous.leaseEnd)

@@ -14,12 +14,15 @@ type Copy struct {
 	Source, Target placement.ServerID
 }
 
-// Conditions are what the master knows beyond the map. All must be set.
+// Conditions are what the master knows beyond the map. All but Home must be set.
 type Conditions struct {
 	Live   func(placement.ServerID) bool          // up and heard lately: may be a source or a target
 	Full   func(placement.ServerID) bool          // may not be a target
 	Absent func(placement.ServerID) time.Duration // how long a server that is not live has been so
 	Avoid  func(Copy) bool                        // this copy failed lately, or the link is cut
+
+	// Home is where a volume belongs, or nil. A copy that makes up for no failure goes there if it can.
+	Home func(placement.VolumeID) []placement.ServerID
 }
 
 // Scheduler decides which copies run. It remembers nothing between calls, so a
@@ -30,7 +33,8 @@ type Conditions struct {
 //
 // Any other copy is a repair. A server sends one repair at a time and receives
 // one, since more would only share its bandwidth and finish later. The strategy
-// may also limit the repairs that make up for one failed server.
+// may also limit the repairs that make up for one failed server. A repair goes
+// to a zone that the chain is not in, if there is one.
 type Scheduler struct {
 	settings placement.Settings
 	strategy placement.Strategy
@@ -43,8 +47,16 @@ func NewScheduler(s placement.Settings) *Scheduler {
 
 // Place returns the first chain of every volume, head first, or nil if the
 // servers are too few.
-func (s *Scheduler) Place(_ *placement.Map, servers []placement.ServerID) [][]placement.ServerID {
-	return s.strategy.Place(servers)
+func (s *Scheduler) Place(m *placement.Map, servers []placement.ServerID) [][]placement.ServerID {
+	homes, zones := s.strategy.Place(servers), m.Zones()
+	if homes == nil || zones == nil {
+		return homes
+	}
+	chains := make([]placement.Chain, len(homes))
+	for v, members := range homes {
+		chains[v] = placement.Chain{Volume: placement.VolumeID(v), Members: members}
+	}
+	return s.strategy.Homes(chains, servers, zones)
 }
 
 // Next returns the copies to start now, most endangered volume first. It takes

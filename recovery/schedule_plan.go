@@ -14,6 +14,8 @@ type copyPlan struct {
 	scheduler *Scheduler
 	m         *placement.Map
 	avoid     func(Copy) bool
+	home      func(placement.VolumeID) []placement.ServerID
+	zones     placement.Zones
 	servers   []serverWork     // by ID; entry 0 stands for no server
 	loads     []placement.Load // by ID - 1, for the strategy
 	copies    []Copy
@@ -35,6 +37,8 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		scheduler: s,
 		m:         m,
 		avoid:     c.Avoid,
+		home:      c.Home,
+		zones:     m.Zones(),
 		servers:   make([]serverWork, len(m.Servers)+1),
 		loads:     make([]placement.Load, len(m.Servers)),
 	}
@@ -49,7 +53,8 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		for _, id := range chain.Members {
 			p.load(id).Replicas++
 		}
-		if chain.Joiner != 0 {
+		// A move for balance gives way to any other copy.
+		if chain.Joiner != 0 && staying(m, chain) < s.settings.Replicas {
 			p.count(chain, chain.Joiner)
 		}
 	}
@@ -83,11 +88,11 @@ func (p *copyPlan) catchUp(c *placement.Chain) bool {
 }
 
 // repairDue reports whether a short chain has a place that is kept for nobody.
-// One that a failure would destroy, or that refuses updates, keeps none.
+// One that is endangered keeps none, and maintenance keeps all the others.
 func (p *copyPlan) repairDue(c *placement.Chain) bool {
 	settings := &p.scheduler.settings
-	if len(c.Members) == 1 || len(c.Members) < settings.MinReplicas {
-		return true
+	if urgent := endangered(settings, c); urgent || settings.Maintenance {
+		return urgent
 	}
 	places := staying(p.m, c)
 	for _, id := range c.Away {
@@ -96,6 +101,11 @@ func (p *copyPlan) repairDue(c *placement.Chain) bool {
 		}
 	}
 	return places < settings.Replicas
+}
+
+// endangered reports whether a chain is so short that a failure would destroy it, or that it refuses updates.
+func endangered(s *placement.Settings, c *placement.Chain) bool {
+	return len(c.Members) < max(min(2, s.Replicas), s.MinReplicas)
 }
 
 // repair starts a copy to the strategy's best usable target, or waits for it.
@@ -115,14 +125,35 @@ func (p *copyPlan) repair(c *placement.Chain) {
 	}
 }
 
-// target returns the strategy's first choice that need not be avoided, or zero.
-func (p *copyPlan) target(c *placement.Chain) placement.ServerID {
-	for id := range p.scheduler.strategy.Targets(*c, p.loads) {
-		if !p.avoid(Copy{c.Volume, c.Tail(), id}) {
-			return id
+// target returns the first choice that need not be avoided, among those whose
+// zone has the fewest of the chain's servers, or zero.
+func (p *copyPlan) target(c *placement.Chain) (best placement.ServerID) {
+	var kept []placement.ServerID
+	if p.zones != nil {
+		kept = slices.DeleteFunc(slices.Concat(c.Members, c.Away), func(id placement.ServerID) bool {
+			return p.m.Servers[id-1].Draining || (!c.Has(id) && !p.servers[id].expected)
+		})
+	}
+	fewest := len(kept) + 1
+	ideal := func(id placement.ServerID) bool {
+		if mates := p.zones.Mates(id, kept); mates < fewest && !p.avoid(Copy{c.Volume, c.Tail(), id}) {
+			best, fewest = id, mates
+		}
+		return fewest == 0
+	}
+	if p.home != nil && len(c.Away) == 0 {
+		for _, id := range p.home(c.Volume) {
+			if !c.Has(id) && p.load(id).Available && ideal(id) {
+				return id
+			}
 		}
 	}
-	return 0
+	for id := range p.scheduler.strategy.Targets(*c, p.loads) {
+		if ideal(id) {
+			break
+		}
+	}
+	return best
 }
 
 // reserveSources keeps the sources of waiting repairs from the safer chains

@@ -31,6 +31,8 @@ func (p *Planner) judgeServers() {
 	for _, s := range p.peers {
 		up := p.answers(s)
 		switch {
+		case p.gone(s):
+			up = false
 		case !s.heard:
 			// It has yet to find this leader, which takes time of its own.
 			up = s.up && p.clock.awake < 2*p.timing.Suspect

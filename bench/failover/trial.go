@@ -91,6 +91,10 @@ func (t *trial) measure(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, t.store.Close()) }()
+	// Only the repair is timed, and not the moves that would follow it.
+	if _, err := t.store.Configure(ctx, client.SettingsChange{Balance: new(false)}); err != nil {
+		return err
+	}
 	load := traffic{store: t.store, objects: t.objects()}
 	if err := load.fill(ctx); err != nil {
 		return fmt.Errorf("fill: %w", err)

@@ -27,6 +27,7 @@ func oneChain(replicas int, seed uint64) testbed.Config {
 	s := placement.DefaultSettings()
 	s.Volumes, s.Replicas, s.ExpectServers, s.Seed = 1, replicas, replicas, seed
 	s.Strategy, s.Reads, s.RepairAfter = placement.RndPar, placement.ReadTail, 0
+	s.Balance = false // the paper's master only repairs
 	return testbed.Config{Settings: s, Costs: costs, Detect: 10 * time.Second, GiveUp: 3 * time.Second, Objects: 1000}
 }
 

@@ -13,7 +13,7 @@ import (
 
 const drainPoll = 200 * time.Millisecond
 
-func serverCommands() []*cobra.Command { return []*cobra.Command{newDrain()} }
+func serverCommands() []*cobra.Command { return []*cobra.Command{newDrain(), newRemove(), newSet()} }
 
 func newDrain() *cobra.Command {
 	cmd := &cobra.Command{
@@ -43,6 +43,29 @@ if this command is interrupted, and the server stays empty until --cancel.`,
 	return cmd
 }
 
+func newRemove() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "remove ADDR|ID",
+		Short: "Give up a drained or dead server for good",
+		Long: `Give up a drained or dead server for good. One that still runs stops, and its data
+folder is refused from then on. The volumes of a dead one are repaired at once.
+It fails if the server is up and not drained, or may hold a volume's last replica.`,
+		Example: `  catena drain s3 && catena remove s3`,
+		Args:    arguments(1, 1),
+	}
+	cluster := remoteFlags(cmd, defaultTimeout)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return cluster.call(func(ctx context.Context, c *client.Client) error {
+			id, err := c.RemoveServer(ctx, args[0])
+			if err == nil {
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is removed\n", id)
+			}
+			return err
+		})
+	}
+	return cmd
+}
+
 func awaitDrain(cmd *cobra.Command, c timedClient, id string) error {
 	var bar progress
 	defer func() { bar.clear() }()
@@ -56,14 +79,17 @@ func awaitDrain(cmd *cobra.Command, c timedClient, id string) error {
 		i := slices.IndexFunc(status.Servers, func(s client.ServerStatus) bool { return s.ID == id })
 		others := slices.DeleteFunc(slices.Clone(status.Servers), func(s client.ServerStatus) bool { return s.State != "up" })
 		switch {
-		case i < 0 || status.Servers[i].State == "up":
+		case i < 0:
+			return fmt.Errorf("%s was removed meanwhile", id)
+		case status.Servers[i].State == "up":
 			return fmt.Errorf("the drain of %s was cancelled", id)
-		// Until its last chains have settled without it, they may still need it.
-		case status.Servers[i].State == "drained" && status.Volumes.Unavailable == 0:
+		case status.Servers[i].State == "drained":
 			_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is drained\n", id)
 			return err
 		case len(others) < status.Settings.Replicas:
 			return fmt.Errorf("the replicas of %s have nowhere to go any more: start another server, and the drain goes on", id)
+		case status.Settings.Maintenance:
+			return fmt.Errorf("maintenance holds off the drain of %s: it goes on after `catena set --maintenance=off`", id)
 		case total == 0:
 			total = status.Servers[i].Replicas
 			bar = newProgress(cmd.ErrOrStderr(), "Draining", "replicas", total)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -59,6 +60,13 @@ func writeStatus(w io.Writer, status client.Status) error {
 	fmt.Fprintf(table, "masters\t%s\n", strings.Join(masters, ", "))
 	fmt.Fprintf(table, "chains\t%s, placement %s, reads %s\n", count(settings.Replicas, "replica"), settings.Placement, settings.Reads)
 	fmt.Fprintf(table, "volumes\t%d total, %d degraded, %d unavailable, %d moving\n", volumes.Total, volumes.Degraded, volumes.Unavailable, volumes.Moving)
+	if backlog := status.Backlog; backlog.Repairs+backlog.Moves > 0 {
+		fmt.Fprintf(table, "copies\t%d for repair and %d for moves to go", backlog.Repairs, backlog.Moves)
+		if backlog.Left > 0 {
+			fmt.Fprintf(table, ", about %v", max(time.Second, backlog.Left.Round(time.Second)))
+		}
+		fmt.Fprintln(table)
+	}
 	for _, problem := range status.Problems {
 		fmt.Fprintf(table, "problem\t%s\n", printable(problem))
 	}

@@ -23,6 +23,7 @@ var copiesStarted = regexp.MustCompile(`copies started.* running=(\d+)`)
 // mostCopiesAtOnce kills one of 12 servers, and reads the repair from the master's log.
 func mostCopiesAtOnce(t *testing.T, strategy placement.StrategyName) int {
 	cluster := start(t, 1, 12, "--placement="+string(strategy), "--volumes=96", "--repair-after=1s")
+	catena(t, cluster, "set", "--balance=off") // or the moves after the repair would count
 	before, err := cluster.Masters[0].Log()
 	must(t, err)
 	cluster.Servers[0].Kill()

@@ -72,33 +72,9 @@ func (s *clientService) Status(ctx context.Context, request *api.StatusRequest) 
 	var view recovery.Status
 	g.consult(func(p *recovery.Planner, now time.Duration) { view = p.Status(now) })
 	cluster, settings := s.atlas.charter()
-	reply := &api.StatusReply{
-		Healthy:    view.Healthy,
-		Cluster:    cluster,
-		MapVersion: uint64(view.Version),
-		Settings:   wire.FromSettings(settings),
-		Leader:     s.self,
-		Masters:    s.masters(),
-		Problems:   view.Problems,
-		Volumes: &api.VolumeCounts{
-			Total:       uint32(view.Volumes.Total),
-			Degraded:    uint32(view.Volumes.Degraded),
-			Unavailable: uint32(view.Volumes.Unavailable),
-			Moving:      uint32(view.Volumes.Moving),
-		},
-	}
-	for _, server := range view.Servers {
-		reply.Servers = append(reply.Servers, &api.ServerStatus{
-			Id:       uint32(server.ID),
-			Address:  server.Address,
-			Zone:     server.Zone,
-			State:    wire.FromServerState(server.State),
-			Replicas: uint32(server.Replicas),
-			Heads:    uint32(server.Heads),
-			Tails:    uint32(server.Tails),
-			Draining: server.Draining,
-		})
-	}
+	reply := fromStatus(view)
+	reply.Cluster, reply.Settings, reply.Events = cluster, wire.FromSettings(settings), g.chronicle.list()
+	reply.Leader, reply.Masters = s.self, s.masters()
 	return reply, nil
 }
 
@@ -129,24 +105,6 @@ func (s *clientService) Recover(ctx context.Context, request *api.RecoverRequest
 		reply.Volumes = append(reply.Volumes, &api.RecoveredVolume{Volume: uint32(r.Volume), Server: uint32(r.Server), Empty: r.Empty})
 	}
 	return reply, nil
-}
-
-func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
-	g := s.reign.Load()
-	if g == nil {
-		return relay(ctx, s.master, api.MasterClient.Drain, request)
-	}
-	var refusal error
-	if g.change(func(p *recovery.Planner, now time.Duration) (d placement.Delta) {
-		d, refusal = p.Drain(placement.ServerID(request.GetServer()), !request.GetCancel(), now)
-		return d
-	}) != nil {
-		return nil, s.notLeading()
-	}
-	if refusal != nil {
-		return nil, status.Error(codes.FailedPrecondition, refusal.Error())
-	}
-	return &api.DrainReply{}, nil
 }
 
 // relay passes a call to the leader.

@@ -2,31 +2,44 @@ package master
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"slices"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 )
 
 // decisions is a Delta in an operator's terms.
 type decisions struct {
-	version              placement.Version
-	registered, up, down []placement.Server
-	removed              []placement.ServerID // from some chain
+	version                      placement.Version
+	registered, up, down         []placement.Server
+	draining, undrained, retired []placement.Server
+	settings                     []slog.Attr          // those that change
+	removed                      []placement.ServerID // from some chain
 
 	// Counts of chains.
-	placed, reformed, settled, recovered, lost int
-	started, finished, dropped                 int
-	running                                    int // copies, once the Delta is applied
+	placed, reformed, settled, recovered, lost, reordered int
+	started, finished, dropped                            int
+	running                                               int // copies, once the Delta is applied
 }
 
 // describe compares d with the map that it is about to change.
 func describe(m *placement.Map, d placement.Delta) decisions {
 	s := decisions{version: d.To}
+	if d.Settings != nil {
+		s.settings = changedSettings(m.Settings, *d.Settings)
+	}
 	for _, server := range d.Servers {
 		switch old := m.Server(server.ID); {
 		case server.Boot != old.Boot:
 			s.registered = append(s.registered, server)
+		case server.Removed != old.Removed:
+			s.retired = append(s.retired, server)
+		case server.Draining && !old.Draining:
+			s.draining = append(s.draining, server)
+		case old.Draining && !server.Draining:
+			s.undrained = append(s.undrained, server)
 		case server.State == old.State:
 		case server.State == placement.Up:
 			s.up = append(s.up, server)
@@ -57,6 +70,8 @@ func (s *decisions) noteMembers(old, c placement.Chain) {
 		s.lost++
 	case c.Settling && c.Epoch != old.Epoch:
 		s.reformed++
+	case old.Settling && c.Epoch != old.Epoch:
+		s.reordered++
 	case old.Settling && !c.Settling:
 		s.settled++
 	}
@@ -79,27 +94,49 @@ func (s *decisions) noteJoiner(old, c placement.Chain) {
 	}
 }
 
-// log writes a line for each server, and one for each kind of change to chains.
-func (s decisions) log(log *slog.Logger) {
-	servers := func(message string, list []placement.Server) {
-		for _, server := range list {
-			log.Info(message, "server", server.ID, "address", server.Address, "map_version", s.version)
+func changedSettings(old, next placement.Settings) []slog.Attr {
+	live := func(s placement.Settings) []slog.Attr {
+		return []slog.Attr{
+			slog.Int("replicas", s.Replicas), slog.Int("min-replicas", s.MinReplicas),
+			slog.Duration("repair-after", s.RepairAfter), slog.Int64("recovery-rate", s.RecoveryRate),
+			slog.Bool("balance", s.Balance), slog.Bool("maintenance", s.Maintenance),
 		}
 	}
-	servers("server registered", s.registered)
-	servers("server up", s.up)
-	servers("server down", s.down)
+	return slices.DeleteFunc(live(next), func(a slog.Attr) bool { return slices.ContainsFunc(live(old), a.Equal) })
+}
+
+// log writes a line and an event for each server and setting, and for each kind of change to chains.
+func (s decisions) log(log *slog.Logger, events *chronicle) {
+	now := time.Now()
+	servers := func(level slog.Level, what string, list []placement.Server) {
+		for _, server := range list {
+			log.Log(context.Background(), level, "server "+what, "server", server.ID, "address", server.Address, "map_version", s.version)
+			events.add(event{at: now, level: level, text: fmt.Sprintf("%v (%s) %s", server.ID, server.Address, what)})
+		}
+	}
+	servers(slog.LevelInfo, "registered", s.registered)
+	servers(slog.LevelInfo, "up", s.up)
+	servers(slog.LevelWarn, "down", s.down)
+	servers(slog.LevelInfo, "draining", s.draining)
+	servers(slog.LevelInfo, "no longer draining", s.undrained)
+	servers(slog.LevelInfo, "removed", s.retired)
+	for _, setting := range s.settings {
+		log.Info("setting changed", setting, "map_version", s.version)
+		events.add(event{at: now, text: fmt.Sprintf("%s set to %v", setting.Key, setting.Value)})
+	}
 
 	chains := func(level slog.Level, message, key string, count int, more ...slog.Attr) {
 		if count > 0 {
 			attributes := slices.Concat([]slog.Attr{slog.Int(key, count)}, more, []slog.Attr{slog.Any("map_version", s.version)})
 			log.LogAttrs(context.Background(), level, message, attributes...)
+			events.add(event{now, level, message, count})
 		}
 	}
 	running := slog.Int("running", s.running)
 	chains(slog.LevelInfo, "chains placed", "chains", s.placed)
 	chains(slog.LevelInfo, "chains re-formed", "chains", s.reformed, slog.Any("removed", s.removed))
 	chains(slog.LevelInfo, "chains settled", "chains", s.settled)
+	chains(slog.LevelInfo, "chains reordered", "chains", s.reordered)
 	chains(slog.LevelError, "volumes have no intact replica", "volumes", s.lost)
 	chains(slog.LevelWarn, "volumes recovered with loss", "volumes", s.recovered)
 	chains(slog.LevelInfo, "copies started", "started", s.started, running)

@@ -107,13 +107,14 @@ func (s *controlService) hear(g *reign, h placement.Heartbeat) answer {
 
 func toHeartbeat(message *peerpb.Heartbeat) placement.Heartbeat {
 	h := placement.Heartbeat{
-		Server:  placement.ServerID(message.GetServer()),
-		Boot:    message.GetBoot(),
-		Sent:    time.Duration(message.GetSentNanos()),
-		Applied: placement.Version(message.GetApplied()),
-		Mark:    message.GetMark(),
-		Stalled: message.GetStalled(),
-		Full:    message.GetFull(),
+		Server:   placement.ServerID(message.GetServer()),
+		Boot:     message.GetBoot(),
+		Sent:     time.Duration(message.GetSentNanos()),
+		Applied:  placement.Version(message.GetApplied()),
+		Mark:     message.GetMark(),
+		Requests: message.GetRequests(),
+		Stalled:  message.GetStalled(),
+		Full:     message.GetFull(),
 	}
 	for _, id := range message.GetCuts() {
 		h.Cuts = append(h.Cuts, placement.ServerID(id))

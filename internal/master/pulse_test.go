@@ -132,6 +132,8 @@ func TestFollowersSendServersAwayAndPassRecoverOn(t *testing.T) {
 	for _, s := range servers {
 		s.stop()
 	}
+	// A fake joiner would claim to have copied from them, until they are known to be down.
+	g.await("no service", func(s *api.StatusReply) bool { return s.GetVolumes().GetUnavailable() == 8 })
 	g.addServer(registration(4))
 	eventually(t, "a plan for every volume", func() bool {
 		reply, err := client.Recover(t.Context(), &api.RecoverRequest{})

@@ -25,13 +25,14 @@ var errTermOver = errors.New("its Raft term is over")
 
 // reign is one spell of leadership, within one Raft term.
 type reign struct {
-	master *master
-	raft   *raft.Raft
-	term   uint64
-	start  time.Duration
-	ctx    context.Context // ends with the reign
-	end    context.CancelCauseFunc
-	news   chan struct{} // asks for a plan now
+	master    *master
+	raft      *raft.Raft
+	term      uint64
+	start     time.Duration
+	ctx       context.Context // ends with the reign
+	end       context.CancelCauseFunc
+	news      chan struct{} // asks for a plan now
+	chronicle chronicle
 
 	// changing is held from the making of a Delta until the planner knows its fate.
 	changing sync.Mutex
@@ -66,6 +67,7 @@ func (g *reign) run() error {
 	if err := g.begin(); err != nil {
 		return err
 	}
+	g.chronicle.add(event{at: time.Now(), text: "the master at " + g.master.self + " leads"})
 	g.master.reign.Store(g)
 	defer g.master.reign.Store(nil)
 	g.master.log.Info("leading", "term", g.term, "map_version", g.master.atlas.version())
@@ -156,7 +158,7 @@ func (g *reign) change(propose func(p *recovery.Planner, now time.Duration) plac
 		p.Applied(d, now)
 		p.Confirm(began)
 	})
-	decided.log(g.master.log)
+	decided.log(g.master.log, &g.chronicle)
 	g.nudge()
 	return nil
 }

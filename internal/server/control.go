@@ -98,7 +98,7 @@ func (s *core) heartbeat() *peerpb.Heartbeat {
 	s.step(func(now time.Duration) { h = s.node.Heartbeat(now) })
 	p := &peerpb.Heartbeat{
 		Server: uint32(h.Server), Boot: h.Boot, SentNanos: int64(h.Sent), Applied: uint64(h.Applied),
-		Mark: s.store.Mark(), Stalled: s.store.Stalled(stallAfter), Full: h.Full,
+		Mark: s.store.Mark(), Stalled: s.store.Stalled(stallAfter), Full: h.Full, Requests: s.requests.Load(),
 	}
 	for _, id := range h.Cuts {
 		p.Cuts = append(p.Cuts, uint32(id))

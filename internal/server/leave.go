@@ -1,6 +1,52 @@
 package server
 
-import "context"
+import (
+	"context"
+	"errors"
+	"time"
 
-// leave ends a server that was asked to stop.
-func (s *core) leave(context.Context) { s.fail(nil) }
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
+)
+
+// leaveTimeout bounds the wait for a master that takes the call, and then hangs.
+const leaveTimeout = 2 * time.Second
+
+// leave ends a server that was asked to stop. It serves on until the leader has
+// taken it out of its chains, so that they need not wait for it to be missed.
+func (s *core) leave(ctx context.Context) {
+	defer s.fail(nil)
+	select {
+	case <-s.registered:
+	default:
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, leaveTimeout)
+	defer cancel()
+	request := &peerpb.LeaveRequest{Cluster: s.store.Identity().Cluster, Server: uint32(s.node.Server), Boot: s.node.Boot}
+	masters := s.Masters
+	outcomes := make(chan error, len(masters))
+	for _, master := range masters {
+		go func() { outcomes <- askToLeave(ctx, master, request) }()
+	}
+	var failures error
+	for range masters {
+		err := <-outcomes
+		if err == nil {
+			s.Logger.Info("roles handed back")
+			return
+		}
+		failures = errors.Join(failures, err)
+	}
+	s.Logger.Info("stopping with no handover, since no master leads", "error", failures)
+}
+
+func askToLeave(ctx context.Context, master string, request *peerpb.LeaveRequest) error {
+	conn, err := wire.Dial(master)
+	if err != nil {
+		return err
+	}
+	defer conn.Close() //nolint:errcheck // it fails only when already closed
+	_, err = peerpb.NewControlClient(conn).Leave(ctx, request)
+	return err
+}

@@ -104,11 +104,10 @@ func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string
 	if err != nil {
 		return nil, fmt.Errorf("the master sent a bad map: %w", err)
 	}
+	s.Masters = slices.Compact(slices.Sorted(slices.Values(slices.Concat(s.Masters, reply.Masters))))
 	close(s.registered)
 	s.Logger.Info("serving", "server", id, "address", s.Advertise, "cluster", snapshot.Cluster)
-	masters = slices.Concat(s.Masters, reply.Masters)
-	slices.Sort(masters)
-	return slices.Compact(masters), nil
+	return s.Masters, nil
 }
 
 // pause reports false if ctx ended first.

@@ -37,8 +37,16 @@ func describeMessage(m *chain.Message) string {
 
 func describeDelta(d placement.Delta) string {
 	parts := []string{fmt.Sprintf("map %d commits", d.To)}
+	if d.Settings != nil {
+		parts = append(parts, fmt.Sprintf("%+v", *d.Settings))
+	}
 	for _, s := range d.Servers {
-		parts = append(parts, fmt.Sprintf("%v %v at %s", s.ID, s.State, s.Address))
+		parts = append(parts, fmt.Sprintf("%v %v at %s", s.ID, s.State, strings.TrimSpace(s.Address+" "+s.Zone)))
+		if s.Removed {
+			parts = append(parts, "it is removed")
+		} else if s.Draining {
+			parts = append(parts, "it is draining")
+		}
 	}
 	for _, c := range d.Chains {
 		parts = append(parts, describeChain(c))

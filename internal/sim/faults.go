@@ -15,7 +15,7 @@ type fault struct {
 	inject func(w *world, m *machine, length time.Duration) bool
 }
 
-var faults = []fault{
+var faults = append([]fault{
 	{"crash", func(w *world, m *machine, length time.Duration) bool {
 		m.crash()
 		w.After(length, m.start)
@@ -36,7 +36,7 @@ var faults = []fault{
 	}},
 	// The next leader knows only the mark in the map, so it is left to the chain to notice.
 	{"disk rolled back behind the masters' backs", func(w *world, m *machine, length time.Duration) bool {
-		if w.settings.Replicas < 3 { // too many runs would be left with no witness
+		if w.raft.cluster.Settings.Replicas < 3 { // too many runs would be left with no witness
 			return false
 		}
 		backup := m.disk.backup()
@@ -52,20 +52,14 @@ var faults = []fault{
 		})
 		return true
 	}},
-	{"drain", func(w *world, m *machine, length time.Duration) bool {
-		if m.server.node == nil || !w.setDraining(m.server.node.Server, true) {
-			return false
-		}
-		var cancel func()
-		id := m.server.node.Server
-		cancel = func() {
-			if w.raft.cluster.Server(id).Draining {
-				w.setDraining(id, false)
-				w.After(beatEvery, cancel)
+	{"zone down", func(w *world, m *machine, length time.Duration) bool {
+		for _, other := range w.machines {
+			if m.zone != "" && other.zone == m.zone {
+				other.crash()
+				w.After(length, other.start)
 			}
 		}
-		w.After(length+commitTime, cancel)
-		return true
+		return m.zone != ""
 	}},
 	{"flipped bit", func(w *world, m *machine, _ time.Duration) bool {
 		id := objectID(w.random.IntN(objects / 2))
@@ -150,4 +144,4 @@ var faults = []fault{
 		w.elect(length)
 		return true
 	}},
-}
+}, chores...)

@@ -45,6 +45,7 @@ func (w *world) heal(load *workload) {
 	if !w.run(healLimit, w.replicasEqual) {
 		w.fail(errors.New("liveness: the replicas never became equal"))
 	}
+	w.checkRest()
 }
 
 // beyondRepair reports whether an object is damaged on some member, and no member is intact.
@@ -71,7 +72,7 @@ func intact(d *disk, c placement.Chain) bool { return d.intact(c.Volume) && !d.S
 func (w *world) replicasEqual() bool {
 	return w.everyMember(func(d *disk, c placement.Chain) bool {
 		r, truth := d.replica(c.Volume), w.oracle.volumes[c.Volume]
-		return len(c.Members) == w.settings.Replicas && len(r.state.Sent) == 0 &&
+		return len(c.Members) == w.raft.cluster.Settings.Replicas && len(r.state.Sent) == 0 &&
 			r.state.Committed == truth.committed() && r.digest == truth.digest && intact(d, c)
 	})
 }

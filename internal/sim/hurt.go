@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"time"
-
-	"github.com/catenastore/catena/placement"
 )
 
 const faultyTime = 10 * time.Second
@@ -80,8 +78,7 @@ func (w *world) split(length time.Duration, inside ...host) {
 
 // replaceDisk restarts a machine on a backup of its folder or, given nil, on an empty one.
 func (m *machine) replaceDisk(backup *disk, after time.Duration) bool {
-	i := slices.IndexFunc(m.raft.cluster.Servers, func(s placement.Server) bool { return s.Token == m.disk.token })
-	id := placement.ServerID(i + 1)
+	id := m.id()
 	if id == 0 || !m.oracle.mayTamper(id) {
 		return false
 	}

@@ -172,17 +172,3 @@ func (w *world) healthy() bool {
 	l := w.trueLeader()
 	return l != nil && l.planner.Status(l.now()).Healthy
 }
-
-// setDraining reports whether some leader took the request.
-func (w *world) setDraining(id placement.ServerID, draining bool) bool {
-	for _, l := range w.raft.leaders {
-		if l.paused() {
-			continue
-		}
-		if d, _ := l.planner.Drain(id, draining, l.now()); d.To != 0 {
-			l.propose(d, func() {})
-			return true
-		}
-	}
-	return false
-}

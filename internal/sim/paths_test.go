@@ -19,6 +19,9 @@ var onlyInScenarios = map[chain.Event]bool{chain.EventAdopted: true, chain.Event
 func paths(t *testing.T) map[string]bool {
 	t.Helper()
 	required := map[string]bool{
+		"chain reordered":                   true,
+		"roles handed back":                 true,
+		"server removed":                    true,
 		"former member reinstated":          true,
 		"lease granted by a deposed leader": true,
 		"lease refused by a deposed leader": true,

@@ -25,6 +25,10 @@ var conditions = map[string]condition{
 	"whole": func(s *story, _ []string) (bool, string) {
 		return s.informed() && s.replicasEqual() && s.healthy(), s.status()
 	},
+	"balanced": func(s *story, _ []string) (bool, string) {
+		why := s.imbalance()
+		return why == "", why
+	},
 	"status": func(s *story, args []string) (bool, string) {
 		status := s.status()
 		return strings.Contains(status, args[0]), status

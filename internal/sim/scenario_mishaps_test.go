@@ -25,6 +25,18 @@ var mishaps = map[string]command{
 		}
 	},
 
+	"stop": func(s *story, args []string) {
+		s.each(args, func(m *machine) { m.stop(func() {}) }, s.stopMasters)
+	},
+	"add": func(s *story, args []string) { s.names[s.addMachine()] = args[0] },
+	"crash-zone": func(s *story, args []string) {
+		for _, m := range s.machines {
+			if m.zone == s.machine(args[0]).zone {
+				m.crash()
+			}
+		}
+	},
+
 	"hang": func(s *story, args []string) { s.machine(args[0]).disk.hungUntil = s.Now() + s.duration(args[1]) },
 	"slow": func(s *story, args []string) { s.machine(args[0]).disk.slowness = s.duration(args[1]) },
 	"fill": func(s *story, args []string) { s.machine(args[0]).disk.full = true },

@@ -115,6 +115,7 @@ func (s *story) begin(args []string) {
 	shape := defaultShape()
 	set, flags := &shape.settings, flag.NewFlagSet("cluster", flag.ContinueOnError)
 	flags.IntVar(&shape.servers, "servers", 3, "")
+	flags.IntVar(&shape.zones, "zones", 0, "")
 	flags.IntVar(&set.Volumes, "volumes", 1, "")
 	flags.IntVar(&set.Replicas, "replicas", set.Replicas, "")
 	flags.IntVar(&set.MinReplicas, "min-replicas", set.MinReplicas, "")

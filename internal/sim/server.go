@@ -20,6 +20,7 @@ const (
 type machine struct {
 	*world
 	host    host
+	zone    string
 	disk    *disk
 	server  *server  // the latest, which may be dead
 	boots   []uint64 // of every server that it has run
@@ -77,7 +78,7 @@ func (s *server) register() {
 	if s.node != nil {
 		return
 	}
-	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address()}
+	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address(), Zone: s.machine.zone}
 	for _, l := range s.world.raft.leaders {
 		s.world.send(s.process, l.process, controlLane, func() { l.register(s, r) })
 	}

@@ -12,7 +12,8 @@ import (
 // shape is what stays the same throughout a run.
 type shape struct {
 	settings placement.Settings
-	servers  int
+	servers  int // at the start
+	zones    int
 	limits   chain.Limits
 	timing   recovery.Timing
 	syncTime time.Duration
@@ -30,9 +31,10 @@ func defaultShape() shape {
 func randomShape(random *rand.Rand) shape {
 	s := defaultShape()
 	set := &s.settings
-	set.Volumes, set.Replicas = pick(random, 1, 1, 2, 4), pick(random, 1, 2, 2, 3, 3, 3, 3, 4)
+	set.Volumes, set.Replicas = pick(random, 1, 1, 2, 4, 4, 8), pick(random, 1, 2, 2, 3, 3, 3, 3, 4)
 	set.MinReplicas = min(set.Replicas, pick(random, 1, 1, 1, 2))
 	s.servers = set.Replicas + random.IntN(3)
+	s.zones = pick(random, 0, 0, 0, 2, 3, 4)
 	set.ExpectServers, set.Seed = s.servers, random.Uint64()
 	set.Strategy = pick(random, placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset)
 	set.Reads = pick(random, placement.ReadTail, placement.ReadAny)

@@ -25,6 +25,7 @@ type tampering struct {
 // committing sees each change to the map before it is applied.
 func (o *oracle) committing(d placement.Delta) {
 	for _, s := range d.Servers {
+		o.checkRemoval(o.raft.cluster.Server(s.ID), s)
 		if int(s.ID) == len(o.byID) {
 			i := slices.IndexFunc(o.machines, func(m *machine) bool { return m.address() == s.Address })
 			o.byID = append(o.byID, o.machines[i])
@@ -38,6 +39,9 @@ func (o *oracle) committing(d placement.Delta) {
 		if recovering(old) && !recovering(c) {
 			o.beginHistory(c)
 		}
+		if old.Settling && !c.Settling && c.Epoch != old.Epoch {
+			o.reached["chain reordered"]++
+		}
 		switch {
 		case old.Joiner != 0 && c.Has(old.Joiner):
 			o.vouch(old.Joiner, c.Volume)
@@ -47,6 +51,18 @@ func (o *oracle) committing(d placement.Delta) {
 			o.reached["former member reinstated"]++
 		}
 		o.checkDurable(c)
+	}
+}
+
+func (o *oracle) checkRemoval(old, s placement.Server) {
+	serves := func(c placement.Chain) bool { return c.Has(s.ID) || slices.Contains(c.Former, s.ID) }
+	switch {
+	case old.Removed && (!s.Removed || s.State == placement.Up):
+		o.fail(fmt.Errorf("%v was removed, and is back", s.ID))
+	case s.Removed && slices.ContainsFunc(o.raft.cluster.Chains, serves):
+		o.fail(fmt.Errorf("%v is removed while a chain needs it", s.ID))
+	case s.Removed && !old.Removed:
+		o.replaceRemoved(s)
 	}
 }
 

@@ -39,9 +39,7 @@ func newWorld(s shape, random *rand.Rand, trace io.Writer) *world {
 	w.oracle = newOracle(w)
 	w.startMasters()
 	for range s.servers {
-		m := &machine{world: w, host: w.newHost(), disk: newDisk(random.Uint64() | 1)}
-		w.machines = append(w.machines, m)
-		m.start()
+		w.addMachine()
 	}
 	return w
 }

@@ -1,0 +1,83 @@
+package master
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return relay(ctx, s.master, api.MasterClient.Drain, request)
+	}
+	return &api.DrainReply{}, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {
+		return p.Drain(placement.ServerID(request.GetServer()), !request.GetCancel(), now)
+	})
+}
+
+func (s *clientService) RemoveServer(ctx context.Context, request *api.RemoveServerRequest) (*api.RemoveServerReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return relay(ctx, s.master, api.MasterClient.RemoveServer, request)
+	}
+	return &api.RemoveServerReply{}, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {
+		return p.Remove(placement.ServerID(request.GetServer()), now)
+	})
+}
+
+func (s *clientService) Configure(ctx context.Context, request *api.ConfigureRequest) (*api.ConfigureReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return relay(ctx, s.master, api.MasterClient.Configure, request)
+	}
+	reply := &api.ConfigureReply{}
+	return reply, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {
+		return p.Configure(func(next *placement.Settings) {
+			setNumber(&next.Replicas, request.Replicas)
+			setNumber(&next.MinReplicas, request.MinReplicas)
+			setNumber(&next.RepairAfter, request.RepairAfterNanos)
+			setNumber(&next.RecoveryRate, request.RecoveryRate)
+			if request.Balance != nil {
+				next.Balance = *request.Balance
+			}
+			if request.Maintenance != nil {
+				next.Maintenance = *request.Maintenance
+			}
+			reply.Settings = wire.FromSettings(*next)
+		}, now)
+	})
+}
+
+func setNumber[T ~int | ~int64](setting *T, value *int64) {
+	if value != nil {
+		*setting = T(*value)
+	}
+}
+
+// obey commits a change that an operator asked for, and may ask for again.
+func (g *reign) obey(propose func(*recovery.Planner, time.Duration) (placement.Delta, error)) error {
+	var (
+		d       placement.Delta
+		refusal error
+	)
+	err := g.change(func(p *recovery.Planner, now time.Duration) placement.Delta {
+		d, refusal = propose(p, now)
+		return d
+	})
+	// With nothing to commit, a deposed leader would answer from an old map.
+	if err != nil || (d.To == 0 && g.confirm() != nil) {
+		return g.master.notLeading()
+	}
+	if refusal != nil {
+		return status.Error(codes.FailedPrecondition, refusal.Error())
+	}
+	return nil
+}

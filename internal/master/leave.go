@@ -1,0 +1,45 @@
+package master
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+func (s *controlService) Leave(ctx context.Context, request *peerpb.LeaveRequest) (*peerpb.LeaveReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return nil, s.notLeading()
+	}
+	if err := s.checkCluster(request.GetCluster()); err != nil {
+		return nil, err
+	}
+	for {
+		var (
+			released bool
+			refusal  error
+		)
+		g.consult(func(p *recovery.Planner, now time.Duration) {
+			released, refusal = p.Leave(placement.ServerID(request.GetServer()), request.GetBoot(), now)
+		})
+		switch {
+		case refusal != nil:
+			return nil, status.Error(codes.FailedPrecondition, refusal.Error())
+		case released:
+			return &peerpb.LeaveReply{}, nil
+		}
+		select {
+		case <-time.After(planEvery):
+		case <-g.ctx.Done():
+			return nil, s.notLeading()
+		case <-ctx.Done():
+			return nil, status.FromContextError(ctx.Err()).Err()
+		}
+	}
+}

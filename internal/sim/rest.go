@@ -1,0 +1,61 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// checkRest checks that a healed cluster is balanced, and that not even a new leader moves anything.
+func (w *world) checkRest() {
+	w.awaitHealth("balance", func() {})
+	if why := w.imbalance(); why != "" {
+		w.fail(fmt.Errorf("balance: %s: %s", why, describeDelta(w.raft.cluster.Snapshot())))
+	}
+	before := slices.Clone(w.raft.cluster.Chains)
+	w.stopMasters()
+	w.elect(0)
+	w.run(500*time.Millisecond, nil)
+	for v, c := range w.raft.cluster.Chains {
+		if c.Epoch != before[v].Epoch {
+			w.fail(fmt.Errorf("balance: %s was at rest, and became %s", describeChain(before[v]), describeChain(c)))
+		}
+	}
+}
+
+// imbalance describes a promise of placement that the map breaks, if there is one.
+func (w *world) imbalance() string {
+	m := &w.raft.cluster
+	replicas, heads, tails := map[*machine]int{}, map[*machine]int{}, map[*machine]int{}
+	for _, c := range m.Chains {
+		zones := map[string]bool{}
+		for _, id := range c.Members {
+			replicas[w.byID[id]]++
+			zones[w.byID[id].zone] = true
+		}
+		heads[w.byID[c.Head()]]++
+		tails[w.byID[c.Tail()]]++
+		there, want := min(w.zones, len(w.machines)), len(c.Members)
+		if there < want {
+			want = min(there, 2)
+		}
+		if len(zones) < want {
+			return fmt.Sprintf("volume %d is in %d of %d zones", c.Volume, len(zones), there)
+		}
+	}
+	if m.Settings.Strategy == placement.Ring || w.zones > 0 { // these dictate the load
+		return ""
+	}
+	for i, counts := range []map[*machine]int{replicas, heads, tails} {
+		mean := float64(len(m.Chains)*[]int{m.Settings.Replicas, 1, 1}[i]) / float64(len(w.machines))
+		for _, machine := range w.machines {
+			if math.Abs(float64(counts[machine])-mean) > max(1, mean/10) {
+				return fmt.Sprintf("%v has %d %s, and the mean is %.1f", machine.server, counts[machine], []string{"replicas", "heads", "tails"}[i], mean)
+			}
+		}
+	}
+	return ""
+}
