@@ -1,0 +1,20 @@
+package gateway
+
+func (l *lane) idle() bool {
+	release, err := l.try(l.capacity)
+	if err == nil {
+		release()
+	}
+	return err == nil
+}
+
+// Idle reports whether no request holds memory.
+func (g *Gateway) Idle() bool {
+	return g.memory.small.idle() && g.memory.large.idle() && g.memory.calls.idle() && g.memory.listings.idle()
+}
+
+// Transferring reports whether a large transfer holds memory.
+func (g *Gateway) Transferring() bool { return !g.memory.large.idle() }
+
+// Waiting returns how many large transfers wait for memory.
+func (g *Gateway) Waiting() int { return int(g.memory.large.waiters.Load()) }

@@ -1,0 +1,118 @@
+package gateway
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/catenastore/catena/client"
+)
+
+const (
+	maxRequestBytes  = client.MaxValueBytes + 64<<10
+	maxRequestFields = 256      // a field of a few bytes can decode into a hundred
+	callBytes        = 16 << 10 // a call's stream and stacks
+)
+
+// messageReader is how gRPC's own stream gives up a message's length before its bytes.
+// The documented interface reads all of a message first, up to the 64 MiB that
+// servers may send each other. Every test of the service fails if this one changes.
+type messageReader interface {
+	ReadMessageHeader(header []byte) error
+	Read(n int) (mem.BufferSlice, error)
+}
+
+// receive reads a call's request, if there is memory for it. It cannot wait for
+// some: gRPC buffers whatever arrives for a call until the call has ended.
+func (g *Gateway) receive(ctx context.Context, c *call, request proto.Message) (err error) {
+	stream, ok := grpc.ServerTransportStreamFromContext(ctx).(messageReader)
+	if !ok {
+		return errors.New("this build's gRPC does not give the length of a request")
+	}
+	forCall, err := g.memory.calls.try(callBytes)
+	if err != nil {
+		return err
+	}
+	c.forRequest = forCall
+
+	type result struct {
+		release func()
+		err     error
+	}
+	received, abandoned := make(chan result), make(chan struct{})
+	go func() { // only the end of the call interrupts a read
+		release, err := g.readRequest(stream, request)
+		select {
+		case received <- result{release, err}:
+		case <-abandoned:
+			release()
+		}
+	}()
+	select {
+	case r := <-received:
+		c.forRequest = func() { r.release(); forCall() }
+		return r.err
+	case <-time.After(g.config.Stall):
+		close(abandoned)
+		return failf(tooSlow, "the request did not arrive within %v", g.config.Stall)
+	}
+}
+
+// readRequest returns something to release even if it fails.
+func (g *Gateway) readRequest(stream messageReader, request proto.Message) (release func(), err error) {
+	nothing := func() {}
+	var header [5]byte // whether it is compressed, and its length
+	if err := stream.ReadMessageHeader(header[:]); err != nil {
+		return nothing, failf(invalid, "no request arrived: %v", err)
+	}
+	size := int64(binary.BigEndian.Uint32(header[1:]))
+	lane := g.memory.calls
+	switch {
+	case header[0] != 0:
+		return nothing, failf(badEncoding, "the request is compressed: turn compression off")
+	case size > maxRequestBytes:
+		return nothing, failf(tooLarge, "the request has %d bytes, and a value may have %d: store larger objects over HTTP", size, client.MaxValueBytes)
+	case size > smallBytes+callBytes:
+		lane = g.memory.large
+	}
+	if release, err = lane.try(3 * size); err != nil { // as frames, in one piece, and decoded
+		return nothing, err
+	}
+	frames, err := stream.Read(int(size))
+	if err != nil {
+		return release, failf(invalid, "the request was cut short: %v", err)
+	}
+	encoded := frames.Materialize()
+	frames.Free()
+	if err := stream.ReadMessageHeader(header[:]); !errors.Is(err, io.EOF) {
+		return release, failf(invalid, "a call must end after one request")
+	}
+	return release, decodeRequest(encoded, request)
+}
+
+func decodeRequest(encoded []byte, request proto.Message) error {
+	for rest, fields := encoded, 0; len(rest) > 0; fields++ {
+		_, _, length := protowire.ConsumeField(rest)
+		if length < 0 {
+			break // Unmarshal says what is wrong
+		} else if fields == maxRequestFields {
+			return failf(invalid, "the request has more than %d fields and metadata pairs", maxRequestFields)
+		}
+		rest = rest[length:]
+	}
+	if err := proto.Unmarshal(encoded, request); err != nil {
+		return failf(invalid, "the request is malformed: %v", err)
+	}
+	if unknown := request.ProtoReflect().GetUnknown(); len(unknown) > 0 {
+		field, _, _ := protowire.ConsumeTag(unknown)
+		return failf(invalid, "this server does not know field %d of the request: leave it out, or upgrade the server", field)
+	}
+	return nil
+}

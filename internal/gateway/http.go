@@ -1,0 +1,197 @@
+package gateway
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/netutil"
+)
+
+const (
+	objectsPath = "/v1/objects"
+
+	maxConnections = 2048
+	maxHeaderBytes = 32 << 10 // a listing may name two IDs of the greatest length, percent-encoded
+	shutdownGrace  = 2 * time.Second
+)
+
+// Listen opens a port for [Gateway.Serve]. The caller may wrap it, as for TLS.
+func Listen(address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	return netutil.LimitListener(listener, maxConnections), nil
+}
+
+// Serve answers HTTP until ctx ends, then closes the listener and returns nil.
+// Paths that the gateway does not know go to routes, which may be nil, behind the same guard.
+func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http.ServeMux) error {
+	server := &http.Server{
+		Handler:           &site{Gateway: g, routes: routes, loopback: isLoopback(listener.Addr())},
+		MaxHeaderBytes:    maxHeaderBytes,
+		ReadHeaderTimeout: g.config.Stall / 3,
+		ReadTimeout:       g.config.Stall, // transfers renew this and the next
+		WriteTimeout:      g.config.Stall,
+		IdleTimeout:       2 * g.config.Stall,
+		ErrorLog:          slog.NewLogLogger(g.config.Logger.Handler(), slog.LevelWarn),
+	}
+	g.config.Logger.Info("serving HTTP", "address", listener.Addr().String())
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return errors.Join(fmt.Errorf("serve HTTP: %w", err), server.Close())
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	if server.Shutdown(grace) != nil {
+		_ = server.Close() // it can only complain of the listener
+	}
+	<-failed
+	return nil
+}
+
+// site is the handler of one listener.
+type site struct {
+	*Gateway
+	routes   *http.ServeMux
+	loopback bool
+}
+
+// exchange is one HTTP request, and its reply.
+type exchange struct {
+	*Gateway
+	w       http.ResponseWriter
+	r       *http.Request
+	drained bool // the request's body has been read to its end
+}
+
+// ServeHTTP uses no ServeMux for objects, which would clean ".." and "//" out of their IDs.
+func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := &exchange{Gateway: s.Gateway, w: w, r: r}
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
+	id, isObject := strings.CutPrefix(r.URL.Path, objectsPath+"/")
+	foreign := !isObject && r.URL.Path != objectsPath && r.URL.Path != "/healthz"
+	err := checkOrigin(r, s.loopback, foreign)
+	if err == nil && foreign && s.routes != nil {
+		if _, pattern := s.routes.Handler(r); pattern != "" {
+			s.routes.ServeHTTP(w, r)
+			return
+		}
+	}
+	w.Header().Set("Content-Security-Policy", inertPolicy)
+	w.Header().Set("Cache-Control", "no-store")
+	switch {
+	case err != nil:
+	case foreign:
+		err = failf(noRoute, "there is nothing at %.80q: objects are under %s/", r.URL.Path, objectsPath)
+	case isObject:
+		err = x.object(id)
+	case r.URL.Path == objectsPath:
+		err = x.listing()
+	default:
+		err = x.healthz()
+	}
+	if err != nil {
+		x.fail(err)
+	}
+}
+
+func (x *exchange) object(id string) error {
+	if err := x.allow(http.MethodGet, http.MethodHead, http.MethodPut, http.MethodPost, http.MethodDelete); err != nil {
+		return err
+	}
+	var known []string
+	if x.r.Method == http.MethodPost {
+		known = []string{"op", "by"}
+	}
+	query, err := x.query(known...)
+	if err != nil {
+		return err
+	}
+	wanted, err := parseConditions(x.r.Header)
+	if err != nil {
+		return err
+	}
+	if err := x.await(x.r.Context()); err != nil {
+		return err
+	}
+	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
+		return x.get(id, wanted)
+	}
+	return x.update(id, wanted, query)
+}
+
+func (x *exchange) healthz() error {
+	if err := x.allow(http.MethodGet, http.MethodHead); err != nil {
+		return err
+	}
+	if err := x.ready(); err != nil {
+		return err
+	}
+	x.writeJSON(http.StatusOK, map[string]string{"status": "ok"})
+	return nil
+}
+
+func (x *exchange) allow(methods ...string) error {
+	if slices.Contains(methods, x.r.Method) {
+		return nil
+	}
+	allowed := strings.Join(methods, ", ")
+	x.w.Header().Set("Allow", allowed)
+	return failf(badMethod, "this path takes %s, not %.20q", allowed, x.r.Method)
+}
+
+// query refuses what it does not know, which may be a mistyped option or the end of an ID.
+func (x *exchange) query(known ...string) (url.Values, error) {
+	query, err := url.ParseQuery(x.r.URL.RawQuery)
+	if err != nil {
+		return nil, failf(invalid, "the query is malformed (%v): percent-encode its values", err)
+	}
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		if !slices.Contains(known, name) {
+			return nil, failf(invalid, `this request takes no parameter %.40q; a "?" in an ID is written %%3F`, name)
+		} else if len(query[name]) > 1 {
+			return nil, failf(invalid, "the parameter %s is given twice", name)
+		}
+	}
+	return query, nil
+}
+
+type errorReply struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+}
+
+func (x *exchange) fail(err error) {
+	k := kindOf(err)
+	switch k {
+	case busy, unavailable:
+		x.w.Header().Set("Retry-After", "1")
+	case internal, damaged:
+		x.config.Logger.Warn("an HTTP request failed", "error", err)
+	}
+	if x.r.ContentLength != 0 && !x.drained {
+		x.w.Header().Set("Connection", "close") // or net/http would wait for the body before it replies
+	}
+	x.writeJSON(k.http, errorReply{k.name, err.Error()})
+}
+
+func (x *exchange) writeJSON(status int, reply any) {
+	x.w.Header().Set("Content-Type", "application/json")
+	x.writeHeader(status)
+	_ = json.NewEncoder(x).Encode(reply) // fails only if the caller has gone
+}

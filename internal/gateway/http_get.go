@@ -1,0 +1,140 @@
+package gateway
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/http"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/catenastore/catena/client"
+)
+
+const (
+	ttlHeader      = "Catena-Ttl"
+	checksumHeader = "Catena-Checksum"
+	metadataPrefix = "Catena-Meta-"
+)
+
+// span is the part of an object that a reply carries.
+type span struct {
+	status         int
+	offset, length int64
+}
+
+func (x *exchange) get(id string, wanted conditions) error {
+	if err := checkUse(x.r); err != nil {
+		return err
+	}
+	info, err := x.store.Stat(x.r.Context(), id)
+	if err != nil {
+		return err
+	}
+	s, err := x.choose(info, wanted)
+	if err != nil {
+		return err
+	}
+	if s.length == 0 || x.r.Method == http.MethodHead {
+		x.describe(info, s)
+		return nil
+	}
+	reader, release, err := x.open(x.r.Context(), info, 0)
+	if err != nil {
+		return err
+	}
+	defer release()
+	defer reader.Close() //nolint:errcheck // it cannot fail
+
+	// The object may have changed since the stat.
+	if s, err = x.choose(reader.Info(), wanted); err != nil {
+		return err
+	}
+	return x.send(reader, reader.Info(), s)
+}
+
+// send reads before it writes the header, so that an early failure is still a proper error.
+func (x *exchange) send(value io.ReadSeeker, info client.Info, s span) error {
+	if _, err := value.Seek(s.offset, io.SeekStart); err != nil {
+		return err
+	}
+	buffer := make([]byte, min(s.length, strideBytes))
+	if _, err := io.ReadFull(value, buffer); err != nil {
+		return err
+	}
+	x.describe(info, s)
+	_, err := x.Write(buffer)
+	if rest := s.length - int64(len(buffer)); err == nil && rest > 0 {
+		_, err = io.CopyBuffer(x, io.LimitReader(value, rest), buffer)
+	}
+	if err != nil {
+		if x.r.Context().Err() == nil {
+			x.config.Logger.Warn("an HTTP download broke off", "error", err)
+		}
+		panic(http.ErrAbortHandler) // the only way left to say that the body is not whole
+	}
+	return nil
+}
+
+// byteRange matches one range. Any other Range is ignored, as the standard allows.
+var byteRange = regexp.MustCompile(`^(?i:bytes)=(?:(\d+)-(\d*)|-(\d+))$`)
+
+func (x *exchange) choose(info client.Info, wanted conditions) (span, error) {
+	switch {
+	case !wanted.expected(info):
+		return span{}, unmet(info)
+	case wanted.cached(info):
+		return span{status: http.StatusNotModified}, nil
+	}
+	whole := span{http.StatusOK, 0, info.Size}
+	match := byteRange.FindStringSubmatch(x.r.Header.Get("Range"))
+	// A date never satisfies If-Range, because two versions can share a second.
+	if ifRange := x.r.Header.Get("If-Range"); match == nil || x.r.Method != http.MethodGet || ifRange != "" && ifRange != etag(info.Version) {
+		return whole, nil
+	}
+	number := func(digits string) int64 {
+		n, _ := strconv.ParseInt(digits, 10, 64) // too many digits give the greatest number
+		return n
+	}
+	first, last := number(match[1]), info.Size-1
+	switch {
+	case match[3] != "" && info.Size == 0:
+		return whole, nil
+	case match[3] != "":
+		first = max(0, info.Size-number(match[3]))
+	case match[2] != "":
+		last = min(last, number(match[2]))
+	}
+	if first > last {
+		x.w.Header().Set("Content-Range", fmt.Sprintf("bytes */%d", info.Size))
+		return span{}, failf(badRange, "the range holds none of the object's %d bytes", info.Size)
+	}
+	return span{http.StatusPartialContent, first, last - first + 1}, nil
+}
+
+// describe sends the header of a successful read.
+func (x *exchange) describe(info client.Info, s span) {
+	h := x.w.Header()
+	h.Set("ETag", etag(info.Version))
+	h.Set("Last-Modified", info.Modified.UTC().Format(http.TimeFormat))
+	h.Set("Accept-Ranges", "bytes")
+	h.Set("Content-Type", cmp.Or(info.ContentType, "application/octet-stream"))
+	h.Set("Content-Length", strconv.FormatInt(s.length, 10))
+	h.Set(checksumHeader, checksum(info))
+	if s.status == http.StatusPartialContent {
+		h.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", s.offset, s.offset+s.length-1, info.Size))
+	}
+	if info.TTL > 0 {
+		h.Set(ttlHeader, strconv.FormatInt(ttlSeconds(info), 10))
+	}
+	for name, value := range info.Metadata {
+		h.Set(metadataPrefix+name, value)
+	}
+	x.writeHeader(s.status)
+}
+
+func checksum(info client.Info) string { return fmt.Sprintf("%016x", info.Checksum) }
+
+// ttlSeconds rounds up, because zero means for ever.
+func ttlSeconds(info client.Info) int64 { return int64((info.TTL + time.Second - 1) / time.Second) }

@@ -1,0 +1,69 @@
+package gateway
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+type listReply struct {
+	Objects []listEntry `json:"objects"`
+	Next    string      `json:"next,omitempty"`
+}
+
+type listEntry struct {
+	ID         string    `json:"id,omitempty"` // left out unless JSON can hold it exactly
+	EncodedID  string    `json:"encoded_id"`
+	Version    uint64    `json:"version"`
+	Size       int64     `json:"size"`
+	Checksum   string    `json:"checksum"`
+	Modified   time.Time `json:"modified"`
+	TTLSeconds int64     `json:"ttl_seconds,omitempty"`
+}
+
+// encodeID returns what stands for id in a path and in a query alike.
+func encodeID(id string) string {
+	if id == "." || id == ".." { // which clients would resolve
+		return strings.Repeat("%2E", len(id))
+	}
+	return strings.ReplaceAll(url.QueryEscape(id), "+", "%20")
+}
+
+func (x *exchange) listing() error {
+	if err := x.allow(http.MethodGet, http.MethodHead); err != nil {
+		return err
+	}
+	query, err := x.query("prefix", "after", "limit")
+	if err != nil {
+		return err
+	}
+	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), "0"))
+	if err != nil || limit < 0 {
+		return failf(invalid, "limit must be a number from 1 to %d, not %.40q", maxPageObjects, query.Get("limit"))
+	}
+	if err := x.await(x.r.Context()); err != nil {
+		return err
+	}
+	p, err := x.list(x.r.Context(), query.Get("prefix"), query.Get("after"), limit)
+	if err != nil {
+		return err
+	}
+	defer p.release()
+
+	reply := listReply{Objects: make([]listEntry, len(p.objects)), Next: encodeID(p.next)}
+	for i, info := range p.objects {
+		reply.Objects[i] = listEntry{
+			EncodedID: encodeID(info.ID), Version: uint64(info.Version), Size: info.Size,
+			Checksum: checksum(info), Modified: info.Modified.UTC(), TTLSeconds: ttlSeconds(info),
+		}
+		if utf8.ValidString(info.ID) {
+			reply.Objects[i].ID = info.ID
+		}
+	}
+	x.writeJSON(http.StatusOK, reply)
+	return nil
+}

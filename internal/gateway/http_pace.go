@@ -1,0 +1,67 @@
+package gateway
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"time"
+)
+
+// strideBytes must pass in each Config.Stall. So a transfer may last as long as
+// it makes progress, but a byte now and then does not keep its memory.
+const strideBytes = 32 << 10
+
+func (x *exchange) renewWrite() {
+	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(x.config.Stall)) // if the connection is gone, the write says so
+}
+
+// writeHeader starts the caller's time afresh, since the wait so far was ours.
+func (x *exchange) writeHeader(status int) {
+	x.renewWrite()
+	x.w.WriteHeader(status)
+}
+
+// Write sends part of the reply's body.
+func (x *exchange) Write(p []byte) (written int, err error) {
+	for written < len(p) && err == nil {
+		x.renewWrite()
+		var n int
+		n, err = x.w.Write(p[written:min(written+strideBytes, len(p))])
+		written += n
+	}
+	return written, err
+}
+
+// body reads a request's body. Only the time spent waiting for the caller counts against it.
+type body struct {
+	x        *exchange
+	due      int           // bytes left of this stride
+	patience time.Duration // time left for them
+}
+
+func (b *body) Read(p []byte) (int, error) {
+	if b.x.drained {
+		return 0, io.EOF
+	}
+	if b.due <= 0 {
+		b.due, b.patience = strideBytes, b.x.config.Stall
+		b.x.renewWrite() // for a 100 Continue
+	}
+	began := time.Now()
+	control := http.NewResponseController(b.x.w)
+	_ = control.SetReadDeadline(began.Add(b.patience)) // if the connection is gone, the read says so
+	n, err := b.x.r.Body.Read(p[:min(len(p), b.due)])
+	b.due, b.patience = b.due-n, b.patience-time.Since(began)
+	switch {
+	case err == nil:
+		return n, nil
+	case err == io.EOF:
+		b.x.drained = true
+		_ = control.SetReadDeadline(time.Time{}) // its passing would cancel the request
+		return n, io.EOF
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return n, failf(tooSlow, "the body brought less than %d bytes in %v, so nothing was stored", strideBytes, b.x.config.Stall)
+	}
+	return n, failf(invalid, "the body was cut short (%v), so nothing was stored", err)
+}

@@ -1,0 +1,106 @@
+package gateway
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"net/http"
+
+	"github.com/catenastore/catena/client"
+)
+
+// writer is [client.Client.Put] or [client.Client.Append].
+type writer func(ctx context.Context, id string, value []byte, options ...client.UpdateOption) (client.Version, error)
+
+// write stores the request's body. It reads none until there is memory for it,
+// so a caller that expects 100 Continue sends nothing in vain.
+func (u *update) write(store writer, mayStream bool) error {
+	ctx, size, limit := u.r.Context(), u.r.ContentLength, int64(client.MaxValueBytes)
+	if mayStream {
+		limit = client.MaxObjectBytes
+	}
+	if size > limit {
+		return failf(tooLarge, "the body has %d bytes, and the limit is %d", size, limit)
+	}
+	source := io.Reader(&body{x: u.exchange})
+	if size < 0 {
+		// Many callers name no length even for a few bytes, which must not queue as a large transfer.
+		release, err := u.memory.small.take(ctx, valueCost(smallBytes))
+		if err != nil {
+			return err
+		}
+		defer release()
+		start, err := readUpTo(source, smallBytes+1)
+		if err != nil {
+			return err
+		}
+		if len(start) <= smallBytes {
+			return u.writeWhole(store, start)
+		}
+		release() // maxWaiters bounds what is held without it
+		source = io.MultiReader(bytes.NewReader(start), source)
+	}
+
+	lane, cost := u.memory.large, int64(unsizedBytes)
+	if size >= 0 {
+		lane, cost = u.memory.forValue(size), valueCost(size)
+	}
+	release, err := lane.take(ctx, cost)
+	if err != nil {
+		return err
+	}
+	defer release()
+	if size > client.MaxValueBytes || size < 0 && mayStream {
+		return u.stream(source, size)
+	}
+	if size < 0 {
+		size = limit
+	}
+	value, err := readUpTo(source, size+1)
+	if err != nil {
+		return err
+	}
+	if int64(len(value)) > limit {
+		return failf(tooLarge, "the body has more than the limit of %d bytes", limit)
+	}
+	return u.writeWhole(store, value)
+}
+
+// readUpTo returns fewer than n bytes only if that is all of the body.
+func readUpTo(source io.Reader, n int64) ([]byte, error) {
+	buffer := make([]byte, n)
+	read, err := io.ReadFull(source, buffer)
+	if err == io.EOF || err == io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull's own: body gives another for a cut
+		err = nil
+	}
+	return buffer[:read], err
+}
+
+func (u *update) writeWhole(store writer, value []byte) error {
+	return u.commit(func(options ...client.UpdateOption) (client.Version, error) {
+		return store(u.r.Context(), u.id, value, options...)
+	})
+}
+
+func (u *update) stream(source io.Reader, size int64) error {
+	u.once = true
+	if size >= 0 {
+		u.options = append(u.options, client.WithSize(size))
+	}
+	return u.commit(func(options ...client.UpdateOption) (client.Version, error) {
+		return u.store.Upload(u.r.Context(), u.id, source, options...)
+	})
+}
+
+func (u *update) commit(try func(options ...client.UpdateOption) (client.Version, error)) error {
+	var version client.Version
+	err := u.apply(func(options ...client.UpdateOption) (err error) {
+		version, err = try(options...)
+		return err
+	})
+	if err == nil {
+		u.w.Header().Set("ETag", etag(version))
+		u.writeJSON(http.StatusOK, map[string]client.Version{"version": version})
+	}
+	return err
+}
