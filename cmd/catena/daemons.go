@@ -2,6 +2,7 @@ package main
 
 import (
 	"log/slog"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +14,7 @@ import (
 // daemon holds the flags that masters and servers share.
 type daemon struct {
 	dir, listen, advertise string
+	http                   string
 	level                  slog.Level
 }
 
@@ -21,6 +23,7 @@ func daemonFlags(cmd *cobra.Command) *daemon {
 	cmd.Flags().StringVar(&d.dir, "dir", "", "the data `folder` (required)")
 	cmd.Flags().StringVar(&d.listen, "listen", "", "the `host:port` to listen on (required)")
 	cmd.Flags().StringVar(&d.advertise, "advertise", "", "the `host:port` that others reach this process at (default: --listen)")
+	cmd.Flags().StringVar(&d.http, "http", "", "the `host:port` to serve HTTP on (default: none)")
 	cmd.Flags().TextVar(&d.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
 	return d
 }
@@ -38,6 +41,12 @@ func (d *daemon) validate() error {
 	if err := wire.CheckAddress(d.advertise); d.advertise != "" && err != nil {
 		return usagef("--advertise: %w", err)
 	}
+	if err := wire.CheckAddress(d.http); d.http != "" && err != nil {
+		return usagef("--http: %w", err)
+	}
+	if d.http == d.listen && !strings.HasSuffix(d.http, ":0") {
+		return usagef("--http and --listen are both %s: give each a port of its own", d.http)
+	}
 	return nil
 }
 
@@ -53,7 +62,7 @@ func newMaster() *cobra.Command {
 
 The cluster flags, from --volumes to --recovery-rate, are stored when the cluster
 is made. Later they may be left out; one that disagrees is an error.`,
-		Example: `  catena master --dir m1 --listen 127.0.0.1:7400
+		Example: `  catena master --dir m1 --listen 127.0.0.1:7400 --http 127.0.0.1:7480
   catena master --dir m1 --listen 10.0.0.1:7400 --expect-servers 8 \
       --peers 10.0.0.1:7400,10.0.0.2:7400,10.0.0.3:7400`,
 		Args: arguments(0, 0),
@@ -82,7 +91,7 @@ is made. Later they may be left out; one that disagrees is an error.`,
 		}
 		config.Dir, config.Listen, config.Advertise = d.dir, d.listen, d.advertise
 		config.Explicit, config.Logger = given(cluster), d.logger(cmd)
-		return master.Run(cmd.Context(), config)
+		return d.runMaster(cmd.Context(), config)
 	}
 	return cmd
 }
@@ -117,9 +126,13 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		if err != nil {
 			return err
 		}
+		web, err := d.listenHTTP()
+		if err != nil {
+			return err
+		}
 		server.TuneRuntime(int64(t.memory))
 		return server.Run(cmd.Context(), server.Config{
-			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters,
+			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web,
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
 			Logger: d.logger(cmd),
 		})

@@ -23,12 +23,13 @@ func newUp() *cobra.Command {
 		Short: "Run a whole cluster on this machine",
 		Long: `Run masters and servers as child processes on loopback, until Ctrl-C.
 
-The masters listen on --port upward, and the servers after them. Each has a data
-folder and a log file in --dir. A child that dies is restarted after a pause.
+The masters listen on --port upward, and the servers after them. They serve HTTP
+on --http-port upward, in the same order. Each has a data folder and a log file
+in --dir. A child that dies is restarted after a pause.
 
 The folder remembers its flags, so the same cluster reopens with --dir alone.
---servers may grow, and --memory, --reserve and --scrub-every may change. Any
-other flag that disagrees is an error.`,
+--servers may grow, and --http-port, --memory, --reserve and --scrub-every may
+change. Any other flag that disagrees is an error.`,
 		Example: `  catena up
   catena up --dir /tmp/demo --masters 3 --servers 5 --placement ring`,
 		Args: arguments(0, 0),
@@ -81,7 +82,9 @@ func prepareCluster(flags *upFlags) (_ *local.Cluster, _ *local.Folder, err erro
 		return nil, nil, err
 	}
 	cluster, err := local.New(config)
-	if err != nil {
+	if errors.Is(err, local.ErrHTTPPort) {
+		return nil, nil, fmt.Errorf("%w; stop what is using it, or choose another --http-port", err)
+	} else if err != nil {
 		return nil, nil, fmt.Errorf("%w; stop what is using it, or make a new cluster with another --port", err)
 	}
 	if folder == nil {
@@ -113,9 +116,9 @@ func startCluster(ctx context.Context, cluster *local.Cluster, stderr io.Writer)
 
 func announce(w io.Writer, cluster *local.Cluster) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\nNAME\tPID\tADDRESS\tLOG")
+	fmt.Fprintln(table, "\nNAME\tPID\tADDRESS\tHTTP\tLOG")
 	for _, p := range cluster.Processes() {
-		fmt.Fprintf(table, "%s\t%d\t%s\t%s\n", p.Name, p.PID(), p.Address(), showID(p.LogFile))
+		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", p.Name, p.PID(), p.Address(), "http://"+p.HTTP, showID(p.LogFile))
 	}
 	_ = table.Flush() // the cluster is of use even if nobody reads this
 
@@ -126,6 +129,7 @@ func announce(w io.Writer, cluster *local.Cluster) {
 	for _, example := range []string{"put greeting hello", "get greeting", "status"} {
 		fmt.Fprintf(w, "  %s %s\n", programName(), example)
 	}
+	fmt.Fprintf(w, "  curl http://%s/v1/objects/greeting\n", cluster.Masters[0].HTTP)
 	fmt.Fprint(w, "\nPress Ctrl-C to stop it.\n")
 }
 

@@ -13,6 +13,9 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+// httpPortOffset leaves room for the ports of the largest cluster.
+const httpPortOffset = 80
+
 // upFlags joins the command line of up to what the folder remembers.
 type upFlags struct {
 	config   local.Config
@@ -31,6 +34,7 @@ func newUpFlags(cmd *cobra.Command) *upFlags {
 	f.remembered.IntVar(&f.config.Servers, "servers", 4, "how many servers to run")
 	f.remembered.IntVar(&f.config.Masters, "masters", 1, "how many masters to run: 1, 3 or 5")
 	f.remembered.IntVar(&f.config.Port, "port", 7400, "the port of the first master")
+	f.remembered.IntVar(&f.config.HTTPPort, "http-port", 0, "the HTTP port of the first master (default: --port + 80)")
 	f.remembered.AddFlagSet(f.forMasters)
 	f.remembered.AddFlagSet(f.forServers)
 
@@ -54,6 +58,9 @@ func (f *upFlags) resolve() (local.Config, error) {
 			return local.Config{}, err
 		}
 	}
+	if f.config.HTTPPort == 0 {
+		f.config.HTTPPort = f.config.Port + httpPortOffset
+	}
 	if err := f.validate(); err != nil {
 		return local.Config{}, usageError{err}
 	}
@@ -69,7 +76,7 @@ func (f *upFlags) recall(name, stored string) error {
 		return fmt.Errorf("the cluster in %s was made with --%s, which this catena does not have: use a newer one", f.config.Dir, name)
 	}
 	asked, askedServers := flag.Value.String(), f.config.Servers
-	if flag.Changed && f.forServers.Lookup(name) != nil {
+	if flag.Changed && (name == "http-port" || f.forServers.Lookup(name) != nil) {
 		return nil
 	}
 	if err := flag.Value.Set(stored); err != nil {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -87,6 +89,17 @@ func wantRefusal(t *testing.T, words string, args ...string) {
 	}
 }
 
+func wantGreeting(t *testing.T, port int) {
+	t.Helper()
+	reply, err := http.Get(fmt.Sprintf("http://127.0.0.1:%d/v1/objects/greeting", port))
+	must(t, err)
+	body, err := io.ReadAll(reply.Body)
+	must(t, errors.Join(err, reply.Body.Close()))
+	if string(body) != "hello" {
+		t.Errorf("port %d answered %s: %s", port, reply.Status, body)
+	}
+}
+
 func TestUpStartsStopsAndReopens(t *testing.T) {
 	t.Parallel()
 	dir, port := filepath.Join(t.TempDir(), "new folder"), reservePorts(t, 4)
@@ -95,6 +108,9 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 		"--servers=2", "--replicas=2", "--volumes=4", "--placement=ring", "--recovery-rate=1MiB")...)
 	up.await(t, fmt.Sprint("export CATENA_MASTER=127.0.0.1:", port))
 	want(t, exitDone, "", "put", "greeting", "hello", master)
+	up.await(t, fmt.Sprintf("curl http://127.0.0.1:%d/v1/objects/greeting", port+httpPortOffset))
+	wantGreeting(t, port+httpPortOffset)   // a master
+	wantGreeting(t, port+httpPortOffset+2) // a server
 	wantRefusal(t, "in use by another catena up", "up", "--dir", dir)
 
 	must(t, syscall.Kill(up.pidOf(t, "server-1"), syscall.SIGKILL))
@@ -105,11 +121,17 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 	wantRefusal(t, "has --servers 2, not 1", "up", "--dir", dir, "--servers=1")
 	wantRefusal(t, "--volumes is 5, but the cluster was made with 4", "master", "--dir", filepath.Join(dir, "master-1"), fmt.Sprint("--listen=127.0.0.1:", port), "--volumes=5")
 
+	taken, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port+httpPortOffset+1))
+	must(t, err)
+	wantRefusal(t, "in use; stop what is using it, or choose another --http-port", "up", "--dir", dir)
+	must(t, taken.Close())
+
 	up = startUp(t, "--dir", dir)
 	want(t, exitDone, "^hello$", "get", "greeting", master)
 	up.stop(t, syscall.SIGTERM)
 
-	up = startUp(t, "--dir", dir, "--servers=3", "--recovery-rate=1024KiB/s")
+	up = startUp(t, "--dir", dir, "--servers=3", "--recovery-rate=1024KiB/s", fmt.Sprint("--http-port=", port+50))
+	wantGreeting(t, port+50)
 	want(t, exitDone, `(?s)placement ring.*s3 +\S+ +up`, "status", master)
 	up.stop(t, syscall.SIGINT)
 

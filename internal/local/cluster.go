@@ -20,13 +20,15 @@ type Config struct {
 	Masters     int
 	Servers     int
 	Port        int      // of the first master; the other masters follow, then the servers. Zero picks free ports.
+	HTTPPort    int      // of the first master; the others follow in the same order. Zero means no HTTP.
 	MasterFlags []string // for every master
 	ServerFlags []string // for every server
 }
 
 // Validate names the first count or port that is out of range.
 func (c Config) Validate() error {
-	lastFirstPort := 65535 - (c.Masters + c.Servers - 1)
+	count := c.Masters + c.Servers
+	lastFirstPort := 65535 - (count - 1)
 	switch {
 	case c.Masters != 1 && c.Masters != 3 && c.Masters != 5:
 		return fmt.Errorf("masters must be 1, 3 or 5, not %d", c.Masters)
@@ -34,6 +36,10 @@ func (c Config) Validate() error {
 		return fmt.Errorf("servers must be 1 to %d, not %d", MaxServers, c.Servers)
 	case c.Port < 0 || c.Port > lastFirstPort:
 		return fmt.Errorf("port must be 1 to %d, not %d", lastFirstPort, c.Port)
+	case c.HTTPPort < 0 || c.HTTPPort > lastFirstPort:
+		return fmt.Errorf("http-port must be 1 to %d, not %d", lastFirstPort, c.HTTPPort)
+	case c.HTTPPort != 0 && c.Port != 0 && c.HTTPPort < c.Port+count && c.Port < c.HTTPPort+count:
+		return fmt.Errorf("port %d and http-port %d must be at least %d apart, a port for each process", c.Port, c.HTTPPort, count)
 	}
 	return nil
 }
@@ -55,6 +61,9 @@ type Cluster struct {
 	ports  *Ports // nil if the caller chose them
 }
 
+// ErrHTTPPort is wrapped by a New that finds one of the HTTP ports taken.
+var ErrHTTPPort = errors.New("cannot serve HTTP")
+
 // New lays out a cluster and checks that its ports are free.
 func New(config Config) (*Cluster, error) {
 	if err := config.Validate(); err != nil {
@@ -73,6 +82,15 @@ func New(config Config) (*Cluster, error) {
 	}
 	c.Masters = c.layOut(masterRole, config.Masters, port)
 	c.Servers = c.layOut(serverRole, config.Servers, port+config.Masters)
+	if config.HTTPPort != 0 {
+		if err := checkPorts(config.HTTPPort, count); err != nil {
+			_ = c.Stop() // nothing runs, so it only gives back the ports
+			return nil, fmt.Errorf("%w: %w", ErrHTTPPort, err)
+		}
+		for i, p := range c.Processes() {
+			p.HTTP = loopback(config.HTTPPort + i)
+		}
+	}
 	return c, nil
 }
 
@@ -90,6 +108,9 @@ func (c *Cluster) arguments(p *Process) []string {
 	arguments := []string{string(p.role), "--dir=" + p.Dir, "--listen=" + p.Listen}
 	if p.Advertise != "" {
 		arguments = append(arguments, "--advertise="+p.Advertise)
+	}
+	if p.HTTP != "" {
+		arguments = append(arguments, "--http="+p.HTTP)
 	}
 	masters := strings.Join(c.MasterAddresses(), ",")
 	if p.role == masterRole {

@@ -21,6 +21,7 @@ const stopGrace = 20 * time.Second
 type Process struct {
 	Name    string // such as "server-2"
 	Listen  string
+	HTTP    string // empty if it serves none
 	Dir     string
 	LogFile string
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/gateway"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/volume"
@@ -25,6 +26,7 @@ type Config struct {
 	Advertise string // where others reach it, if not at Listen
 	Zone      string
 	Masters   []string
+	HTTP      net.Listener // from gateway.Listen, or nil; Run closes it
 
 	MemoryBytes  int64
 	ReserveBytes int64         // with less free disk space, updates that take space are refused
@@ -57,6 +59,9 @@ func (c *Config) check() error {
 // Run serves until ctx ends, and then returns nil. It returns an error if the
 // server cannot start, the master refuses it, or its disk fails.
 func Run(ctx context.Context, c Config) (err error) {
+	if c.HTTP != nil {
+		defer c.HTTP.Close() //nolint:errcheck // the gateway has closed it, unless we never served
+	}
 	if err := c.check(); err != nil {
 		return err
 	}
@@ -82,7 +87,9 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer fail(nil)
 	s := newCore(c, store, fail)
 	defer context.AfterFunc(ctx, func() { s.leave(running) })()
-	s.run(running, listener)
+	front := gateway.New(gateway.Config{Masters: c.Masters, MemoryBytes: c.MemoryBytes, Logger: c.Logger})
+	defer front.Close()
+	s.run(running, listener, front, c.HTTP)
 	if ctx.Err() != nil {
 		return nil
 	}
@@ -90,12 +97,15 @@ func Run(ctx context.Context, c Config) (err error) {
 }
 
 // run returns once ctx has ended and nothing uses the store any more.
-func (s *core) run(ctx context.Context, listener net.Listener) {
+func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, web net.Listener) {
 	workers := syncutil.NewStopper()
-	rpc := wire.NewServer()
+	rpc := front.NewServer()
 	api.RegisterStoreServer(rpc, &storeService{core: s})
 	peerpb.RegisterPeerServer(rpc, &peerService{core: s})
 	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
+	if web != nil {
+		workers.RunWorker(func() { s.fail(front.Serve(ctx, web, nil)) })
+	}
 
 	if masters, err := s.register(ctx); err != nil {
 		s.fail(err)
