@@ -3,6 +3,7 @@ package volume
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -137,7 +138,9 @@ func (b *Batch) appendToLog() error {
 	s.stall.startWrite(b.bytes)
 	defer s.stall.writing.clear()
 	s.opts.hook("logging")
-	return s.log.Append(b.number, func(buffer []byte) []byte { return codec.AppendWrites(buffer, b.writes) })
+	return s.log.Append(b.number, func(buffer []byte) []byte {
+		return codec.AppendWrites(slices.Grow(buffer, b.bytes), b.writes) // growing by steps would copy a large batch five times
+	})
 }
 
 func (s *Store) awaitCheckpoint() error {

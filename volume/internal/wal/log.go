@@ -14,7 +14,7 @@ import (
 
 const (
 	segmentSuffix  = ".log"
-	maxKeptBuffer  = 4 << 20
+	maxKeptBuffer  = 10 << 20 // holds the largest value
 	zeroChunkBytes = 64 << 10
 )
 
