@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +15,7 @@ import (
 // A shell waits for completions, so they are few and quick.
 const (
 	maxCompletions     = 200
+	largeFolder        = 500 // a new listing costs less than reading on through it
 	completionPatience = 2 * time.Second
 )
 
@@ -68,24 +70,43 @@ func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobr
 	}
 	defer c.Close() //nolint:errcheck // only read
 
-	var offers []string
-	for object, err := range c.List(ctx, typed) {
-		if err != nil || len(offers) == maxCompletions {
-			// Given only some, the shell would take what they share for certain.
-			return nil, cobra.ShellCompDirectiveNoFileComp
-		}
-		offer := object.ID
-		if i := strings.IndexByte(offer[len(typed):], '/'); i >= 0 {
-			offer = offer[:len(typed)+i+1]
-		}
-		if !plainToAShell(offer) || slices.Contains(offers, offer) {
-			continue
-		}
-		if offers = append(offers, offer); strings.HasSuffix(offer, "/") {
-			directive |= cobra.ShellCompDirectiveNoSpace
-		}
+	offers, err := offerIDs(ctx, c, typed)
+	if err != nil { // given only some, the shell would take what they share for certain
+		return nil, directive
+	}
+	if slices.ContainsFunc(offers, func(offer string) bool { return strings.HasSuffix(offer, "/") }) {
+		directive |= cobra.ShellCompDirectiveNoSpace
 	}
 	return offers, directive
+}
+
+func offerIDs(ctx context.Context, c *client.Client, typed string) (offers []string, err error) {
+	for after, more := "", true; more; {
+		more = false
+		last, repeats := "", 0
+		for object, err := range c.List(ctx, typed, client.After(after)) {
+			if err != nil {
+				return nil, err
+			}
+			offer := object.ID
+			if i := strings.IndexByte(offer[len(typed):], '/'); i >= 0 {
+				offer = offer[:len(typed)+i+1]
+			}
+			if offer != last {
+				last, repeats = offer, 0
+			} else if repeats++; repeats == largeFolder {
+				after, more = max(offer+"\xff", object.ID), true
+				break
+			}
+			if plainToAShell(offer) && !slices.Contains(offers, offer) {
+				offers = append(offers, offer)
+			}
+			if len(offers) > maxCompletions {
+				return nil, errors.New("too many IDs to offer")
+			}
+		}
+	}
+	return offers, nil
 }
 
 // plainToAShell keeps stored text from being run: completion scripts expand what they are given.
