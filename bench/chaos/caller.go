@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,34 +26,41 @@ func (c *caller) perform(ctx context.Context, op history.Op, patience time.Durat
 	defer cancel()
 	op.Caller, op.Call = c.number, time.Since(c.began)
 	err := c.send(ctx, &op)
-	op.Return, op.Outcome = time.Since(c.began), c.outcome(err)
+	op.Return, op.Outcome = cmp.Or(op.Return, time.Since(c.began)), c.outcome(err)
+	if op.Outcome == history.TooLarge && op.Kind != history.Append {
+		c.journal.fail(fmt.Errorf("a caller got an error that no fault explains: %w", err))
+	}
 	return op
 }
 
 func (c *caller) send(ctx context.Context, op *history.Op) (err error) {
 	var (
-		conditions []client.UpdateOption
-		info       client.Info
-		value      []byte
+		options []client.UpdateOption
+		info    client.Info
 	)
 	if op.IfAbsent || op.IfVersion != 0 {
-		conditions = append(conditions, client.IfVersion(client.Version(op.IfVersion)))
+		options = append(options, client.IfVersion(client.Version(op.IfVersion)))
 	}
 	switch op.Kind {
 	case history.Get:
-		value, info, err = c.client.Get(ctx, op.ID)
+		info, err = c.stream(ctx, op)
 	case history.Stat:
 		info, err = c.client.Stat(ctx, op.ID)
 	case history.Put:
-		info.Version, err = c.client.Put(ctx, op.ID, []byte(op.Value), conditions...)
+		options = append(options, client.WithTTL(op.TTL))
+		if op.Large {
+			info.Version, err = c.client.Upload(ctx, op.ID, largeValue(op.Value), options...)
+		} else {
+			info.Version, err = c.client.Put(ctx, op.ID, []byte(op.Value), options...)
+		}
 	case history.Delete:
-		err = c.client.Delete(ctx, op.ID, conditions...)
+		err = c.client.Delete(ctx, op.ID, options...)
 	case history.Append:
 		info.Version, err = c.client.Append(ctx, op.ID, []byte(op.Value))
 	case history.Increment:
 		op.Sum, err = c.client.Increment(ctx, op.ID, op.Delta)
 	}
-	op.Got, op.Size, op.Version = string(value), int(info.Size), uint64(info.Version)
+	op.Size, op.Version = modelSize(info.Size), uint64(info.Version)
 	return err
 }
 
@@ -69,6 +77,8 @@ func (c *caller) outcome(err error) history.Outcome {
 		return history.ConditionFailed
 	case errors.Is(err, client.ErrNotNumber):
 		return history.NotNumber
+	case errors.Is(err, client.ErrTooLarge):
+		return history.TooLarge
 	case errors.Is(err, client.ErrUnavailable), errors.Is(err, context.DeadlineExceeded), errors.Is(err, context.Canceled):
 	default:
 		c.journal.fail(fmt.Errorf("a caller got an error that no fault explains: %w", err))

@@ -10,7 +10,10 @@ import (
 // What Traffic counts besides the kinds of package history.
 const (
 	listKind        = "list"
-	conditionalKind = "conditional" // counted under put or delete too
+	conditionalKind = "conditional"  // counted under put or delete too
+	ttlKind         = "put_with_ttl" // under put too
+	uploadKind      = "upload"       // under put too
+	streamKind      = "streamed_get" // under get too
 )
 
 // meter counts calls as they end.
@@ -42,6 +45,14 @@ func (m *meter) count(op history.Op) {
 	t.Succeeded[string(op.Kind)]++
 	if op.IfAbsent || op.IfVersion != 0 {
 		t.Succeeded[conditionalKind]++
+	}
+	if op.TTL != 0 {
+		t.Succeeded[ttlKind]++
+	}
+	if op.Large && op.Kind == history.Put {
+		t.Succeeded[uploadKind]++
+	} else if op.Large {
+		t.Succeeded[streamKind]++
 	}
 	if op.Kind == history.Get || op.Kind == history.Stat {
 		return

@@ -31,6 +31,7 @@ type Report struct {
 	Healing time.Duration `json:"healing_ns"`         // from the end of the faults until the cluster was healthy
 	Checked int           `json:"operations_checked"` // a listing counts once for each object that it covers
 	Objects int           `json:"objects_checked"`
+	Expired int           `json:"objects_expired"` // after their last update, and no earlier than they might
 
 	Dir           string `json:"dir,omitempty"`           // logs and data, kept after a failure
 	Visualization string `json:"visualization,omitempty"` // of a history that is not linearizable
@@ -46,6 +47,11 @@ type Traffic struct {
 	Updates       int           `json:"updates"`          // that succeeded
 	ActiveSeconds int           `json:"active_seconds"`   // in which one did
 	LongestStall  time.Duration `json:"longest_stall_ns"` // between two of them
+}
+
+// Extras returns how many puts with a time to live, uploads in parts, and streamed reads of those succeeded.
+func (t Traffic) Extras() (ttls, uploads, streams int) {
+	return t.Succeeded[ttlKind], t.Succeeded[uploadKind], t.Succeeded[streamKind]
 }
 
 // FaultCount counts the faults of one kind.
@@ -79,6 +85,7 @@ func (r *Report) shortfall() error {
 	atLeast("seconds with an update", t.ActiveSeconds, seconds/secondsPerActive)
 	for _, kind := range []history.Kind{
 		history.Get, history.Stat, listKind, history.Put, history.Delete, conditionalKind, history.Append, history.Increment,
+		ttlKind, uploadKind, streamKind,
 	} {
 		atLeast(string(kind)+" calls", t.Succeeded[string(kind)], 1)
 	}

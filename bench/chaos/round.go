@@ -48,8 +48,8 @@ func (s slots) take() bool {
 
 func (s slots) free() { <-s }
 
-func newRound(number, objects int) *round {
-	r := &round{prefix: fmt.Sprintf("round-%d/", number), turns: objects * turnsPerObject, lists: make(slots, maxOpenLists)}
+func newRound(name string, objects int) *round {
+	r := &round{prefix: name + "/", turns: objects * turnsPerObject, lists: make(slots, maxOpenLists)}
 	for i := range objects {
 		r.objects = append(r.objects, &object{
 			id: fmt.Sprint(r.prefix, i), updates: make(slots, maxOpenUpdates), queries: make(slots, maxOpenQueries),

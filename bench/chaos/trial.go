@@ -82,14 +82,14 @@ func (t *trial) prepare(ctx context.Context) error {
 		}
 		t.clients = append(t.clients, c)
 	}
-	auditor := t.caller(t.config.Callers)
+	auditor := t.caller(largeCallers + t.config.Callers)
 	t.checker = checker{read: auditor.read, limit: checkLimit}
 	for i := range ballastObjects {
 		put := history.Op{Kind: history.Put, ID: fmt.Sprint("ballast/", i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)}
 		if put = auditor.perform(ctx, put, longPatience); put.Outcome != history.OK {
 			return errors.New("the new cluster takes no updates")
 		}
-		t.checker.remains = append(t.checker.remains, remains{put.ID, []history.Op{put}})
+		t.checker.remains = append(t.checker.remains, remains{id: put.ID, ops: []history.Op{put}})
 	}
 	return nil
 }
@@ -99,11 +99,11 @@ func (t *trial) torment() bool {
 	ctx := t.journal.ctx
 	working, stop := context.WithTimeout(ctx, t.config.Duration)
 	defer stop()
-	all := make([]*caller, t.config.Callers)
+	all := make([]*caller, largeCallers+t.config.Callers)
 	for i := range all {
 		all[i] = t.caller(i)
 	}
-	load := newWorkload(len(all), newMeter())
+	load := newWorkload(t.config.Callers, newMeter())
 	var workers sync.WaitGroup
 	workers.Go(func() { load.run(ctx, working, all, t.config.Seed) })
 	checked := make(chan struct{})
@@ -144,6 +144,7 @@ func (t *trial) inspect(ctx context.Context) error {
 	if err := t.checker.reread(ctx); err != nil {
 		return err
 	}
+	t.report.Expired = int(t.checker.expired.Load())
 	found, err := t.clients[0].Verify(ctx, nil)
 	errs := []error{err}
 	for _, problem := range found.Problems {

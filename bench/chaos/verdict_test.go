@@ -30,7 +30,7 @@ func reading(value string, version uint64) func(context.Context, string) (histor
 
 // roundOfPuts has one object, which was "old" at version 1 and then "new" at version 2.
 func roundOfPuts(more ...history.Op) *round {
-	r := newRound(0, 1)
+	r := newRound("round-0", 1)
 	for _, op := range append([]history.Op{
 		{Call: 1, Return: 2, Kind: history.Put, Value: "old", Outcome: history.OK, Version: 1},
 		{Call: 3, Return: 4, Kind: history.Put, Value: "new", Outcome: history.OK, Version: 2},
@@ -64,6 +64,9 @@ func TestAStaleReadFailsTheRunAndIsDrawn(t *testing.T) {
 
 func TestAnObjectMustStayAsItsRoundLeftIt(t *testing.T) {
 	unknown := history.Op{Call: 5, Return: 6, Kind: history.Put, Value: "late", Outcome: history.Unknown}
+	expiring := func(ttl time.Duration) []history.Op {
+		return []history.Op{{Call: 5, Return: 6, Kind: history.Put, Value: "new", TTL: ttl, Outcome: history.OK, Version: 3}}
+	}
 	for name, test := range map[string]struct {
 		more    []history.Op
 		value   string
@@ -76,15 +79,31 @@ func TestAnObjectMustStayAsItsRoundLeftIt(t *testing.T) {
 		"changed by nobody":           {nil, "late", 3, false},
 		"changed by an unknown put":   {[]history.Op{unknown}, "late", 3, true},
 		"lost despite an unknown put": {[]history.Op{unknown}, "", 0, false},
+		"expired":                     {expiring(time.Second), "", 0, true},
+		"expired early":               {expiring(time.Hour), "", 0, false},
 	} {
-		c := checker{read: reading("new", 2), limit: patience}
-		must(t, c.retire(t.Context(), roundOfPuts(test.more...)))
+		r := roundOfPuts(test.more...)
+		c := checker{read: reading("new", r.objects[0].seen), limit: patience}
+		must(t, c.retire(t.Context(), r))
 		c.read = reading(test.value, test.version)
 		c.read(t.Context(), "") // so that the next comes after the round's last
 		err := c.reread(t.Context())
 		if _, violated := errors.AsType[*history.ViolationError](err); violated == test.sound {
 			t.Errorf("%s: got %v", name, err)
 		}
+	}
+}
+
+func TestALargeValueOfTwoVersionsIsFound(t *testing.T) {
+	const size = paddingBytes + 3
+	if label, err := readLabel(largeValue("one"), size); err != nil || label != "one" {
+		t.Errorf("got %q, %v", label, err)
+	}
+	other := largeValue("two")
+	_, err := io.CopyN(io.Discard, other, size-1)
+	must(t, err)
+	if _, err := readLabel(io.MultiReader(io.LimitReader(largeValue("one"), size-1), other), size); err == nil || !strings.Contains(err.Error(), "nobody wrote") {
+		t.Errorf("got %v", err)
 	}
 }
 
@@ -100,7 +119,7 @@ func TestACheckThatTimesOutIsAnError(t *testing.T) {
 }
 
 func TestOnlyUnavailabilityIsExcused(t *testing.T) {
-	for err, excused := range map[error]bool{client.ErrUnavailable: true, client.ErrDamaged: false, client.ErrNoSpace: false} {
+	for err, excused := range map[error]bool{client.ErrUnavailable: true, client.ErrDamaged: false, client.ErrNoSpace: false, client.ErrReplaced: false} {
 		c := caller{journal: newJournal(t.Context(), io.Discard)}
 		if outcome := c.outcome(err); outcome != "" || c.journal.over() == excused {
 			t.Errorf("%v: outcome %q, problems %q", err, outcome, c.journal.problems)
@@ -116,16 +135,21 @@ func TestAThinRunProvesNothing(t *testing.T) {
 			m.count(history.Op{Kind: kind, IfAbsent: kind == history.Put, Outcome: history.OK, Return: time.Duration(i) * 10 * time.Millisecond})
 		}
 		m.countList(true)
+		m.count(history.Op{Kind: history.Put, Large: true, TTL: time.Second, Outcome: history.OK})
+		m.count(history.Op{Kind: history.Get, Large: true, Outcome: history.OK})
 		return &Report{Duration: 30 * time.Second, Traffic: m.traffic, Faults: []FaultCount{{Struck: 20, Stopped: 9}}}
 	}
 	must(t, busy().shortfall())
 	for want, spoil := range map[string]func(*Report){
-		"too few answers":     func(r *Report) { r.Traffic.Answered = 100 },
-		"too few updates":     func(r *Report) { r.Traffic.Updates = 10 },
-		"too few seconds":     func(r *Report) { r.Traffic.ActiveSeconds = 2 },
-		"too few list calls":  func(r *Report) { delete(r.Traffic.Succeeded, listKind) },
-		"too few faults":      func(r *Report) { r.Faults[0].Struck = 1 },
-		"too few connections": func(r *Report) { r.Faults[0].Stopped = 0 },
+		"too few answers":      func(r *Report) { r.Traffic.Answered = 100 },
+		"too few updates":      func(r *Report) { r.Traffic.Updates = 10 },
+		"too few seconds":      func(r *Report) { r.Traffic.ActiveSeconds = 2 },
+		"too few list calls":   func(r *Report) { delete(r.Traffic.Succeeded, listKind) },
+		"too few upload":       func(r *Report) { delete(r.Traffic.Succeeded, uploadKind) },
+		"too few streamed":     func(r *Report) { delete(r.Traffic.Succeeded, streamKind) },
+		"too few put_with_ttl": func(r *Report) { delete(r.Traffic.Succeeded, ttlKind) },
+		"too few faults":       func(r *Report) { r.Faults[0].Struck = 1 },
+		"too few connections":  func(r *Report) { r.Faults[0].Stopped = 0 },
 	} {
 		r := busy()
 		spoil(r)

@@ -13,6 +13,7 @@ import (
 const (
 	minObjects    = 2 * volumes // in a round
 	maxOpenRounds = 16          // callers wait when the checker is this far behind
+	largeCallers  = 2           // beside those that the user asked for
 	longestThink  = 8 * time.Millisecond
 
 	// A query soon gives up, which frees its caller to ask elsewhere while a
@@ -34,13 +35,14 @@ type workload struct {
 
 func newWorkload(callers int, m *meter) *workload {
 	objects := max(minObjects, callers)
-	return &workload{objects: objects, closed: make(chan *round, maxOpenRounds), meter: m, current: newRound(0, objects)}
+	return &workload{objects: objects, closed: make(chan *round, maxOpenRounds), meter: m, current: newRound("round-0", objects)}
 }
 
 // run starts calls until working ends. Those under way then go on, as long as ctx does.
 func (w *workload) run(ctx, working context.Context, all []*caller, seed uint64) {
 	var running sync.WaitGroup
-	for _, c := range all {
+	running.Go(func() { w.runLarge(ctx, working, all[0], all[1], seed) })
+	for _, c := range all[largeCallers:] {
 		running.Go(func() {
 			random := rand.New(rand.NewPCG(seed, uint64(1+c.number)))
 			// One who only reads is never stuck behind an update, and so keeps asking a deposed member.
@@ -63,7 +65,7 @@ func (w *workload) join() *round {
 	if w.current.turns == 0 {
 		w.closed <- w.current
 		w.rounds++
-		w.current = newRound(w.rounds, w.objects)
+		w.current = newRound(fmt.Sprint("round-", w.rounds), w.objects)
 	}
 	w.current.turns--
 	w.current.callers.Add(1)
@@ -118,6 +120,9 @@ func randomUpdate(random *rand.Rand, id string, seen uint64) history.Op {
 	switch op.Kind {
 	case history.Put:
 		op.Value = fmt.Sprint(random.Uint32())
+		if random.IntN(4) == 0 { // the short ones race with the next calls, and the long ones with the end of the round
+			op.TTL = between(random, time.Millisecond, pick(random, 30*time.Millisecond, 2*time.Second))
+		}
 		if op.IfAbsent = random.IntN(6) == 0; !op.IfAbsent {
 			op.IfVersion = pick(random, 0, 0, seen)
 		}

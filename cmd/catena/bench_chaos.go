@@ -92,6 +92,9 @@ func describeChaos(w io.Writer, r chaos.Report) error {
 	fmt.Fprintf(table, "\n%s answered, %d timed out with no effect, %d with an unknown outcome\n", count(t.Answered, "call"), t.Unavailable, t.Unknown)
 	fmt.Fprintf(table, "%s succeeded, in %s; the longest wait between two was %v\n",
 		count(t.Updates, "update"), count(t.ActiveSeconds, "different second"), t.LongestStall.Round(time.Millisecond))
+	ttls, uploads, streams := t.Extras()
+	fmt.Fprintf(table, "Among the calls: %s with a time to live (%s seen to expire), %s and %s of large objects\n",
+		count(ttls, "put"), count(r.Expired, "object"), count(uploads, "upload"), count(streams, "streamed read"))
 	if r.Passed {
 		fmt.Fprintf(table, "The cluster was healthy %v after the faults, with all replicas equal\n", r.Healing.Round(time.Millisecond))
 		fmt.Fprintf(table, "Passed: %s on %s are linearizable (%v, seed %d, placement %s, reads %s)\n",
