@@ -102,6 +102,7 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 	must(t, c.AddMaster(ctx, second.Listen))
 
 	g.stop(founder)
+	c, ctx = g.dial(second) // the first client was given no time to hear of the others
 	wantError(t, c.RemoveMaster(ctx, second.Listen), "no quorum: first start or remove "+founder.Listen)
 
 	// The founder's folder is lost. Its first flags would have it make a new cluster.
