@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -179,6 +180,28 @@ func TestAnUnreadReplyKeepsItsMemoryAndLargeRequestsAreRefused(t *testing.T) {
 	eventually(t, "the reply is dropped", func() bool { return !s.Transferring() })
 	_, err = objects.Put(t.Context(), large)
 	must(t, err)
+}
+
+func TestABrokenConnectionGivesBackItsReplies(t *testing.T) {
+	s := newSite(t, gateway.Config{})
+	sockets := make(chan net.Conn, 1)
+	conn := s.grpc(grpc.WithStaticStreamWindowSize(64<<10), grpc.WithContextDialer(func(_ context.Context, address string) (net.Conn, error) {
+		socket, err := net.Dial("tcp", address)
+		select {
+		case sockets <- socket:
+		default:
+		}
+		return socket, err
+	}))
+	id, _ := seed(t, noise(1<<20))
+	unread, err := conn.NewStream(t.Context(), &grpc.StreamDesc{}, api.Objects_Get_FullMethodName)
+	must(t, err)
+	must(t, unread.SendMsg(&api.GetObjectRequest{Id: []byte(id)}))
+	if _, err := unread.Header(); err != nil || !s.Transferring() {
+		t.Fatalf("the reply holds no memory: %v", err)
+	}
+	must(t, (<-sockets).Close())
+	eventually(t, "the reply is dropped", func() bool { runtime.GC(); return !s.Transferring() })
 }
 
 func TestACallThatSendsNothingTimesOut(t *testing.T) {

@@ -59,7 +59,9 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // it can only complain of the listener
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return fmt.Errorf("serve HTTP: %w", err)
+	}
 	return nil
 }
 

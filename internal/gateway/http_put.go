@@ -70,7 +70,7 @@ func (u *update) write(store writer, mayStream bool) error {
 func readUpTo(source io.Reader, n int64) ([]byte, error) {
 	buffer := make([]byte, n)
 	read, err := io.ReadFull(source, buffer)
-	if err == io.EOF || err == io.ErrUnexpectedEOF { //nolint:errorlint // ReadFull's own: body gives another for a cut
+	if err == io.EOF || err == io.ErrUnexpectedEOF { // ReadFull's own: a body that is cut short gives another error
 		err = nil
 	}
 	return buffer[:read], err
