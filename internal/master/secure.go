@@ -18,10 +18,13 @@ var policy = security.Policy{
 	api.Masters_List_FullMethodName:        security.Read,
 	api.Master_Recover_FullMethodName:      security.Admin,
 	api.Master_Drain_FullMethodName:        security.Admin,
+	api.Master_RemoveServer_FullMethodName: security.Admin,
+	api.Master_Configure_FullMethodName:    security.Admin,
 	api.Masters_Add_FullMethodName:         security.Admin,
 	api.Masters_Remove_FullMethodName:      security.Admin,
 	peerpb.Control_Register_FullMethodName: security.Node,
 	peerpb.Control_Pulse_FullMethodName:    security.Node,
+	peerpb.Control_Leave_FullMethodName:    security.Node,
 	peerpb.Quorum_Survey_FullMethodName:    security.Node,
 }
 
