@@ -149,10 +149,10 @@ func TestAnotherClientRepeatsARequest(t *testing.T) {
 		}
 	}
 
-	value := noise(7, large)
+	value := largeNoise(7)
 	version, err := first.Upload(ctx, id, bytes.NewReader(value), client.IfAbsent(), client.WithRequestID("1"))
 	must(t, err)
-	again, err := second.Upload(ctx, id, bytes.NewReader(noise(8, large)), client.IfAbsent(), client.WithRequestID("1"))
+	again, err := second.Upload(ctx, id, bytes.NewReader(largeNoise(8)), client.IfAbsent(), client.WithRequestID("1"))
 	if info := wantObject(t, first, id, value); err != nil || again != version || info.Version != version {
 		t.Errorf("versions %d, %d and %d: %v", version, again, info.Version, err)
 	}

@@ -79,8 +79,8 @@ func refused(t *testing.T, what string, err, want error) {
 	}
 }
 
-func noise(seed byte, size int) []byte {
-	value := make([]byte, size)
+func largeNoise(seed byte) []byte {
+	value := make([]byte, large)
 	_, _ = rand.NewChaCha8([32]byte{seed}).Read(value) // never fails
 	return value
 }
