@@ -1,7 +1,6 @@
 package main
 
 import (
-	"log/slog"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,7 +14,7 @@ import (
 type daemon struct {
 	dir, listen, advertise string
 	http                   string
-	level                  slog.Level
+	watching
 }
 
 func daemonFlags(cmd *cobra.Command) *daemon {
@@ -24,7 +23,7 @@ func daemonFlags(cmd *cobra.Command) *daemon {
 	cmd.Flags().StringVar(&d.listen, "listen", "", "the `host:port` to listen on (required)")
 	cmd.Flags().StringVar(&d.advertise, "advertise", "", "the `host:port` that others reach this process at (default: --listen)")
 	cmd.Flags().StringVar(&d.http, "http", "", "the `host:port` to serve HTTP on (default: none)")
-	cmd.Flags().TextVar(&d.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	d.watching.addFlags(cmd)
 	return d
 }
 
@@ -47,11 +46,7 @@ func (d *daemon) validate() error {
 	if d.http == d.listen && !strings.HasSuffix(d.http, ":0") {
 		return usagef("--http and --listen are both %s: give each a port of its own", d.http)
 	}
-	return nil
-}
-
-func (d *daemon) logger(cmd *cobra.Command) *slog.Logger {
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: d.level}))
+	return d.checkWatching()
 }
 
 func newMaster() *cobra.Command {
@@ -132,7 +127,7 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		}
 		server.TuneRuntime(int64(t.memory))
 		return server.Run(cmd.Context(), server.Config{
-			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web,
+			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web, Routes: d.routes(),
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
 			Logger: d.logger(cmd),
 		})

@@ -40,6 +40,6 @@ func (d *daemon) runMaster(ctx context.Context, config master.Config) error {
 	defer front.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return master.Run(ctx, config) })
-	group.Go(func() error { return front.Serve(ctx, listener, nil) })
+	group.Go(func() error { return front.Serve(ctx, listener, d.masterRoutes(ctx, front)) })
 	return group.Wait()
 }

@@ -49,7 +49,7 @@ func TestEveryMasterIsReplacedUnderLoad(t *testing.T) {
 	third.Advertise = strings.Replace(third.Listen, "127.0.0.1", "localhost", 1)
 	g.tuning.election *= 3
 	g.start(first)
-	s := g.startServer(g.masters...)
+	s := g.startServer(first)
 	cluster := g.healthy().GetCluster()
 	c, ctx := g.dial(first)
 	finish := count(ctx, t, c)

@@ -24,7 +24,7 @@ func (s *core) leave(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, leaveTimeout)
 	defer cancel()
 	request := &peerpb.LeaveRequest{Cluster: s.store.Identity().Cluster, Server: uint32(s.node.Server), Boot: s.node.Boot}
-	masters := s.Masters
+	masters := union(s.Masters, s.recallMasters())
 	outcomes := make(chan error, len(masters))
 	for _, master := range masters {
 		go func() { outcomes <- askToLeave(ctx, master, request) }()

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/http"
+	"slices"
 	"time"
 
 	"github.com/lni/goutils/syncutil"
@@ -26,7 +28,8 @@ type Config struct {
 	Advertise string // where others reach it, if not at Listen
 	Zone      string
 	Masters   []string
-	HTTP      net.Listener // from gateway.Listen, or nil; Run closes it
+	HTTP      net.Listener   // from gateway.Listen, or nil; Run closes it
+	Routes    *http.ServeMux // served there too, with the server's own added; may be nil
 
 	MemoryBytes  int64
 	ReserveBytes int64         // with less free disk space, updates that take space are refused
@@ -87,7 +90,7 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer fail(nil)
 	s := newCore(c, store, fail)
 	defer context.AfterFunc(ctx, func() { s.leave(running) })()
-	front := gateway.New(gateway.Config{Masters: c.Masters, MemoryBytes: c.MemoryBytes, Logger: c.Logger})
+	front := gateway.New(gateway.Config{Masters: slices.Concat(c.Masters, s.recallMasters()), MemoryBytes: c.MemoryBytes, Logger: c.Logger})
 	defer front.Close()
 	s.run(running, listener, front, c.HTTP)
 	if ctx.Err() != nil {
@@ -104,18 +107,18 @@ func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Ga
 	peerpb.RegisterPeerServer(rpc, &peerService{core: s})
 	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
 	if web != nil {
-		workers.RunWorker(func() { s.fail(front.Serve(ctx, web, nil)) })
+		workers.RunWorker(func() { s.fail(front.Serve(ctx, web, s.Routes)) })
 	}
 
+	given := s.Masters
+	s.findMasters(ctx)
 	if masters, err := s.register(ctx); err != nil {
 		s.fail(err)
 	} else {
 		workers.RunWorker(func() { s.runSyncs(ctx) })
 		workers.RunWorker(func() { s.runClock(ctx) })
 		workers.RunWorker(func() { s.runScrub(ctx) })
-		for _, m := range masters {
-			workers.RunWorker(func() { s.runPulse(ctx, m) })
-		}
+		workers.RunWorker(func() { s.followMasters(ctx, given, masters) })
 	}
 
 	<-ctx.Done()
