@@ -21,7 +21,8 @@ func (d deadline) bytes() int { return len(d.key) + 48 }
 // allows. When they run out, the head reads the volume's headers for more.
 type agenda struct {
 	replica   *replica
-	deadlines []deadline // the soonest first
+	began     time.Duration // with the epoch
+	deadlines []deadline    // the soonest first
 	bytes     int
 	complete  time.Duration // none before this is missing, once the scan has ended
 
@@ -29,7 +30,9 @@ type agenda struct {
 	scanned  string // the last key
 }
 
-func (a *agenda) restart() { *a = agenda{replica: a.replica, complete: never, scanning: true} }
+func (a *agenda) restart() {
+	*a = agenda{replica: a.replica, began: a.began, complete: never, scanning: true}
+}
 
 // next returns when there is work.
 func (a *agenda) next() time.Duration {

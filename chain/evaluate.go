@@ -20,7 +20,9 @@ func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 	}
 	current, err := r.operand(q) // version zero means absent
 	if err != nil {
-		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != Always {
+		// Another member may still know where a large object's parts are, and free them.
+		yield := r.mayBeLarge(q.ID) && len(r.chain.Members) > 1 && !r.state.Damaged
+		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != Always || yield {
 			return Header{}, err
 		}
 		current = Object{Header: Header{Version: 1}} // replacing a damaged object is a way to mend the volume

@@ -3,6 +3,8 @@ package chain
 import (
 	"slices"
 	"time"
+
+	"github.com/catenastore/catena/placement"
 )
 
 // Lifetimes run on a clock of the volume's own, which is part of its history.
@@ -35,7 +37,7 @@ func (r *replica) clock() time.Duration {
 
 func (r *replica) keepAgenda() {
 	if r.agenda == nil && r.state.clock() != 0 && r.isHead() && r.serving() {
-		r.agenda = &agenda{replica: r}
+		r.agenda = &agenda{replica: r, began: r.node.now}
 		r.node.agendas = append(r.node.agendas, r.agenda)
 	}
 }
@@ -59,7 +61,8 @@ func (r *replica) expire(limit int) (steps int) {
 	if a.next() == never || r.chain.Settling || (r.tooShort() && !r.state.Damaged) {
 		return 0
 	}
-	for steps < limit && a.next() <= r.clock() && r.hasRoom(&Request{}) {
+	// Callers that keep Sent full must not keep out the removals, which free space.
+	for steps < limit && a.next() <= r.clock() && n.headBytes < 2*n.Limits.SentBytes+placement.MaxValueBytes {
 		if key, due := a.take(r.clock()); due {
 			r.remove(key)
 			steps++
@@ -67,8 +70,10 @@ func (r *replica) expire(limit int) (steps int) {
 			steps += scanSteps + r.survey()
 		}
 	}
-	if n.now-r.clockRead >= n.Limits.ClockEvery && len(r.state.Sent) == 0 {
-		r.issue(&Update{}) // a restart goes on from the last reading
+	// A restart goes on from the last reading, and so does a joiner.
+	stale := n.now-r.clockRead >= n.Limits.ClockEvery || (r.chain.Joiner != 0 && r.clockRead <= a.began)
+	if stale && len(r.state.Sent) == 0 && a.next() != never {
+		r.issue(&Update{})
 	}
 	return steps
 }

@@ -138,3 +138,41 @@ func TestNamedUpdatesWaitInsteadOfCrowdingOthersOut(t *testing.T) {
 	g.do(named(3), StatusOK)
 	g.expectValue("n", "4")
 }
+
+func TestANamedUpdateIsRememberedFromNowHoweverOldItsClientsMap(t *testing.T) {
+	g := newRig(t, 1, DefaultLimits())
+	q := Request{Op: OpIncrement, ID: "n", Delta: 1, Named: true, Stamp: Stamp{Number: 1, Era: 10}}
+	g.apply(placement.Delta{Era: 20})
+	g.do(q, StatusOK)
+	g.apply(placement.Delta{Era: 29})
+	g.do(put("moves the horizon", ""), StatusOK)
+	q.Stamp.Era = 29
+	g.do(q, StatusOK)
+	g.expectValue("n", "1")
+}
+
+func TestASaturatedHeadStillRemovesWhatIsDue(t *testing.T) {
+	limits := DefaultLimits()
+	limits.SentBytes = 1
+	g := newRig(t, 2, limits)
+	g.do(mortal("x", time.Second), StatusOK)
+	g.hung = true
+	g.begin(put("fills Sent", ""))
+	g.linger(time.Second)
+	if sent := g.state().Sent; sent[len(sent)-1].Effect != EffectDelete {
+		t.Errorf("the last update is %+v", sent[len(sent)-1])
+	}
+}
+
+func TestAJoinerLearnsTheTimeOfAnIdleVolume(t *testing.T) {
+	g := newRig(t, 1, DefaultLimits())
+	g.do(mortal("x", time.Minute), StatusOK)
+	g.linger(50 * time.Second)
+	g.reconfigure(func(c *placement.Chain) { c.Epoch, c.Joiner = c.Epoch+1, 2 })
+	g.linger(0)
+	g.reconfigure(func(c *placement.Chain) { c.Epoch, c.Joiner, c.Members = c.Epoch+1, 0, []placement.ServerID{2} })
+	g.linger(9 * time.Second)
+	g.expectStored(1)
+	g.linger(time.Second)
+	g.expectStored(0)
+}

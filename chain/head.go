@@ -97,6 +97,9 @@ func (r *replica) number(q *Request) {
 		return
 	}
 	u := &Update{Stamp: q.Stamp, Horizon: horizon}
+	if q.Named { // its client may have an old map, and the result must last for others
+		u.Stamp.Era = max(u.Stamp.Era, r.node.cluster.Era)
+	}
 	replaced, err := r.evaluate(q, u)
 	if err != nil {
 		r.markDamaged()

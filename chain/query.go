@@ -140,7 +140,7 @@ func (r *replica) list(q *Request) (headers []Header, more bool, err error) {
 	err = r.node.Store.Scan(r.chain.Volume, q.ID, q.After, func(h Header) bool {
 		id, isObject := ObjectID(h.ID)
 		if !isObject {
-			return true // only a scan to the end notices a missing record
+			return false // the keys of uploads come last
 		}
 		h.ID = id
 		if more = len(headers) == q.Limit || bytes >= listBytes; !more {

@@ -27,8 +27,8 @@ type Store interface {
 	GetAll(v placement.VolumeID, ids []string) ([]Object, error)
 	// Stat is Get without the value, which it does not read if it is large.
 	Stat(v placement.VolumeID, id string) (h Header, found bool, err error)
-	// Empty reports whether a committed object has no bytes in its value. It reads no disk.
-	Empty(v placement.VolumeID, id string) bool
+	// Has reports whether a committed object exists, and whether its value is empty. It reads no disk.
+	Has(v placement.VolumeID, id string) (found, empty bool)
 	// Scan visits the committed objects whose ID has the prefix and is above
 	// after, in byte order, until visit returns false. visit must not use the store.
 	Scan(v placement.VolumeID, prefix, after string, visit func(Header) bool) error

@@ -12,6 +12,7 @@ import (
 type fakeStore struct {
 	state   State
 	objects map[string]Object
+	damaged string // the key of a header that cannot be read
 }
 
 func (s *fakeStore) Volumes() []placement.VolumeID   { return nil }
@@ -25,19 +26,29 @@ func (s *fakeStore) Digest(placement.VolumeID) (d Digest) {
 }
 
 func (s *fakeStore) Get(_ placement.VolumeID, id string) (Object, bool, error) {
+	if s.unreadable(id) {
+		return Object{}, false, ErrDamaged
+	}
 	o, found := s.objects[id]
 	return o, found, nil
 }
 
 func (s *fakeStore) Stat(_ placement.VolumeID, id string) (Header, bool, error) {
+	if s.unreadable(id) {
+		return Header{}, false, ErrDamaged
+	}
 	o, found := s.objects[id]
 	return o.Header, found, nil
 }
 
 func (s *fakeStore) Scan(_ placement.VolumeID, prefix, after string, visit func(Header) bool) error {
 	for _, id := range slices.Sorted(maps.Keys(s.objects)) {
-		if id > after && strings.HasPrefix(id, prefix) && !visit(s.objects[id].Header) {
-			break
+		switch {
+		case id <= after || !strings.HasPrefix(id, prefix):
+		case s.unreadable(id):
+			return ErrDamaged
+		case !visit(s.objects[id].Header):
+			return nil
 		}
 	}
 	return nil
@@ -64,9 +75,9 @@ func (s *fakeStore) Write(w Write) {
 	}
 }
 
-func (s *fakeStore) Empty(_ placement.VolumeID, id string) bool {
+func (s *fakeStore) Has(_ placement.VolumeID, id string) (bool, bool) {
 	o, found := s.objects[id]
-	return found && o.Size == 0
+	return found, found && o.Size == 0
 }
 
 func (s *fakeStore) GetAll(_ placement.VolumeID, ids []string) (objects []Object, _ error) {
@@ -74,4 +85,9 @@ func (s *fakeStore) GetAll(_ placement.VolumeID, ids []string) (objects []Object
 		objects = append(objects, s.objects[id])
 	}
 	return objects, nil
+}
+
+func (s *fakeStore) unreadable(id string) bool {
+	_, found := s.objects[id]
+	return found && id == s.damaged
 }

@@ -43,7 +43,15 @@ func (r *replica) evaluateUpload(q *Request, u *Update) error {
 func (r *replica) uploading(q *Request) (bool, error) {
 	record, err := r.newest(uploadKey(q.Parts.Upload), true)
 	traits := record.Traits.Get()
-	return err == nil && traits.Expires > r.clock() && traits.Attributes != closedUpload && string(record.Value) == q.ID, err
+	if err != nil || traits.Expires <= r.clock() || traits.Attributes == closedUpload || string(record.Value) != q.ID {
+		return false, err
+	}
+	if !r.mayBeLarge(q.ID) {
+		return true, nil
+	}
+	// The head that ended the upload may have died before it deleted the record.
+	owner, err := r.newest(q.ID, false)
+	return err == nil && owner.Traits.Get().Parts.Upload != q.Parts.Upload, err
 }
 
 // assemble returns zero unless q's upload is open, and its parts add up to q's size.
@@ -67,7 +75,11 @@ func (r *replica) assemble(q *Request) (Parts, error) {
 
 // mayBeLarge spares a put the read of what it replaces. Every upload starts the clock.
 func (r *replica) mayBeLarge(key string) bool {
-	return r.state.clock() != 0 && (r.latest[key] != nil || r.node.Store.Empty(r.chain.Volume, key))
+	if r.state.clock() == 0 {
+		return false
+	}
+	_, empty := r.node.Store.Has(r.chain.Volume, key)
+	return empty || r.latest[key] != nil
 }
 
 // release sets a deadline for the parts of an object that the next update replaces.
@@ -116,14 +128,25 @@ func (r *replica) dismantle(upload Seq) (done bool, err error) {
 			return false, nil // a scan sees only what is committed
 		}
 	}
-	var keys []string
-	err = r.node.Store.Scan(r.chain.Volume, prefix, prefix, func(h Header) bool {
-		keys = append(keys, h.ID)
-		return len(keys) < partsPerStep
-	})
+	keys := r.someParts(upload)
 	for _, key := range keys {
 		r.observe(EventPartsRemoved)
 		r.issue(&Update{Effect: EffectDelete, ID: key})
 	}
-	return err == nil && len(keys) == 0, err
+	return len(keys) == 0, nil
+}
+
+// someParts returns the keys of a few committed parts, even damaged ones: no user can delete those.
+func (r *replica) someParts(upload Seq) (keys []string) {
+	store, v := r.node.Store, r.chain.Volume
+	err := store.Scan(v, uploadKey(upload), uploadKey(upload), func(h Header) bool {
+		keys = append(keys, h.ID)
+		return len(keys) < partsPerStep
+	})
+	for index := uint32(0); err != nil && len(keys) == 0 && index < placement.MaxParts; index++ {
+		if found, _ := store.Has(v, PartKey(upload, index)); found {
+			keys = append(keys, PartKey(upload, index))
+		}
+	}
+	return keys
 }

@@ -118,12 +118,56 @@ func TestPartsStayIfTheHeadDiesBetweenLettingGoAndReplacing(t *testing.T) {
 	limits.ChunkBytes = 1
 	g := newRig(t, 3, limits)
 	g.do(g.upload("x", "ab", "c"), StatusOK)
-	g.submit(g.head(), Request{Op: OpDelete, ID: "x"})
+	g.dieAfterOneUpdate(Request{Op: OpDelete, ID: "x"})
+	g.expectStored(4)
+	g.linger(time.Hour)
+	g.expectStored(3)
+}
+
+func TestAnEndedUploadTakesNoPartsEvenIfItsRecordIsLeft(t *testing.T) {
+	limits := DefaultLimits()
+	limits.ChunkBytes = 1
+	g := newRig(t, 3, limits)
+	end := g.upload("x", "ab", "c")
+	g.dieAfterOneUpdate(end)
+	g.expect(g.at(1, Request{Op: OpPutPart, ID: "x", Parts: end.Parts, Value: []byte("ZZ")}), StatusNoUpload)
+	g.linger(time.Hour)
+	g.expectStored(3)
+}
+
+func TestADamagedHeadLeavesALargeObjectToItsSuccessor(t *testing.T) {
+	g := newRig(t, 2, DefaultLimits())
+	g.do(g.upload("x", "ab", "c"), StatusOK)
+	g.head().Store.(*fakeStore).damaged = "x"
+	g.do(Request{Op: OpDelete, ID: "x"}, StatusDamaged)
+	g.behead()
+	g.expect(g.at(1, Request{Op: OpDelete, ID: "x"}), StatusOK)
+	g.linger(time.Hour)
+	g.expectStored(0)
+}
+
+func TestADamagedPartGoesWithItsObject(t *testing.T) {
+	g := newRig(t, 1, DefaultLimits())
+	g.do(g.upload("x", "ab", "cd", "e"), StatusOK)
+	g.linger(0)
+	g.head().Store.(*fakeStore).damaged = PartKey(1, 1)
+	g.do(Request{Op: OpDelete, ID: "x"}, StatusOK)
+	g.linger(time.Hour)
+	g.expectStored(0)
+}
+
+// at is begin, at another node than the first.
+func (g *rig) at(node int, q Request) uint64 {
+	tag := g.submit(g.nodes[node], q)
+	g.settle()
+	return tag
+}
+
+// dieAfterOneUpdate has the head send only the first of the updates that q makes.
+func (g *rig) dieAfterOneUpdate(q Request) {
+	g.submit(g.head(), q)
 	g.head().Seal()
 	g.head().Synced()
 	g.nodes[1].Receive(&g.head().Flush(g.now).Messages[0], g.now)
 	g.behead()
-	g.expectStored(4)
-	g.linger(time.Hour)
-	g.expectStored(3)
 }

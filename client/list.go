@@ -27,10 +27,18 @@ const (
 // ListOption configures [Client.List].
 type ListOption func(*listOptions)
 
-type listOptions struct{ after string }
+type listOptions struct {
+	after   string
+	headers int
+}
 
 // After starts a listing at the first ID above id, which need not exist.
 func After(id string) ListOption { return func(o *listOptions) { o.after = id } }
+
+// Expect says that the caller will stop after about n objects, so that the listing fetches no more ahead.
+func Expect(n int) ListOption {
+	return func(o *listOptions) { o.headers = 2 * min(max(n, 1), listHeaders/2) }
+}
 
 // List yields the objects whose IDs start with prefix, in ascending byte order
 // and each at most once. An error is yielded last, and [After] resumes from there.
@@ -40,12 +48,12 @@ func After(id string) ListOption { return func(o *listOptions) { o.after = id } 
 // and an Info may be out of date by the time it is yielded. It has no content
 // type or metadata.
 func (c *Client) List(ctx context.Context, prefix string, opts ...ListOption) iter.Seq2[Info, error] {
-	var o listOptions
+	o := listOptions{headers: listHeaders}
 	for _, opt := range opts {
 		opt(&o)
 	}
 	return func(yield func(Info, error) bool) {
-		l := listing{client: c, prefix: prefix}
+		l := listing{client: c, prefix: prefix, headers: o.headers}
 		if err := l.run(ctx, o.after, yield); err != nil {
 			yield(Info{}, objectError("list", prefix, err))
 		}
@@ -54,10 +62,11 @@ func (c *Client) List(ctx context.Context, prefix string, opts ...ListOption) it
 
 // listing merges the pages of all volumes.
 type listing struct {
-	client *Client
-	prefix string
-	ready  cursors   // those with something to yield
-	low    []*cursor // those that want another page
+	client  *Client
+	prefix  string
+	headers int       // in one page of every volume
+	ready   cursors   // those with something to yield
+	low     []*cursor // those that want another page
 }
 
 // cursor is a listing's place in one volume.
@@ -128,7 +137,7 @@ func (l *listing) refill(ctx context.Context) error {
 
 func (l *listing) fetch(ctx context.Context, cur *cursor) error {
 	v := l.client.view.Load()
-	limit := min(max(listHeaders/len(v.Chains), minPageHeaders), maxPageHeaders)
+	limit := min(max(l.headers/len(v.Chains), minPageHeaders), maxPageHeaders)
 	room := max(listIDBytes/len(v.Chains), 1)
 	if cur.more {
 		limit = min(limit, room/len(cur.after)+minPageHeaders) // long IDs would be fetched only to be dropped

@@ -56,9 +56,9 @@ func WithMetadata(pairs map[string]string) UpdateOption {
 // The Unix epoch itself is stored as one nanosecond later.
 func WithModified(t time.Time) UpdateOption { return func(o *updateOptions) { o.modified = t } }
 
-// WithRequestID lets any client repeat the update. For 9 minutes at least, another
-// call of the same kind, on the same object and with the same ID, has no effect and
-// gets the first one's result. The ID has up to 128 bytes; an empty one is none.
+// WithRequestID lets any client repeat the update. Another call of the same kind, on
+// the same object and with the same ID, has no effect and gets the first one's
+// result, if it ends within 9 minutes of that. The ID has up to 128 bytes; an empty one is none.
 //
 // A Client's own retries need no ID. This is for a retry that may come from another process.
 func WithRequestID(id string) UpdateOption { return func(o *updateOptions) { o.requestID = id } }

@@ -84,16 +84,16 @@ func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error
 	return o.Header, true, nil
 }
 
-// Empty implements chain.Store.
-func (s *Store) Empty(v placement.VolumeID, id string) bool {
+// Has implements chain.Store.
+func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.replicas[v]
 	if r == nil {
-		return false
+		return false, false
 	}
 	e, found := r.index.Get(id)
-	return found && e.Size == 0
+	return found, found && e.Size == 0
 }
 
 // readHeader reads the first record of an object that must exist. It holds the value too, if that is small.

@@ -148,7 +148,8 @@ func TestStoreFollowsTheModel(t *testing.T) {
 				got, err := p.GetAll(v, ids)
 				must(t, err)
 				for i, id := range ids {
-					if want := objects[id]; got[i].Sum() != want.Sum() || !bytes.Equal(got[i].Value, want.Value) || p.Empty(v, id) != (want.Size == 0) {
+					found, empty := p.Has(v, id)
+					if want := objects[id]; got[i].Sum() != want.Sum() || !bytes.Equal(got[i].Value, want.Value) || !found || empty != (want.Size == 0) {
 						t.Fatalf("%q came as %+v, want %+v", id, got[i].Header, want.Header)
 					}
 				}

@@ -77,10 +77,10 @@ func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error
 	return stored.Header, found, nil
 }
 
-// Empty implements chain.Store.
-func (s *Store) Empty(v placement.VolumeID, id string) bool {
+// Has implements chain.Store.
+func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
 	stored, found := s.replica(v).objects[id]
-	return found && stored.Size == 0
+	return found, found && stored.Size == 0
 }
 
 // Scan implements chain.Store. Like a real one, it does not read values, and so misses their damage.
