@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/metrics"
 	"github.com/catenastore/catena/internal/uptime"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
@@ -31,6 +32,7 @@ type core struct {
 	auditSlots chan struct{}
 	directedAt atomic.Int64 // when a leading master last spoke, on the clock of now
 	requests   atomic.Uint64
+	meter      meter
 
 	// Copies from the map, for replies that are sent without the mutex.
 	mapVersion, era atomic.Uint64
@@ -38,15 +40,16 @@ type core struct {
 	mu       sync.Mutex
 	node     *chain.Node
 	dozing   bool
+	steps    steps
 	links    links
 	callers  map[uint64]*caller
-	streams  uint64        // callers so far
+	streams  uint64        // the number of the latest caller
 	beatsDue []signal      // one for each master
 	sealed   chan struct{} // if anyone waits for the next Seal, closed by it
 }
 
 func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
-	return &core{
+	s := &core{
 		Config: c, store: store, fail: fail, began: uptime.Now(),
 		registered: make(chan struct{}),
 		syncDue:    newSignal(),
@@ -55,7 +58,12 @@ func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core 
 		auditSlots: make(chan struct{}, concurrentAudits),
 		links:      links{logger: c.Logger, open: map[placement.ServerID]*link{}},
 		callers:    map[uint64]*caller{},
+		meter:      meter{began: time.Now()},
 	}
+	if c.Routes != nil {
+		metrics.Serve(c.Routes, s.scrape)
+	}
+	return s
 }
 
 func (s *core) now() time.Duration { return uptime.Now() - s.began }
@@ -76,7 +84,7 @@ func (s *core) flush(now time.Duration) {
 		s.links.send(s.node.Map(), &out.Messages[i])
 	}
 	for i := range out.Replies {
-		if c := s.callers[out.Replies[i].Caller.Stream]; c != nil {
+		if c := s.callers[ticket(out.Replies[i].Caller.Stream).stream()]; c != nil {
 			c.answer(&out.Replies[i])
 		}
 	}
@@ -128,8 +136,9 @@ func (s *core) runClock(ctx context.Context) {
 	}
 }
 
-// observe logs the events that an operator should hear of.
+// observe counts every event, and logs those that an operator should hear of.
 func (s *core) observe(v placement.VolumeID, e chain.Event) {
+	s.steps.count(e)
 	switch e {
 	case chain.EventLostStale, chain.EventLostBehind, chain.EventDamaged, chain.EventAdopted,
 		chain.EventCopyMismatch, chain.EventCopyFailed:

@@ -40,7 +40,8 @@ type caller struct {
 	replies *outbox[chain.Reply]
 	pinged  atomic.Bool
 	open    atomic.Int64
-	volumes int // in the cluster
+	volumes int     // in the cluster
+	arrived instant // of the batch being submitted
 }
 
 var errUnregistered = status.Error(codes.Unavailable, "this server has not yet reached a master")
@@ -61,8 +62,7 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 	}
 	c := &caller{replies: newOutbox[chain.Reply]()}
 	s.step(func(time.Duration) {
-		s.streams++
-		c.stream, c.volumes = s.streams, s.node.Map().Settings.Volumes
+		c.stream, c.volumes = s.nextStream(), s.node.Map().Settings.Volumes
 		s.callers[c.stream] = c
 	})
 	defer s.step(func(time.Duration) { delete(s.callers, c.stream) })
@@ -84,6 +84,7 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 		if pinged := c.pinged.Swap(false); pinged || len(replies) > 0 {
 			c.open.Add(-int64(len(replies)))
 			c.replies.drained.raise()
+			s.meter.answered(replies, s.meter.now())
 			if err := stream.Send(s.replyBatch(replies)); err != nil {
 				return err
 			}
@@ -107,6 +108,8 @@ func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeSer
 		case len(batch.Requests) == 0:
 			c.pinged.Store(true)
 			c.replies.filled.raise()
+		default:
+			c.arrived = s.meter.received(len(batch.Requests))
 		}
 		for rest, warmed := batch.Requests, 0; len(rest) > 0; {
 			for c.congested() {
@@ -135,9 +138,14 @@ func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Reques
 			return requests[i:], false
 		}
 		q := toRequest(batch, r, c.stream, began)
-		if key, _ := q.Reads(); i >= warmed && key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
+		key, _ := q.Reads()
+		if i >= warmed && key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
 			return requests[i:], true
 		}
+		if key != "" {
+			s.steps.lookups++
+		}
+		q.Caller.Stream = uint64(newTicket(c.stream, q.Op, c.arrived))
 		c.open.Add(1)
 		s.requests.Add(1)
 		s.node.Submit(&q, now)
@@ -153,6 +161,7 @@ func (s *core) warm(c *caller, batch *api.RequestBatch, requests []*api.Request)
 	for bytes := 0; covered < min(len(requests), warmRequests) && bytes < warmBytes; covered++ {
 		q := toRequest(batch, requests[covered], 0, time.Time{})
 		if key, value := q.Reads(); key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
+			s.meter.cacheMisses.Add(1)
 			bytes += s.store.Warm(q.VolumeOf(c.volumes), key, value)
 		}
 	}

@@ -22,37 +22,43 @@ func (s *core) runSyncs(ctx context.Context) {
 	defer lazy.Stop()
 	for {
 		var batch *volume.Batch
+		var bytes int
 		select {
 		case <-ctx.Done():
 			return
 		case <-s.syncDue:
-			batch = s.seal(false)
+			batch, bytes = s.seal(false)
 		case <-lazy.C:
-			batch = s.seal(true)
+			batch, bytes = s.seal(true)
 		}
 		if batch == nil {
 			continue
 		}
+		began := time.Now()
 		if err := batch.Sync(); err != nil {
 			s.fail(fmt.Errorf("the disk failed: %w", err))
 			return
+		}
+		if bytes > 0 {
+			s.meter.synced(bytes, time.Since(began))
 		}
 		s.step(func(time.Duration) { s.node.Synced() })
 	}
 }
 
-func (s *core) seal(lazy bool) *volume.Batch {
+func (s *core) seal(lazy bool) (batch *volume.Batch, bytes int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if due := s.node.NeedsSync() || (lazy && s.store.Dirty()); !due {
-		return nil
+		return nil, 0
 	}
 	if s.sealed != nil {
 		close(s.sealed)
 		s.sealed = nil
 	}
 	s.node.Seal()
-	return s.store.Seal()
+	bytes = s.store.PendingBytes()
+	return s.store.Seal(), bytes
 }
 
 // backlog returns a channel to wait on if the disk is behind, or else nil. It needs the mutex.
