@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net/http"
@@ -8,23 +9,43 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/internal/gateway"
+	"github.com/catenastore/catena/internal/monitor"
 )
 
 // watching holds the flags with which an operator looks into a daemon.
 type watching struct {
-	level slog.Level
+	level  slog.Level
+	format monitor.LogFormat
+	pprof  bool
 }
 
 func (w *watching) addFlags(cmd *cobra.Command) {
 	cmd.Flags().TextVar(&w.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	cmd.Flags().TextVar(&w.format, "log-format", monitor.LogText, "the `format` of the log: text or json")
+	cmd.Flags().BoolVar(&w.pprof, "pprof", false, "serve Go's profiles under /debug/pprof/ at --http")
 }
 
 func (w *watching) logger(cmd *cobra.Command) *slog.Logger {
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: w.level}))
+	return monitor.NewLogger(cmd.ErrOrStderr(), w.format, w.level)
 }
 
-func (*daemon) checkWatching() error { return nil }
+func (d *daemon) checkWatching() error {
+	if d.pprof && d.http == "" {
+		return usagef("--pprof needs --http: give an address to serve the profiles at")
+	}
+	return nil
+}
 
-func (*daemon) routes() *http.ServeMux { return http.NewServeMux() }
+func (d *daemon) routes() *http.ServeMux {
+	routes := http.NewServeMux()
+	if d.pprof {
+		monitor.ServeProfiles(routes)
+	}
+	return routes
+}
 
-func (d *daemon) masterRoutes(context.Context, *gateway.Gateway) *http.ServeMux { return d.routes() }
+func (d *daemon) masterRoutes(ctx context.Context, front *gateway.Gateway) *http.ServeMux {
+	routes := d.routes()
+	monitor.ServeCluster(ctx, routes, cmp.Or(d.advertise, d.listen), func() (monitor.Cluster, error) { return front.Client() })
+	return routes
+}
