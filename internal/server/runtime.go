@@ -3,15 +3,42 @@ package server
 import (
 	"cmp"
 	"os"
+	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 )
 
 // TuneRuntime fits Go's garbage collector to Config.MemoryBytes, unless the
 // environment has set it. It affects the whole process, so Run leaves it to main.
 func TuneRuntime(memoryBytes int64) {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		// Collect seldom while there is room, and often near the limit.
-		debug.SetGCPercent(300)
-		debug.SetMemoryLimit(cmp.Or(memoryBytes, DefaultMemoryBytes) / 8 * 7)
+		memoryBytes = cmp.Or(memoryBytes, DefaultMemoryBytes)
+		debug.SetMemoryLimit(memoryBytes / 8 * 7)
+		(&collector{leastRoom: uint64(memoryBytes / 6)}).adjust()
 	}
+}
+
+// collector lets garbage gather in proportion to what a collection costs. That
+// is the part of the heap with pointers, so large values earn no room.
+type collector struct {
+	leastRoom uint64
+	percent   int
+}
+
+// adjust runs again after each collection.
+func (c *collector) adjust() {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/total:bytes"}}
+	metrics.Read(samples)
+	// A change stops the world, so a small one is not worth it.
+	if percent := c.percentFor(samples[0].Value.Uint64(), samples[1].Value.Uint64()); 4*max(percent-c.percent, c.percent-percent) > c.percent {
+		c.percent = percent
+		debug.SetGCPercent(percent)
+	}
+	runtime.AddCleanup(new(*collector), (*collector).adjust, c)
+}
+
+func (c *collector) percentFor(liveBytes, scannedBytes uint64) int {
+	const roomPerScannedByte, leastPercent, mostPercent = 8, 25, 300
+	room := max(c.leastRoom, roomPerScannedByte*scannedBytes)
+	return int(min(max(100*room/max(liveBytes, 1), leastPercent), mostPercent))
 }
