@@ -14,8 +14,12 @@ const originShift = 40
 // Apply takes a change to the map. After an error nothing has changed.
 func (n *Node) Apply(d placement.Delta, now time.Duration) error {
 	n.now = now
+	rate := n.cluster.Settings.RecoveryRate
 	if err := n.cluster.Apply(d); err != nil {
 		return err
+	}
+	if rate != n.cluster.Settings.RecoveryRate { // the debt from a very low rate could last for days
+		n.inbound, n.outbound = pace{}, pace{}
 	}
 	for _, c := range d.Chains {
 		n.configure(c)

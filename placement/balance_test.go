@@ -100,3 +100,15 @@ func TestEvenRolesUndoesARestartAndNoMore(t *testing.T) {
 		}
 	}
 }
+
+func BenchmarkHomesAfterAJoin(b *testing.B) {
+	for _, name := range []StrategyName{Ring, RndPar, Copyset} {
+		b.Run(string(name)+"/1000 servers/100000 volumes", func(b *testing.B) {
+			strategy := NewStrategy(settingsFor(name, 100_000, 3))
+			chains := chainsOn(strategy.Place(firstServers(1000)))
+			for b.Loop() {
+				b.ReportMetric(float64(copiesToReach(EvenRoles(strategy.Homes(chains, firstServers(1001), nil)), chains)), "copies")
+			}
+		})
+	}
+}

@@ -176,7 +176,8 @@ func (c copyset) gather(chains [][]ServerID, s *site) *layout {
 		}
 	}
 	keep := max(wanted, min(filled, n*(c.setsEach(n)+t-1)/t))
-	l := evenOut(regroup(groups, keep), s)
-	l.level(l.split)
+	l := newLayout(regroup(groups, keep), s)
+	l.level(l.sparingly(l.shift))
+	l.level(l.sparingly(l.split))
 	return l
 }

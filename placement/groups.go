@@ -58,7 +58,7 @@ func mergeEqual(groups []*group) []*group {
 func largerFirst(a, b *group) int { return cmp.Compare(len(b.volumes), len(a.volumes)) }
 
 // regroup makes n groups, by halving the largest or dissolving the smallest.
-// Halving moves no data: the halves part only if evenOut moves one of them.
+// Halving moves no data: the halves part only if a layout moves one of them.
 func regroup(groups []*group, n int) []*group {
 	slices.SortStableFunc(groups, largerFirst)
 	for len(groups) > 0 && len(groups) < n && len(groups[0].volumes) > 1 {

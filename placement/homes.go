@@ -19,9 +19,8 @@ type layout struct {
 	lots     generator
 }
 
-// evenOut makes a whole chain of every group, and moves groups from fuller
-// servers to emptier ones while that narrows the gap.
-func evenOut(groups []*group, s *site) *layout {
+// newLayout makes a whole chain of every group.
+func newLayout(groups []*group, s *site) *layout {
 	l := &layout{site: s, groups: groups, replicas: make([]int, len(s.servers)), shared: pairs{}}
 	for _, g := range groups {
 		for _, id := range g.members {
@@ -38,7 +37,6 @@ func evenOut(groups []*group, s *site) *layout {
 		}
 	}
 	l.byServer = groupsByServer(groups)
-	l.level(l.shift)
 	return l
 }
 
@@ -117,6 +115,13 @@ func (l *layout) relieve(from int, move func(from, to int) bool) bool {
 	}
 }
 
+// sparingly makes a move only for a server that is too far from its share.
+func (l *layout) sparingly(move func(from, to int) bool) func(from, to int) bool {
+	return func(from, to int) bool {
+		return excess(l.replicas[from], l.shares[from])+excess(l.replicas[to], l.shares[to]) > 0 && move(from, to)
+	}
+}
+
 // shift moves a whole group, the one that leaves the fewest pairs meeting twice.
 func (l *layout) shift(fuller, emptier int) bool {
 	from, to, gap := l.servers[fuller], l.servers[emptier], l.replicas[fuller]-l.replicas[emptier]
@@ -138,11 +143,8 @@ func (l *layout) shift(fuller, emptier int) bool {
 	return best >= 0
 }
 
-// split moves a part of a group. That makes one more set, so it is done only for a load that is too uneven.
+// split moves a part of a group. That makes one more set.
 func (l *layout) split(fuller, emptier int) bool {
-	if excess(l.replicas[fuller], l.shares[fuller])+excess(l.replicas[emptier], l.shares[emptier]) == 0 {
-		return false
-	}
 	from, to := l.servers[fuller], l.servers[emptier]
 	held, best := l.byServer[from], -1
 	for i, g := range held {

@@ -80,7 +80,9 @@ func (r random) Homes(chains []Chain, servers []ServerID, zones Zones) [][]Serve
 		return nil
 	}
 	if present := s.flaws(members); present != (flaws{}) {
-		if homes := evenOut(singleGroups(members, s), s).homes(members); s.flaws(homes).fewerThan(present) {
+		l := newLayout(singleGroups(members, s), s)
+		l.level(l.shift)
+		if homes := l.homes(members); s.flaws(homes).fewerThan(present) {
 			return homes
 		}
 	}

@@ -3,6 +3,7 @@ package placement
 import (
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/buraksezer/consistent"
 	"github.com/cespare/xxhash/v2"
@@ -18,6 +19,7 @@ const (
 type ring struct {
 	settings Settings
 	repairs  ringTable // over every server in the map, as of the last call of Targets
+	homes    ringTable // as of the last call of Homes
 }
 
 func (r *ring) CopiesPerFailure() int { return r.settings.Replicas }
@@ -61,11 +63,14 @@ func (r *ring) Homes(chains []Chain, servers []ServerID, zones Zones) [][]Server
 	if s == nil {
 		return nil
 	}
-	table, homes := newRingTable(r.settings, s.servers), make([][]ServerID, len(chains))
+	if !slices.Equal(distinct(r.homes.order), s.servers) {
+		r.homes = newRingTable(r.settings, s.servers)
+	}
+	homes := make([][]ServerID, len(chains))
 	for v := range homes {
 		var home []ServerID
 		for step := 0; len(home) < s.length; step++ {
-			if id := table.at(VolumeID(v), step); s.admits(home, id, 0) {
+			if id := r.homes.at(VolumeID(v), step); s.admits(home, id, 0) {
 				home = append(home, id)
 			}
 		}

@@ -71,6 +71,7 @@ func (p *Planner) balance() (changed []placement.Chain) {
 		}
 	}
 	p.goal.reached = true
+	moves := widen(maxMoves, p.brisk(p.copyTimes.whole))
 	for _, c := range p.m.Chains {
 		switch {
 		case c.Joiner != 0 || c.Settling || len(c.Members) > p.m.Settings.Replicas:
@@ -79,9 +80,9 @@ func (p *Planner) balance() (changed []placement.Chain) {
 				settling++
 				changed = append(changed, p.intend(unsettle(c)))
 			}
-		case !p.m.Settings.Maintenance && sending[c.Tail()] < maxMoves:
+		case !p.m.Settings.Maintenance && sending[c.Tail()] < moves:
 			for _, id := range p.wanted(c) {
-				if p.goal.reached = false; receiving[id] < maxMoves && !p.avoid(Copy{c.Volume, c.Tail(), id}) {
+				if p.goal.reached = false; receiving[id] < moves && !p.avoid(Copy{c.Volume, c.Tail(), id}) {
 					sending[c.Tail()]++
 					receiving[id]++
 					changed = append(changed, p.join(c, id))

@@ -165,7 +165,7 @@ func TestMovesGiveWayToARepair(t *testing.T) {
 	c.must(c.configure(func(s *placement.Settings) { s.RepairAfter = 0 }))
 	c.server(c.add()).slow = true
 	c.run(time.Second)
-	moving := func(copy CopyStatus) bool { return copy.Reason == ForBalance }
+	moving := func(s CopyStatus) bool { return s.Reason == ForBalance }
 	victim := placement.ServerID(0)
 	for id := placement.ServerID(1); victim == 0; id++ { // one that leaves some move alone
 		if slices.ContainsFunc(c.m.Chains, func(chain placement.Chain) bool { return chain.Joiner != 0 && !chain.Has(id) }) {
@@ -216,5 +216,36 @@ func TestRepairKeepsZonesApartWithoutBalancing(t *testing.T) {
 		c.run(time.Second)
 		c.untilHealthy()
 		c.wantProblem("30 of 30 volumes have replicas that share a zone: chains of 3 need servers in 3 zones")
+	}
+}
+
+func TestManyCatchUpsRunAtOnceOnlyWhileTheyAreBrisk(t *testing.T) {
+	c := healthyCluster(t, 300, 3)
+	most := func(slow bool) (copies int) {
+		c.silence(true, 1)
+		c.run(2 * time.Second)
+		c.must(c.restart(1, nil))
+		c.server(1).slow = slow
+		for end := c.now + 3*time.Second; c.now < end; c.step() {
+			copies = max(copies, len(c.p.Status(c.now).Copies))
+		}
+		return copies
+	}
+	if brisk, slow := most(false), most(true); brisk != 8*maxCatchUps || slow != maxCatchUps {
+		t.Fatalf("%d brisk catch-ups at once, and %d slow ones", brisk, slow)
+	}
+}
+
+func TestAServerDoesNotReturnToAChainThatIsInItsZoneAgain(t *testing.T) {
+	m := &placement.Map{Settings: placement.DefaultSettings(), Chains: []placement.Chain{{Epoch: 1, Members: ids{2, 3}, Away: ids{1}}}}
+	for i, zone := range "aabc" {
+		m.Servers = append(m.Servers, placement.Server{ID: placement.ServerID(i + 1), Zone: string(zone)})
+	}
+	copies := NewScheduler(m.Settings).Next(m, Conditions{
+		Live: func(placement.ServerID) bool { return true }, Full: func(placement.ServerID) bool { return false },
+		Absent: func(placement.ServerID) time.Duration { return 0 }, Avoid: func(Copy) bool { return false },
+	})
+	if !slices.Equal(copies, []Copy{{Source: 3, Target: 4}}) {
+		t.Fatalf("copies = %+v", copies)
 	}
 }

@@ -22,7 +22,8 @@ func (p *Planner) schedule() []placement.Chain {
 	p.nextSchedule = p.clock.awake + p.timing.beat()
 	var chains []placement.Chain
 	full := func(id placement.ServerID) bool { return p.peer(id).full }
-	for _, next := range p.scheduler.Next(p.m, Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, Home: p.home}) {
+	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, Home: p.home, Brisk: p.brisk(p.copyTimes.catchUp)}
+	for _, next := range p.scheduler.Next(p.m, conditions) {
 		chains = append(chains, p.join(p.m.Chains[next.Volume], next.Target))
 	}
 	switch {

@@ -29,6 +29,7 @@ type peer struct {
 	full     bool
 	requests meter
 	reports  map[subject]placement.Epoch
+	faulty   bool                                 // it reports a lost or damaged replica
 	cuts     map[placement.ServerID]time.Duration // since when, in awake time
 
 	// In awake time. A sound heartbeat is one that reports no stall.
@@ -91,7 +92,7 @@ func (p *Planner) recognize(id placement.ServerID, boot uint64) error {
 }
 
 func (p *Planner) noteReports(s *peer, reports []placement.Report) {
-	s.reports = nil
+	s.reports, s.faulty = nil, false
 	if len(reports) == 0 {
 		return
 	}
@@ -101,6 +102,7 @@ func (p *Planner) noteReports(s *peer, reports []placement.Report) {
 		if int(r.Volume) < len(p.volumes) && r.Kind >= placement.Ready && r.Kind <= placement.CopyFailed {
 			about := subject{r.Volume, r.Kind}
 			s.reports[about] = max(s.reports[about], r.Epoch)
+			s.faulty = s.faulty || r.Kind == placement.Lost || r.Kind == placement.Damaged
 		}
 	}
 }

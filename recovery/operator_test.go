@@ -138,8 +138,8 @@ func TestServersThatLeaveTogetherComeBackTogether(t *testing.T) {
 
 func TestStatusGivesEachServersRateOfRequests(t *testing.T) {
 	c, head, _, _ := oneChain(t)
-	for second := range time.Duration(3) {
-		h := placement.Heartbeat{Server: head, Boot: c.server(head).Boot, Sent: c.now + 2*second*time.Second, Requests: 500 * uint64(second)}
+	for i := range 3 {
+		h := placement.Heartbeat{Server: head, Boot: c.server(head).Boot, Sent: c.now + time.Duration(2*i)*time.Second, Requests: 500 * uint64(i)}
 		_, err := c.p.Heartbeat(h, c.now)
 		c.must(err)
 	}

@@ -101,7 +101,11 @@ func (p *Planner) Applied(d placement.Delta, now time.Duration) {
 		if s.Removed {
 			p.peer(s.ID).up, p.peer(s.ID).heard = false, false
 		}
-		if old := p.m.Server(s.ID); s.Boot != old.Boot {
+		old := p.m.Server(s.ID)
+		if s.Boot != old.Boot || s.State != old.State || s.Draining != old.Draining {
+			p.copyTimes = copyTimes{} // new work begins, on volumes that may have grown since the last
+		}
+		if s.Boot != old.Boot {
 			p.restarted(old, s, d.To)
 		}
 	}
@@ -113,7 +117,7 @@ func (p *Planner) Applied(d placement.Delta, now time.Duration) {
 		panic(fmt.Sprintf("the planner's map refuses a committed change: %v", err))
 	}
 	if d.Settings != nil {
-		p.scheduler = NewScheduler(p.m.Settings)
+		p.scheduler, p.copyTimes = NewScheduler(p.m.Settings), copyTimes{}
 	}
 	if len(d.Servers) > 0 {
 		p.zones = p.m.Zones()

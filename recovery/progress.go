@@ -47,6 +47,8 @@ func (t *copyTimes) of(c placement.Chain) *time.Duration {
 	return &t.whole
 }
 
+func (p *Planner) brisk(mean time.Duration) bool { return mean > 0 && mean < p.timing.Suspect }
+
 // noteCopy times the copy that a committed change starts or finishes.
 func (p *Planner) noteCopy(old, c placement.Chain) {
 	v := &p.volumes[c.Volume]

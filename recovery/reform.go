@@ -14,13 +14,16 @@ func (p *Planner) mendChains() []placement.Chain {
 	var changed []placement.Chain
 	cuts := p.judgeCuts()
 	p.calm = !slices.ContainsFunc(p.peers, func(s *peer) bool { return len(s.cuts)+len(s.reports) > 0 })
-	for _, c := range p.m.Chains {
-		if next, ok := p.mend(c, cuts); ok {
-			changed = append(changed, next)
+	troubled := func(id placement.ServerID) bool { return !p.peer(id).up || p.peer(id).faulty }
+	for v := range p.m.Chains {
+		c := &p.m.Chains[v]
+		// A repair or a balancing can last for hours, in which most chains need no closer look.
+		if c.Settling || c.Joiner != 0 || len(c.Members) > p.m.Settings.Replicas || len(cuts) > 0 || slices.ContainsFunc(c.Members, troubled) {
+			if next, ok := p.mend(*c, cuts); ok {
+				changed = append(changed, next)
+			}
 		}
-		if c.Settling || p.moving(c) || !p.whole(c) || !all(c.Members, p.live) {
-			p.calm = false
-		}
+		p.calm = p.calm && !c.Settling && !p.moving(*c) && p.whole(*c) && all(c.Members, p.live)
 	}
 	return changed
 }

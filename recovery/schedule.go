@@ -14,7 +14,7 @@ type Copy struct {
 	Source, Target placement.ServerID
 }
 
-// Conditions are what the master knows beyond the map. All but Home must be set.
+// Conditions are what the master knows beyond the map. The first four must be set.
 type Conditions struct {
 	Live   func(placement.ServerID) bool          // up and heard lately: may be a source or a target
 	Full   func(placement.ServerID) bool          // may not be a target
@@ -23,13 +23,16 @@ type Conditions struct {
 
 	// Home is where a volume belongs, or nil. A copy that makes up for no failure goes there if it can.
 	Home func(placement.VolumeID) []placement.ServerID
+	// Brisk says that catch-ups end so soon that the changes to the map set their pace.
+	Brisk bool
 }
 
 // Scheduler decides which copies run. It remembers nothing between calls, so a
 // new leader carries on from the map alone. It is not safe for concurrent use.
 //
 // A catch-up is a copy to a server in the chain's Away list, which fetches only
-// the difference. A server takes part in up to eight of them each way.
+// the difference. A server takes part in up to eight of them each way, or
+// more while they are brisk.
 //
 // Any other copy is a repair. A server sends one repair at a time and receives
 // one, since more would only share its bandwidth and finish later. The strategy

@@ -9,16 +9,26 @@ import (
 // maxCatchUps limits the catch-ups into one server, and those out of it.
 const maxCatchUps = 8
 
+// widen raises a limit on copies while they are brisk, so that one change to the map serves more of them.
+func widen(limit int, brisk bool) int {
+	if brisk {
+		return 8 * limit
+	}
+	return limit
+}
+
 // copyPlan is the working state of one call of Scheduler.Next.
 type copyPlan struct {
-	scheduler *Scheduler
-	m         *placement.Map
-	avoid     func(Copy) bool
-	home      func(placement.VolumeID) []placement.ServerID
-	zones     placement.Zones
-	servers   []serverWork     // by ID; entry 0 stands for no server
-	loads     []placement.Load // by ID - 1, for the strategy
-	copies    []Copy
+	scheduler   *Scheduler
+	m           *placement.Map
+	avoid       func(Copy) bool
+	home        func(placement.VolumeID) []placement.ServerID
+	enoughZones bool // among the servers that are live
+	zones       placement.Zones
+	servers     []serverWork     // by ID; entry 0 stands for no server
+	loads       []placement.Load // by ID - 1, for the strategy
+	catchUps    int              // the limit on them
+	copies      []Copy
 }
 
 // serverWork is one server's part in the copies that run or are planned.
@@ -39,6 +49,7 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		avoid:     c.Avoid,
 		home:      c.Home,
 		zones:     m.Zones(),
+		catchUps:  widen(maxCatchUps, c.Brisk),
 		servers:   make([]serverWork, len(m.Servers)+1),
 		loads:     make([]placement.Load, len(m.Servers)),
 	}
@@ -47,6 +58,15 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		live := c.Live(id)
 		p.servers[id] = serverWork{live: live, expected: !live && !m.Servers[i].Draining && c.Absent(id) < s.settings.RepairAfter}
 		p.load(id).Available = live && !c.Full(id) && !m.Servers[i].Draining
+	}
+	if p.zones != nil {
+		var live []placement.ServerID
+		for _, server := range m.Servers {
+			if p.servers[server.ID].live && !server.Draining {
+				live = append(live, server.ID)
+			}
+		}
+		p.enoughZones = p.zones.Limit(live, s.settings.Replicas) == 1
 	}
 	for v := range m.Chains {
 		chain := &m.Chains[v]
@@ -75,16 +95,21 @@ func (p *copyPlan) consider(c *placement.Chain) {
 func (p *copyPlan) catchUp(c *placement.Chain) bool {
 	possible := false
 	for _, id := range slices.Backward(c.Away) {
-		if !p.load(id).Available || c.Has(id) || p.avoid(Copy{c.Volume, c.Tail(), id}) {
+		if !p.load(id).Available || c.Has(id) || p.crowds(c, id) || p.avoid(Copy{c.Volume, c.Tail(), id}) {
 			continue
 		}
 		possible = true
-		if p.servers[c.Tail()].catchUpsOut < maxCatchUps && p.servers[id].catchUpsIn < maxCatchUps {
+		if p.servers[c.Tail()].catchUpsOut < p.catchUps && p.servers[id].catchUpsIn < p.catchUps {
 			p.start(c, id)
 			break
 		}
 	}
 	return possible
+}
+
+// crowds reports whether id would share a zone with a member of c, although the zones are enough.
+func (p *copyPlan) crowds(c *placement.Chain, id placement.ServerID) bool {
+	return p.enoughZones && p.zones.Mates(id, c.Members) > 0
 }
 
 // repairDue reports whether a short chain has a place that is kept for nobody.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -104,7 +103,7 @@ func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string
 	if err != nil {
 		return nil, fmt.Errorf("the master sent a bad map: %w", err)
 	}
-	s.Masters = slices.Compact(slices.Sorted(slices.Values(slices.Concat(s.Masters, reply.Masters))))
+	s.Masters = union(s.Masters, reply.Masters)
 	close(s.registered)
 	s.Logger.Info("serving", "server", id, "address", s.Advertise, "cluster", snapshot.Cluster)
 	return s.Masters, nil

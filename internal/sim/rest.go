@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -11,6 +12,11 @@ import (
 
 // checkRest checks that a healed cluster is balanced, and that not even a new leader moves anything.
 func (w *world) checkRest() {
+	// The master is slow to trust a disk that hung, and then gives it its share.
+	down := func(m *machine) bool { return w.raft.cluster.Server(m.id()).State != placement.Up }
+	if !w.run(healLimit, func() bool { return !slices.ContainsFunc(w.machines, down) }) {
+		w.fail(errors.New("liveness: a server that runs never counts as up"))
+	}
 	w.awaitHealth("balance", func() {})
 	if why := w.imbalance(); why != "" {
 		w.fail(fmt.Errorf("balance: %s: %s", why, describeDelta(w.raft.cluster.Snapshot())))

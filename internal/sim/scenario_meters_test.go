@@ -36,9 +36,17 @@ func (s *story) reading(meter string) int {
 	reading, known := map[string]int{
 		"epochs": s.epochs() - m.epochsBefore, "operations": len(s.ops) - m.operationsBefore,
 		"messages": m.messages, "probes": m.probes, "bytes": m.bytes, "backlog": m.backlog, "copy-rate": m.copyRate,
+		"slowest-ms": int(s.slowest().Milliseconds()),
 	}[meter]
 	s.require(known, "there is no meter %q", meter)
 	return reading
+}
+
+func (s *story) slowest() (longest time.Duration) {
+	for _, op := range s.ops[s.meters.operationsBefore:] {
+		longest = max(longest, op.Return-op.Call)
+	}
+	return longest
 }
 
 func (s *story) epochs() (sum int) {

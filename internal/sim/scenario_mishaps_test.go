@@ -29,6 +29,10 @@ var mishaps = map[string]command{
 		s.each(args, func(m *machine) { m.stop(func() {}) }, s.stopMasters)
 	},
 	"add": func(s *story, args []string) { s.names[s.addMachine()] = args[0] },
+	"set-rate": func(s *story, args []string) {
+		rate := int64(s.number(args[0]))
+		s.insist(0, setting(func(s *placement.Settings) { s.RecoveryRate = rate }), func() bool { return s.raft.cluster.Settings.RecoveryRate == rate })
+	},
 	"crash-zone": func(s *story, args []string) {
 		for _, m := range s.machines {
 			if m.zone == s.machine(args[0]).zone {
