@@ -40,11 +40,14 @@ func (f *figure6) jobs() []job {
 }
 
 func (f *figure6) section() section {
-	repairs := [][]string{{"reboot", "failures", "repair_minutes", "chains_joined", "chains_as_tail"}}
+	repairs := [][]string{{"reboot", "failures", "repair_minutes", "chains_joined", "chains_as_tail", "queries_after"}}
 	for _, t := range f.timelines {
 		f.record("query"+t.suffix, t.failures, t.queries)
 		f.record("update"+t.suffix, t.failures, t.updates)
-		repairs = append(repairs, []string{t.legend, strconv.Itoa(t.failures), fmt.Sprintf("%.1f", t.repairMinutes), strconv.Itoa(t.joined), strconv.Itoa(t.tailed)})
+		repairs = append(repairs, []string{
+			t.legend, strconv.Itoa(t.failures), fmt.Sprintf("%.1f", t.repairMinutes),
+			strconv.Itoa(t.joined), strconv.Itoa(t.tailed), fmt.Sprintf("%.3f", t.queriesAfter()),
+		})
 	}
 	panels := []chart.Panel{
 		f.panel("Queries, one failure", "query", 1), f.panel("Queries, two failures", "query", 2),
@@ -56,7 +59,8 @@ func (f *figure6) section() section {
 			"Ten clients query and one updates 24 servers. One or two fail at minute 30, and reboot at minute 40. Each sample covers the two minutes before it.",
 			"Catena replies to an update through the head, which takes two more messages than a reply from the tail: about 2% of the update rate. " +
 				"A volume is copied from its tail, so a repair lasts as long as the server that is the tail of the most short chains needs to send them.",
-			"The claims are tested on the reboot with an empty disk. A server that keeps its disk fetches only what it missed, which soon ends the repair.",
+			"The paper's claims are tested on the reboot with an empty disk. A server that keeps its disk fetches only what it missed, which soon ends the repair.",
+			"The paper's master only repairs, so balancing is off but for the last curve. There the rebooted servers give up the tails beyond their share.",
 		},
 		Table:      repairs,
 		Claims:     f.claims(),
@@ -101,6 +105,7 @@ func (f *figure6) claims() []Claim {
 		updatesAfter.add(mean(t.updates, repaired, lastMinute), updates)
 		queriesAfter.add(mean(t.queries, repaired, lastMinute), queries)
 	}
+	balanced := f.timelines[len(f.timelines)-1]
 	joined, tailed := one.joined+two.joined, one.tailed+two.tailed
 	return []Claim{
 		claim("A failure causes a short dip", dip.below(0.95) && afterDip.above(0.95),
@@ -115,5 +120,8 @@ func (f *figure6) claims() []Claim {
 			"%.1f and %.1f minutes; the paper's plot suggests about 28 and 56", one.repairMinutes, two.repairMinutes),
 		f.agreement("Away from the dip, queries are", 0.05, func(k figures.Key) bool { return k.Name == "query" && k.X != dipMinute }),
 		f.agreement("Away from the dip, updates are", 0.05, func(k figures.Key) bool { return k.Name == "update" && k.X != dipMinute }),
+		claim("Catena's own: with their old disks and balancing, two failures leave under half the lasting loss of queries",
+			1-balanced.queriesAfter() < (1-two.queriesAfter())/2 && 2*balanced.tailed < balanced.joined,
+			"%.3f of their old rate against %.3f; a rebooted server is the tail of %d of %d chains", balanced.queriesAfter(), two.queriesAfter(), balanced.tailed, balanced.joined),
 	}
 }

@@ -71,7 +71,7 @@ func TestFigure5(t *testing.T) {
 func TestFigure6(t *testing.T) {
 	skipIfShort(t)
 	f := newFigure6(quick)
-	f.timelines = f.timelines[:2] // the claims need no others
+	f.timelines = slices.Delete(f.timelines, 2, len(f.timelines)-1) // the claims need no others
 	expect(t, claimsOf(t, f))
 }
 

@@ -38,10 +38,11 @@ type variant struct {
 	adjust   func(*placement.Settings) // may be nil
 }
 
-// The first is the paper's, and the claims are tested on it.
+// The first is the paper's, and its claims are tested on it. Only the last balances.
 var variants = []variant{
 	{legend: "Catena, reboot with an empty disk"},
 	{suffix: "-kept-disk", legend: "Catena, reboot with the old disk", keepDisk: true},
+	{suffix: "-balanced", legend: "Catena, old disk and balancing", keepDisk: true, adjust: func(s *placement.Settings) { s.Balance = true }},
 }
 
 // timeline is two hours of a cluster in which servers fail.
@@ -123,6 +124,11 @@ func (t *timeline) countRoles(m *placement.Map, servers []placement.ServerID) {
 			t.tailed++
 		}
 	}
+}
+
+// queriesAfter returns the rate of queries after the repair, over that before the failure.
+func (t *timeline) queriesAfter() float64 {
+	return mean(t.queries, failMinute+t.repairMinutes, lastMinute) / mean(t.queries, 0, failMinute)
 }
 
 // mean averages the samples that lie wholly between two minutes.

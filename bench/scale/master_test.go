@@ -43,6 +43,9 @@ func (m *simulatedMaster) commit(d placement.Delta) {
 	must(m.b, m.cluster.Apply(d))
 	m.changes, m.sent = m.changes+1, m.sent+wire.FromDelta(d).SizeVT()
 	for _, c := range d.Chains {
+		for _, id := range c.Former {
+			delete(m.reports[id], c.Volume)
+		}
 		for _, id := range c.Members {
 			if delete(m.reports[id], c.Volume); c.Settling {
 				m.reports[id][c.Volume] = placement.Report{Volume: c.Volume, Epoch: c.Epoch, Kind: placement.Ready}
@@ -89,6 +92,15 @@ func (m *simulatedMaster) runUntilHealthy() {
 	m.b.Fatal("the cluster does not become healthy")
 }
 
+func (m *simulatedMaster) addServer(firstBeat time.Duration) {
+	id := placement.ServerID(len(m.cluster.Servers) + 1)
+	d, err := m.planner.Register(recovery.Registration{Token: uint64(id), Boot: 1, Address: fmt.Sprintf("10.0.%d.%d:7401", id/250, id%250)}, m.Now())
+	must(m.b, err)
+	m.reports[id] = map[placement.VolumeID]placement.Report{}
+	m.commit(d)
+	m.After(firstBeat, func() { m.beat(id) })
+}
+
 func startSimulatedMaster(b *testing.B, servers, volumes int) *simulatedMaster {
 	m := &simulatedMaster{b: b, reports: map[placement.ServerID]map[placement.VolumeID]placement.Report{}}
 	settings := placement.DefaultSettings()
@@ -96,12 +108,7 @@ func startSimulatedMaster(b *testing.B, servers, volumes int) *simulatedMaster {
 	must(b, m.cluster.Apply(placement.Delta{To: 1, Cluster: "simulated", Settings: &settings}))
 	m.planner = recovery.NewPlanner(&m.cluster, recovery.DefaultTiming(), 0)
 	for i := range servers {
-		id := placement.ServerID(i + 1)
-		d, err := m.planner.Register(recovery.Registration{Token: uint64(id), Boot: 1, Address: fmt.Sprintf("10.0.%d.%d:7401", i/250, i%250)}, 0)
-		must(b, err)
-		m.reports[id] = map[placement.VolumeID]placement.Report{}
-		m.commit(d)
-		m.After(beatEvery*time.Duration(i)/time.Duration(servers), func() { m.beat(id) })
+		m.addServer(beatEvery * time.Duration(i) / time.Duration(servers))
 	}
 	m.plan()
 	m.runUntilHealthy()
@@ -124,6 +131,13 @@ func BenchmarkMaster(b *testing.B) {
 			b.ReportMetric(m.longest.Seconds()*1000, "ms-longest-call")
 			b.ReportMetric(float64(m.changes), "changes-a-failure")
 			b.ReportMetric(float64(m.sent*size[0])/1e6, "MB-to-all-servers-a-failure")
+
+			m.work, m.longest = 0, 0
+			m.addServer(0)
+			m.timed(func() { m.planner.Status(m.Now()) }) // which sets the new goal
+			m.runUntilHealthy()
+			b.ReportMetric(m.work.Seconds()*1000, "ms-work-a-join")
+			b.ReportMetric(m.longest.Seconds()*1000, "ms-longest-call-of-a-join")
 		})
 	}
 }
