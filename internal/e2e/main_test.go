@@ -58,13 +58,18 @@ func dial(t testing.TB, cluster *local.Cluster) *client.Client {
 	return c
 }
 
-// catena runs a command that must succeed, and returns its output.
-func catena(t testing.TB, cluster *local.Cluster, args ...string) string {
+func command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	binary, err := build()
 	must(t, err)
+	return exec.CommandContext(patient(t), binary, args...)
+}
+
+// catena runs a command that must succeed, and returns its output.
+func catena(t testing.TB, cluster *local.Cluster, args ...string) string {
+	t.Helper()
 	args = append(args, "--master="+strings.Join(cluster.MasterAddresses(), ","), "--timeout=1m")
-	output, err := exec.CommandContext(patient(t), binary, args...).CombinedOutput()
+	output, err := command(t, args...).CombinedOutput()
 	if err != nil {
 		t.Fatalf("catena %q: %v\n%s", args, err, output)
 	}
