@@ -32,6 +32,7 @@ type saver struct {
 	broken    bool     // a checkpoint failed, and the shadows are ahead of Badger
 
 	liveBytes atomic.Int64 // what the saved objects need
+	asked     atomic.Bool  // a snapshot waits for the next checkpoint
 
 	// While mu is held, Badger discards nothing that last names.
 	mu   sync.RWMutex
@@ -53,7 +54,7 @@ func (s *Store) runCheckpoints() {
 		case <-s.workers.ShouldStop():
 			return
 		case <-s.backlog.due:
-			if !s.checkpointDue() && !s.sweepDue() {
+			if !s.saver.asked.Swap(false) && !s.checkpointDue() && !s.sweepDue() {
 				continue
 			}
 		case <-ticker.C:
