@@ -1048,6 +1048,224 @@ func (x *AuditReply) GetDamage() string {
 	return ""
 }
 
+type SnapshotRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cluster       string                 `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"` // if set, a server of another cluster refuses
+	Volume        uint32                 `protobuf:"varint,2,opt,name=volume,proto3" json:"volume,omitempty"`
+	Version       uint64                 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"` // the earliest point that will do, from an OP_CHECK
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotRequest) Reset() {
+	*x = SnapshotRequest{}
+	mi := &file_api_store_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotRequest) ProtoMessage() {}
+
+func (x *SnapshotRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotRequest.ProtoReflect.Descriptor instead.
+func (*SnapshotRequest) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *SnapshotRequest) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *SnapshotRequest) GetVolume() uint32 {
+	if x != nil {
+		return x.Volume
+	}
+	return 0
+}
+
+func (x *SnapshotRequest) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// A server gives up on a reader that takes no reply for a minute.
+type SnapshotReply struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Pieces        []*SnapshotPiece       `protobuf:"bytes,1,rep,name=pieces,proto3" json:"pieces,omitempty"`
+	Version       uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"` // the point in the history; only in the last reply
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotReply) Reset() {
+	*x = SnapshotReply{}
+	mi := &file_api_store_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotReply) ProtoMessage() {}
+
+func (x *SnapshotReply) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotReply.ProtoReflect.Descriptor instead.
+func (*SnapshotReply) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *SnapshotReply) GetPieces() []*SnapshotPiece {
+	if x != nil {
+		return x.Pieces
+	}
+	return nil
+}
+
+func (x *SnapshotReply) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+type SnapshotPiece struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Object        *SnapshotObject        `protobuf:"bytes,1,opt,name=object,proto3" json:"object,omitempty"` // if absent, data continues the object before
+	Data          []byte                 `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`     // up to 1 MiB
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotPiece) Reset() {
+	*x = SnapshotPiece{}
+	mi := &file_api_store_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotPiece) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotPiece) ProtoMessage() {}
+
+func (x *SnapshotPiece) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotPiece.ProtoReflect.Descriptor instead.
+func (*SnapshotPiece) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *SnapshotPiece) GetObject() *SnapshotObject {
+	if x != nil {
+		return x.Object
+	}
+	return nil
+}
+
+func (x *SnapshotPiece) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+// SnapshotObject is also stored in backups, so its fields keep their numbers.
+type SnapshotObject struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Header        *Header                `protobuf:"bytes,1,opt,name=header,proto3" json:"header,omitempty"`
+	Attributes    *Attributes            `protobuf:"bytes,2,opt,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SnapshotObject) Reset() {
+	*x = SnapshotObject{}
+	mi := &file_api_store_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SnapshotObject) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SnapshotObject) ProtoMessage() {}
+
+func (x *SnapshotObject) ProtoReflect() protoreflect.Message {
+	mi := &file_api_store_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SnapshotObject.ProtoReflect.Descriptor instead.
+func (*SnapshotObject) Descriptor() ([]byte, []int) {
+	return file_api_store_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *SnapshotObject) GetHeader() *Header {
+	if x != nil {
+		return x.Header
+	}
+	return nil
+}
+
+func (x *SnapshotObject) GetAttributes() *Attributes {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
 var File_api_store_proto protoreflect.FileDescriptor
 
 const file_api_store_proto_rawDesc = "" +
@@ -1131,7 +1349,22 @@ const file_api_store_proto_rawDesc = "" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\"$\n" +
 	"\n" +
 	"AuditReply\x12\x16\n" +
-	"\x06damage\x18\x01 \x01(\tR\x06damage*\xf8\x01\n" +
+	"\x06damage\x18\x01 \x01(\tR\x06damage\"]\n" +
+	"\x0fSnapshotRequest\x12\x18\n" +
+	"\acluster\x18\x01 \x01(\tR\acluster\x12\x16\n" +
+	"\x06volume\x18\x02 \x01(\rR\x06volume\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\x04R\aversion\"[\n" +
+	"\rSnapshotReply\x120\n" +
+	"\x06pieces\x18\x01 \x03(\v2\x18.catena.v1.SnapshotPieceR\x06pieces\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\"V\n" +
+	"\rSnapshotPiece\x121\n" +
+	"\x06object\x18\x01 \x01(\v2\x19.catena.v1.SnapshotObjectR\x06object\x12\x12\n" +
+	"\x04data\x18\x02 \x01(\fR\x04data\"r\n" +
+	"\x0eSnapshotObject\x12)\n" +
+	"\x06header\x18\x01 \x01(\v2\x11.catena.v1.HeaderR\x06header\x125\n" +
+	"\n" +
+	"attributes\x18\x02 \x01(\v2\x15.catena.v1.AttributesR\n" +
+	"attributes*\xf8\x01\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -1170,10 +1403,11 @@ const file_api_store_proto_rawDesc = "" +
 	"\x0eSTATUS_EXPIRED\x10\x12\x12\x13\n" +
 	"\x0fSTATUS_NO_SPACE\x10\x13\x12\x1b\n" +
 	"\x17STATUS_TOO_FEW_REPLICAS\x10\x14\x12\x12\n" +
-	"\x0eSTATUS_DAMAGED\x10\x152\x80\x01\n" +
+	"\x0eSTATUS_DAMAGED\x10\x152\xc4\x01\n" +
 	"\x05Store\x12>\n" +
 	"\bExchange\x12\x17.catena.v1.RequestBatch\x1a\x15.catena.v1.ReplyBatch(\x010\x01\x127\n" +
-	"\x05Audit\x12\x17.catena.v1.AuditRequest\x1a\x15.catena.v1.AuditReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
+	"\x05Audit\x12\x17.catena.v1.AuditRequest\x1a\x15.catena.v1.AuditReply\x12B\n" +
+	"\bSnapshot\x12\x1a.catena.v1.SnapshotRequest\x1a\x18.catena.v1.SnapshotReply0\x01B#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
 	file_api_store_proto_rawDescOnce sync.Once
@@ -1188,22 +1422,26 @@ func file_api_store_proto_rawDescGZIP() []byte {
 }
 
 var file_api_store_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_api_store_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_api_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_api_store_proto_goTypes = []any{
-	(Op)(0),              // 0: catena.v1.Op
-	(Condition)(0),       // 1: catena.v1.Condition
-	(Status)(0),          // 2: catena.v1.Status
-	(*RequestBatch)(nil), // 3: catena.v1.RequestBatch
-	(*ReplyBatch)(nil),   // 4: catena.v1.ReplyBatch
-	(*Request)(nil),      // 5: catena.v1.Request
-	(*Attributes)(nil),   // 6: catena.v1.Attributes
-	(*Parts)(nil),        // 7: catena.v1.Parts
-	(*Reply)(nil),        // 8: catena.v1.Reply
-	(*Header)(nil),       // 9: catena.v1.Header
-	(*Digest)(nil),       // 10: catena.v1.Digest
-	(*AuditRequest)(nil), // 11: catena.v1.AuditRequest
-	(*AuditReply)(nil),   // 12: catena.v1.AuditReply
-	nil,                  // 13: catena.v1.Attributes.MetadataEntry
+	(Op)(0),                 // 0: catena.v1.Op
+	(Condition)(0),          // 1: catena.v1.Condition
+	(Status)(0),             // 2: catena.v1.Status
+	(*RequestBatch)(nil),    // 3: catena.v1.RequestBatch
+	(*ReplyBatch)(nil),      // 4: catena.v1.ReplyBatch
+	(*Request)(nil),         // 5: catena.v1.Request
+	(*Attributes)(nil),      // 6: catena.v1.Attributes
+	(*Parts)(nil),           // 7: catena.v1.Parts
+	(*Reply)(nil),           // 8: catena.v1.Reply
+	(*Header)(nil),          // 9: catena.v1.Header
+	(*Digest)(nil),          // 10: catena.v1.Digest
+	(*AuditRequest)(nil),    // 11: catena.v1.AuditRequest
+	(*AuditReply)(nil),      // 12: catena.v1.AuditReply
+	(*SnapshotRequest)(nil), // 13: catena.v1.SnapshotRequest
+	(*SnapshotReply)(nil),   // 14: catena.v1.SnapshotReply
+	(*SnapshotPiece)(nil),   // 15: catena.v1.SnapshotPiece
+	(*SnapshotObject)(nil),  // 16: catena.v1.SnapshotObject
+	nil,                     // 17: catena.v1.Attributes.MetadataEntry
 }
 var file_api_store_proto_depIdxs = []int32{
 	5,  // 0: catena.v1.RequestBatch.requests:type_name -> catena.v1.Request
@@ -1212,20 +1450,26 @@ var file_api_store_proto_depIdxs = []int32{
 	1,  // 3: catena.v1.Request.condition:type_name -> catena.v1.Condition
 	6,  // 4: catena.v1.Request.attributes:type_name -> catena.v1.Attributes
 	7,  // 5: catena.v1.Request.parts:type_name -> catena.v1.Parts
-	13, // 6: catena.v1.Attributes.metadata:type_name -> catena.v1.Attributes.MetadataEntry
+	17, // 6: catena.v1.Attributes.metadata:type_name -> catena.v1.Attributes.MetadataEntry
 	2,  // 7: catena.v1.Reply.status:type_name -> catena.v1.Status
 	9,  // 8: catena.v1.Reply.headers:type_name -> catena.v1.Header
 	10, // 9: catena.v1.Reply.digest:type_name -> catena.v1.Digest
 	6,  // 10: catena.v1.Reply.attributes:type_name -> catena.v1.Attributes
-	3,  // 11: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
-	11, // 12: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
-	4,  // 13: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
-	12, // 14: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
-	13, // [13:15] is the sub-list for method output_type
-	11, // [11:13] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	15, // 11: catena.v1.SnapshotReply.pieces:type_name -> catena.v1.SnapshotPiece
+	16, // 12: catena.v1.SnapshotPiece.object:type_name -> catena.v1.SnapshotObject
+	9,  // 13: catena.v1.SnapshotObject.header:type_name -> catena.v1.Header
+	6,  // 14: catena.v1.SnapshotObject.attributes:type_name -> catena.v1.Attributes
+	3,  // 15: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
+	11, // 16: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
+	13, // 17: catena.v1.Store.Snapshot:input_type -> catena.v1.SnapshotRequest
+	4,  // 18: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
+	12, // 19: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
+	14, // 20: catena.v1.Store.Snapshot:output_type -> catena.v1.SnapshotReply
+	18, // [18:21] is the sub-list for method output_type
+	15, // [15:18] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_api_store_proto_init() }
@@ -1239,7 +1483,7 @@ func file_api_store_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_store_proto_rawDesc), len(file_api_store_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   11,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	Store_Exchange_FullMethodName = "/catena.v1.Store/Exchange"
 	Store_Audit_FullMethodName    = "/catena.v1.Store/Audit"
+	Store_Snapshot_FullMethodName = "/catena.v1.Store/Snapshot"
 )
 
 // StoreClient is the client API for Store service.
@@ -34,6 +35,9 @@ type StoreClient interface {
 	Exchange(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RequestBatch, ReplyBatch], error)
 	// Audit reads a replica back from disk and checks every object.
 	Audit(ctx context.Context, in *AuditRequest, opts ...grpc.CallOption) (*AuditReply, error)
+	// Snapshot streams the objects of a volume as of one point in its history, in
+	// the order of their IDs. Trust none of it unless the stream ends without an error.
+	Snapshot(ctx context.Context, in *SnapshotRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SnapshotReply], error)
 }
 
 type storeClient struct {
@@ -67,6 +71,25 @@ func (c *storeClient) Audit(ctx context.Context, in *AuditRequest, opts ...grpc.
 	return out, nil
 }
 
+func (c *storeClient) Snapshot(ctx context.Context, in *SnapshotRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SnapshotReply], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Store_ServiceDesc.Streams[1], Store_Snapshot_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[SnapshotRequest, SnapshotReply]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Store_SnapshotClient = grpc.ServerStreamingClient[SnapshotReply]
+
 // StoreServer is the server API for Store service.
 // All implementations must embed UnimplementedStoreServer
 // for forward compatibility.
@@ -78,6 +101,9 @@ type StoreServer interface {
 	Exchange(grpc.BidiStreamingServer[RequestBatch, ReplyBatch]) error
 	// Audit reads a replica back from disk and checks every object.
 	Audit(context.Context, *AuditRequest) (*AuditReply, error)
+	// Snapshot streams the objects of a volume as of one point in its history, in
+	// the order of their IDs. Trust none of it unless the stream ends without an error.
+	Snapshot(*SnapshotRequest, grpc.ServerStreamingServer[SnapshotReply]) error
 	mustEmbedUnimplementedStoreServer()
 }
 
@@ -93,6 +119,9 @@ func (UnimplementedStoreServer) Exchange(grpc.BidiStreamingServer[RequestBatch, 
 }
 func (UnimplementedStoreServer) Audit(context.Context, *AuditRequest) (*AuditReply, error) {
 	return nil, status.Error(codes.Unimplemented, "method Audit not implemented")
+}
+func (UnimplementedStoreServer) Snapshot(*SnapshotRequest, grpc.ServerStreamingServer[SnapshotReply]) error {
+	return status.Error(codes.Unimplemented, "method Snapshot not implemented")
 }
 func (UnimplementedStoreServer) mustEmbedUnimplementedStoreServer() {}
 func (UnimplementedStoreServer) testEmbeddedByValue()               {}
@@ -140,6 +169,17 @@ func _Store_Audit_Handler(srv interface{}, ctx context.Context, dec func(interfa
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Store_Snapshot_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(SnapshotRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(StoreServer).Snapshot(m, &grpc.GenericServerStream[SnapshotRequest, SnapshotReply]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Store_SnapshotServer = grpc.ServerStreamingServer[SnapshotReply]
+
 // Store_ServiceDesc is the grpc.ServiceDesc for Store service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -158,6 +198,11 @@ var Store_ServiceDesc = grpc.ServiceDesc{
 			Handler:       _Store_Exchange_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "Snapshot",
+			Handler:       _Store_Snapshot_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "api/store.proto",
