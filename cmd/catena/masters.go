@@ -15,7 +15,9 @@ import (
 // masterChangeTimeout has room for an election, and for a new master to copy the log.
 const masterChangeTimeout = 30 * time.Second
 
-func masterCommands() []*cobra.Command { return []*cobra.Command{newMasters(), newCerts()} }
+func masterCommands() []*cobra.Command {
+	return []*cobra.Command{newMasters(), newCerts(), newBackup(), newRestore()}
+}
 
 func newMasters() *cobra.Command {
 	return withSubcommands(&cobra.Command{
