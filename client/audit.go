@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -77,7 +76,7 @@ func (a *auditor) dial(address string) (*grpc.ClientConn, error) {
 	if conn := a.conns[address]; conn != nil {
 		return conn, nil
 	}
-	conn, err := wire.Dial(address)
+	conn, err := a.client.dial(address)
 	if err != nil {
 		return nil, err
 	}

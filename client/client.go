@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -38,6 +39,8 @@ type options struct {
 	timeout        time.Duration
 	ticks          <-chan time.Time
 	verifyPatience time.Duration
+	certificate    string
+	tls            *tls.Config
 }
 
 // WithLogger reports lost connections to log, at the debug level. By default nothing is logged.
@@ -59,8 +62,9 @@ func WithTimeout(d time.Duration) Option { return func(o *options) { o.timeout =
 // once it holds the map. One master is enough: it names the others.
 //
 // If every master refuses the connection, Dial fails at once with
-// [ErrUnavailable]. Otherwise it waits, as long as ctx lasts, for the masters to
-// elect a leader. After Dial returns, ctx has no effect on the Client.
+// [ErrUnavailable], or with [ErrDenied] if the reason is TLS. Otherwise it waits,
+// as long as ctx lasts, for the masters to elect a leader.
+// After Dial returns, ctx has no effect on the Client.
 func Dial(ctx context.Context, masters []string, opts ...Option) (*Client, error) {
 	if len(masters) == 0 {
 		return nil, errors.New("no master was given: name at least one, as host:port")
@@ -73,6 +77,9 @@ func Dial(ctx context.Context, masters []string, opts ...Option) (*Client, error
 	o := options{log: slog.New(slog.DiscardHandler), ticks: time.Tick(tickLength), verifyPatience: verifyPatience}
 	for _, opt := range opts {
 		opt(&o)
+	}
+	if err := o.loadCertificate(); err != nil {
+		return nil, err
 	}
 
 	c := &Client{options: o}

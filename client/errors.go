@@ -10,6 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/retry"
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -39,6 +41,9 @@ var (
 	ErrTooFewReplicas = errors.New("too few replicas")
 	// ErrDamaged means that no replica that could serve the call passes its checksum.
 	ErrDamaged = errors.New("the stored data is damaged")
+	// ErrDenied means that the client's certificate is missing, expired, not trusted or of too
+	// low a role, or that the client and the masters disagree on TLS. The call is not retried.
+	ErrDenied = errors.New("permission denied")
 	// ErrUnavailable means that no master is in reach, or that the deadline passed with no answer.
 	ErrUnavailable = errors.New("unavailable")
 	// ErrOutcomeUnknown means that an update failed, yet may have taken effect or may still.
@@ -93,6 +98,10 @@ func refusal(s api.Status, version uint64) error {
 		return fmt.Errorf("%w: the chain is shorter than min-replicas; bring its servers back or wait for repair", ErrTooFewReplicas)
 	case api.Status_STATUS_DAMAGED:
 		return ErrDamaged
+	case retry.StatusReadOnly:
+		return fmt.Errorf("%w: an update needs a certificate with the role write, and this one has read", ErrDenied)
+	case retry.StatusCertificateExpired:
+		return fmt.Errorf("%w: this client's certificate has expired: renew it with catena certs renew", ErrDenied)
 	default:
 		return fmt.Errorf("the server answered with status %d, which this client does not know; upgrade it", s)
 	}
@@ -117,6 +126,9 @@ func objectError(operation, id string, err error) error {
 
 // describe returns the message of an error that may have come from gRPC.
 func describe(err error) string {
+	if cause := security.Mismatch(err); cause != "" {
+		return printable(cause)
+	}
 	message := status.Convert(err).Message()
 	// gRPC wraps a failed dial in three layers of its own.
 	if _, cause, ok := strings.Cut(message, "Error while dialing: "); ok {

@@ -34,6 +34,8 @@ type link struct {
 	started bool // the sender
 	crowded bool // the last batch of replies woke several callers
 
+	readOnly bool // the server has refused an update, and each further one would end the queries' stream too
+
 	owed    bool          // a call came after the server last spoke
 	silence time.Duration // for which an answer has been due
 	ping    bool          // a batch must go, even if empty
@@ -72,6 +74,11 @@ func (l *link) submit(v *view, k *call) bool {
 	// The recall for a newer map may have passed already, and would miss this try.
 	if l.life.Err() != nil || l.client.view.Load() != v {
 		return false
+	}
+	if l.readOnly && k.needsWriter() {
+		k.try = try{reply: &api.Reply{Status: retry.StatusReadOnly}}
+		k.ended <- struct{}{}
+		return true
 	}
 	l.lastTag++
 	k.try = try{tag: l.lastTag}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 )
 
@@ -89,13 +90,18 @@ func (m *masters) unreachable(interruption error) error {
 	slices.Sort(all)
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	mismatch := false
 	for i, address := range all {
 		if err := m.failures[address]; err != nil {
+			mismatch = mismatch || security.Mismatch(err) != ""
 			all[i] = fmt.Sprintf("%s (%s)", address, describe(err))
 		}
 	}
 	if interruption != nil {
 		return unavailable(interruption, "no answer from a master at "+strings.Join(all, ", "))
+	}
+	if mismatch {
+		return fmt.Errorf("%w: cannot connect to the master at %s", ErrDenied, strings.Join(all, ", "))
 	}
 	return fmt.Errorf("%w: no master at %s; check the address, and that the cluster is running", ErrUnavailable, strings.Join(all, ", "))
 }

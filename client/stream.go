@@ -12,7 +12,6 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/retry"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // redialPause keeps many callers from dialling a dead server in a tight loop.
@@ -65,7 +64,7 @@ func (l *link) fail(err error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.owed || len(l.calls) > 0 {
+	if denied := l.deny(err); !denied && (l.owed || len(l.calls) > 0) {
 		l.failure = err
 		l.suspicion.Store(suspectTicks)
 	}
@@ -76,7 +75,7 @@ func (l *link) fail(err error) {
 // stream runs one stream to its end. Each has a connection of its own, since
 // the last one's may be the reason that the server seemed silent.
 func (l *link) stream(ctx context.Context, reset context.CancelCauseFunc) error {
-	conn, err := wire.Dial(l.address)
+	conn, err := l.client.dial(l.address)
 	if err != nil {
 		return err
 	}

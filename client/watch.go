@@ -46,7 +46,7 @@ func (c *Client) watch(refused chan<- struct{}) {
 
 // watchMaster applies one master's events until its stream ends or a change does not fit.
 func (c *Client) watchMaster(ctx context.Context, address string) (connected bool, err error) {
-	conn, err := wire.Dial(address)
+	conn, err := c.dial(address)
 	if err != nil {
 		return false, err
 	}

@@ -57,6 +57,7 @@ var clientKinds = []struct {
 	{client.ErrNoSpace, noSpace},
 	{client.ErrDamaged, damaged},
 	{client.ErrTooFewReplicas, unavailable},
+	{client.ErrDenied, unavailable}, // it is the gateway's certificate, and not the caller's
 	{client.ErrUnavailable, unavailable},
 	{client.ErrClosed, unavailable},
 	{context.Canceled, unavailable},

@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/security"
 )
 
 const (
@@ -31,6 +32,9 @@ type Config struct {
 	Timeout     time.Duration // for each request to the cluster, and each wait for memory
 	Stall       time.Duration // how long a caller may keep a transfer waiting
 	Logger      *slog.Logger
+
+	// Identity is shown to the cluster and to HTTP callers, who then need certificates. Nil leaves both open.
+	Identity *security.Identity
 }
 
 // Gateway passes requests on to a cluster.
@@ -80,7 +84,8 @@ func (g *Gateway) setHealth(status healthpb.HealthCheckResponse_ServingStatus) {
 func (g *Gateway) dial(ctx context.Context) {
 	defer close(g.dialed)
 	for pause := firstRedial; ; pause = min(2*pause, longestRedial) {
-		store, err := client.Dial(ctx, g.config.Masters, client.WithTimeout(g.config.Timeout), client.WithLogger(g.config.Logger))
+		store, err := client.Dial(ctx, g.config.Masters, client.WithTLS(g.config.Identity.ClientConfig()),
+			client.WithTimeout(g.config.Timeout), client.WithLogger(g.config.Logger))
 		if err == nil {
 			g.store = store
 			close(g.connected)

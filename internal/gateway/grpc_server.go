@@ -20,7 +20,8 @@ import (
 	"github.com/catenastore/catena/internal/wire"
 )
 
-// NewServer is [wire.NewServer] with Objects, health and reflection. The caller may add services.
+// NewServer is [wire.NewServer] with Objects, health and reflection. The caller may add services,
+// and on a cluster with TLS must give the options that enforce a [Policy].
 func (g *Gateway) NewServer(extra ...grpc.ServerOption) *grpc.Server {
 	server := wire.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{wire.Codec()}))...)
 	service := api.Objects_ServiceDesc

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,7 +26,7 @@ const (
 	shutdownGrace  = 2 * time.Second
 )
 
-// Listen opens a port for [Gateway.Serve]. The caller may wrap it, as for TLS.
+// Listen opens a port for [Gateway.Serve].
 func Listen(address string) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
@@ -37,8 +38,13 @@ func Listen(address string) (net.Listener, error) {
 // Serve answers HTTP until ctx ends, then closes the listener and returns nil.
 // Paths that the gateway does not know go to routes, which may be nil, behind the same guard.
 func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http.ServeMux) error {
+	handler := &site{Gateway: g, routes: routes, loopback: isLoopback(listener.Addr())}
+	if id := g.config.Identity; id != nil {
+		listener = tls.NewListener(listener, id.WebConfig())
+		handler.loopback = false // any name will do: a browser refuses our certificate under another site's
+	}
 	server := &http.Server{
-		Handler:           &site{Gateway: g, routes: routes, loopback: isLoopback(listener.Addr())},
+		Handler:           handler,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: g.config.Stall / 3,
 		ReadTimeout:       g.config.Stall, // transfers renew this and the next
@@ -88,6 +94,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	id, isObject := strings.CutPrefix(r.URL.Path, objectsPath+"/")
 	foreign := !isObject && r.URL.Path != objectsPath && r.URL.Path != "/healthz"
 	err := checkOrigin(r, s.loopback, foreign)
+	if err == nil && r.URL.Path != "/healthz" { // load balancers have no certificate
+		err = x.authorize()
+	}
 	if err == nil && foreign && s.routes != nil {
 		if _, pattern := s.routes.Handler(r); pattern != "" {
 			s.routes.ServeHTTP(w, r)
@@ -142,6 +151,9 @@ func (x *exchange) healthz() error {
 		return err
 	}
 	if err := x.ready(); err != nil {
+		if x.authorize() != nil { // the cause names the masters
+			return failf(unavailable, "this process has not yet reached a master")
+		}
 		return err
 	}
 	x.writeJSON(http.StatusOK, map[string]string{"status": "ok"})

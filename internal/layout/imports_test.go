@@ -9,16 +9,17 @@ import (
 // mayImport lists what each package, with those under it, may import of ours.
 // One that is not listed is a shell. Tests may import anything.
 var mayImport = map[string][]string{
-	"placement":       {},
-	"api":             {},
-	"chain":           {"placement"},
-	"recovery":        {"placement"},
-	"volume":          {"placement", "chain"},
-	"client":          {"placement", "api", "internal/wire", "internal/retry"},
-	"internal/retry":  {"placement", "api"},
-	"internal/wire":   {"placement", "api"},
-	"internal/peerpb": {"api"},
-	"internal/sim":    {"placement", "chain", "recovery", "api", "internal/retry", "internal/history"},
+	"placement":         {},
+	"api":               {},
+	"chain":             {"placement"},
+	"recovery":          {"placement"},
+	"volume":            {"placement", "chain"},
+	"client":            {"placement", "api", "internal/wire", "internal/retry", "internal/security"},
+	"internal/retry":    {"placement", "api"},
+	"internal/wire":     {"placement", "api"},
+	"internal/peerpb":   {"api"},
+	"internal/security": {},
+	"internal/sim":      {"placement", "chain", "recovery", "api", "internal/retry", "internal/history"},
 }
 
 func allowed(from, to string) bool {

@@ -21,6 +21,7 @@ type Config struct {
 	Servers     int
 	Port        int      // of the first master; the other masters follow, then the servers. Zero picks free ports.
 	HTTPPort    int      // of the first master; the others follow in the same order. Zero means no HTTP.
+	Certificate string   // the file of a node's, for every process. Empty means no TLS.
 	MasterFlags []string // for every master
 	ServerFlags []string // for every server
 }
@@ -112,12 +113,26 @@ func (c *Cluster) arguments(p *Process) []string {
 	if p.HTTP != "" {
 		arguments = append(arguments, "--http="+p.HTTP)
 	}
+	if c.config.Certificate != "" {
+		arguments = append(arguments, "--cert="+c.config.Certificate)
+	}
 	masters := strings.Join(c.MasterAddresses(), ",")
 	if p.role == masterRole {
 		return slices.Concat(arguments, []string{"--peers=" + masters}, c.config.MasterFlags)
 	}
 	return slices.Concat(arguments, []string{"--master=" + masters}, c.config.ServerFlags)
 }
+
+// environment is ours without the variables that stand for flags. Those were
+// meant for this process, and a child gets all of its flags as arguments.
+func environment() []string {
+	return slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		return strings.HasPrefix(variable, "CATENA_") && !strings.HasPrefix(variable, "CATENA_TEST_")
+	})
+}
+
+// Certificate returns the file that every process uses for TLS, or "".
+func (c *Cluster) Certificate() string { return c.config.Certificate }
 
 // Processes returns the masters, then the servers.
 func (c *Cluster) Processes() []*Process { return slices.Concat(c.Masters, c.Servers) }

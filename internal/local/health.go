@@ -81,7 +81,7 @@ func (c *Cluster) await(ctx context.Context, failure error, check func(client.St
 func (c *Cluster) status(ctx context.Context) (client.Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
-	store, err := client.Dial(ctx, c.MasterAddresses())
+	store, err := client.Dial(ctx, c.MasterAddresses(), client.WithCertificate(c.config.Certificate))
 	if err != nil {
 		return client.Status{}, err
 	}

@@ -99,7 +99,7 @@ func (p *Process) Start() error {
 	defer log.Close() //nolint:errcheck // the child writes through its own copy
 
 	cmd := exec.Command(p.cluster.config.Binary, slices.Concat(p.cluster.arguments(p), p.Flags)...)
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, environment()
 	cmd.SysProcAttr = childAttributes()
 
 	r := &run{logOffset: offset, ended: make(chan struct{})}

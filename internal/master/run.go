@@ -80,14 +80,20 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 	return err
 }
 
-// serve returns the cause of its end.
-func (m *master) serve(ctx context.Context, port *sharedPort) error {
+// newServer has every service of a master, behind the policy.
+func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.
 	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward))...)
 	api.RegisterMasterServer(server, announcer{&clientService{master: m}})
 	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})
 	peerpb.RegisterQuorumServer(server, &quorumService{master: m})
+	return server
+}
+
+// serve returns the cause of its end.
+func (m *master) serve(ctx context.Context, port *sharedPort) error {
+	server := m.newServer()
 
 	// Raft stops last, because it may never answer those who wait on it then.
 	stopRaft := func() {}

@@ -41,7 +41,10 @@ func acceptRaft(ctx context.Context, conn net.Conn, id *security.Identity) (net.
 	if err == nil && role != security.Node {
 		err = fmt.Errorf("the role %s cannot take part in Raft", role)
 	}
-	return abrupt{secured}, err
+	if err != nil {
+		return nil, err
+	}
+	return security.UntilExpiry(secured), nil
 }
 
 // openRaft is the caller's half of acceptRaft.

@@ -15,6 +15,13 @@ const (
 	maxDamagedTries = 30
 )
 
+// A server refuses a caller's certificate by ending the stream. The client gives
+// these statuses, which no server sends, to the tries that had no effect.
+const (
+	StatusReadOnly           api.Status = -1
+	StatusCertificateExpired api.Status = -2
+)
+
 // Answered ends a try that got a reply: its Step is Finish, Wait or Fail. A value
 // that fails its checksum counts as STATUS_DAMAGED. The era is the highest that
 // the client has seen, the reply's own batch included.
@@ -47,7 +54,7 @@ func (c *Call) Answered(status api.Status, era placement.Era) Step {
 			c.damagedTries++
 			return Step{Action: Wait, Pause: maxPause}
 		}
-	case api.Status_STATUS_NO_SPACE, api.Status_STATUS_TOO_FEW_REPLICAS:
+	case api.Status_STATUS_NO_SPACE, api.Status_STATUS_TOO_FEW_REPLICAS, StatusReadOnly, StatusCertificateExpired:
 	default:
 		c.mayHaveTakenEffect() // a status from a later protocol could mean anything
 	}

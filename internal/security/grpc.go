@@ -13,12 +13,21 @@ import (
 // Policy gives the least role for each gRPC method, by its full name. Nobody may call a method that it lacks.
 type Policy map[string]Role
 
-// DialOptions secure a connection. A nil identity, that of an open cluster, has none.
-func (id *Identity) DialOptions() []grpc.DialOption {
-	if id == nil {
-		return nil
+// Lacks returns the methods of a server that have no role.
+func (p Policy) Lacks(server *grpc.Server) (methods []string) {
+	for service, info := range server.GetServiceInfo() {
+		for _, method := range info.Methods {
+			if name := "/" + service + "/" + method.Name; !Node.Allows(p[name]) {
+				methods = append(methods, name)
+			}
+		}
 	}
-	return []grpc.DialOption{grpc.WithTransportCredentials(credentials.NewTLS(id.ClientConfig()))}
+	return methods
+}
+
+// DialOptions secure a connection. A nil identity, that of an open cluster, leaves it in plain text.
+func (id *Identity) DialOptions() []grpc.DialOption {
+	return []grpc.DialOption{Transport(id.ClientConfig())}
 }
 
 // ServerOptions secure a server, and must come before any other interceptor. A nil identity has none.
@@ -27,7 +36,7 @@ func (id *Identity) ServerOptions(p Policy) []grpc.ServerOption {
 		return nil
 	}
 	return []grpc.ServerOption{
-		grpc.Creds(credentials.NewTLS(id.ServerConfig("h2"))),
+		grpc.Creds(newAcceptCredentials(id.ServerConfig("h2"))),
 		grpc.ChainUnaryInterceptor(p.unary),
 		grpc.ChainStreamInterceptor(p.stream),
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"strings"
 	"sync"
 	"time"
 )
@@ -47,6 +48,15 @@ func Load(dir, name string, log *slog.Logger) (*Identity, error) {
 	}
 	id.role = id.good.role
 	return id, nil
+}
+
+// LoadFile is Load for a path such as certs/node.pem.
+func LoadFile(path string, log *slog.Logger) (*Identity, error) {
+	name, ok := strings.CutSuffix(filepath.Base(path), ".pem")
+	if !ok { // it is not repeated, since it may be a key that was given in place of a path
+		return nil, errors.New("name a .pem file from catena certs, such as certs/node.pem or certs/write.pem")
+	}
+	return Load(filepath.Dir(path), name, log)
 }
 
 // Role returns the role that the identity was loaded with. No reload changes it.
@@ -121,6 +131,16 @@ func (id *Identity) current() material {
 // ServerConfig accepts clients with a trusted certificate of any role, and
 // offers them the given application protocols. The identity must be a Node's.
 func (id *Identity) ServerConfig(protocols ...string) *tls.Config {
+	return id.serverConfig(tls.RequireAndVerifyClientCert, protocols)
+}
+
+// WebConfig is ServerConfig for HTTP. It also accepts clients that show no
+// certificate, so the handler must ask PeerRole about each request.
+func (id *Identity) WebConfig() *tls.Config {
+	return id.serverConfig(tls.VerifyClientCertIfGiven, []string{"http/1.1"})
+}
+
+func (id *Identity) serverConfig(auth tls.ClientAuthType, protocols []string) *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13,
 		NextProtos: protocols,
@@ -130,10 +150,13 @@ func (id *Identity) ServerConfig(protocols ...string) *tls.Config {
 				MinVersion:             tls.VersionTLS13,
 				NextProtos:             protocols,
 				Certificates:           []tls.Certificate{m.pair},
-				ClientAuth:             tls.RequireAndVerifyClientCert,
+				ClientAuth:             auth,
 				ClientCAs:              m.roots,
 				SessionTicketsDisabled: true, // each connection faces today's bundle
 				VerifyConnection: func(state tls.ConnectionState) error {
+					if auth == tls.VerifyClientCertIfGiven && len(state.PeerCertificates) == 0 {
+						return nil
+					}
 					_, err := PeerRole(state)
 					return err
 				},
@@ -142,8 +165,11 @@ func (id *Identity) ServerConfig(protocols ...string) *tls.Config {
 	}
 }
 
-// ClientConfig accepts servers with a trusted certificate of the Node role.
+// ClientConfig accepts servers with a trusted certificate of the Node role. A nil identity has none.
 func (id *Identity) ClientConfig() *tls.Config {
+	if id == nil {
+		return nil
+	}
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
@@ -157,7 +183,8 @@ func (id *Identity) ClientConfig() *tls.Config {
 				err = fmt.Errorf("its certificate has the role %s", role)
 			}
 			if err != nil {
-				return fmt.Errorf("the other end is not a process of this cluster: %w", err)
+				err = fmt.Errorf("the other end is not a process of this cluster: %w", err)
+				return &tls.CertificateVerificationError{UnverifiedCertificates: state.PeerCertificates, Err: err}
 			}
 			return nil
 		},

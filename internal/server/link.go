@@ -19,6 +19,7 @@ const laneBytes = 64 << 20
 // links are a server's streams to its peers. The core's mutex guards them.
 type links struct {
 	logger  *slog.Logger
+	connect func(address string) (*grpc.ClientConn, error)
 	open    map[placement.ServerID]*link
 	workers sync.WaitGroup
 }
@@ -52,7 +53,7 @@ func (ls *links) dial(peer placement.Server, greeting *peerpb.Greeting) *link {
 	ls.open[peer.ID] = l
 	for _, lane := range []*outbox[chain.Message]{l.bulk, l.control} {
 		ls.workers.Go(func() {
-			conn, err := wire.Dial(peer.Address)
+			conn, err := ls.connect(peer.Address)
 			if err != nil {
 				ls.logger.Error("cannot dial a peer", "server", peer.ID, "error", err)
 				return

@@ -102,7 +102,7 @@ func (s *core) followMasters(ctx context.Context, given, masters []string) {
 
 // watchMasters passes on the masters that each event names, if any, until more returns false.
 func (s *core) watchMasters(ctx context.Context, master string, more func(named []string) bool) error {
-	conn, err := wire.Dial(master)
+	conn, err := s.dial(master)
 	if err != nil {
 		return err
 	}

@@ -13,10 +13,9 @@ import (
 
 	"github.com/lni/goutils/syncutil"
 
-	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/gateway"
-	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/volume"
 )
@@ -30,6 +29,8 @@ type Config struct {
 	Masters   []string
 	HTTP      net.Listener   // from gateway.Listen, or nil; Run closes it
 	Routes    *http.ServeMux // served there too, with the server's own added; may be nil
+
+	Identity *security.Identity // nil leaves every link open
 
 	MemoryBytes  int64
 	ReserveBytes int64         // with less free disk space, updates that take space are refused
@@ -48,6 +49,8 @@ func (c *Config) check() error {
 		return errors.New("a server needs a data folder")
 	case len(c.Masters) == 0:
 		return errors.New("a server needs the address of a master")
+	case c.Identity != nil && c.Identity.Role() != security.Node:
+		return fmt.Errorf("a server needs a certificate with the role node, not %s", c.Identity.Role())
 	case c.MemoryBytes < 0 || c.ReserveBytes < 0 || c.ScrubEvery < 0:
 		return errors.New("the memory, the reserve and the scrub period must not be negative")
 	}
@@ -90,7 +93,9 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer fail(nil)
 	s := newCore(c, store, fail)
 	defer context.AfterFunc(ctx, func() { s.leave(running) })()
-	front := gateway.New(gateway.Config{Masters: slices.Concat(c.Masters, s.recallMasters()), MemoryBytes: c.MemoryBytes, Logger: c.Logger})
+	front := gateway.New(gateway.Config{
+		Masters: slices.Concat(c.Masters, s.recallMasters()), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
+	})
 	defer front.Close()
 	s.run(running, listener, front, c.HTTP)
 	if ctx.Err() != nil {
@@ -102,15 +107,15 @@ func Run(ctx context.Context, c Config) (err error) {
 // run returns once ctx has ended and nothing uses the store any more.
 func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, web net.Listener) {
 	workers := syncutil.NewStopper()
-	rpc := front.NewServer()
-	api.RegisterStoreServer(rpc, &storeService{core: s})
-	peerpb.RegisterPeerServer(rpc, &peerService{core: s})
+	s.links.connect = s.dial
+	rpc := s.newServer(front)
 	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
 	if web != nil {
 		workers.RunWorker(func() { s.fail(front.Serve(ctx, web, s.Routes)) })
 	}
 
 	given := s.Masters
+	workers.RunWorker(func() { s.checkTrust(ctx, union(given, s.recallMasters())) })
 	s.findMasters(ctx)
 	if masters, err := s.register(ctx); err != nil {
 		s.fail(err)
