@@ -38,9 +38,9 @@ func (s *snapshot) copyTo(sink BackupSink) error {
 	for {
 		piece, err := s.next()
 		switch {
-		case err == io.EOF && s.version != 0:
+		case errors.Is(err, io.EOF) && s.version != 0:
 			return sink.EndVolume(Version(s.version))
-		case err != nil && err != io.EOF:
+		case err != nil && !errors.Is(err, io.EOF):
 			return s.fail(err)
 		case piece.GetObject().GetHeader() == nil:
 			return s.fail(errMalformed)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"math/rand/v2"
+	"regexp"
 	"strconv"
 	"sync/atomic"
 	"testing"
@@ -16,14 +17,34 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/wire"
 )
 
 func TestAgainstACluster(t *testing.T) {
 	cluster := catenatest.New(t)
 	t.Run("each volume is of one moment", func(t *testing.T) { testConsistency(t, cluster.Client()) })
+	t.Run("a server gives only what it can vouch for", func(t *testing.T) { testServerRefusals(t, cluster.Servers()[0]) })
 	t.Run("a server fails, and a restore is interrupted", func(t *testing.T) { testFailover(t, cluster) })
+}
+
+func testServerRefusals(t *testing.T, address string) {
+	conn, err := wire.Dial(address)
+	must(t, err)
+	defer func() { must(t, conn.Close()) }()
+	for request, want := range map[*api.SnapshotRequest]string{
+		{Cluster: "another"}: "belongs to cluster",
+		{Volume: 1 << 31}:    "not serving",
+		{Version: 1 << 60}:   "has not reached version|not serving", // a busy machine may have cost it its place
+	} {
+		stream, err := api.NewStoreClient(conn).Snapshot(t.Context(), request)
+		must(t, err)
+		if _, err := stream.Recv(); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
+			t.Errorf("%v: got %v, want %q", request, err, want)
+		}
+	}
 }
 
 // twins are two counters in one volume. A writer raises the first and then the second, for ever.
@@ -144,6 +165,7 @@ func testFailover(t *testing.T, cluster *catenatest.Cluster) {
 		must(t, err)
 	}
 
+	must(t, cluster.WaitHealthy(ctx)) // a volume must outlive the server that stops
 	var (
 		out      bytes.Buffer
 		stopped  string

@@ -132,7 +132,9 @@ func TestRefusals(t *testing.T) {
 	for want, archive := range map[string][]byte{
 		"not a Catena backup":       []byte("\x1f\x8b\x08 and so on, and so on"),
 		"use a newer release":       bytes.Replace(good, []byte(" 1\n"), []byte(" 2\n"), 1),
-		"line ends were changed":    bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")),
+		"saved as text":             slices.Concat([]byte("\xef\xbb\xbf"), good),
+		"changed its bytes":         []byte("\xff\xfec\x00a\x00t\x00e\x00n\x00a\x00 \x00b\x00"),
+		"as a binary file":          bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")),
 		"something follows its end": slices.Concat(good, good),
 		`"a" is out of place`:       of(1, newItem("a", ""), newItem("a", "")),
 		`'E' is out of place`:       of(2),

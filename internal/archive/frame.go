@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -41,6 +42,9 @@ var (
 	errForeign   = errors.New("this is not a Catena backup")
 	errVersion   = errors.New("this release cannot read the archive's format")
 )
+
+// savedAsText matches the magic after a change of line ends, behind a byte-order mark, or in UTF-16.
+var savedAsText = regexp.MustCompile(`^(catena backup 1\r|\x{feff}catena|\x00?c\x00a\x00t\x00e\x00n\x00a)`)
 
 // frameWriter ends each frame with a checksum of the whole file so far, so that
 // frames cannot be dropped, swapped or taken from another archive.
@@ -85,8 +89,8 @@ func newFrameReader(in io.Reader) (*frameReader, error) {
 		return nil, fmt.Errorf("%w: it is empty", errTruncated)
 	case strings.HasPrefix(magic, string(first)):
 		return r, r.fill(make([]byte, len(magic)))
-	case bytes.HasSuffix(first, []byte("1\r")):
-		return nil, fmt.Errorf("%w: its line ends were changed; copy it again, as a binary file", errDamaged)
+	case savedAsText.Match(bytes.ToValidUTF8(first, nil)):
+		return nil, fmt.Errorf("%w: it was saved as text, which changed its bytes; copy it again, as a binary file", errDamaged)
 	case bytes.HasPrefix(first, []byte(magicPrefix)):
 		return nil, fmt.Errorf("%w: it starts with %q, not %q; use a newer release, or another copy", errVersion, first, magic)
 	}
