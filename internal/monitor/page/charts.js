@@ -29,11 +29,12 @@ function drawMap() {
     }
   }
   if (map.marked >= 0) {
-    const [x, y] = corner(map.marked);
+    // The ring goes round a small square, which it would otherwise hide.
+    const [x, y] = corner(map.marked), out = side < 12 * pixel ? 3 * pixel : -pixel;
     pen.strokeStyle = palette.getPropertyValue("--ink");
     pen.lineWidth = 2 * pixel;
     pen.beginPath();
-    pen.roundRect(x + pixel, y + pixel, side - 2 * pixel, side - 2 * pixel, Math.floor(side / 8));
+    pen.roundRect(x - out, y - out, side + 2 * out, side + 2 * out, 2 * pixel);
     pen.stroke();
   }
 }
@@ -60,6 +61,7 @@ function drawThroughput(rate) {
     if (i === 0 || sample.at - samples[i - 1].at > gapMilliseconds) runs.push([]);
     runs.at(-1).push([100 - 100 * (now - sample.at) / span, 100 - 95 * sample.rate / top]);
   });
+  fill("peak", number(top));
   byID("line").setAttribute("d", runs.map(run => `M${run.join("L")}`).join(""));
   byID("area").setAttribute("d", runs.map(run => `M${run[0][0]},100L${run.join("L")}V100Z`).join(""));
 }
