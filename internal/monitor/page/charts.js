@@ -53,15 +53,15 @@ function drawThroughput(rate) {
   const now = performance.now();
   samples.push({ at: now, rate });
   while (samples[0].at < now - historyMilliseconds) samples.shift();
-  const span = Math.max(now - samples[0].at, leastMilliseconds), top = Math.max(1, ...samples.map(s => s.rate));
+  const span = Math.max(now - samples[0].at, leastMilliseconds), top = Math.max(...samples.map(s => s.rate));
 
   // A line across a time with no reports would be invented.
   const runs = [];
   samples.forEach((sample, i) => {
     if (i === 0 || sample.at - samples[i - 1].at > gapMilliseconds) runs.push([]);
-    runs.at(-1).push([100 - 100 * (now - sample.at) / span, 100 - 95 * sample.rate / top]);
+    runs.at(-1).push([100 - 100 * (now - sample.at) / span, 100 - 95 * sample.rate / (top || 1)]);
   });
-  fill("peak", number(top));
+  fill("peak", top ? `peak ${number(top)}` : "");
   byID("line").setAttribute("d", runs.map(run => `M${run.join("L")}`).join(""));
   byID("area").setAttribute("d", runs.map(run => `M${run[0][0]},100L${run.join("L")}V100Z`).join(""));
 }

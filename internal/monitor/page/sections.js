@@ -49,7 +49,7 @@ function showRows(id, items, none, row) {
 
 function copyRow(copy) {
   const done = element("progress", "");
-  done.value = copy.left_ns ? copy.elapsed_ns / (copy.elapsed_ns + copy.left_ns) : 0;
+  if (copy.left_ns) done.value = copy.elapsed_ns / (copy.elapsed_ns + copy.left_ns);
   return [
     element("span", "", `Volume ${copy.volume} `, quiet(`${copy.source} → ${copy.target} · ${copy.reason}`)),
     done,
