@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -72,7 +71,7 @@ func (c *Client) order(ctx context.Context, send func(context.Context, api.Maste
 		if err != nil {
 			return err
 		}
-		switch err := orderOnce(ctx, master, send); status.Code(err) {
+		switch err := c.orderOnce(ctx, master, send); status.Code(err) {
 		case codes.OK:
 			return nil
 		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled:
@@ -83,8 +82,8 @@ func (c *Client) order(ctx context.Context, send func(context.Context, api.Maste
 	}
 }
 
-func orderOnce(ctx context.Context, master string, send func(context.Context, api.MasterClient) error) error {
-	conn, err := wire.Dial(master)
+func (c *Client) orderOnce(ctx context.Context, master string, send func(context.Context, api.MasterClient) error) error {
+	conn, err := c.dial(master)
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // MasterStatus describes a master, as the leader sees it.
@@ -94,7 +93,7 @@ func (c *Client) askMasters(ctx context.Context, call mastersCall) error {
 			}
 			return err
 		}
-		switch wait, err := call.on(ctx, master); status.Code(err) {
+		switch wait, err := call.on(ctx, c, master); status.Code(err) {
 		case codes.OK:
 			if waitingFor = wait; wait == "" {
 				return nil
@@ -106,8 +105,8 @@ func (c *Client) askMasters(ctx context.Context, call mastersCall) error {
 	}
 }
 
-func (call mastersCall) on(ctx context.Context, master string) (string, error) {
-	conn, err := wire.Dial(master)
+func (call mastersCall) on(ctx context.Context, c *Client, master string) (string, error) {
+	conn, err := c.dial(master)
 	if err != nil {
 		return "", err
 	}

@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -50,7 +49,7 @@ func (c *Client) sendRecover(ctx context.Context, request *api.RecoverRequest) (
 	if err != nil {
 		return nil, err
 	}
-	conn, err := wire.Dial(address)
+	conn, err := c.dial(address)
 	if err != nil {
 		return nil, err
 	}

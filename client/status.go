@@ -8,7 +8,6 @@ import (
 	"google.golang.org/grpc/peer"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -70,7 +69,7 @@ func (c *Client) findMaster(ctx context.Context) (string, *api.StatusReply, erro
 	for pause := minMasterPause; ; pause = min(2*pause, maxMasterPause) {
 		absent, all := 0, c.masters.all()
 		for _, address := range all {
-			reply, connected, err := askStatus(ctx, address)
+			reply, connected, err := c.askStatus(ctx, address)
 			if err == nil {
 				return address, reply, nil
 			}
@@ -89,8 +88,8 @@ func (c *Client) findMaster(ctx context.Context) (string, *api.StatusReply, erro
 	}
 }
 
-func askStatus(ctx context.Context, address string) (reply *api.StatusReply, connected bool, err error) {
-	conn, err := wire.Dial(address)
+func (c *Client) askStatus(ctx context.Context, address string) (reply *api.StatusReply, connected bool, err error) {
+	conn, err := c.dial(address)
 	if err != nil {
 		return nil, false, err
 	}

@@ -24,7 +24,7 @@ const (
 
 // runPulse keeps a stream to one master whenever that master leads.
 func (s *core) runPulse(ctx context.Context, master string) {
-	conn, err := wire.Dial(master)
+	conn, err := s.dial(master)
 	if err != nil {
 		s.Logger.Error("cannot dial a master", "master", master, "error", err)
 		return

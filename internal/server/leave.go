@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // leaveTimeout bounds the wait for a master that takes the call, and then hangs.
@@ -27,7 +26,7 @@ func (s *core) leave(ctx context.Context) {
 	masters := union(s.Masters, s.recallMasters())
 	outcomes := make(chan error, len(masters))
 	for _, master := range masters {
-		go func() { outcomes <- askToLeave(ctx, master, request) }()
+		go func() { outcomes <- s.askToLeave(ctx, master, request) }()
 	}
 	var failures error
 	for range masters {
@@ -41,8 +40,8 @@ func (s *core) leave(ctx context.Context) {
 	s.Logger.Info("stopping with no handover, since no master leads", "error", failures)
 }
 
-func askToLeave(ctx context.Context, master string, request *peerpb.LeaveRequest) error {
-	conn, err := wire.Dial(master)
+func (s *core) askToLeave(ctx context.Context, master string, request *peerpb.LeaveRequest) error {
+	conn, err := s.dial(master)
 	if err != nil {
 		return err
 	}

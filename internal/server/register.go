@@ -33,7 +33,7 @@ func (s *core) register(ctx context.Context) ([]string, error) {
 	for {
 		var failures error
 		for _, master := range s.Masters {
-			reply, err := askToRegister(ctx, master, request)
+			reply, err := s.askToRegister(ctx, master, request)
 			if err == nil {
 				return s.start(request.Boot, reply)
 			}
@@ -52,10 +52,10 @@ func (s *core) register(ctx context.Context) ([]string, error) {
 	}
 }
 
-func askToRegister(ctx context.Context, master string, request *peerpb.RegisterRequest) (*peerpb.RegisterReply, error) {
+func (s *core) askToRegister(ctx context.Context, master string, request *peerpb.RegisterRequest) (*peerpb.RegisterReply, error) {
 	ctx, cancel := context.WithTimeout(ctx, registerTimeout)
 	defer cancel()
-	conn, err := wire.Dial(master)
+	conn, err := s.dial(master)
 	if err != nil {
 		return nil, err
 	}
