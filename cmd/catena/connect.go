@@ -37,6 +37,7 @@ type remote struct {
 func remoteFlags(cmd *cobra.Command, timeout time.Duration) *remote {
 	r := &remote{cmd: cmd}
 	masterFlag(cmd)
+	clientCertFlag(cmd)
 	cmd.Flags().DurationVar(&r.timeout, "timeout", timeout, "how long each request may take, retries included")
 	return r
 }
@@ -52,7 +53,7 @@ func (r *remote) call(operation func(context.Context, *client.Client) error, opt
 	}
 	ctx, cancel := context.WithTimeout(r.cmd.Context(), r.timeout)
 	defer cancel()
-	c, err := client.Dial(ctx, masters, options...)
+	c, err := client.Dial(ctx, masters, append(options, clientCertificate(r.cmd))...)
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 type daemon struct {
 	dir, listen, advertise string
 	http                   string
+	protection
 	watching
 }
 
@@ -23,6 +24,7 @@ func daemonFlags(cmd *cobra.Command) *daemon {
 	cmd.Flags().StringVar(&d.listen, "listen", "", "the `host:port` to listen on (required)")
 	cmd.Flags().StringVar(&d.advertise, "advertise", "", "the `host:port` that others reach this process at (default: --listen)")
 	cmd.Flags().StringVar(&d.http, "http", "", "the `host:port` to serve HTTP on (default: none)")
+	d.protection.addFlags(cmd)
 	d.watching.addFlags(cmd)
 	return d
 }
@@ -58,7 +60,7 @@ func newMaster() *cobra.Command {
 The cluster flags, from --volumes to --recovery-rate, are stored when the cluster
 is made. Later they may be left out; one that disagrees is an error.`,
 		Example: `  catena master --dir m1 --listen 127.0.0.1:7400 --http 127.0.0.1:7480
-  catena master --dir m1 --listen 10.0.0.1:7400 --expect-servers 8 \
+  catena master --dir m1 --listen 10.0.0.1:7400 --cert certs/node.pem --expect-servers 8 \
       --peers 10.0.0.1:7400,10.0.0.2:7400,10.0.0.3:7400`,
 		Args: arguments(0, 0),
 	}
@@ -86,6 +88,9 @@ is made. Later they may be left out; one that disagrees is an error.`,
 		}
 		config.Dir, config.Listen, config.Advertise = d.dir, d.listen, d.advertise
 		config.Explicit, config.Logger = given(cluster), d.logger(cmd)
+		if config.Identity, err = d.identity(config.Logger); err != nil {
+			return err
+		}
 		return d.runMaster(cmd.Context(), config)
 	}
 	return cmd
@@ -99,7 +104,7 @@ func newServer() *cobra.Command {
 
 The folder, not the address, is the server's identity. An empty folder is a new server.`,
 		Example: `  catena server --dir s1 --listen 127.0.0.1:7401 --master 127.0.0.1:7400
-  catena server --dir /data --listen :7401 --advertise 10.0.0.7:7401 \
+  catena server --dir /data --listen :7401 --advertise 10.0.0.7:7401 --cert certs/node.pem \
       --master 10.0.0.1:7400,10.0.0.2:7400,10.0.0.3:7400 --memory 2GiB`,
 		Args: arguments(0, 0),
 	}
@@ -121,6 +126,11 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		if err != nil {
 			return err
 		}
+		log := d.logger(cmd)
+		identity, err := d.identity(log)
+		if err != nil {
+			return err
+		}
 		web, err := d.listenHTTP()
 		if err != nil {
 			return err
@@ -129,7 +139,7 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		return server.Run(cmd.Context(), server.Config{
 			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web, Routes: d.routes(),
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
-			Logger: d.logger(cmd),
+			Identity: identity, Logger: log,
 		})
 	}
 	return cmd

@@ -36,7 +36,7 @@ func (d *daemon) runMaster(ctx context.Context, config master.Config) error {
 	if err != nil {
 		return err
 	}
-	front := gateway.New(gateway.Config{Masters: append([]string{d.listen}, config.Peers...), Logger: config.Logger})
+	front := gateway.New(gateway.Config{Masters: append([]string{d.listen}, config.Peers...), Identity: config.Identity, Logger: config.Logger})
 	defer front.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return master.Run(ctx, config) })

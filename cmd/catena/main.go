@@ -43,14 +43,17 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetErr(stderr)
 	root.SetArgs(allowNegativeNumbers(root, args))
 	parsed := false // cobra's own errors all come before this hook
-	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		parsed = true
+		return applyEnvironment(cmd)
+	}
 
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitDone
 	}
-	fmt.Fprintln(stderr, "catena:", printable(err.Error()))
 	_, misused := errors.AsType[usageError](err)
+	fmt.Fprintln(stderr, "catena:", printable(blameEnvironment(cmd, err.Error(), misused)))
 	switch {
 	case misused || !parsed:
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
@@ -68,6 +71,9 @@ func newRoot() *cobra.Command {
 		Use:   "catena",
 		Short: "A sharded, strongly consistent object store",
 		Long: `Catena is a sharded, strongly consistent object store built on chain replication.
+
+Every flag can come from the environment: --log-level from CATENA_LOG_LEVEL. For set
+and certs the names start with CATENA_SET_ and CATENA_CERTS_. A flag wins.
 
 Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not met.`,
 		Example: `  catena up                    # a cluster on this machine; then, in another terminal:

@@ -28,10 +28,11 @@ on --http-port upward, in the same order. Each has a data folder and a log file
 in --dir. A child that dies is restarted after a pause.
 
 The folder remembers its flags, so the same cluster reopens with --dir alone.
---servers may grow, and --http-port, --memory, --reserve and --scrub-every may
-change. Any other flag that disagrees is an error.`,
+--servers may grow, and --http-port, --cert, --memory, --reserve and --scrub-every
+may change. Any other flag that disagrees is an error.`,
 		Example: `  catena up
-  catena up --dir /tmp/demo --masters 3 --servers 5 --placement ring`,
+  catena up --dir /tmp/demo --masters 3 --servers 5 --placement ring
+  catena certs init --dir certs && catena up --cert certs/node.pem`,
 		Args: arguments(0, 0),
 	}
 	flags := newUpFlags(cmd)
@@ -115,10 +116,15 @@ func startCluster(ctx context.Context, cluster *local.Cluster, stderr io.Writer)
 }
 
 func announce(w io.Writer, cluster *local.Cluster) {
+	scheme, curl, certs := "http://", "curl", filepath.Dir(cluster.Certificate())
+	if cluster.Certificate() != "" {
+		scheme = "https://"
+		curl = fmt.Sprintf(`curl --cacert %s --cert "$CATENA_CERT"`, shellWord(filepath.Join(certs, "ca.crt")))
+	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\nNAME\tPID\tADDRESS\tHTTP\tLOG")
 	for _, p := range cluster.Processes() {
-		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", p.Name, p.PID(), p.Address(), "http://"+p.HTTP, showID(p.LogFile))
+		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", p.Name, p.PID(), p.Address(), scheme+p.HTTP, showID(p.LogFile))
 	}
 	_ = table.Flush() // the cluster is of use even if nobody reads this
 
@@ -126,11 +132,22 @@ func announce(w io.Writer, cluster *local.Cluster) {
 	if masters := strings.Join(cluster.MasterAddresses(), ","); masters != cmp.Or(os.Getenv(masterVariable), defaultMaster) {
 		fmt.Fprintf(w, "  export %s=%s\n", masterVariable, masters)
 	}
+	if cluster.Certificate() != "" {
+		fmt.Fprintf(w, "  export CATENA_CERT=%s\n", shellWord(filepath.Join(certs, "admin.pem")))
+	}
 	for _, example := range []string{"put greeting hello", "get greeting", "status"} {
 		fmt.Fprintf(w, "  %s %s\n", programName(), example)
 	}
-	fmt.Fprintf(w, "  curl http://%s/v1/objects/greeting\n", cluster.Masters[0].HTTP)
+	fmt.Fprintf(w, "  %s %s%s/v1/objects/greeting\n", curl, scheme, cluster.Masters[0].HTTP)
 	fmt.Fprint(w, "\nPress Ctrl-C to stop it.\n")
+}
+
+// shellWord quotes a path for a command that the user will paste.
+func shellWord(path string) string {
+	if plainToAShell(path) {
+		return path
+	}
+	return "'" + strings.ReplaceAll(printable(path), "'", `'\''`) + "'"
 }
 
 // programName is the command as the user typed it, since it may not be on their PATH.

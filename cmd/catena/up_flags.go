@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -35,6 +36,7 @@ func newUpFlags(cmd *cobra.Command) *upFlags {
 	f.remembered.IntVar(&f.config.Masters, "masters", 1, "how many masters to run: 1, 3 or 5")
 	f.remembered.IntVar(&f.config.Port, "port", 7400, "the port of the first master")
 	f.remembered.IntVar(&f.config.HTTPPort, "http-port", 0, "the HTTP port of the first master (default: --port + 80)")
+	f.remembered.StringVar(&f.config.Certificate, "cert", "", nodeCertUsage)
 	f.remembered.AddFlagSet(f.forMasters)
 	f.remembered.AddFlagSet(f.forServers)
 
@@ -64,6 +66,14 @@ func (f *upFlags) resolve() (local.Config, error) {
 	if err := f.validate(); err != nil {
 		return local.Config{}, usageError{err}
 	}
+	if f.config.Certificate != "" {
+		if _, err := loadNode(f.config.Certificate, nil); err != nil {
+			return local.Config{}, err
+		}
+		if f.config.Certificate, err = filepath.Abs(f.config.Certificate); err != nil { // the next up may run elsewhere
+			return local.Config{}, err
+		}
+	}
 	config := f.config
 	config.MasterFlags, config.ServerFlags = forward(f.forMasters), forward(f.forServers)
 	config.Binary, err = os.Executable()
@@ -76,7 +86,7 @@ func (f *upFlags) recall(name, stored string) error {
 		return fmt.Errorf("the cluster in %s was made with --%s, which this catena does not have: use a newer one", f.config.Dir, name)
 	}
 	asked, askedServers := flag.Value.String(), f.config.Servers
-	if flag.Changed && (name == "http-port" || f.forServers.Lookup(name) != nil) {
+	if flag.Changed && (name == "http-port" || name == "cert" || f.forServers.Lookup(name) != nil) {
 		return nil
 	}
 	if err := flag.Value.Set(stored); err != nil {
