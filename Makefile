@@ -16,10 +16,17 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build run test race soak test-planted test-faults bench bench-etcd bench-scale vet lint generate clean help
+.PHONY: build static image test-compose run test race soak test-planted test-faults bench bench-etcd bench-scale vet lint generate clean help
 
 build: ## Build bin/catena
 	go build -o bin/catena ./cmd/catena
+
+static: ## Build bin/static/catena, for Linux, with no C library
+	mkdir -p bin/static/data
+	CGO_ENABLED=0 GOOS=linux go build -o bin/static/catena ./cmd/catena
+
+image: static ## Build the container image "catena"
+	docker build -t catena -f deploy/Dockerfile bin/static
 
 run: build ## Start a local cluster; pass flags as ARGS="--servers 5"
 	bin/catena up $(ARGS)
@@ -38,6 +45,9 @@ test-planted: ## Plant protocol bugs one at a time, and expect the simulator to 
 
 test-faults: ## Test power loss, full and hung disks, flipped bits and clock jumps (Linux, as root)
 	go test -tags faults -count 1 -timeout 30m ./internal/faults
+
+test-compose: static ## Cut off and move the containers of deploy/compose.yml (Linux, Docker)
+	timeout -k 2m 15m deploy/test-compose.sh bin/static
 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)
