@@ -67,7 +67,8 @@ func (c *cluster) testNewAuthority(t *testing.T) {
 
 	install("ca.crt", read(c.foreign, "ca.crt"))
 	await(t, func() error {
-		if err := c.put(t, client.WithTLS(standard(t, c.foreign, old))); !strings.Contains(fmt.Sprint(err), "does not trust the CA") {
+		// No put: if a server reloads before the master, it would be retried until its deadline.
+		if _, err := c.dial(t, client.WithTLS(standard(t, c.foreign, old))); !strings.Contains(fmt.Sprint(err), "does not trust the CA") {
 			return fmt.Errorf("the old CA is still trusted: %w", err)
 		}
 		return nil
