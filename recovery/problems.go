@@ -78,7 +78,10 @@ func (p *Planner) whyDegraded(c placement.Chain, passing bool) string {
 }
 
 func (p *Planner) serverProblems() []string {
-	var problems tally
+	var (
+		problems tally
+		advice   []string
+	)
 	holders := make(map[string]placement.ServerID)
 	for _, record := range p.m.Servers {
 		switch s, name := p.peer(record.ID), p.name(record.ID); {
@@ -96,7 +99,8 @@ func (p *Planner) serverProblems() []string {
 		case holders[record.Address] != 0:
 			problems.add("%s has the same address as %v: give each its own --advertise", name, holders[record.Address])
 		case s.full:
-			problems.add("%s is short of disk space, and gets no more replicas: free some, or add a server", name)
+			problems.add("%s is short of disk space", name)
+			advice = []string{"a server that is short of space gets no more replicas: free some, or add a server"}
 		case len(s.cuts) > 0:
 			problems.add("%s cannot reach %d of its neighbours", name, len(s.cuts))
 		}
@@ -104,7 +108,7 @@ func (p *Planner) serverProblems() []string {
 			holders[record.Address] = record.ID
 		}
 	}
-	return problems.list("with server trouble")
+	return append(problems.list("with server trouble"), advice...)
 }
 
 func (p *Planner) moveProblems(s Status) []string {
