@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"google.golang.org/grpc/codes"
@@ -77,7 +76,7 @@ func (c *Client) order(ctx context.Context, send func(context.Context, api.Maste
 		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled:
 			sleep(ctx, maxMasterPause)
 		default:
-			return errors.New(describe(err))
+			return rejection(err)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -100,7 +99,7 @@ func (c *Client) askMasters(ctx context.Context, call mastersCall) error {
 			}
 		case codes.Unavailable, codes.DeadlineExceeded, codes.Canceled:
 		default:
-			return errors.New(describe(err))
+			return rejection(err)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"google.golang.org/grpc/codes"
@@ -58,8 +57,8 @@ func (c *Client) sendRecover(ctx context.Context, request *api.RecoverRequest) (
 	switch status.Code(err) {
 	case codes.OK:
 		return reply, nil
-	case codes.InvalidArgument, codes.FailedPrecondition, codes.NotFound, codes.OutOfRange:
-		return nil, errors.New(describe(err))
+	case codes.InvalidArgument, codes.FailedPrecondition, codes.NotFound, codes.OutOfRange, codes.PermissionDenied, codes.Unauthenticated:
+		return nil, rejection(err)
 	}
 	err = fmt.Errorf("%w: master %s: %s", ErrUnavailable, address, describe(err))
 	if interruption := c.interrupted(ctx); interruption != nil {

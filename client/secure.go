@@ -2,6 +2,7 @@ package client
 
 import (
 	"crypto/tls"
+	"errors"
 	"fmt"
 
 	"google.golang.org/grpc"
@@ -44,6 +45,14 @@ func (o *options) loadCertificate() error {
 // dial returns a connection to a master or a server.
 func (c *Client) dial(address string) (*grpc.ClientConn, error) {
 	return wire.Dial(address, security.Transport(c.tls))
+}
+
+// rejection returns the error for a call that a master or a server has refused.
+func rejection(err error) error {
+	if code := status.Code(err); code == codes.PermissionDenied || code == codes.Unauthenticated {
+		return fmt.Errorf("%w: %s", ErrDenied, describe(err))
+	}
+	return errors.New(describe(err))
 }
 
 func (r *request) needsWriter() bool { return r.isUpdate() && r.op != api.Op_OP_CHECK }

@@ -83,7 +83,7 @@ func TestCommandsOverTLS(t *testing.T) {
 	want(t, exitDone, "^value$", "get", "id")
 	archive := filepath.Join(t.TempDir(), "backup")
 	want(t, exitDone, "1 object", "backup", archive)
-	want(t, exitFailed, "role admin", "set", "--maintenance=on")
+	want(t, exitFailed, "permission denied.*role admin", "set", "--maintenance=on")
 	t.Setenv("CATENA_SET_MAINTENANCE", "on")
 	want(t, exitDone, "maintenance +on", "set", "--cert", as("admin"))
 
