@@ -31,7 +31,7 @@ func TestThreeServersToSevenAndBack(t *testing.T) {
 			for _, n := range []int{4, 5, 6, 7, 6, 5, 4, 3, 7, 3} {
 				before, servers := chainsOn(chains), firstServers(n)
 				old := distinct(slices.Concat(chains...))
-				chains = EvenRoles(strategy.Homes(before, servers, nil))
+				chains = EvenRoles(strategy.Homes(before, servers, nil), len(servers))
 				if why := uneven(chains, servers); why != "" {
 					t.Errorf("%s, %d volumes on %d servers: %s", name, volumes, n, why)
 				}
@@ -53,7 +53,7 @@ func TestHomesRespectZonesAndStayPut(t *testing.T) {
 		s.Replicas = rapid.IntRange(1, 4).Draw(t, "replicas")
 		zones := Zones(rapid.SliceOfN(rapid.SampledFrom([]string{"", "a", "b", "c", "d"}), s.Replicas, 12).Draw(t, "zones"))
 		servers := firstServers(len(zones))
-		homes := EvenRoles(NewStrategy(s).Homes(chainsOn(members), servers, zones))
+		homes := EvenRoles(NewStrategy(s).Homes(chainsOn(members), servers, zones), len(servers))
 
 		places := len(slices.DeleteFunc(slices.Clone(servers), func(id ServerID) bool { return zones.Mates(id, servers[:id]) > 0 }))
 		for v, home := range homes {
@@ -62,7 +62,7 @@ func TestHomesRespectZonesAndStayPut(t *testing.T) {
 				t.Fatalf("volume %d belongs on %v", v, home)
 			}
 		}
-		if again := EvenRoles(NewStrategy(s).Homes(chainsOn(homes), servers, zones)); !reflect.DeepEqual(again, homes) {
+		if again := EvenRoles(NewStrategy(s).Homes(chainsOn(homes), servers, zones), len(servers)); !reflect.DeepEqual(again, homes) {
 			t.Fatalf("%v moves on to %v", homes, again)
 		}
 	})
@@ -72,7 +72,7 @@ func TestEqualZonesAreEvenlyLoaded(t *testing.T) {
 	for _, name := range []StrategyName{RndPar, Copyset} {
 		for _, zones := range []Zones{{"a", "a", "b", "b", "c", "c"}, {"a", "b", "c", "d", "a", "b", "c", "d"}, {"a", "a", "b", "b"}} {
 			strategy, servers := NewStrategy(settingsFor(name, 256, 3)), firstServers(len(zones))
-			if why := uneven(EvenRoles(strategy.Homes(chainsOn(strategy.Place(servers)), servers, zones)), servers); why != "" {
+			if why := uneven(EvenRoles(strategy.Homes(chainsOn(strategy.Place(servers)), servers, zones), len(servers)), servers); why != "" {
 				t.Errorf("%s in %v: %s", name, zones, why)
 			}
 		}
@@ -89,7 +89,7 @@ func TestEvenRolesUndoesARestartAndNoMore(t *testing.T) {
 				chains[v], moved = append(slices.Delete(chain, i, i+1), 1), moved+1
 			}
 		}
-		even, reordered := EvenRoles(chains), 0
+		even, reordered := EvenRoles(chains, len(servers)), 0
 		for v := range even {
 			if !slices.Equal(even[v], chains[v]) {
 				reordered++
@@ -107,8 +107,14 @@ func BenchmarkHomesAfterAJoin(b *testing.B) {
 			strategy := NewStrategy(settingsFor(name, 100_000, 3))
 			chains := chainsOn(strategy.Place(firstServers(1000)))
 			for b.Loop() {
-				b.ReportMetric(float64(copiesToReach(EvenRoles(strategy.Homes(chains, firstServers(1001), nil)), chains)), "copies")
+				b.ReportMetric(float64(copiesToReach(EvenRoles(strategy.Homes(chains, firstServers(1001), nil), 1001), chains)), "copies")
 			}
 		})
+	}
+}
+
+func TestServersWithNoReplicaCountInTheMean(t *testing.T) {
+	if got := EvenRoles([][]ServerID{{1, 2}, {1, 2}}, 4); got[0][0] == got[1][0] {
+		t.Errorf("one server of four heads both of %v", got)
 	}
 }

@@ -4,12 +4,14 @@ import "slices"
 
 // EvenRoles returns the chains, which must be of one length, in orders that
 // spread heads and tails as evenly as their members allow. It reorders few of
-// them, and none if the roles are nearly even. It does not edit its argument.
-func EvenRoles(chains [][]ServerID) [][]ServerID {
+// them, and none if the roles are nearly even. Servers that are in no chain count too.
+// It does not edit its argument.
+func EvenRoles(chains [][]ServerID, servers int) [][]ServerID {
 	if len(chains) == 0 || len(chains[0]) < 2 {
 		return chains
 	}
 	r := newRoster(chains)
+	r.mean = float64(len(chains)) / float64(servers)
 	tail := len(chains[0]) - 1
 	if r.even(0) && r.even(tail) {
 		return chains
@@ -24,8 +26,8 @@ func EvenRoles(chains [][]ServerID) [][]ServerID {
 		r.level(role{position: 0, counts: lead, step: 2})
 		return r.chains
 	}
-	r.level(role{position: 0, counts: r.count(0), step: 1, mean: r.mean()})
-	r.level(role{position: tail, first: 1, counts: r.count(tail), step: 1, mean: r.mean()})
+	r.level(role{position: 0, counts: r.count(0), step: 1})
+	r.level(role{position: tail, first: 1, counts: r.count(tail), step: 1})
 	return r.chains
 }
 
@@ -33,6 +35,7 @@ func EvenRoles(chains [][]ServerID) [][]ServerID {
 type roster struct {
 	chains  [][]ServerID
 	servers []ServerID
+	mean    float64 // of heads, and of tails
 	in      [][]int // by ServerID, the chains that it is in
 	cursor  []int   // by ServerID, where in those the last search ended
 }
@@ -43,7 +46,6 @@ type role struct {
 	first    int   // the members before this one keep their places
 	counts   []int // by ServerID
 	step     int   // what one trade adds to a count
-	mean     float64
 }
 
 func newRoster(chains [][]ServerID) *roster {
@@ -62,8 +64,6 @@ func newRoster(chains [][]ServerID) *roster {
 	return r
 }
 
-func (r *roster) mean() float64 { return float64(len(r.chains)) / float64(len(r.servers)) }
-
 func (r *roster) count(position int) []int {
 	counts := make([]int, len(r.in))
 	for _, chain := range r.chains {
@@ -74,7 +74,7 @@ func (r *roster) count(position int) []int {
 
 func (r *roster) even(position int) bool {
 	counts := r.count(position)
-	return !slices.ContainsFunc(r.servers, func(id ServerID) bool { return excess(counts[id], r.mean()) > 0 })
+	return !slices.ContainsFunc(r.servers, func(id ServerID) bool { return excess(counts[id], r.mean) > 0 })
 }
 
 // level passes a role on from the server that has it most often, until none can pass it on.
@@ -124,7 +124,7 @@ func (r *roster) search(from ServerID, role role) (to ServerID, via []int) {
 					to = id
 				}
 			}
-			if float64(role.counts[to]) < role.mean && role.counts[from]-role.counts[to] > role.step {
+			if float64(role.counts[to]) < r.mean && role.counts[from]-role.counts[to] > role.step {
 				return to, via
 			}
 		}

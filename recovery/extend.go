@@ -51,7 +51,7 @@ func (p *Planner) place() []placement.Chain {
 	}
 	homes := p.scheduler.Place(p.m, servers)
 	if p.m.Settings.Balance {
-		homes = placement.EvenRoles(homes)
+		homes = placement.EvenRoles(homes, len(servers))
 	}
 	var chains []placement.Chain
 	for v, members := range homes {

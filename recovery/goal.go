@@ -61,7 +61,7 @@ func (p *Planner) setGoal() {
 		}
 	}
 	g := &p.goal
-	g.homes = placement.EvenRoles(p.scheduler.strategy.Homes(chains, g.holders, p.zones))
+	g.homes = placement.EvenRoles(p.scheduler.strategy.Homes(chains, g.holders, p.zones), len(g.holders))
 	g.current, g.strayed = true, false
 }
 

@@ -3,9 +3,11 @@ package chaos
 import (
 	"fmt"
 	"io"
+	"path/filepath"
 	"time"
 
 	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -30,6 +32,7 @@ type Config struct {
 	Seed      uint64
 	Servers   int
 	Callers   int
+	TLS       bool
 	Progress  io.Writer // takes a line for each fault and each phase
 }
 
@@ -49,8 +52,8 @@ func (c Config) Validate() error {
 }
 
 // cluster repairs so soon, and copies so slowly, that faults strike during copies.
-func (c Config) cluster(dir string) local.Config {
-	return local.Config{
+func (c Config) cluster(dir string) (config local.Config, err error) {
+	config = local.Config{
 		Binary: c.Binary, Dir: dir, Masters: masters, Servers: c.Servers,
 		MasterFlags: []string{
 			fmt.Sprint("--volumes=", volumes), fmt.Sprint("--replicas=", replicas), fmt.Sprint("--expect-servers=", c.Servers),
@@ -59,4 +62,9 @@ func (c Config) cluster(dir string) local.Config {
 		},
 		ServerFlags: []string{"--memory=64MiB", "--reserve=128MiB"},
 	}
+	if c.TLS {
+		certs := filepath.Join(dir, "certs")
+		config.Certificate, err = filepath.Join(certs, "node.pem"), security.Init(certs, nil, security.DefaultLifetime)
+	}
+	return config, err
 }

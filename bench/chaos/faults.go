@@ -30,6 +30,9 @@ var processFaults = []kind{
 	{"pause server", anyServer, pause},
 	{"pause leader", theLeader, pause},
 	{"wipe server", anyServer, wipe},
+	{"restart server", anyServer, restart},
+	{"replace master", anyMaster, replaceMaster},
+	{"take backup", everything, backUp},
 }
 
 var linkFaults = []kind{

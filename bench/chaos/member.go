@@ -28,6 +28,16 @@ func (m *member) hold(kills, pauses int) {
 	}
 }
 
+// stop is a hold on a process that is asked to end, and must do so cleanly.
+func (m *member) stop() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.kills++
+	if err := m.Stop(); err != nil {
+		m.journal.fail(err)
+	}
+}
+
 func (m *member) obey() error {
 	if err := m.Err(); err != nil { // a restart would hide it
 		return err

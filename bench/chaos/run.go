@@ -28,7 +28,11 @@ func Run(ctx context.Context, config Config) (Report, error) {
 	j := newJournal(ctx, io.MultiWriter(log, config.Progress))
 	defer j.abort()
 	j.note("seed %d: %d masters and %d servers in %q", config.Seed, masters, config.Servers, dir)
-	s, err := newStage(config.cluster(dir), j)
+	cluster, err := config.cluster(dir)
+	if err != nil {
+		return Report{}, errors.Join(err, os.RemoveAll(dir))
+	}
+	s, err := newStage(cluster, j)
 	if err != nil {
 		return Report{}, errors.Join(err, os.RemoveAll(dir))
 	}

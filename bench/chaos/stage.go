@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/security"
 )
 
 const watchEvery = 100 * time.Millisecond
@@ -19,6 +22,10 @@ type stage struct {
 	masters, servers []*member
 	network          *network
 	journal          *journal
+	identity         *security.Identity // nil without TLS
+	operator         *client.Client     // set before the first fault
+
+	replacing sync.Mutex // one master at a time
 
 	wiping sync.Mutex // one wipe at a time; it guards wiped
 	wiped  []uint32   // the IDs that the wiped folders had
@@ -35,6 +42,11 @@ func newStage(config local.Config, j *journal) (*stage, error) {
 		return nil, err
 	}
 	s := &stage{cluster: cluster, journal: j}
+	if config.Certificate != "" {
+		if s.identity, err = security.Load(filepath.Dir(config.Certificate), string(security.Admin), nil); err != nil {
+			return nil, err
+		}
+	}
 	for _, p := range cluster.Masters {
 		s.masters = append(s.masters, &member{Process: p, journal: j})
 	}

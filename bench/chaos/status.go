@@ -35,7 +35,7 @@ func (s *stage) status(ctx context.Context) *api.StatusReply {
 	defer cancel()
 	replies := make(chan *api.StatusReply, len(s.masters))
 	for _, m := range s.masters {
-		go func() { replies <- ask(ctx, m.Listen) }()
+		go func() { replies <- s.ask(ctx, m.Listen) }()
 	}
 	var leaders []string
 	for range s.masters {
@@ -49,8 +49,8 @@ func (s *stage) status(ctx context.Context) *api.StatusReply {
 	return nil
 }
 
-func ask(ctx context.Context, master string) *api.StatusReply {
-	conn, err := wire.Dial(master)
+func (s *stage) ask(ctx context.Context, master string) *api.StatusReply {
+	conn, err := wire.Dial(master, s.identity.DialOptions()...)
 	if err != nil {
 		return nil
 	}

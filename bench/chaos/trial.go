@@ -16,6 +16,7 @@ const (
 	clients = 4
 
 	// Ballast gives a copy something to carry from the start.
+	ballastPrefix  = "ballast/"
 	ballastObjects = 128
 	ballastBytes   = 16 << 10
 
@@ -76,16 +77,17 @@ func (t *trial) prepare(ctx context.Context) error {
 		return err
 	}
 	for range clients {
-		c, err := client.Dial(ctx, t.stage.cluster.MasterAddresses())
+		c, err := client.Dial(ctx, t.stage.cluster.MasterAddresses(), client.WithCertificate(t.stage.cluster.Certificate()))
 		if err != nil {
 			return err
 		}
 		t.clients = append(t.clients, c)
 	}
+	t.stage.operator = t.clients[0]
 	auditor := t.caller(largeCallers + t.config.Callers)
 	t.checker = checker{read: auditor.read, limit: checkLimit}
 	for i := range ballastObjects {
-		put := history.Op{Kind: history.Put, ID: fmt.Sprint("ballast/", i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)}
+		put := history.Op{Kind: history.Put, ID: fmt.Sprint(ballastPrefix, i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)}
 		if put = auditor.perform(ctx, put, longPatience); put.Outcome != history.OK {
 			return errors.New("the new cluster takes no updates")
 		}

@@ -21,6 +21,7 @@ func newBenchChaos() *cobra.Command {
 		Short: "Check linearizability on a real cluster under faults",
 		Long: `Start 3 masters and some servers on this machine. While callers use every
 operation, kill, pause and wipe the processes and cut the links between them.
+Meanwhile restart servers, replace masters and take backups.
 Then let the cluster heal, compare its replicas, and read every object back.
 
 The exit status is 1 if the history is not linearizable or cannot be decided, a
@@ -43,6 +44,7 @@ Outside Linux, it needs lsof to tell who is at the end of a link.`,
 	flags.Uint64Var(&config.Seed, "seed", 0, "the seed of the faults, the calls and the placement (default: a random one)")
 	flags.IntVar(&config.Servers, "servers", 5, "how many servers to run")
 	flags.IntVar(&config.Callers, "callers", 24, "how many callers work at once")
+	flags.BoolVar(&config.TLS, "tls", false, "use TLS on every link")
 	flags.StringVar(&config.Dir, "dir", "", "the `folder` in which the run makes its own (default: the temporary one)")
 	asJSON := jsonFlag(cmd)
 

@@ -66,6 +66,8 @@ var planted = []struct{ name, file, right, wrong string }{
 		"if used {", "if used && false {"},
 	{"a replaced object keeps its parts", "chain/head.go",
 		"r.release(replaced)", "_ = replaced"},
+	{"members trade places before they are level", "recovery/balance.go",
+		"changed = append(changed, p.intend(unsettle(c)))", "c.Members = p.goal.homes[c.Volume]\nchanged = append(changed, p.intend(unsettle(c)))"},
 	{"an old copy of a folder is believed", "recovery/register.go",
 		"r.Mark < old.Mark", "false"},
 }
