@@ -84,9 +84,6 @@ func (a *audit) checkTables(ctx context.Context) (hasLarge bool, err error) {
 			if kind == codec.KindValue {
 				break
 			}
-			if isStrayUpdate(c.Key(), want) {
-				continue
-			}
 			record := c.Record()
 			read += len(c.Key()) + len(record)
 			if kind != codec.KindHeader {

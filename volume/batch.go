@@ -34,7 +34,7 @@ var spareLists sync.Pool
 type touch struct {
 	space     codec.Space
 	digest    chain.Digest
-	diskBytes int64
+	footprint footprint
 }
 
 // orphan is a large value that no other value's record replaces.
@@ -83,7 +83,7 @@ func (s *Store) Seal() *Batch {
 	}
 	for i, t := range b.touched {
 		r := s.replicas[t.space.Volume]
-		b.touched[i] = touch{r.space, r.digest, r.diskBytes}
+		b.touched[i] = touch{r.space, r.digest, r.footprint}
 	}
 	s.open = &Batch{store: s, number: b.number + 1}
 	if spare, ok := spareLists.Get().(*lists); ok {

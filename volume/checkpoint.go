@@ -17,7 +17,6 @@ import (
 
 const (
 	maxCheckpointTicks = 30 // the longest that a light load keeps a batch out of Badger
-	longestRest        = 50 * time.Millisecond
 	maxSweptKeys       = 20_000
 )
 
@@ -31,18 +30,25 @@ type saver struct {
 	sweepFrom []byte   // in the first dead space
 	broken    bool     // a checkpoint failed, and the shadows are ahead of Badger
 
-	liveBytes atomic.Int64 // what the saved objects need
+	snapshots atomic.Int32 // that are open, and may read any file of values
 	asked     atomic.Bool  // a snapshot waits for the next checkpoint
 
 	// While mu is held, Badger discards nothing that last names.
 	mu   sync.RWMutex
 	last *codec.Checkpoint // never edited
+	live footprint         // of its objects
 }
 
 func (v *saver) latest() *codec.Checkpoint {
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	return v.last
+}
+
+func (v *saver) footprint() footprint {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.live
 }
 
 func (s *Store) runCheckpoints() {
@@ -81,8 +87,8 @@ func (s *Store) runCheckpoints() {
 
 func (s *Store) sweepDue() bool { return len(s.saver.latest().Dead) > 0 }
 
-// checkpoint moves every synced batch to Badger.
-func (s *Store) checkpoint() error {
+// checkpoint writes every synced batch to Badger, and makes the given moves.
+func (s *Store) checkpoint(moves ...move) error {
 	v := &s.saver
 	v.running.Lock()
 	defer v.running.Unlock()
@@ -97,7 +103,7 @@ func (s *Store) checkpoint() error {
 	s.fold()
 	folded := v.folded
 	v.folded, next.Batch = folding{}, max(next.Batch, folded.batch)
-	if err := s.writeRecords(&next, folded.changed); err != nil {
+	if err := s.writeRecords(&next, folded.changed, moves); err != nil {
 		return err
 	}
 	s.opts.hook("saved")
@@ -122,7 +128,7 @@ func (s *Store) checkpoint() error {
 }
 
 // writeRecords brings Badger up to the shadows, and describes the outcome in next.
-func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeID) error {
+func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeID, moves []move) error {
 	v := &s.saver
 	if len(v.leftovers) > 0 {
 		w := s.newWriter()
@@ -134,8 +140,11 @@ func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeI
 		}
 		v.leftovers = nil
 	}
-	w := s.newWriter()
+	w := &recorder{Writer: s.newWriter(), store: s}
 	next.Timestamp = v.timestamp
+	for i := range moves {
+		s.relocate(&moves[i], w)
+	}
 	for _, id := range changed {
 		volume := v.shadows[id]
 		if old, ok := next.Volumes[id]; ok && old.Generation != volume.space.Generation {
@@ -150,23 +159,8 @@ func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeI
 		next.Generation = max(next.Generation, volume.space.Generation)
 		volume.unsaved = nil
 	}
-	s.sweep(next, w)
-	return w.Finish()
-}
-
-func (s *Store) newWriter() *kv.Writer {
-	s.saver.timestamp++
-	resumed := time.Now()
-	return s.db.NewWriter(s.saver.timestamp, func(bytes int64) error {
-		// While there is room, rest as long as we work: in one burst, a checkpoint holds up callers.
-		if s.backlog.size() < s.limits.backlog/4*3 && s.stall.waiting.elapsed() == 0 {
-			s.sleep(min(time.Since(resumed), longestRest))
-		}
-		resumed = time.Now()
-		s.stall.progress.start()
-		s.opts.hook("saving")
-		return s.awaitRoom(bytes)
-	})
+	s.sweep(next, w.Writer)
+	return w.finish()
 }
 
 // sweep removes some of the records of cleared volumes.
@@ -199,13 +193,13 @@ func (s *Store) sweep(next *codec.Checkpoint, w *kv.Writer) {
 }
 
 func (v *saver) publish(c *codec.Checkpoint, db *kv.DB) {
-	var live int64
+	var live footprint
 	for _, volume := range v.shadows {
-		live += volume.diskBytes
+		live.tables += volume.footprint.tables
+		live.values += volume.footprint.values
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.last = c
+	v.last, v.live = c, live
 	db.Discard(c.Timestamp)
-	v.liveBytes.Store(live)
 }

@@ -2,8 +2,10 @@ package volume
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -34,6 +36,9 @@ func TestCrashAtEveryStep(t *testing.T) {
 		opts := manual(filepath.Join(dir, "live"))
 		opts.MemoryBytes = 16 << 20
 		opts.hook = func(step string) {
+			if step == "placed" {
+				return
+			}
 			if step != "logged" {
 				world.Lock()
 			}
@@ -58,12 +63,23 @@ func TestCrashAtEveryStep(t *testing.T) {
 			for i := range 100 { // enough for a checkpoint to take two transactions
 				p.put(2, fmt.Sprint(round%3, i), noise(round, codec.MaxInlineBytes))
 			}
+			p.put(2, "replaced", noise(round, 5000))
+			p.put(2, fmt.Sprint("moved", round), noise(round, 5000))
+			for _, v := range slices.Sorted(maps.Keys(p.model)) {
+				if round == 2 { // or Sent would keep the collector from its file
+					p.write(chain.Write{Kind: chain.WriteCommit, Volume: v, Seq: p.State(v).Received()})
+				}
+			}
 			sealed = len(p.writes)
 			p.saver.running.Lock()
 			p.sync(t)
 			p.saver.running.Unlock()
 			if round != 1 {
 				must(t, p.checkpoint())
+			}
+			if round == 2 {
+				_, err := p.collect(deadShareFull)
+				must(t, err)
 			}
 		}
 		must(t, p.Close())
@@ -74,6 +90,9 @@ func TestCrashAtEveryStep(t *testing.T) {
 				s, err := Open(manual(c.dir))
 				must(t, err)
 				want.check(t, s)
+				_, err = s.collect(deadShareFull)
+				must(t, err)
+				want.check(t, s)
 				if s.Mark() != c.mark {
 					t.Fatalf("mark is %d, want %d", s.Mark(), c.mark)
 				}
@@ -81,7 +100,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 			}
 		}
 	})
-	if steps["logged"] == 0 || steps["named"] == 0 || steps["saving"] <= steps["saved"] {
+	if steps["logged"] == 0 || steps["named"] == 0 || steps["emptied"] == 0 || steps["saving"] <= steps["saved"] {
 		t.Fatalf("some steps were never reached: %v", steps)
 	}
 }
@@ -130,7 +149,7 @@ func TestEmptyBadgerLogsDoNotStopARestart(t *testing.T) {
 }
 
 func TestCrashWhileTheFolderIsMade(t *testing.T) {
-	order := []string{lockFile, formatFile, identityFile, logDir, checkpointFile, badgerDir}
+	order := []string{lockFile, formatFile, identityFile, logDir, checkpointFile, badgerDir, valuesDir}
 	for made := range order {
 		opts := manual(t.TempDir())
 		must(t, mustOpen(t, opts).Close())

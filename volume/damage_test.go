@@ -192,10 +192,10 @@ func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
 }
 
 func TestFlippedBitInALiveFile(t *testing.T) {
-	for pattern, id := range map[string]string{"*.vlog": "large", "*.sst": "small50"} {
-		t.Run(pattern, func(t *testing.T) {
+	for pattern, id := range map[string]string{"values/*": "large", "badger/*.sst": "small50"} {
+		t.Run(id, func(t *testing.T) {
 			p := twoVolumes(t)
-			flip(t, filepath.Join(p.opts.Dir, badgerDir, pattern), p.model[1].objects[id].Value)
+			flip(t, filepath.Join(p.opts.Dir, pattern), p.model[1].objects[id].Value)
 			_, _, err := p.Get(1, id)
 			wantDamaged(t, "get", err)
 			wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
@@ -245,7 +245,7 @@ func TestAnyFlippedBitIsHarmlessOrReported(t *testing.T) {
 	p := twoVolumes(t)
 	must(t, p.Close())
 	random, outcomes := rand.New(rand.NewPCG(1, 2)), make(map[string]int)
-	for _, pattern := range []string{"badger/*.sst", "badger/*.sst", "badger/000001.vlog", "badger/MANIFEST", identityFile, checkpointFile} {
+	for _, pattern := range []string{"badger/*.sst", "badger/*.sst", "values/*", "badger/MANIFEST", identityFile, checkpointFile} {
 		for try := range 8 {
 			dir := t.TempDir()
 			copyFolder(t, p.opts.Dir, dir)

@@ -6,7 +6,8 @@
 //  1. Write applies it in memory: to the volume's state, its index and the overlay (store.go, replica.go).
 //  2. Seal takes the writes so far, and Sync appends them to the log with one sync (batch.go).
 //  3. In the background, a checkpoint applies the synced batches to a second copy of
-//     the state and writes the outcome to Badger at a new timestamp (fold.go, shadow.go, checkpoint.go).
+//     the state and writes the outcome to Badger at a new timestamp (fold.go, shadow.go,
+//     checkpoint.go). Large values go to files, whose garbage collect.go removes.
 //  4. The checkpoint file, replaced in one step, names that timestamp. The log's
 //     space is then reused, and the overlay's objects become part of the cache.
 //
@@ -25,5 +26,6 @@
 //   - Never edit an Update or a value after Write. The cache counts a value by its
 //     length, so it should not be a slice of a much larger buffer.
 //
-// The log is this package's own; internal/wal says why. docs/formats.md describes the folder.
+// The log and the files of values are this package's own; internal/wal and
+// internal/values say why. docs/formats.md describes the folder.
 package volume

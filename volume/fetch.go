@@ -26,7 +26,7 @@ func (s *Store) Warm(v placement.VolumeID, id string, value bool) int {
 	space := s.spaceOf(v)
 	o, err := s.readHeader(kv.Latest, space, id)
 	if err == nil && value && !codec.Inline(o.Size) {
-		o.Value, err = s.db.Get(kv.Latest, space.Key(codec.KindValue, id))
+		o.Value, err = s.readValue(kv.Latest, space, id)
 	}
 	if err != nil || codec.CheckValue(o) != nil {
 		return 0
@@ -96,7 +96,7 @@ func (s *Store) complete(r *replica, o *chain.Object) (err error) {
 		return errStale
 	}
 	if len(o.Value) == 0 && !codec.Inline(o.Size) {
-		if o.Value, err = s.db.Get(kv.Latest, r.space.Key(codec.KindValue, o.ID)); err != nil {
+		if o.Value, err = s.readValue(kv.Latest, r.space, o.ID); err != nil {
 			return err
 		}
 	}

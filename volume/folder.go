@@ -26,6 +26,7 @@ const (
 	logDir         = "log"
 	checkpointFile = "checkpoint"
 	badgerDir      = "badger"
+	valuesDir      = "values"
 )
 
 const formatLine = "catena server folder, format %d\n"

@@ -1,8 +1,10 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
@@ -112,10 +114,30 @@ func (s *Store) readHeader(timestamp uint64, space codec.Space, id string) (chai
 func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
 	o, err := s.readHeader(timestamp, space, id)
 	if err == nil && !codec.Inline(o.Size) {
-		o.Value, err = s.db.Get(timestamp, space.Key(codec.KindValue, id))
+		o.Value, err = s.readValue(timestamp, space, id)
 	}
 	if err != nil {
 		return chain.Object{}, err
 	}
 	return o, codec.CheckValue(o)
+}
+
+// readValue reads a value that is not inline. If its file has just been collected, the record names another by now.
+func (s *Store) readValue(timestamp uint64, space codec.Space, id string) (value []byte, err error) {
+	key := space.Key(codec.KindValue, id)
+	for tried := (codec.Place{}); ; {
+		record, failed := s.db.Get(timestamp, key)
+		if failed != nil {
+			return nil, failed
+		}
+		place, failed := codec.DecodePlace(key, record)
+		if failed != nil || place == tried {
+			return nil, cmp.Or(failed, err, errStale)
+		}
+		s.opts.hook("placed")
+		if value, err = s.values.Read(place); !errors.Is(err, fs.ErrNotExist) {
+			return value, err
+		}
+		tried = place
+	}
 }

@@ -21,20 +21,20 @@ type loader struct {
 	sentLost   bool // Sent has stand-ins, which let the log replay
 }
 
-func (l *loader) load(db *kv.DB, timestamp uint64) error {
+func (l *loader) load(s *Store, timestamp uint64) error {
 	r, v, want := l.replica, l.shadow, l.summary
 	v.state = chain.State{Standing: want.Standing, Committed: want.Committed, Ledger: chain.Ledger{Horizon: want.Horizon, Clock: want.Clock}}
 	v.state.Sent = make([]*chain.Update, want.Sent)
 	if want.Objects.Count > 0 {
 		r.index.Reserve(int(want.Objects.Count))
 	}
-	err := db.Walk(kv.Range{Timestamp: timestamp, Prefix: r.space.Prefix()}, func(c *kv.Cursor) error {
+	err := s.db.Walk(kv.Range{Timestamp: timestamp, Prefix: r.space.Prefix()}, func(c *kv.Cursor) error {
 		for ; c.Valid(); c.Next() {
 			kind, _ := codec.SplitKey(c.Key())
 			if kind == codec.KindValue {
 				break
 			}
-			if !isStrayUpdate(c.Key(), want) && !l.add(kind, c.Key(), c.Record()) {
+			if !l.add(kind, c.Key(), c.Record()) {
 				l.unreadable = append(l.unreadable, bytes.Clone(c.Key()))
 			}
 		}
@@ -46,12 +46,19 @@ func (l *loader) load(db *kv.DB, timestamp uint64) error {
 		return err
 	}
 	for i, u := range v.state.Sent {
+		if u != nil && v.updates[u.Seq].place != (codec.Place{}) {
+			if u.Value, err = s.values.Read(v.updates[u.Seq].place); err != nil && !errors.Is(err, chain.ErrDamaged) {
+				return err
+			} else if err != nil || chain.Checksum(u.Value) != u.Checksum {
+				u = nil
+			}
+		}
 		if u == nil {
 			v.state.Sent[i], l.sentLost = &chain.Update{Seq: want.Committed + chain.Seq(i+1)}, true
 		}
 	}
-	l.damaged = len(l.unreadable) > 0 || r.digest != want.Objects || v.notes != want.Notes
-	v.touch = touch{r.space, r.digest, r.diskBytes}
+	l.damaged = l.sentLost || len(l.unreadable) > 0 || r.digest != want.Objects || v.notes != want.Notes
+	v.touch = touch{r.space, r.digest, r.footprint}
 	r.state = v.state
 	r.state.Sent, r.state.Ledger = slices.Clone(v.state.Sent), v.state.Ledger.Clone()
 	return nil
@@ -83,13 +90,13 @@ func (l *loader) add(kind codec.Kind, key, record []byte) bool {
 		l.shadow.noteSession(id, record)
 		return true
 	case codec.KindUpdate:
-		u, err := codec.DecodeUpdate(key, record)
-		if seq, _ := codec.UpdateSeq(key); err == nil && u.Seq != seq {
+		u, place, err := codec.DecodeUpdate(key, record)
+		if seq, _ := codec.UpdateSeq(key); err == nil && (u.Seq != seq || seq <= state.Committed || seq > state.Received()) {
 			return false
 		}
 		if err == nil {
 			state.Sent[u.Seq-state.Committed-1] = u
-			l.shadow.noteUpdate(u, record)
+			l.shadow.noteUpdate(u, place, record)
 		}
 		return err == nil
 	default:

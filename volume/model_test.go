@@ -116,6 +116,10 @@ func TestStoreFollowsTheModel(t *testing.T) {
 				}
 			},
 			"checkpoint": func(t *rapid.T) { must(t, p.checkpoint()) },
+			"collect": func(t *rapid.T) {
+				_, err := p.collect(deadShareFull)
+				must(t, err)
+			},
 			"reopen": func(t *rapid.T) {
 				mark := p.Mark()
 				must(t, p.Close())

@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
@@ -35,13 +34,13 @@ type Options struct {
 
 // limits are the sizes, in bytes, that follow from the options.
 type limits struct {
-	reserve  int64
-	cache    int64
-	backlog  int64 // synced and not yet in Badger; a checkpoint starts at half of it
-	log      int64 // of batches since the last checkpoint, which bounds a restart
-	segment  int64
-	memtable int64
-	valueLog int64
+	reserve   int64
+	cache     int64
+	backlog   int64 // synced and not yet in Badger; a checkpoint starts at half of it
+	log       int64 // of batches since the last checkpoint, which bounds a restart
+	segment   int64
+	memtable  int64
+	valueFile int64
 }
 
 func (o *Options) complete() (limits, error) {
@@ -73,12 +72,12 @@ func (o *Options) complete() (limits, error) {
 	}
 	buffers = min(buffers, o.ReserveBytes/2)
 	return limits{
-		reserve:  o.ReserveBytes,
-		cache:    o.MemoryBytes - buffers*3/4,
-		backlog:  max(buffers/3, 256<<10),
-		log:      buffers / 2,
-		segment:  max(buffers/48, 64<<10),
-		memtable: max(buffers/16, 1<<20),
-		valueLog: max(buffers/6, placement.MaxValueBytes+1<<20),
+		reserve:   o.ReserveBytes,
+		cache:     o.MemoryBytes - buffers*3/4,
+		backlog:   max(buffers/3, 256<<10),
+		log:       buffers / 2,
+		segment:   max(buffers/48, 64<<10),
+		memtable:  max(buffers/16, 1<<20),
+		valueFile: max(buffers/6, 1<<20),
 	}, nil
 }

@@ -8,44 +8,27 @@ import (
 	"github.com/catenastore/catena/volume/internal/kv"
 )
 
-// The share of a value-log file that must be dead before it is rewritten.
-const (
-	deadShareBusy = 0.5
-	deadShareIdle = 0.2
-	deadShareFull = 0.02
-)
-
 // idleTicks without a write make a server idle.
 const idleTicks = 3
 
-// runCollector keeps Full up to date, and collects the values that Badger's own compactions found dead.
-func (s *Store) runCollector() {
-	for s.sleep(s.opts.tick) {
-		s.warn("collect dead values", s.collect(deadShareBusy))
-	}
+// quiet tells an idle server from a busy one.
+type quiet struct {
+	mark  uint64
+	ticks int // since the mark moved
 }
 
-func (s *Store) collect(deadShare float64) error {
-	for {
-		usage, err := s.measure()
-		if err != nil || s.stopping() {
-			return err
-		}
-		if err := s.needRoom(usage.LargestValueLog); err != nil {
-			return err
-		}
-		if collected, err := s.db.Collect(deadShare); !collected {
-			return err
-		}
+func (q *quiet) tick(mark uint64) (idle bool) {
+	if q.ticks++; q.mark != mark {
+		q.mark, q.ticks = mark, 0
 	}
+	return q.ticks >= idleTicks
 }
 
 // reclaimer forces compactions. Badger starts one only when its tables grow, and
 // the deletes that free the most space hardly add to them.
 type reclaimer struct {
 	store *Store
-	mark  uint64
-	quiet int   // ticks since the mark moved
+	quiet quiet
 	floor int64 // the garbage that the last compaction could not remove
 	tight bool  // that compaction ran on a full disk
 }
@@ -61,16 +44,13 @@ func (s *Store) runReclaimer() {
 
 func (r *reclaimer) step() error {
 	s := r.store
-	if r.quiet++; r.mark != s.Mark() {
-		r.mark, r.quiet = s.Mark(), 0
-	}
-	idle, full := r.quiet >= idleTicks, s.Full()
+	idle, full := r.quiet.tick(s.Mark()), s.Full()
 	if idle || full {
 		if err := s.log.Trim(); err != nil {
 			return err
 		}
 	}
-	last, live := s.saver.latest(), s.saver.liveBytes.Load()
+	last, live := s.saver.latest(), s.saver.footprint().tables
 	usage, err := s.db.Usage()
 	if err != nil {
 		return err
@@ -80,11 +60,11 @@ func (r *reclaimer) step() error {
 		r.floor = min(r.floor, 0)
 	}
 	// A compaction rewrites the live data, so it must be worth it.
-	worth, deadShare := live+16*s.limits.memtable, deadShareBusy
+	worth := live + 16*s.limits.memtable
 	if full {
-		worth, deadShare = s.limits.memtable/4, deadShareFull
+		worth = s.limits.memtable / 4
 	} else if idle {
-		worth, deadShare = live/4+s.limits.memtable, deadShareIdle
+		worth = live/4 + s.limits.memtable
 	}
 	if garbage-r.floor < worth || len(last.Dead) > 0 {
 		return nil
@@ -92,13 +72,7 @@ func (r *reclaimer) step() error {
 	if err := s.needRoom(min(usage.Tables, live+usage.Tables/4)); err != nil {
 		return err
 	}
-	if err := s.removeStrays(); err != nil {
-		return err
-	}
 	if err := s.db.Compact(s.workers.ShouldStop(), s.needRoom); err != nil {
-		return err
-	}
-	if err := s.collect(deadShare); err != nil {
 		return err
 	}
 	// What a checkpoint did in the meantime may still be removable.

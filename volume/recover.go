@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/volume/internal/values"
 	"github.com/catenastore/catena/volume/internal/wal"
 )
 
@@ -36,6 +38,9 @@ func (s *Store) recover() error {
 		return err
 	}
 	if err := s.openBadger(); err != nil {
+		return err
+	}
+	if s.values, err = values.Open(s.folder.path(valuesDir), s.limits.valueFile); err != nil {
 		return err
 	}
 	lost, err := s.loadVolumes(last)
@@ -70,8 +75,7 @@ func (s *Store) openBadger() error {
 	db, err := kv.Open(kv.Options{
 		Dir:           s.folder.path(badgerDir),
 		MemtableBytes: s.limits.memtable,
-		ValueLogBytes: s.limits.valueLog,
-		InlineBytes:   codec.MaxHeaderRecordBytes,
+		RecordBytes:   codec.MaxRecordBytes,
 		Logger:        s.opts.Logger,
 	})
 	if err == nil {
@@ -99,7 +103,7 @@ func (s *Store) loadVolumes(last *codec.Checkpoint) (losses, error) {
 		l := &loader{summary: summary, replica: s.replica(id), shadow: &shadow{}}
 		l.replica.space.Generation = summary.Generation
 		loaders[id], s.saver.shadows[id] = l, l.shadow
-		group.Go(func() error { return l.load(s.db, last.Timestamp) })
+		group.Go(func() error { return l.load(s, last.Timestamp) })
 	}
 	if err := group.Wait(); err != nil {
 		return nil, err
@@ -129,8 +133,28 @@ func (s *Store) findLeftovers(last *codec.Checkpoint) error {
 	})
 	if errors.Is(err, chain.ErrDamaged) {
 		return beyondRepair(err)
+	} else if err != nil {
+		return err
 	}
-	return err
+	return s.undoMoves(last.Timestamp)
+}
+
+// undoMoves puts back the places that a checkpoint changed before it was cut
+// short. No batch in the log would write a moved value's record again.
+func (s *Store) undoMoves(timestamp uint64) error {
+	v, w := &s.saver, s.db.NewWriter(s.saver.timestamp+1, s.needRoom)
+	v.timestamp++
+	v.leftovers = slices.DeleteFunc(v.leftovers, func(key []byte) bool {
+		if kind, _ := codec.SplitKey(key); kind != codec.KindValue {
+			return false
+		}
+		record, err := s.db.Get(timestamp, key)
+		if err == nil {
+			w.Set(key, record)
+		}
+		return err == nil
+	})
+	return w.Finish()
 }
 
 func (s *Store) replay(logged wal.Recovery, lost losses) error {

@@ -19,7 +19,7 @@ type replica struct {
 type contents struct {
 	index     index.Index
 	digest    chain.Digest
-	diskBytes int64             // an estimate of what they need in Badger
+	footprint footprint
 	entries   map[string]*entry // those in the overlay or the cache
 	overlay   overlay
 	bookmarks bookmarks
@@ -68,23 +68,31 @@ func (c *contents) track(ch change) (old index.Entry, existed bool) {
 		sum := ch.Sum()
 		old, existed = c.index.Put(ch.ID, index.Entry{Sum: sum, Size: ch.Size})
 		c.digest.Add(sum)
-		c.diskBytes += diskBytes(ch.ID, index.Round(ch.Size))
+		c.footprint.add(ch.ID, ch.Size, +1)
 		c.bookmarks.shift(ch.ID, +1)
 	}
 	if existed {
 		c.digest.Remove(old.Sum)
-		c.diskBytes -= diskBytes(ch.ID, old.Size)
+		c.footprint.add(ch.ID, old.Size, -1)
 		c.bookmarks.shift(ch.ID, -1)
 	}
 	return old, existed
 }
 
-func diskBytes(id string, size int) int64 {
-	const recordOverhead = 48
+// footprint is what objects need on disk, in bytes.
+type footprint struct {
+	tables int64 // an estimate
+	values int64 // the sum of index.Round over those that are not inline
+}
+
+func (f *footprint) add(id string, size, sign int) {
+	const recordOverhead = 56
 	if codec.Inline(size) {
-		return int64(size + len(id) + recordOverhead)
+		f.tables += int64(sign * (size + len(id) + recordOverhead))
+		return
 	}
-	return int64(size + 3*(len(id)+recordOverhead))
+	f.tables += int64(sign * 2 * (len(id) + recordOverhead))
+	f.values += int64(sign * index.Round(size))
 }
 
 func (r *replica) newEntry(id string) *entry {

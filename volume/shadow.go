@@ -6,7 +6,6 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
 // shadow is a volume as of the last batch that a checkpoint has taken. The live
@@ -25,6 +24,7 @@ type shadow struct {
 
 type savedUpdate struct {
 	update *chain.Update
+	place  codec.Place
 	sum    uint64
 }
 
@@ -58,7 +58,7 @@ func (v *shadow) apply(w chain.Write) {
 }
 
 // save writes the volume's changes, and returns its entry for the checkpoint file.
-func (v *shadow) save(w *kv.Writer) codec.Summary {
+func (v *shadow) save(w *recorder) codec.Summary {
 	v.saveObjects(w)
 	v.saveSessions(w)
 	v.saveSent(w)
@@ -70,11 +70,12 @@ func (v *shadow) save(w *kv.Writer) codec.Summary {
 		Horizon:    v.state.Ledger.Horizon,
 		Clock:      v.state.Ledger.Clock,
 		Objects:    v.digest,
+		ValueBytes: v.footprint.values,
 		Notes:      v.notes,
 	}
 }
 
-func (v *shadow) saveObjects(w *kv.Writer) {
+func (v *shadow) saveObjects(w *recorder) {
 	objects := v.unsaved.objects
 	for _, id := range v.unsaved.orphans {
 		if c := objects[id]; c.erased || codec.Inline(c.Size) {
@@ -90,12 +91,12 @@ func (v *shadow) saveObjects(w *kv.Writer) {
 		}
 		w.Set(key, codec.EncodeHeader(key, c.Object))
 		if !codec.Inline(c.Size) {
-			w.Set(v.space.Key(codec.KindValue, id), c.Value)
+			w.setValue(v.space.Key(codec.KindValue, id), c.Value)
 		}
 	}
 }
 
-func (v *shadow) saveSessions(w *kv.Writer) {
+func (v *shadow) saveSessions(w *recorder) {
 	changed, live := v.unsaved.sessions, v.state.Ledger.Sessions
 	if v.unsaved.allSessions {
 		for id := range v.sessions {
@@ -122,7 +123,7 @@ func (v *shadow) saveSessions(w *kv.Writer) {
 	}
 }
 
-func (v *shadow) saveSent(w *kv.Writer) {
+func (v *shadow) saveSent(w *recorder) {
 	state := &v.state
 	for seq, saved := range v.updates {
 		if seq <= state.Committed || seq > state.Received() {
@@ -135,10 +136,10 @@ func (v *shadow) saveSent(w *kv.Writer) {
 	}
 	for _, u := range state.Sent {
 		if _, saved := v.updates[u.Seq]; !saved {
-			key := v.space.UpdateKey(u.Seq)
-			record := codec.EncodeUpdate(key, u)
+			key, place := v.space.UpdateKey(u.Seq), w.place(u.Value)
+			record := codec.EncodeUpdate(key, u, place)
 			w.Set(key, record)
-			v.noteUpdate(u, record)
+			v.noteUpdate(u, place, record)
 		}
 	}
 }
@@ -151,10 +152,10 @@ func (v *shadow) noteSession(id chain.ClientID, record []byte) {
 	v.notes.Add(codec.RecordSum(record))
 }
 
-func (v *shadow) noteUpdate(u *chain.Update, record []byte) {
+func (v *shadow) noteUpdate(u *chain.Update, place codec.Place, record []byte) {
 	if v.updates == nil {
 		v.updates = make(map[chain.Seq]savedUpdate)
 	}
-	v.updates[u.Seq] = savedUpdate{u, codec.RecordSum(record)}
+	v.updates[u.Seq] = savedUpdate{u, place, codec.RecordSum(record)}
 	v.notes.Add(codec.RecordSum(record))
 }

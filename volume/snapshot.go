@@ -11,6 +11,7 @@ import (
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/volume/internal/values"
 )
 
 const snapshotPoll = 25 * time.Millisecond
@@ -28,6 +29,7 @@ type Snapshot struct {
 	digest  chain.Digest
 	headers *kv.Cursor
 	finder  *kv.Finder
+	values  *values.Files
 }
 
 // Snapshot waits, as long as ctx lasts, for a checkpoint in which the volume is
@@ -57,11 +59,13 @@ func (s *Store) snapshotIfSaved(v placement.VolumeID, epoch placement.Epoch, seq
 	if saved.Standing.Phase != chain.PhaseWhole || saved.Standing.Epoch < epoch || saved.Committed < seq {
 		return errNotSaved
 	}
+	s.saver.snapshots.Add(1)
+	defer s.saver.snapshots.Add(-1)
 	space := codec.Space{Generation: saved.Generation, Volume: v}
 	span := kv.Range{Timestamp: s.saver.last.Timestamp, Prefix: space.Prefix(), From: space.Key(codec.KindHeader, "")}
 	return s.db.Snapshot(span, func(headers *kv.Cursor, finder *kv.Finder) error {
 		release()
-		return f(&Snapshot{Committed: saved.Committed, Clock: saved.Clock, space: space, digest: saved.Objects, headers: headers, finder: finder})
+		return f(&Snapshot{Committed: saved.Committed, Clock: saved.Clock, space: space, digest: saved.Objects, headers: headers, finder: finder, values: s.values})
 	})
 }
 
@@ -113,7 +117,14 @@ func (p *Snapshot) Part(of chain.Header, index uint32) ([]byte, error) {
 
 func (p *Snapshot) value(o chain.Object) ([]byte, error) {
 	if !codec.Inline(o.Size) {
-		o.Value = p.finder.Find(p.space.Key(codec.KindValue, o.ID))
+		key := p.space.Key(codec.KindValue, o.ID)
+		place, err := codec.DecodePlace(key, p.finder.Find(key))
+		if err == nil {
+			o.Value, err = p.values.Read(place)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
 	return o.Value, codec.CheckValue(o)
 }

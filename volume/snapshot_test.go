@@ -52,14 +52,13 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 	p.whole(0)
 	for i := range count {
 		p.put(0, fmt.Sprintf("%02d", i), noise(i, size))
-		p.put(1, fmt.Sprint(i), noise(i, 3*size)) // garbage in the same value-log files
+		p.put(1, fmt.Sprint(i), noise(i, 3*size)) // garbage in the same files
 		p.save(t)
 	}
 	for i := range count {
 		p.erase(1, fmt.Sprint(i))
 	}
 	p.save(t)
-	must(t, p.db.Compact(nil, p.needRoom))
 	seen := 0
 	must(t, p.Snapshot(t.Context(), 0, 7, 0, func(s *Snapshot) error {
 		for i := range count {
@@ -67,8 +66,8 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 		}
 		p.put(0, "late", nil)
 		p.save(t)
-		if collected, err := p.db.Collect(deadShareBusy); !collected {
-			t.Errorf("no value-log file was collected: %v", err)
+		if _, err := p.collect(deadShareIdle); !errors.Is(err, errSnapshotOpen) {
+			t.Errorf("the collector was not kept from its files: %v", err)
 		}
 		return s.Each(func(o chain.Object) error {
 			if o.ID != fmt.Sprintf("%02d", seen) || !bytes.Equal(o.Value, noise(seen, size)) {
@@ -81,6 +80,7 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 	if seen != count {
 		t.Fatalf("saw %d objects, want %d", seen, count)
 	}
+	p.collectTo(t, 0)
 }
 
 func TestSnapshotReportsDamage(t *testing.T) {

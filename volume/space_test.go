@@ -44,8 +44,7 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 			}
 		},
 	}
-	// The value log's last file is never collected, so large values need more of them to show.
-	for size, total := range map[int]int{1500: 16 << 20, 256 << 10: 48 << 20} {
+	for size, total := range map[int]int{1500: 16 << 20, 256 << 10: 24 << 20} {
 		for name, remove := range ways {
 			t.Run(fmt.Sprint(name, size), func(t *testing.T) {
 				p, value := newPair(t, lively(t.TempDir())), noise(1, size)

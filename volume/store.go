@@ -13,6 +13,7 @@ import (
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/volume/internal/values"
 	"github.com/catenastore/catena/volume/internal/wal"
 )
 
@@ -23,6 +24,7 @@ type Store struct {
 	folder *folder
 	log    *wal.Log
 	db     *kv.DB
+	values *values.Files
 
 	// The caller's calls never overlap; mu only keeps out the end of a checkpoint.
 	mu         sync.Mutex
@@ -99,6 +101,9 @@ func (s *Store) closeFiles() error {
 		if err = s.needRoom(0); err == nil {
 			err = s.db.Close()
 		}
+	}
+	if s.values != nil {
+		err = errors.Join(err, s.values.Close())
 	}
 	if s.log != nil {
 		err = errors.Join(err, s.log.Close())

@@ -224,6 +224,22 @@ func TestAuditReadsEveryLargeValue(t *testing.T) {
 	if err := p.Audit(ctx, 0, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
 		t.Fatalf("a cancelled audit gave %v", err)
 	}
-	flip(t, filepath.Join(p.opts.Dir, badgerDir, "*.vlog"), noise(objects-1, 5000))
+	flip(t, filepath.Join(p.opts.Dir, valuesDir, "*"), noise(objects-1, 5000))
 	wantDamaged(t, "audit", p.Audit(t.Context(), 0, nil))
+}
+
+func TestALongSessionIsSavedInParts(t *testing.T) {
+	session := &chain.Session{Era: 1, Done: 1}
+	for i := range uint64(500) {
+		session.Receipts = append(session.Receipts, chain.Receipt{Number: 1 + i})
+	}
+	p := newPair(t, manual(t.TempDir()))
+	for _, receipts := range []int{500, 60, 0} {
+		session.Receipts = session.Receipts[:receipts]
+		ledger := &chain.Ledger{Sessions: map[chain.ClientID]*chain.Session{{1}: session}}
+		p.write(chain.Write{Kind: chain.WriteRebase, Volume: 1, Standing: chain.Standing{Phase: chain.PhaseWhole}, Ledger: ledger})
+		p.save(t)
+		p.reopen(t)
+		p.model.check(t, p.Store)
+	}
 }

@@ -17,7 +17,7 @@ func (s *Store) Usage() (u Usage, err error) {
 	s.mu.Lock()
 	for _, r := range s.replicas {
 		u.Objects += r.digest.Count
-		u.LiveBytes += r.diskBytes
+		u.LiveBytes += r.footprint.tables + r.footprint.values
 	}
 	u.CacheBytes, u.CacheLimitBytes = s.cache.bytes, s.cache.limit
 	s.mu.Unlock()

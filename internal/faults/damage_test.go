@@ -13,9 +13,9 @@ import (
 
 // Where a server keeps values.
 const (
-	tables   = "badger/*.sst"
-	valueLog = "badger/*.vlog"
-	writeLog = "log/*.log"
+	tables     = "badger/*.sst"
+	valueFiles = "values/*.val"
+	writeLog   = "log/*.log"
 )
 
 const advice = "empty the folder and start the server again"
@@ -39,7 +39,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 	for _, test := range []struct {
 		name, files string
 		size        int
-	}{{"table", tables, 1000}, {"value log", valueLog, 100_000}} {
+	}{{"table", tables, 1000}, {"file of values", valueFiles, 100_000}} {
 		t.Run(test.name+" of a stopped server", func(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value)
@@ -125,7 +125,7 @@ func (c *cluster) wantRepair(victim *local.Process) {
 
 // These flips also hit the indexes, lengths and checksums that describe the values.
 func TestBitsFlipAllOverOneServer(t *testing.T) {
-	for _, files := range []string{tables, valueLog, writeLog, "badger/MANIFEST", "checkpoint", "identity"} {
+	for _, files := range []string{tables, valueFiles, writeLog, "badger/MANIFEST", "checkpoint", "identity"} {
 		for _, state := range []string{"stopped", "running"} {
 			t.Run(filepath.Base(files)+" while "+state, func(t *testing.T) {
 				c, victim := damageable(t, noise(100), "--scrub-every=1s")

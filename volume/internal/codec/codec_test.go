@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -14,6 +15,7 @@ import (
 
 var (
 	space    = Space{Generation: 3, Volume: 17}
+	place    = Place{File: 1, Offset: 2, Size: 3}
 	client   = chain.ClientID{1, 2, 3}
 	result   = chain.Result{Status: chain.StatusOK, Version: 9, Number: -4}
 	standing = chain.Standing{Epoch: 5, Phase: chain.PhaseCopying, Damaged: true, Base: 6}
@@ -116,8 +118,21 @@ func FuzzUpdate(f *testing.F) {
 	key := space.UpdateKey(update.Seq)
 	format[*chain.Update]{
 		sample: update,
-		encode: func(u *chain.Update) []byte { return EncodeUpdate(key, u) },
-		decode: func(b []byte) (*chain.Update, error) { return DecodeUpdate(key, b) },
+		encode: func(u *chain.Update) []byte { return EncodeUpdate(key, u, Place{}) },
+		decode: func(b []byte) (*chain.Update, error) {
+			u, _, err := DecodeUpdate(key, b)
+			return u, err
+		},
+		seal: func(b []byte) []byte { return sealRecord(key, b) },
+	}.fuzz(f)
+}
+
+func FuzzPlace(f *testing.F) {
+	key := space.Key(KindValue, update.ID)
+	format[Place]{
+		sample: place,
+		encode: func(p Place) []byte { return EncodePlace(key, p) },
+		decode: func(b []byte) (Place, error) { return DecodePlace(key, b) },
 		seal:   func(b []byte) []byte { return sealRecord(key, b) },
 	}.fuzz(f)
 }
@@ -133,7 +148,7 @@ func FuzzIdentity(f *testing.F) {
 
 func FuzzCheckpoint(f *testing.F) {
 	summary := Summary{
-		Generation: 4, Standing: standing, Committed: 8, Sent: 1, Horizon: 2, Clock: 3,
+		Generation: 4, Standing: standing, Committed: 8, Sent: 1, Horizon: 2, Clock: 3, ValueBytes: 5,
 		Objects: chain.Digest{Count: 1, Sum: 2}, Notes: chain.Digest{Count: 3, Sum: 4},
 	}
 	format[*Checkpoint]{
@@ -153,13 +168,23 @@ func TestRecordBelongsToItsKey(t *testing.T) {
 	}
 }
 
-// A larger one would go to the value log, from which a deleted record can come back.
-func TestTheLargestHeaderRecordIsWithinItsBound(t *testing.T) {
+// A larger one would go to Badger's value log, which nothing collects.
+func TestTheLargestRecordsAreWithinTheBound(t *testing.T) {
 	parts := chain.Parts{Upload: math.MaxUint64, Bytes: -1, Size: -1}
 	traits := &chain.Traits{Expires: -1, Attributes: strings.Repeat("a", chain.MaxAttributeBytes), Parts: parts}
-	o := chain.Object{Header: chain.Header{Version: math.MaxUint64, Size: MaxInlineBytes, Traits: traits}, Value: make([]byte, MaxInlineBytes)}
-	if size := len(EncodeHeader(nil, o)); size > MaxHeaderRecordBytes {
-		t.Errorf("it has %d bytes, over the bound of %d", size, MaxHeaderRecordBytes)
+	const most = math.MaxUint64
+	longest := chain.Result{Status: 255, Version: most, Number: math.MinInt64}
+	u := &chain.Update{
+		Seq: most, ID: strings.Repeat("i", placement.MaxIDBytes+1), Value: make([]byte, MaxInlineBytes), Traits: traits,
+		Stamp: chain.Stamp{Number: most, Done: most, Era: most}, Result: longest, Horizon: most, Clock: -1,
+	}
+	long := &chain.Session{Era: most, Done: most, Receipts: slices.Repeat([]chain.Receipt{{Number: most, Result: longest}}, 500)}
+	for kind, record := range map[Kind][]byte{
+		KindHeader: EncodeHeader(nil, u.Object()), KindUpdate: EncodeUpdate(nil, u, Place{}), KindSession: EncodeSession(nil, SplitSession(long)[0]),
+	} {
+		if len(record) > MaxRecordBytes {
+			t.Errorf("a record of kind %c has %d bytes, over the bound of %d", kind, len(record), MaxRecordBytes)
+		}
 	}
 }
 
@@ -167,12 +192,12 @@ func TestTheLargestHeaderRecordIsWithinItsBound(t *testing.T) {
 func TestFormatIsFixed(t *testing.T) {
 	key := space.Key(KindHeader, update.ID)
 	got := bytes.Join([][]byte{
-		key, EncodeHeader(key, update.Object()), EncodeUpdate(key, update), EncodeSession(key, session),
+		key, EncodeHeader(key, update.Object()), EncodeUpdate(key, update, place), EncodePlace(key, place), EncodeSession(key, session),
 		AppendWrites(nil, []chain.Write{{Kind: chain.WriteStanding, Volume: 17, Standing: standing}}),
 		EncodeIdentity(Identity{1, 2, "c"}),
 		EncodeCheckpoint(&Checkpoint{1, 2, 3, map[placement.VolumeID]Summary{17: {Generation: 4, Committed: 5, Sent: 6}}, []Space{space}}),
 	}, nil)
-	if sum := chain.Checksum(got); sum != 0x858ce8c8839e9630 {
+	if sum := chain.Checksum(got); sum != 0x74b0740f86e55640 {
 		t.Fatalf("format %d now has the fingerprint %#x", Format, sum)
 	}
 }

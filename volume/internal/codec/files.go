@@ -32,6 +32,7 @@ type Summary struct {
 	Horizon    placement.Era
 	Clock      time.Duration
 	Objects    chain.Digest
+	ValueBytes int64        // of the objects that are not inline, as the index rounds them
 	Notes      chain.Digest // of the RecordSums of its sessions and updates
 }
 
@@ -71,7 +72,7 @@ func EncodeCheckpoint(c *Checkpoint) []byte {
 	for id, s := range c.Volumes {
 		b = appendStanding(appendNumber(appendNumber(b, id), s.Generation), s.Standing)
 		b = appendNumber(appendNumber(appendNumber(b, s.Committed), s.Sent), s.Horizon)
-		b = appendDigest(appendDigest(appendNumber(b, s.Clock), s.Objects), s.Notes)
+		b = appendDigest(appendNumber(appendDigest(appendNumber(b, s.Clock), s.Objects), s.ValueBytes), s.Notes)
 	}
 	b = appendNumber(b, len(c.Dead))
 	for _, s := range c.Dead {
@@ -98,6 +99,7 @@ func DecodeCheckpoint(content []byte) (*Checkpoint, error) {
 			Horizon:    placement.Era(r.number()),
 			Clock:      time.Duration(r.number()),
 			Objects:    r.digest(),
+			ValueBytes: int64(r.number()),
 			Notes:      r.digest(),
 		}
 	}

@@ -10,11 +10,11 @@ import (
 )
 
 // MaxInlineBytes is the largest value that shares a record with its header.
-// A larger one has a record of its own, so that reading headers stays cheap.
+// A larger one has a Place, so that reading headers and compacting them stay cheap.
 const MaxInlineBytes = 2048
 
-// MaxHeaderRecordBytes bounds a record of KindHeader.
-const MaxHeaderRecordBytes = MaxInlineBytes + chain.MaxAttributeBytes + 128
+// MaxRecordBytes bounds a record of any kind.
+const MaxRecordBytes = placement.MaxIDBytes + MaxInlineBytes + chain.MaxAttributeBytes + 256
 
 // Space is the range of keys that a volume uses between two clears.
 type Space struct {
@@ -30,7 +30,7 @@ const (
 	KindHeader  Kind = 'h' // named by the object's ID
 	KindSession Kind = 's' // a part of one, named by the client's ID and the part's number
 	KindUpdate  Kind = 'u' // a member of Sent, named by its Seq
-	KindValue   Kind = 'v' // named by the object's ID
+	KindValue   Kind = 'v' // the Place of a value, named by the object's ID
 )
 
 const spaceBytes = 12
@@ -62,14 +62,6 @@ func SplitKey(key []byte) (kind Kind, name []byte) {
 		return 0, nil
 	}
 	return Kind(key[spaceBytes]), key[spaceBytes+1:]
-}
-
-// SpaceOf returns the space of a key, or the zero Space if the key is too short.
-func SpaceOf(key []byte) Space {
-	if len(key) < spaceBytes {
-		return Space{}
-	}
-	return Space{Generation: binary.BigEndian.Uint64(key), Volume: placement.VolumeID(binary.BigEndian.Uint32(key[8:]))}
 }
 
 // UpdateSeq undoes UpdateKey. It reports false for any other key.
@@ -145,11 +137,10 @@ func CheckValue(o chain.Object) error {
 	return nil
 }
 
-// receiptsPerPart keeps a part smaller than MaxHeaderRecordBytes.
+// receiptsPerPart keeps a part well within MaxRecordBytes.
 const receiptsPerPart = 56
 
-// SplitSession cuts a session, which may be nil, into parts that stay out of the
-// value log, from which a deleted record can come back.
+// SplitSession cuts a session, which may be nil, into parts that each fit a record.
 func SplitSession(s *chain.Session) (parts []*chain.Session) {
 	for first := 0; s != nil && (first == 0 || first < len(s.Receipts)); first += receiptsPerPart {
 		receipts := s.Receipts[first:min(first+receiptsPerPart, len(s.Receipts))]
@@ -177,17 +168,21 @@ func DecodeSession(key, record []byte) (chain.ClientID, *chain.Session, error) {
 	return chain.ClientID(name), s, r.end()
 }
 
-// EncodeUpdate returns a record of KindUpdate.
-func EncodeUpdate(key []byte, u *chain.Update) []byte {
-	return sealRecord(key, appendUpdate(newRecord(u.Bytes()), u))
+// EncodeUpdate returns a record of KindUpdate. A place that is not zero stands for the value.
+func EncodeUpdate(key []byte, u *chain.Update, p Place) []byte {
+	short := *u
+	if p != (Place{}) {
+		short.Value = nil
+	}
+	return sealRecord(key, appendPlace(appendUpdate(newRecord(short.Bytes()), &short), p))
 }
 
 // DecodeUpdate undoes EncodeUpdate.
-func DecodeUpdate(key, record []byte) (*chain.Update, error) {
+func DecodeUpdate(key, record []byte) (*chain.Update, Place, error) {
 	r, err := openRecord(key, record)
 	if err != nil {
-		return nil, err
+		return nil, Place{}, err
 	}
-	u := r.update()
-	return u, r.end()
+	u, p := r.update(), r.place()
+	return u, p, r.end()
 }

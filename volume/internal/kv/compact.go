@@ -16,9 +16,8 @@ import (
 
 // Usage is the disk space that a database takes.
 type Usage struct {
-	Total           int64
-	Tables          int64 // one compaction may rewrite all of them before it frees any
-	LargestValueLog int64
+	Total  int64
+	Tables int64 // one compaction may rewrite all of them before it frees any
 }
 
 // Usage measures the files.
@@ -28,11 +27,8 @@ func (db *DB) Usage() (Usage, error) {
 	for _, f := range files {
 		bytes := disk.Allocated(f)
 		u.Total += bytes
-		switch filepath.Ext(f.Name()) {
-		case ".sst":
+		if filepath.Ext(f.Name()) == ".sst" {
 			u.Tables += bytes
-		case ".vlog":
-			u.LargestValueLog = max(u.LargestValueLog, bytes)
 		}
 	}
 	return u, err
@@ -49,8 +45,8 @@ func listFiles(dir string) ([]fs.FileInfo, error) {
 	return files, err
 }
 
-// Compact drops the discarded records from the tables, and so tells Collect
-// which values are dead. It gives up when stop closes. Calls must not overlap.
+// Compact drops the discarded records from the tables. It gives up when stop
+// closes. Calls must not overlap.
 func (db *DB) Compact(stop <-chan struct{}, admit func(bytes int64) error) error {
 	// Flatten leaves level 0 alone while it is the only level and not yet full.
 	for range levelZeroTables + 1 {
@@ -119,15 +115,4 @@ func (db *DB) memtables() ([]string, error) {
 	}
 	slices.SortStableFunc(names, func(a, b string) int { return len(a) - len(b) })
 	return names, err
-}
-
-// Collect rewrites one value-log file of which at least the given share is dead, if there is one.
-func (db *DB) Collect(deadShare float64) (collected bool, err error) {
-	db.writing.Lock()
-	defer db.writing.Unlock()
-	err = survive(func() error { return db.badger.RunValueLogGC(deadShare) })
-	if errors.Is(err, badger.ErrNoRewrite) {
-		return false, nil
-	}
-	return err == nil, err
 }

@@ -11,7 +11,6 @@ import (
 	"runtime/debug"
 	"strings"
 	"sync"
-	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -29,8 +28,7 @@ var ErrClosed = errors.New("the store is closed")
 type Options struct {
 	Dir           string
 	MemtableBytes int64 // 1 MiB or more
-	ValueLogBytes int64 // of one file; above the largest record
-	InlineBytes   int64 // larger records go to the value log
+	RecordBytes   int64 // no record is larger, so Badger's value log stays empty
 	Logger        *slog.Logger
 }
 
@@ -44,8 +42,6 @@ type DB struct {
 	closed bool
 
 	advised sync.Once // of a block that makes Badger panic
-
-	writing sync.Mutex // Badger's value-log GC reads the memtable's version with no lock, and so races with a commit
 }
 
 const (
@@ -89,14 +85,13 @@ func (db *DB) settings() badger.Options {
 		WithNumLevelZeroTablesStall(2 * levelZeroTables).
 		WithBaseTableSize(memtable / 4).
 		WithBaseLevelSize(levelZeroTables * memtable).
-		WithValueThreshold(db.opts.InlineBytes + 1).
-		WithValueLogFileSize(db.opts.ValueLogBytes).
+		WithValueThreshold(db.opts.RecordBytes + 1).
+		WithValueLogFileSize(1 << 20).
 		// Uncompressed tables are read straight from the page cache, with no cache on the heap.
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
 		// Unchecked, a bad block could be parsed by a compaction, where no panic can be caught.
-		WithChecksumVerificationMode(options.OnBlockRead).
-		WithVerifyValueChecksum(true)
+		WithChecksumVerificationMode(options.OnBlockRead)
 }
 
 // removeEmptyLogs removes files that a crash left without a header, on which Badger would fail.
@@ -173,18 +168,11 @@ func (db *DB) Close() error {
 	return db.badger.Close()
 }
 
-// logger passes Badger's messages on, and notes the failures that Badger only logs.
-type logger struct {
-	to      *slog.Logger
-	failure atomic.Pointer[error]
-}
+// logger passes Badger's messages on.
+type logger struct{ to *slog.Logger }
 
 func (l *logger) Errorf(format string, args ...any) {
 	text := strings.TrimSpace(fmt.Sprintf(format, args...))
-	if strings.HasPrefix(format, "Error while curlf sync") {
-		err := fmt.Errorf("sync the value log: %s", text)
-		l.failure.Store(&err)
-	}
 	l.to.Error("badger failed", "detail", fmt.Sprintf("%.300s", text))
 }
 

@@ -31,7 +31,7 @@ func entryCounts(table []byte) (offsets []int) {
 
 func TestBlockThatWouldCrashACompactionIsReported(t *testing.T) {
 	var log strings.Builder
-	opts := Options{Dir: t.TempDir(), MemtableBytes: 1 << 20, ValueLogBytes: 1 << 20, InlineBytes: 2000, Logger: slog.New(slog.NewTextHandler(&log, nil))}
+	opts := Options{Dir: t.TempDir(), MemtableBytes: 1 << 20, RecordBytes: 2000, Logger: slog.New(slog.NewTextHandler(&log, nil))}
 	db, err := Open(opts)
 	must(t, err)
 	w := db.NewWriter(2, func(int64) error { return nil })

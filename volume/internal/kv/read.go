@@ -16,28 +16,19 @@ const Latest = math.MaxUint64
 // ErrNotFound is wrapped by Get's error for a key with no record.
 var ErrNotFound = badger.ErrKeyNotFound
 
-// The collector may move a record between the look-up of its key and the read,
-// which then looks like an empty record.
-const getTries = 3
-
-// Get returns a copy of a record that must exist and is not empty.
+// Get returns a copy of a record that must exist.
 func (db *DB) Get(timestamp uint64, key []byte) (record []byte, err error) {
 	err = db.read(func() error {
 		txn := db.badger.NewTransactionAt(timestamp, false)
 		defer txn.Discard()
-		for range getTries {
-			item, err := txn.Get(key)
-			if err == nil {
-				record, err = item.ValueCopy(nil)
-			}
-			if err != nil {
-				return fmt.Errorf("%w: %w", chain.ErrDamaged, err)
-			}
-			if len(record) > 0 {
-				return nil
-			}
+		item, err := txn.Get(key)
+		if err == nil {
+			record, err = item.ValueCopy(nil)
 		}
-		return fmt.Errorf("%w: the record is unreadable", chain.ErrDamaged)
+		if err != nil {
+			return fmt.Errorf("%w: %w", chain.ErrDamaged, err)
+		}
+		return nil
 	})
 	return record, err
 }
@@ -95,9 +86,6 @@ func (c *Cursor) Next() { c.iterator.Next() }
 
 // Key is valid until the cursor moves.
 func (c *Cursor) Key() []byte { return c.iterator.Item().Key() }
-
-// Timestamp returns when the record was written.
-func (c *Cursor) Timestamp() uint64 { return c.iterator.Item().Version() }
 
 // Record is valid until the cursor moves. It is empty if it cannot be read.
 func (c *Cursor) Record() []byte {

@@ -9,27 +9,19 @@ import (
 // Finder reads the records of a snapshot by key. It is only valid inside Snapshot.
 type Finder struct{ cursor Cursor }
 
-// Snapshot is Walk with a Finder over the same records. Both hold for as long
-// as f runs, also for the value log, whose dead files stay on disk meanwhile.
+// Snapshot is Walk with a Finder over the same records. Both hold for as long as f runs.
 func (db *DB) Snapshot(r Range, f func(*Cursor, *Finder) error) error {
 	return db.read(func() error {
 		txn := db.badger.NewTransactionAt(r.Timestamp, false)
 		defer txn.Discard()
-		walker := db.pin(txn, r)
+		options := badger.IteratorOptions{Prefix: r.Prefix, SinceTs: r.Since}
+		walker := txn.NewIterator(options)
 		defer walker.Close()
-		finder := db.pin(txn, r)
+		finder := txn.NewIterator(options)
 		defer finder.Close()
 		walker.Seek(r.From)
 		return f(&Cursor{iterator: walker}, &Finder{Cursor{iterator: finder}})
 	})
-}
-
-// pin keeps the collector out, because a new iterator picks its memtables
-// before it holds the value log, and a file could go in between.
-func (db *DB) pin(txn *badger.Txn, r Range) *badger.Iterator {
-	db.writing.Lock()
-	defer db.writing.Unlock()
-	return txn.NewIterator(badger.IteratorOptions{Prefix: r.Prefix, SinceTs: r.Since})
 }
 
 // Find returns a record that is valid until the next Find. It is empty if the

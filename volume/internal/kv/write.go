@@ -36,10 +36,6 @@ func (w *Writer) Delete(key []byte) {
 }
 
 func (w *Writer) add(bytes int, change func() error) {
-	// A value-log file ends only between transactions.
-	if w.bytes > w.db.opts.ValueLogBytes/4 {
-		w.commit()
-	}
 	if w.err != nil {
 		return
 	}
@@ -64,9 +60,7 @@ func (w *Writer) commit() {
 		w.err = w.admit(w.bytes)
 	}
 	if w.err == nil {
-		w.db.writing.Lock()
 		w.err = w.txn.CommitAt(w.timestamp, nil)
-		w.db.writing.Unlock()
 	}
 	w.txn.Discard()
 	w.txn, w.bytes = nil, 0
@@ -76,9 +70,6 @@ func (w *Writer) commit() {
 func (w *Writer) Finish() error {
 	if w.commit(); w.err != nil {
 		return w.err
-	}
-	if err := w.db.logger.failure.Load(); err != nil {
-		return *err
 	}
 	// Badger does not sync the names of its new logs.
 	return disk.SyncDir(w.db.opts.Dir)
