@@ -1,5 +1,7 @@
 package volume
 
+import "github.com/catenastore/catena/volume/internal/codec"
+
 // cache bounds the entries that Badger also has, by the CLOCK rule. It shares
 // them with the overlay, so a read costs one look-up and a checkpoint no copy.
 type cache struct {
@@ -46,4 +48,16 @@ func (c *cache) remove(e *entry) {
 	e.prev.next, e.next.prev = e.next, e.prev
 	e.prev, e.next = nil, nil
 	c.bytes -= e.bytes()
+}
+
+// fitCache has the cache make room for half of the index. The more objects, the less it is worth anyway.
+func (s *Store) fitCache(c *codec.Checkpoint) {
+	const indexBytes = 24 // for each object
+	limit := s.limits.cache
+	for _, volume := range c.Volumes {
+		limit -= int64(volume.Objects.Count) * indexBytes / 2
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.cache.limit = max(limit, s.limits.cache/4)
 }

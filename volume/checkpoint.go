@@ -122,6 +122,7 @@ func (s *Store) checkpoint(moves ...move) error {
 	for _, id := range folded.changed {
 		s.settle(id, next.Batch)
 	}
+	s.fitCache(&next)
 	s.backlog.release(folded.bytes)
 	v.broken = false
 	return nil

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/kv"
 )
@@ -162,4 +163,16 @@ func TestCrashWhileTheFolderIsMade(t *testing.T) {
 		p.reopen(t)
 		p.model.check(t, p.Store)
 	}
+}
+
+func TestRestartWithLessMemoryAfterACrash(t *testing.T) {
+	opts, crashed := manual(t.TempDir()), t.TempDir()
+	opts.MemoryBytes = 128 << 20
+	p := newPair(t, opts)
+	p.each(t, 1500, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, codec.MaxInlineBytes)) })
+	p.save(t)
+	copyFolder(t, opts.Dir, crashed)
+	p.opts.Dir, p.opts.MemoryBytes = crashed, 1
+	p.reopen(t)
+	p.model.check(t, p.Store)
 }

@@ -77,7 +77,7 @@ func (o *Options) complete() (limits, error) {
 		backlog:   max(buffers/3, 256<<10),
 		log:       buffers / 2,
 		segment:   max(buffers/48, 64<<10),
-		memtable:  max(buffers/16, 1<<20),
+		memtable:  max(buffers/32, 1<<20),
 		valueFile: max(buffers/6, 1<<20),
 	}, nil
 }

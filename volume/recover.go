@@ -51,6 +51,7 @@ func (s *Store) recover() error {
 		return err
 	}
 	s.saver.publish(last, s.db)
+	s.fitCache(last)
 
 	var logged wal.Recovery
 	if s.log, logged, err = wal.Open(s.folder.logOptions(s.limits.segment), last.Batch); err != nil {

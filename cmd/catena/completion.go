@@ -58,13 +58,16 @@ func newCompletion() *cobra.Command {
 // completeID offers IDs up to their next slash, as a shell does with paths.
 func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
 	directive := cobra.ShellCompDirectiveNoFileComp
+	if applyEnvironment(cmd) != nil {
+		return nil, directive
+	}
 	masters, err := masterAddresses(cmd)
 	if err != nil || len(args) > 0 {
 		return nil, directive
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), completionPatience)
 	defer cancel()
-	c, err := client.Dial(ctx, masters)
+	c, err := client.Dial(ctx, masters, clientCertificate(cmd))
 	if err != nil {
 		return nil, directive
 	}

@@ -102,7 +102,7 @@ func (c *cluster) refill(ids []string, size int) {
 func TestMuchIsDeletedOrOverwritten(t *testing.T) {
 	for name, size := range map[string]int{"small values": 2000, "large values": 500_000} {
 		t.Run(name, func(t *testing.T) {
-			// The slack is for the log, and for the newest value-log file, which is never collected.
+			// The slack is for the log, and for the garbage that is not worth collecting.
 			const liveBytes, slack = 24 << 20, 20 << 20
 			c, ids := start(t), numbered("object ", liveBytes/size)
 			for range 4 {

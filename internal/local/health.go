@@ -19,13 +19,13 @@ const (
 // ErrNotHealthy is wrapped, with the reason, by a WaitHealthy whose context ended.
 var ErrNotHealthy = errors.New("the cluster is not healthy")
 
-// WaitHealthy returns once the masters call the cluster healthy, and count as
-// up just the servers that run. It fails at once if a process dies by itself.
+// WaitHealthy returns once the masters call the cluster healthy, or serving under
+// maintenance, and count on just the servers that run. It fails at once if a process dies by itself.
 func (c *Cluster) WaitHealthy(ctx context.Context) error {
 	return c.await(ctx, ErrNotHealthy, func(status client.Status) error {
 		for _, p := range c.Servers {
 			up := slices.ContainsFunc(status.Servers, func(s client.ServerStatus) bool {
-				return s.Address == p.Address() && s.State == "up"
+				return s.Address == p.Address() && s.State != "down" && (s.State == "up" || p.Running())
 			})
 			if running := p.Running(); running && !up {
 				return fmt.Errorf("%s has not joined; see %s", p.Name, p.LogFile)
@@ -33,7 +33,8 @@ func (c *Cluster) WaitHealthy(ctx context.Context) error {
 				return fmt.Errorf("the masters have not yet missed %s", p.Name)
 			}
 		}
-		if !status.Healthy {
+		// Under maintenance, a move that is due may wait for ever.
+		if waiting := status.Settings.Maintenance && status.Volumes.Unavailable == 0; !status.Healthy && !waiting {
 			return errors.New(strings.Join(status.Problems, "; "))
 		}
 		return nil

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -16,10 +17,11 @@ const (
 	beatGap   = 5 * time.Millisecond // news within it shares a heartbeat
 	// After searchAfter of silence every master is tried at once: in turn, a hung
 	// one would keep us from the new leader for long enough to be suspected.
-	searchAfter = 250 * time.Millisecond
-	searchEvery = 50 * time.Millisecond
-	pulseGiveUp = 3 * time.Second
-	stallAfter  = time.Second // a sync that takes longer is a hung disk
+	searchAfter  = 250 * time.Millisecond
+	searchEvery  = 50 * time.Millisecond
+	busyPatience = 450 * time.Millisecond
+	pulseGiveUp  = 3 * time.Second
+	stallAfter   = time.Second // a sync that takes longer is a hung disk
 )
 
 // runPulse keeps a stream to one master whenever that master leads.
@@ -82,7 +84,7 @@ func (s *core) beat(ctx context.Context, stream peerpb.Control_PulseClient, due 
 	defer ticker.Stop()
 	heartbeat := s.heartbeat()
 	heartbeat.Cluster = s.store.Identity().Cluster
-	for ; stream.Send(heartbeat) == nil; heartbeat = s.heartbeat() {
+	for ; stream.Send(heartbeat) == nil; heartbeat = s.nextHeartbeat(stream, heartbeat) {
 		select {
 		case <-ctx.Done():
 			return
@@ -91,6 +93,31 @@ func (s *core) beat(ctx context.Context, stream peerpb.Control_PulseClient, due 
 			pause(ctx, beatGap)
 		}
 	}
+}
+
+// nextHeartbeat repeats the last one while it waits for the mutex, so that a busy
+// server is not taken for a dead one. A server that is stuck still falls silent.
+func (s *core) nextHeartbeat(stream peerpb.Control_PulseClient, last *peerpb.Heartbeat) *peerpb.Heartbeat {
+	var sending sync.Mutex
+	var timer *time.Timer
+	done, began := false, s.now()
+	sending.Lock()
+	timer = time.AfterFunc(beatEvery, func() {
+		sending.Lock()
+		defer sending.Unlock()
+		if now := s.now(); !done && now-began < busyPatience {
+			last.SentNanos, last.Stalled = int64(now), s.store.Stalled(stallAfter)
+			_ = stream.Send(last) // the next Send fails too
+			timer.Reset(beatEvery)
+		}
+	})
+	sending.Unlock()
+	next := s.heartbeat()
+	sending.Lock()
+	defer sending.Unlock()
+	timer.Stop()
+	done, next.SentNanos = true, max(next.SentNanos, last.SentNanos)
+	return next
 }
 
 func (s *core) heartbeat() *peerpb.Heartbeat {

@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -16,6 +17,7 @@ import (
 	"github.com/dgraph-io/badger/v4/options"
 	"github.com/dgraph-io/badger/v4/table"
 	"github.com/dgraph-io/ristretto/v2/z"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/volume/internal/disk"
@@ -63,6 +65,9 @@ func Open(opts Options) (*DB, error) {
 		if err := probeTables(settings); err != nil {
 			return err
 		}
+		if err := flushOtherSizes(settings); err != nil {
+			return err
+		}
 		db.badger, err = badger.OpenManaged(settings)
 		return err
 	})
@@ -83,7 +88,8 @@ func (db *DB) settings() badger.Options {
 		WithNumCompactors(2).
 		WithNumLevelZeroTables(levelZeroTables).
 		WithNumLevelZeroTablesStall(2 * levelZeroTables).
-		WithBaseTableSize(memtable / 4).
+		// Flushes and compactions share eight buffers of twice this, which never shrink once a flush has grown them.
+		WithBaseTableSize(memtable / 2).
 		WithBaseLevelSize(levelZeroTables * memtable).
 		WithValueThreshold(db.opts.RecordBytes + 1).
 		WithValueLogFileSize(1 << 20).
@@ -105,6 +111,27 @@ func removeEmptyLogs(dir string) error {
 	return err
 }
 
+// flushOtherSizes empties the memtables that a crash left under another memory
+// budget. Badger ends the process if one does not fit in the present size.
+func flushOtherSizes(settings badger.Options) error {
+	files, err := listFiles(settings.Dir)
+	var largest int64
+	for _, f := range files {
+		if filepath.Ext(f.Name()) == ".mem" && f.Size() != 2*settings.MemTableSize {
+			largest = max(largest, f.Size())
+		}
+	}
+	// A file that an earlier start has cut to its entries needs several times its size.
+	if err != nil || 4*largest <= settings.MemTableSize {
+		return err
+	}
+	roomy, err := badger.OpenManaged(settings.WithMemTableSize(4 * largest))
+	if err != nil {
+		return err
+	}
+	return roomy.Close()
+}
+
 // probeTables reads each table here first. Badger opens and compacts them on goroutines
 // of its own, where a damaged index or block would end the process after every start.
 func probeTables(settings badger.Options) error {
@@ -118,12 +145,17 @@ func probeTables(settings badger.Options) error {
 	if err := errors.Join(err, f.Close()); err != nil {
 		return err
 	}
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
 	for id := range manifest.Tables {
-		if err := probeTable(table.NewFilename(id, settings.Dir)); err != nil {
-			return fmt.Errorf("table %d: %w", id, err)
-		}
+		group.Go(func() error {
+			if err := probeTable(table.NewFilename(id, settings.Dir)); err != nil {
+				return fmt.Errorf("table %d: %w", id, err)
+			}
+			return nil
+		})
 	}
-	return nil
+	return group.Wait()
 }
 
 func probeTable(path string) error {
