@@ -34,8 +34,12 @@ run: build ## Start a local cluster; pass flags as ARGS="--servers 5"
 test: ## Run the tests
 	go test ./...
 
-race: ## Run the short tests under the race detector (needs a C compiler)
-	go test -race -short ./...
+# The packages that share memory between goroutines. The rest are pure, or test other processes.
+RACE := ./catenatest ./client ./volume/... ./bench/chaos ./bench/load \
+	$(addprefix ./internal/,archive gateway local master metrics monitor security server tree wire)
+
+race: ## Run the short tests under the race detector (needs a C compiler); RACE=./... runs all
+	go test -race -short $(RACE)
 
 soak: ## Simulate 110,000 seeds of faults, and count the rare paths
 	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 110000

@@ -22,14 +22,7 @@ func (c *cache) add(e *entry) {
 		e.owner.dropEntry(e)
 		return
 	}
-	for c.bytes+e.bytes() > c.limit {
-		if oldest := c.hand; oldest.used {
-			oldest.used, c.hand = false, oldest.next
-		} else {
-			c.remove(oldest)
-			oldest.owner.dropEntry(oldest)
-		}
-	}
+	c.shrink(c.limit - e.bytes())
 	if c.hand == nil {
 		c.hand, e.prev, e.next = e, e, e
 	} else {
@@ -37,6 +30,17 @@ func (c *cache) add(e *entry) {
 		e.prev.next, e.next.prev = e, e
 	}
 	c.bytes += e.bytes()
+}
+
+func (c *cache) shrink(bytes int64) {
+	for c.bytes > bytes {
+		if oldest := c.hand; oldest.used {
+			oldest.used, c.hand = false, oldest.next
+		} else {
+			c.remove(oldest)
+			oldest.owner.dropEntry(oldest)
+		}
+	}
 }
 
 func (c *cache) remove(e *entry) {
@@ -60,4 +64,5 @@ func (s *Store) fitCache(c *codec.Checkpoint) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.cache.limit = max(limit, s.limits.cache/4)
+	s.cache.shrink(s.cache.limit)
 }

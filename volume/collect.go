@@ -40,8 +40,7 @@ func (s *Store) runCollector() {
 		done      *codec.Checkpoint // as of which it has run
 	)
 	for s.sleep(s.opts.tick) {
-		_, err := s.measure()
-		s.warn("measure the disk", err)
+		s.warn("measure the disk", s.measure())
 		last, live := s.saver.latest(), s.saver.footprint().values
 		garbage := s.values.Bytes() - live
 		// A census reads the place of every value, so it must be worth it.

@@ -68,8 +68,7 @@ func (s *Store) recover() error {
 			return err
 		}
 	}
-	_, err = s.measure()
-	return err
+	return s.measure()
 }
 
 func (s *Store) openBadger() error {

@@ -32,13 +32,13 @@ func (s *Store) spend(bytes int64) {
 	}
 }
 
-func (s *Store) measure() (kv.Usage, error) {
+func (s *Store) measure() error {
 	usage, err := s.db.Usage()
 	if err != nil {
-		return usage, err
+		return err
 	}
 	s.space.tables.Store(usage.Tables)
-	return usage, s.judge()
+	return s.judge()
 }
 
 func (s *Store) judge() error {

@@ -27,7 +27,7 @@ func restart(ctx context.Context, _ *stage, f fault, victims []*member) effect {
 
 // replaceMaster removes a master, and adds it again with an empty folder.
 // Once it has begun it goes on to the end, even after the faults have stopped.
-func replaceMaster(ctx context.Context, s *stage, _ fault, victims []*member) effect {
+func replaceMaster(_ context.Context, s *stage, _ fault, victims []*member) effect {
 	if !s.replacing.TryLock() {
 		return effect{}
 	}

@@ -96,7 +96,7 @@ func (w *world) awaitExpiry() {
 			used := t.partsInUse()
 			return slices.ContainsFunc(slices.Collect(maps.Values(t.objects)), func(o record) bool {
 				_, isObject := chain.ObjectID(o.ID)
-				return o.Traits.Get().Expires != 0 || !(isObject || slices.Contains(used, o.ID))
+				return o.Traits.Get().Expires != 0 || (!isObject && !slices.Contains(used, o.ID))
 			})
 		})
 	}
