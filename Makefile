@@ -37,9 +37,11 @@ test: ## Run the tests
 # The packages that share memory between goroutines. The rest are pure, or test other processes.
 RACE := ./catenatest ./client ./volume/... ./bench/chaos ./bench/load \
 	$(addprefix ./internal/,archive gateway local master metrics monitor security server tree wire)
+# These take a minute under the detector, and TestFullDiskRecovers runs the same workers.
+RACE_SKIP := TestCrashAtEveryStep|TestSpaceComesBackOnAnIdleServer
 
 race: ## Run the short tests under the race detector (needs a C compiler); RACE=./... runs all
-	go test -race -short $(RACE)
+	go test -race -short -skip '$(RACE_SKIP)' $(RACE)
 
 soak: ## Simulate 110,000 seeds of faults, and count the rare paths
 	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 110000
