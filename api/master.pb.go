@@ -125,7 +125,7 @@ func (x *WatchRequest) GetCluster() string {
 type WatchEvent struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Delta         *MapDelta              `protobuf:"bytes,1,opt,name=delta,proto3" json:"delta,omitempty"`
-	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"` // in the first event
+	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"` // all of them, or none if there is no news of them
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }

@@ -32,6 +32,7 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // Master is served by every master. A follower passes all but Watch to the leader.
+// Later releases may add fields, enum values, and words to the lists given here.
 type MasterClient interface {
 	// Watch sends the map, then each change to it, and an empty event twice a
 	// second. A master that has lost touch with its leader ends the stream.
@@ -130,6 +131,7 @@ func (c *masterClient) Configure(ctx context.Context, in *ConfigureRequest, opts
 // for forward compatibility.
 //
 // Master is served by every master. A follower passes all but Watch to the leader.
+// Later releases may add fields, enum values, and words to the lists given here.
 type MasterServer interface {
 	// Watch sends the map, then each change to it, and an empty event twice a
 	// second. A master that has lost touch with its leader ends the stream.

@@ -155,6 +155,7 @@ func (Condition) EnumDescriptor() ([]byte, []int) {
 	return file_api_store_proto_rawDescGZIP(), []int{1}
 }
 
+// A status that a client does not know leaves the outcome of an update unknown.
 type Status int32
 
 const (
@@ -364,6 +365,9 @@ func (x *ReplyBatch) GetEra() uint64 {
 }
 
 // Updates go to the head of the volume's chain, and queries to any member.
+//
+// A request with a field that the server does not know gets STATUS_INVALID, so that
+// no later condition or option is ever ignored. Such a field of a batch is ignored.
 type Request struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Tag               uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"` // echoed in the reply
@@ -377,11 +381,11 @@ type Request struct {
 	Era               uint64                 `protobuf:"varint,9,opt,name=era,proto3" json:"era,omitempty"`       // as known before the first try
 	Volume            uint32                 `protobuf:"varint,10,opt,name=volume,proto3" json:"volume,omitempty"`
 	After             []byte                 `protobuf:"bytes,11,opt,name=after,proto3" json:"after,omitempty"`
-	Limit             uint32                 `protobuf:"varint,12,opt,name=limit,proto3" json:"limit,omitempty"`                                                    // 1 to 1,000
-	Done              uint64                 `protobuf:"varint,13,opt,name=done,proto3" json:"done,omitempty"`                                                      // the client will never again send this volume an update numbered below this
-	Attributes        *Attributes            `protobuf:"bytes,14,opt,name=attributes,proto3" json:"attributes,omitempty"`                                           // OP_PUT
-	TtlNanos          int64                  `protobuf:"varint,15,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`                              // OP_PUT; zero is for ever
-	ModifiedUnixNanos int64                  `protobuf:"varint,16,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"` // zero stands for the head's wall clock
+	Limit             uint32                 `protobuf:"varint,12,opt,name=limit,proto3" json:"limit,omitempty"`                                                     // 1 to 1,000
+	Done              uint64                 `protobuf:"varint,13,opt,name=done,proto3" json:"done,omitempty"`                                                       // the client will never again send this volume an update numbered below this
+	Attributes        *Attributes            `protobuf:"bytes,14,opt,name=attributes,proto3" json:"attributes,omitempty"`                                            // OP_PUT
+	TtlNanos          int64                  `protobuf:"varint,15,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`                               // OP_PUT; zero is for ever
+	ModifiedUnixNanos int64                  `protobuf:"fixed64,16,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"` // zero stands for the head's wall clock
 	Parts             *Parts                 `protobuf:"bytes,17,opt,name=parts,proto3" json:"parts,omitempty"`
 	Name              []byte                 `protobuf:"bytes,18,opt,name=name,proto3" json:"name,omitempty"` // 16 bytes that stand in for the batch's client, with number 1, so that any client can retry this update
 	unknownFields     protoimpl.UnknownFields
@@ -1300,7 +1304,7 @@ const file_api_store_proto_rawDesc = "" +
 	"attributes\x18\x0e \x01(\v2\x15.catena.v1.AttributesR\n" +
 	"attributes\x12\x1b\n" +
 	"\tttl_nanos\x18\x0f \x01(\x03R\bttlNanos\x12.\n" +
-	"\x13modified_unix_nanos\x18\x10 \x01(\x03R\x11modifiedUnixNanos\x12&\n" +
+	"\x13modified_unix_nanos\x18\x10 \x01(\x10R\x11modifiedUnixNanos\x12&\n" +
 	"\x05parts\x18\x11 \x01(\v2\x10.catena.v1.PartsR\x05parts\x12\x12\n" +
 	"\x04name\x18\x12 \x01(\fR\x04name\"\xad\x01\n" +
 	"\n" +

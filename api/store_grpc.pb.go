@@ -32,6 +32,7 @@ const (
 type StoreClient interface {
 	// Exchange carries batches of requests. Replies come in any order. An empty
 	// batch is answered with a batch at once, which shows that the server is alive.
+	// A client must go on reading replies: a server takes no more requests while many wait.
 	Exchange(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RequestBatch, ReplyBatch], error)
 	// Audit reads a replica back from disk and checks every object.
 	Audit(ctx context.Context, in *AuditRequest, opts ...grpc.CallOption) (*AuditReply, error)
@@ -98,6 +99,7 @@ type Store_SnapshotClient = grpc.ServerStreamingClient[SnapshotReply]
 type StoreServer interface {
 	// Exchange carries batches of requests. Replies come in any order. An empty
 	// batch is answered with a batch at once, which shows that the server is alive.
+	// A client must go on reading replies: a server takes no more requests while many wait.
 	Exchange(grpc.BidiStreamingServer[RequestBatch, ReplyBatch]) error
 	// Audit reads a replica back from disk and checks every object.
 	Audit(context.Context, *AuditRequest) (*AuditReply, error)

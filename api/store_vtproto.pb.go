@@ -185,11 +185,12 @@ func (m *Request) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		dAtA[i] = 0x8a
 	}
 	if m.ModifiedUnixNanos != 0 {
-		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.ModifiedUnixNanos))
+		i -= 8
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.ModifiedUnixNanos))
 		i--
 		dAtA[i] = 0x1
 		i--
-		dAtA[i] = 0x80
+		dAtA[i] = 0x81
 	}
 	if m.TtlNanos != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.TtlNanos))
@@ -1021,7 +1022,7 @@ func (m *Request) SizeVT() (n int) {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.TtlNanos))
 	}
 	if m.ModifiedUnixNanos != 0 {
-		n += 2 + protohelpers.SizeOfVarint(uint64(m.ModifiedUnixNanos))
+		n += 10
 	}
 	if m.Parts != nil {
 		l = m.Parts.SizeVT()
@@ -1940,24 +1941,15 @@ func (m *Request) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 		case 16:
-			if wireType != 0 {
+			if wireType != 1 {
 				return fmt.Errorf("proto: wrong wireType = %d for field ModifiedUnixNanos", wireType)
 			}
 			m.ModifiedUnixNanos = 0
-			for shift := uint(0); ; shift += 7 {
-				if shift >= 64 {
-					return protohelpers.ErrIntOverflow
-				}
-				if iNdEx >= l {
-					return io.ErrUnexpectedEOF
-				}
-				b := dAtA[iNdEx]
-				iNdEx++
-				m.ModifiedUnixNanos |= int64(b&0x7F) << shift
-				if b < 0x80 {
-					break
-				}
+			if (iNdEx + 8) > l {
+				return io.ErrUnexpectedEOF
 			}
+			m.ModifiedUnixNanos = int64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			iNdEx += 8
 		case 17:
 			if wireType != 2 {
 				return fmt.Errorf("proto: wrong wireType = %d for field Parts", wireType)

@@ -24,8 +24,8 @@ const (
 
 type RegisterRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	Cluster       string                 `protobuf:"bytes,2,opt,name=cluster,proto3" json:"cluster,omitempty"` // empty for a folder that has never registered
+	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"` // the oldest that the server speaks
+	Cluster       string                 `protobuf:"bytes,2,opt,name=cluster,proto3" json:"cluster,omitempty"`    // empty for a folder that has never registered
 	Token         uint64                 `protobuf:"fixed64,3,opt,name=token,proto3" json:"token,omitempty"`
 	Boot          uint64                 `protobuf:"fixed64,4,opt,name=boot,proto3" json:"boot,omitempty"`
 	Replaces      uint64                 `protobuf:"fixed64,5,opt,name=replaces,proto3" json:"replaces,omitempty"` // the boot that the master last named, so that a delayed request cannot win
@@ -191,18 +191,21 @@ func (x *RegisterReply) GetMasters() []string {
 }
 
 type Heartbeat struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Server        uint32                 `protobuf:"varint,1,opt,name=server,proto3" json:"server,omitempty"`
-	Boot          uint64                 `protobuf:"fixed64,2,opt,name=boot,proto3" json:"boot,omitempty"`
-	SentNanos     int64                  `protobuf:"varint,3,opt,name=sent_nanos,json=sentNanos,proto3" json:"sent_nanos,omitempty"`
-	Applied       uint64                 `protobuf:"varint,4,opt,name=applied,proto3" json:"applied,omitempty"`
-	Mark          uint64                 `protobuf:"varint,5,opt,name=mark,proto3" json:"mark,omitempty"`
-	Stalled       bool                   `protobuf:"varint,6,opt,name=stalled,proto3" json:"stalled,omitempty"`
-	Full          bool                   `protobuf:"varint,7,opt,name=full,proto3" json:"full,omitempty"`
-	Cuts          []uint32               `protobuf:"varint,8,rep,packed,name=cuts,proto3" json:"cuts,omitempty"`
-	Reports       []*Report              `protobuf:"bytes,9,rep,name=reports,proto3" json:"reports,omitempty"`
-	Cluster       string                 `protobuf:"bytes,10,opt,name=cluster,proto3" json:"cluster,omitempty"` // in the first heartbeat of a stream
-	Requests      uint64                 `protobuf:"varint,11,opt,name=requests,proto3" json:"requests,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Server    uint32                 `protobuf:"varint,1,opt,name=server,proto3" json:"server,omitempty"`
+	Boot      uint64                 `protobuf:"fixed64,2,opt,name=boot,proto3" json:"boot,omitempty"`
+	SentNanos int64                  `protobuf:"varint,3,opt,name=sent_nanos,json=sentNanos,proto3" json:"sent_nanos,omitempty"`
+	Applied   uint64                 `protobuf:"varint,4,opt,name=applied,proto3" json:"applied,omitempty"`
+	Mark      uint64                 `protobuf:"varint,5,opt,name=mark,proto3" json:"mark,omitempty"`
+	Stalled   bool                   `protobuf:"varint,6,opt,name=stalled,proto3" json:"stalled,omitempty"`
+	Full      bool                   `protobuf:"varint,7,opt,name=full,proto3" json:"full,omitempty"`
+	Cuts      []uint32               `protobuf:"varint,8,rep,packed,name=cuts,proto3" json:"cuts,omitempty"`
+	Reports   []*Report              `protobuf:"bytes,9,rep,name=reports,proto3" json:"reports,omitempty"`
+	Cluster   string                 `protobuf:"bytes,10,opt,name=cluster,proto3" json:"cluster,omitempty"`    // in the first heartbeat of a stream
+	Requests  uint64                 `protobuf:"varint,11,opt,name=requests,proto3" json:"requests,omitempty"` // from clients, since the process started
+	// In the first heartbeat of a stream. The masters may have been replaced since
+	// the server registered, so the leader checks it as it does a registration's.
+	Protocol      uint32 `protobuf:"varint,12,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -310,6 +313,13 @@ func (x *Heartbeat) GetCluster() string {
 func (x *Heartbeat) GetRequests() uint64 {
 	if x != nil {
 		return x.Requests
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetProtocol() uint32 {
+	if x != nil {
+		return x.Protocol
 	}
 	return 0
 }
@@ -609,7 +619,7 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12%\n" +
 	"\x03map\x18\x03 \x01(\v2\x13.catena.v1.MapDeltaR\x03map\x12\x18\n" +
-	"\amasters\x18\x04 \x03(\tR\amasters\"\xae\x02\n" +
+	"\amasters\x18\x04 \x03(\tR\amasters\"\xca\x02\n" +
 	"\tHeartbeat\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12\x1d\n" +
@@ -623,7 +633,8 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\areports\x18\t \x03(\v2\x16.catena.peer.v1.ReportR\areports\x12\x18\n" +
 	"\acluster\x18\n" +
 	" \x01(\tR\acluster\x12\x1a\n" +
-	"\brequests\x18\v \x01(\x04R\brequests\"J\n" +
+	"\brequests\x18\v \x01(\x04R\brequests\x12\x1a\n" +
+	"\bprotocol\x18\f \x01(\rR\bprotocol\"J\n" +
 	"\x06Report\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x12\n" +

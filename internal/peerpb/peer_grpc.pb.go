@@ -28,7 +28,8 @@ const (
 //
 // Peer carries the chain protocol between servers. The fields mirror package chain's.
 type PeerClient interface {
-	// Link goes one way. Its first frame holds a greeting.
+	// Link goes one way. Its first frame holds a greeting. FAILED_PRECONDITION
+	// refuses the greeting, and says why.
 	Link(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[Frame, LinkReply], error)
 }
 
@@ -59,7 +60,8 @@ type Peer_LinkClient = grpc.ClientStreamingClient[Frame, LinkReply]
 //
 // Peer carries the chain protocol between servers. The fields mirror package chain's.
 type PeerServer interface {
-	// Link goes one way. Its first frame holds a greeting.
+	// Link goes one way. Its first frame holds a greeting. FAILED_PRECONDITION
+	// refuses the greeting, and says why.
 	Link(grpc.ClientStreamingServer[Frame, LinkReply]) error
 	mustEmbedUnimplementedPeerServer()
 }

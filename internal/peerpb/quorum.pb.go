@@ -60,7 +60,7 @@ func (*SurveyRequest) Descriptor() ([]byte, []int) {
 
 type SurveyReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`              // the oldest that its cluster still allows
 	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"`                 // its --peers, sorted; none for a master that is alone
 	Term          uint64                 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`                      // zero until the first election
 	LogTerm       uint64                 `protobuf:"varint,4,opt,name=log_term,json=logTerm,proto3" json:"log_term,omitempty"` // of the last entry in its Raft log

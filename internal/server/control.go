@@ -83,7 +83,7 @@ func (s *core) beat(ctx context.Context, stream peerpb.Control_PulseClient, due 
 	ticker := time.NewTicker(beatEvery)
 	defer ticker.Stop()
 	heartbeat := s.heartbeat()
-	heartbeat.Cluster = s.store.Identity().Cluster
+	heartbeat.Protocol, heartbeat.Cluster = wire.Protocol, s.store.Identity().Cluster
 	for ; stream.Send(heartbeat) == nil; heartbeat = s.nextHeartbeat(stream, heartbeat) {
 		select {
 		case <-ctx.Done():

@@ -6,6 +6,3 @@
 // and share no memory with their arguments; a Delta from the network is
 // checked when it is applied to a Map.
 package wire
-
-// Protocol is the version of what servers and masters say to each other.
-const Protocol = 1
