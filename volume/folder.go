@@ -69,6 +69,10 @@ func lockFolder(dir string) (*folder, error) {
 	} else if !locked {
 		return nil, errors.New("it is in use by another server: stop that one, or choose another folder")
 	}
+	// A newer release may have had the lock in between.
+	if err := f.checkFormat(); err != nil {
+		return nil, errors.Join(err, f.lock.Close())
+	}
 	return f, nil
 }
 
@@ -88,12 +92,13 @@ func (f *folder) checkFormat() error {
 	} else if err != nil {
 		return err
 	}
+	// A newer format may put anything after the first line.
 	var format uint
-	if _, err := fmt.Sscanf(string(content), formatLine, &format); err != nil || format == 0 {
-		return fmt.Errorf("its %s file is not a server's: choose an empty folder", formatFile)
-	}
-	if format > codec.Format {
+	if _, err := fmt.Sscanf(string(content), formatLine, &format); err == nil && format > codec.Format {
 		return fmt.Errorf("it has format %d and this program knows only up to %d: use a newer release", format, codec.Format)
+	}
+	if string(content) != fmt.Sprintf(formatLine, codec.Format) {
+		return fmt.Errorf("its %s file is not a server's: choose an empty folder", formatFile)
 	}
 	return nil
 }

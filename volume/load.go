@@ -29,14 +29,16 @@ func (l *loader) load(s *Store, timestamp uint64) error {
 		r.index.Reserve(int(want.Objects.Count))
 	}
 	err := s.db.Walk(kv.Range{Timestamp: timestamp, Prefix: r.space.Prefix()}, func(c *kv.Cursor) error {
-		for ; c.Valid(); c.Next() {
+		for c.Valid() {
 			kind, _ := codec.SplitKey(c.Key())
-			if kind == codec.KindValue {
-				break
+			if kind == codec.KindValue { // left to reads and audits
+				c.Seek(r.space.Key(kind+1, ""))
+				continue
 			}
 			if !l.add(kind, c.Key(), c.Record()) {
 				l.unreadable = append(l.unreadable, bytes.Clone(c.Key()))
 			}
+			c.Next()
 		}
 		return nil
 	})

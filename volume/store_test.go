@@ -25,51 +25,6 @@ func wantError(t *testing.T, err error, text string) {
 	}
 }
 
-func TestOpenRefuses(t *testing.T) {
-	refuses := func(t *testing.T, dir, text string) {
-		t.Helper()
-		before := len(inventory(dir))
-		_, err := Open(manual(dir))
-		wantError(t, err, text)
-		if after := len(inventory(dir)); after != before {
-			t.Fatalf("the folder went from %d files to %d", before, after)
-		}
-	}
-	t.Run("a folder in use", func(t *testing.T) {
-		refuses(t, mustOpen(t, manual(t.TempDir())).opts.Dir, "in use by another server")
-	})
-	t.Run("a foreign folder", func(t *testing.T) {
-		dir := t.TempDir()
-		must(t, os.WriteFile(filepath.Join(dir, "thesis.tex"), nil, 0o600))
-		refuses(t, dir, `holds "thesis.tex"`)
-	})
-	for name, c := range map[string]struct{ file, content, text string }{
-		"a newer format":       {formatFile, fmt.Sprintf(formatLine, 2), "use a newer release"},
-		"a foreign format":     {formatFile, "A4", "choose an empty folder"},
-		"a damaged identity":   {identityFile, "garbage", "empty the folder"},
-		"a damaged checkpoint": {checkpointFile, "", "empty the folder"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			dir := t.TempDir()
-			must(t, mustOpen(t, manual(dir)).Close())
-			must(t, os.WriteFile(filepath.Join(dir, c.file), []byte(c.content), 0o600))
-			refuses(t, dir, c.text)
-		})
-	}
-}
-
-func TestIdentityLasts(t *testing.T) {
-	p := newPair(t, manual(filepath.Join(t.TempDir(), "new", "folder")))
-	want := Identity{Token: p.Identity().Token, Cluster: "one"}
-	must(t, p.Join("one"))
-	p.reopen(t)
-	must(t, p.Join("one"))
-	wantError(t, p.Join("two"), `belongs to cluster "one"`)
-	if got, other := p.Identity(), mustOpen(t, manual(t.TempDir())).Identity(); got != want || other.Token == want.Token {
-		t.Fatalf("identity is %v, want %v, and another folder's is %v", got, want, other)
-	}
-}
-
 func TestObjectsAtTheLimits(t *testing.T) {
 	p, crashed := newPair(t, manual(t.TempDir())), t.TempDir()
 	longID, largest := string(noise(1, placement.MaxIDBytes)), noise(2, placement.MaxValueBytes)

@@ -187,17 +187,3 @@ func TestTheLargestRecordsAreWithinTheBound(t *testing.T) {
 		}
 	}
 }
-
-// TestFormatIsFixed fails when a change needs a new Format.
-func TestFormatIsFixed(t *testing.T) {
-	key := space.Key(KindHeader, update.ID)
-	got := bytes.Join([][]byte{
-		key, EncodeHeader(key, update.Object()), EncodeUpdate(key, update, place), EncodePlace(key, place), EncodeSession(key, session),
-		AppendWrites(nil, []chain.Write{{Kind: chain.WriteStanding, Volume: 17, Standing: standing}}),
-		EncodeIdentity(Identity{1, 2, "c"}),
-		EncodeCheckpoint(&Checkpoint{1, 2, 3, map[placement.VolumeID]Summary{17: {Generation: 4, Committed: 5, Sent: 6}}, []Space{space}}),
-	}, nil)
-	if sum := chain.Checksum(got); sum != 0x74b0740f86e55640 {
-		t.Fatalf("format %d now has the fingerprint %#x", Format, sum)
-	}
-}

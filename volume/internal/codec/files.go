@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"math"
 	"time"
 
 	"github.com/catenastore/catena/chain"
@@ -95,7 +96,7 @@ func DecodeCheckpoint(content []byte) (*Checkpoint, error) {
 			Generation: r.number(),
 			Standing:   r.standing(),
 			Committed:  chain.Seq(r.number()),
-			Sent:       uint32(r.number()),
+			Sent:       uint32(r.upTo(math.MaxInt32)),
 			Horizon:    placement.Era(r.number()),
 			Clock:      time.Duration(r.number()),
 			Objects:    r.digest(),

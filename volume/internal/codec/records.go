@@ -126,7 +126,11 @@ func DecodeHeader(key, record []byte) (chain.Object, error) {
 	if r.bad || sum != checksum(key, record[8:len(record)-len(r.rest)]) {
 		return chain.Object{}, errChecksum
 	}
-	return chain.Object{Header: h, Value: r.rest}, nil
+	o := chain.Object{Header: h}
+	if Inline(h.Size) {
+		o.Value = r.take(h.Size)
+	}
+	return o, r.end()
 }
 
 // CheckValue compares an object's value with its header.

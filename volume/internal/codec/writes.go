@@ -7,6 +7,12 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+// A higher effect or phase would be misread, so it is refused. A status is only kept for the client.
+const (
+	lastEffect = chain.EffectCheck
+	lastPhase  = chain.PhaseLost
+)
+
 // AppendWrites encodes a batch as the payload of a log entry.
 func AppendWrites(b []byte, writes []chain.Write) []byte {
 	for i := range writes {
@@ -72,7 +78,7 @@ func appendUpdate(b []byte, u *chain.Update) []byte {
 func (r *reader) update() *chain.Update {
 	return &chain.Update{
 		Seq:      chain.Seq(r.number()),
-		Effect:   chain.Effect(r.small()),
+		Effect:   chain.Effect(r.upTo(int(lastEffect))),
 		ID:       r.text(),
 		Value:    r.bytes(),
 		Checksum: r.word(),
@@ -100,7 +106,7 @@ func appendStanding(b []byte, s chain.Standing) []byte {
 func (r *reader) standing() chain.Standing {
 	return chain.Standing{
 		Epoch:   placement.Epoch(r.number()),
-		Phase:   chain.Phase(r.small()),
+		Phase:   chain.Phase(r.upTo(int(lastPhase))),
 		Damaged: r.flag(),
 		Base:    chain.Seq(r.number()),
 	}
@@ -113,7 +119,8 @@ func appendHeader(b []byte, h chain.Header) []byte {
 
 func (r *reader) header(id string) chain.Header {
 	return chain.Header{
-		ID: id, Version: chain.Seq(r.number()), Size: int(r.number()), Checksum: r.word(), Modified: int64(r.word()), Traits: r.traits(),
+		ID: id, Version: chain.Seq(r.number()), Size: r.upTo(placement.MaxValueBytes), Checksum: r.word(),
+		Modified: int64(r.word()), Traits: r.traits(),
 	}
 }
 

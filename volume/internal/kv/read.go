@@ -84,6 +84,9 @@ func (c *Cursor) Valid() bool { return c.iterator.Valid() }
 // Next moves on.
 func (c *Cursor) Next() { c.iterator.Next() }
 
+// Seek moves to the first record at or above key.
+func (c *Cursor) Seek(key []byte) { c.iterator.Seek(key) }
+
 // Key is valid until the cursor moves.
 func (c *Cursor) Key() []byte { return c.iterator.Item().Key() }
 

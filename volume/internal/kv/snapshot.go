@@ -32,7 +32,7 @@ func (f *Finder) Find(key []byte) []byte {
 		c.Next()
 	}
 	if !c.Valid() || !bytes.Equal(c.Key(), key) {
-		if c.iterator.Seek(key); !c.Valid() || !bytes.Equal(c.Key(), key) {
+		if c.Seek(key); !c.Valid() || !bytes.Equal(c.Key(), key) {
 			return nil
 		}
 	}

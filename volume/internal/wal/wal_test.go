@@ -2,6 +2,7 @@ package wal
 
 import (
 	"bytes"
+	"encoding/hex"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -138,4 +139,12 @@ func FuzzFrames(f *testing.F) {
 			}
 		}
 	})
+}
+
+// Released folders hold these bytes.
+func TestHeaderIsFrozen(t *testing.T) {
+	const want = "8877665544332211020000000000000007000000000000005c2c22733b450f3d7c7a29a9876eb01e"
+	if got := hex.EncodeToString(appendHeader(nil, 0x1122334455667788, 2, []byte("payload"))); got != want {
+		t.Errorf("the header is %s, want %s", got, want)
+	}
 }
