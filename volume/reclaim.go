@@ -38,6 +38,10 @@ func (s *Store) runReclaimer() {
 	for pause := s.opts.tick; s.sleep(pause); {
 		start := time.Now()
 		s.warn("reclaim space", r.step())
+		if err := s.db.Err(); err != nil {
+			s.opts.Logger.Error("compaction failed", "error", s.fail(err))
+			return
+		}
 		pause = max(s.opts.tick, time.Since(start))
 	}
 }

@@ -1,13 +1,10 @@
 package kv
 
 import (
-	"bytes"
-	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/dgraph-io/badger/v4"
 
@@ -18,6 +15,7 @@ import (
 type Usage struct {
 	Total  int64
 	Tables int64 // one compaction may rewrite all of them before it frees any
+	Files  int   // of the tables, each of which stays open and mapped
 }
 
 // Usage measures the files.
@@ -29,6 +27,7 @@ func (db *DB) Usage() (Usage, error) {
 		u.Total += bytes
 		if filepath.Ext(f.Name()) == ".sst" {
 			u.Tables += bytes
+			u.Files++
 		}
 	}
 	return u, err
@@ -64,55 +63,3 @@ func (db *DB) Compact(stop <-chan struct{}, admit func(bytes int64) error) error
 }
 
 func hasTables(level badger.LevelInfo) bool { return level.NumTables > 0 }
-
-const (
-	paddingKeyBytes  = 32 << 10
-	paddingTimestamp = 1
-	flushPoll        = 10 * time.Millisecond
-)
-
-// flushMemtable fills the memtable's log, the only way to a flush that does not
-// block reads. It deletes the same two keys over and over, which leaves next to
-// nothing behind. They are the lowest and the highest key, so that the new table overlaps all others.
-func (db *DB) flushMemtable(stop <-chan struct{}, admit func(bytes int64) error) error {
-	lowest, highest := make([]byte, paddingKeyBytes), bytes.Repeat([]byte{0xff}, paddingKeyBytes)
-	before, err := db.memtables()
-	for now := before; err == nil; now, err = db.memtables() {
-		active := before[len(before)-1]
-		if !slices.Contains(now, active) {
-			return nil
-		}
-		select {
-		case <-stop:
-			return ErrClosed
-		default:
-		}
-		if now[len(now)-1] != active {
-			time.Sleep(flushPoll)
-			continue
-		}
-		w := db.NewWriter(paddingTimestamp, admit)
-		w.Delete(lowest)
-		w.Delete(highest)
-		if w.commit(); w.err != nil {
-			return w.err
-		}
-	}
-	return err
-}
-
-// memtables lists the memtables' logs, oldest first. Each goes once it is flushed.
-func (db *DB) memtables() ([]string, error) {
-	entries, err := os.ReadDir(db.opts.Dir)
-	var names []string
-	for _, e := range entries {
-		if filepath.Ext(e.Name()) == ".mem" {
-			names = append(names, e.Name())
-		}
-	}
-	if err == nil && len(names) == 0 {
-		err = errors.New("the database has no memtable file")
-	}
-	slices.SortStableFunc(names, func(a, b string) int { return len(a) - len(b) })
-	return names, err
-}

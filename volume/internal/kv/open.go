@@ -38,34 +38,30 @@ type Options struct {
 type DB struct {
 	opts   Options
 	badger *badger.DB
-	logger *logger
 
 	life   sync.RWMutex // readers hold it, since Close unmaps the files
 	closed bool
 
+	writing sync.Mutex // held across a commit
+	failure error
+
 	advised sync.Once // of a block that makes Badger panic
 }
 
-const (
-	levelZeroTables = 4
-	fileHeaderBytes = 20 // of a .mem or .vlog file
-)
+const levelZeroTables = 4
 
 // Open opens or creates a database.
 func Open(opts Options) (*DB, error) {
 	if err := disk.MakeDir(opts.Dir); err != nil {
 		return nil, err
 	}
-	if err := removeEmptyLogs(opts.Dir); err != nil {
-		return nil, err
-	}
-	db := &DB{opts: opts, logger: &logger{to: opts.Logger}}
+	db := &DB{opts: opts}
 	settings := db.settings()
 	err := survive(func() (err error) {
 		if err := probeTables(settings); err != nil {
 			return err
 		}
-		if err := flushOtherSizes(settings); err != nil {
+		if err := recoverMemtables(settings); err != nil {
 			return err
 		}
 		db.badger, err = badger.OpenManaged(settings)
@@ -79,7 +75,7 @@ func (db *DB) settings() badger.Options {
 	settings := badger.DefaultOptions(db.opts.Dir)
 	settings.TableSizeMultiplier = 1 // a compaction builds a dozen tables at once, each in twice its size of heap
 	return settings.
-		WithLogger(db.logger).
+		WithLogger(&logger{to: db.opts.Logger}).
 		WithMetricsEnabled(false).
 		WithSyncWrites(true).
 		WithDetectConflicts(false).
@@ -98,38 +94,6 @@ func (db *DB) settings() badger.Options {
 		WithBlockCacheSize(0).
 		// Unchecked, a bad block could be parsed by a compaction, where no panic can be caught.
 		WithChecksumVerificationMode(options.OnBlockRead)
-}
-
-// removeEmptyLogs removes files that a crash left without a header, on which Badger would fail.
-func removeEmptyLogs(dir string) error {
-	files, err := listFiles(dir)
-	for _, f := range files {
-		if ext := filepath.Ext(f.Name()); (ext == ".mem" || ext == ".vlog") && f.Size() < fileHeaderBytes {
-			err = errors.Join(err, os.Remove(filepath.Join(dir, f.Name())))
-		}
-	}
-	return err
-}
-
-// flushOtherSizes empties the memtables that a crash left under another memory
-// budget. Badger ends the process if one does not fit in the present size.
-func flushOtherSizes(settings badger.Options) error {
-	files, err := listFiles(settings.Dir)
-	var largest int64
-	for _, f := range files {
-		if filepath.Ext(f.Name()) == ".mem" && f.Size() != 2*settings.MemTableSize {
-			largest = max(largest, f.Size())
-		}
-	}
-	// A file that an earlier start has cut to its entries needs several times its size.
-	if err != nil || 4*largest <= settings.MemTableSize {
-		return err
-	}
-	roomy, err := badger.OpenManaged(settings.WithMemTableSize(4 * largest))
-	if err != nil {
-		return err
-	}
-	return roomy.Close()
 }
 
 // probeTables reads each table here first. Badger opens and compacts them on goroutines

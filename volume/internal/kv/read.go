@@ -41,6 +41,9 @@ func (db *DB) read(f func() error) error {
 	}
 	err := survive(f)
 	if errors.Is(err, ErrPanicked) {
+		if failure := db.Err(); failure != nil {
+			return failure // the files are sound
+		}
 		// A compaction that meets the same block leaves no chance to say this.
 		db.advised.Do(func() {
 			db.opts.Logger.Error("a table is so damaged that this server may crash: "+

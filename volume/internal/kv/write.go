@@ -4,8 +4,6 @@ import (
 	"errors"
 
 	"github.com/dgraph-io/badger/v4"
-
-	"github.com/catenastore/catena/volume/internal/disk"
 )
 
 // Writer writes any number of records at one timestamp, in as few transactions
@@ -60,7 +58,7 @@ func (w *Writer) commit() {
 		w.err = w.admit(w.bytes)
 	}
 	if w.err == nil {
-		w.err = w.txn.CommitAt(w.timestamp, nil)
+		w.err = w.db.commit(w.txn, w.timestamp)
 	}
 	w.txn.Discard()
 	w.txn, w.bytes = nil, 0
@@ -71,6 +69,23 @@ func (w *Writer) Finish() error {
 	if w.commit(); w.err != nil {
 		return w.err
 	}
-	// Badger does not sync the names of its new logs.
-	return disk.SyncDir(w.db.opts.Dir)
+	return syncMemtables(w.db.opts.Dir)
+}
+
+// commit keeps its first error. When Badger fails to make a memtable it goes on
+// with none: reads panic, and the next write would end the process.
+func (db *DB) commit(txn *badger.Txn, timestamp uint64) error {
+	db.writing.Lock()
+	defer db.writing.Unlock()
+	if db.failure == nil {
+		db.failure = txn.CommitAt(timestamp, nil)
+	}
+	return db.failure
+}
+
+// Err returns the failed write after which the database takes no more. It waits for a commit in progress.
+func (db *DB) Err() error {
+	db.writing.Lock()
+	defer db.writing.Unlock()
+	return db.failure
 }
