@@ -284,3 +284,23 @@ func openDamaged(t *testing.T, dir string, want model) (outcome string) {
 	}
 	return outcome
 }
+
+// Badger goes on without a table that it could not make.
+func TestRecordsThatACompactionDropsAreReported(t *testing.T) {
+	p := twoVolumes(t)
+	must(t, p.db.Compact(nil, p.needRoom))
+	tables, err := filepath.Glob(filepath.Join(p.opts.Dir, badgerDir, "*.sst"))
+	must(t, err)
+	var last int
+	_, err = fmt.Sscanf(filepath.Base(tables[len(tables)-1]), "%d.sst", &last)
+	must(t, err)
+	blocker := filepath.Join(p.opts.Dir, badgerDir, fmt.Sprintf("%06d.sst", last+2)) // the flush comes first
+	must(t, os.WriteFile(blocker, nil, 0o600))
+	must(t, p.db.Compact(nil, p.needRoom))
+
+	_, _, err = p.Get(1, "small50")
+	wantDamaged(t, "get", err)
+	wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
+	p.reopen(t)
+	wantLost(t, p.Store, 1)
+}

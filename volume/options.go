@@ -9,15 +9,14 @@ import (
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
-// DefaultMemoryBytes is the default of Options.MemoryBytes.
-const DefaultMemoryBytes = 192 << 20
+const defaultMemoryBytes = 192 << 20
 
 // Options configures a Store.
 type Options struct {
 	// Dir is the server's folder. It is made if it is missing.
 	Dir string
 	// MemoryBytes sizes Badger, the overlay and the cache. The index adds about
-	// 24 bytes an object. Zero means DefaultMemoryBytes.
+	// 24 bytes an object. Zero means 192 MiB.
 	MemoryBytes int64
 	// ReserveBytes is the free space below which the store is Full, on top of the
 	// room to rewrite Badger's tables. Zero means twice MemoryBytes plus 32 MiB.
@@ -30,6 +29,8 @@ type Options struct {
 	tick time.Duration     // the period of background work
 	hook func(step string) // lets tests stop the world between steps
 	free func(dir string) (int64, error)
+
+	fileLimit func() (int, error)
 }
 
 // limits are the sizes, in bytes, that follow from the options.
@@ -51,7 +52,7 @@ func (o *Options) complete() (limits, error) {
 		return limits{}, fmt.Errorf("memory (%d) and reserve (%d) must not be negative", o.MemoryBytes, o.ReserveBytes)
 	}
 	if o.MemoryBytes == 0 {
-		o.MemoryBytes = DefaultMemoryBytes
+		o.MemoryBytes = defaultMemoryBytes
 	}
 	if o.Logger == nil {
 		o.Logger = slog.Default()
@@ -64,6 +65,9 @@ func (o *Options) complete() (limits, error) {
 	}
 	if o.free == nil {
 		o.free = disk.Free
+	}
+	if o.fileLimit == nil {
+		o.fileLimit = disk.FileLimit
 	}
 	// Beyond this, larger buffers only slow down a restart. The cache takes the rest.
 	buffers := min(o.MemoryBytes, 512<<20)

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -14,16 +15,18 @@ const roomPoll = 100 * time.Millisecond
 
 // space follows the free space on the disk.
 type space struct {
-	full   atomic.Bool
-	tables atomic.Int64 // the size of Badger's tables when last measured
-	spent  atomic.Int64 // bytes logged since the free space was last read
+	full    atomic.Bool
+	crowded atomic.Bool  // Badger has as many tables as the process can hold open
+	tables  atomic.Int64 // the size of Badger's tables when last measured
+	spent   atomic.Int64 // bytes logged since the free space was last read
 
 	judging sync.Mutex // so that an older verdict cannot overwrite a newer one
 }
 
-// Full reports whether free space is under the reserve. It clears once there is
-// an eighth more than the reserve. It is safe from any goroutine, and reads no disk.
-func (s *Store) Full() bool { return s.space.full.Load() }
+// Full reports whether free space is under the reserve, or the process is near its
+// limit on open files. It clears once there is an eighth to spare. It is safe from
+// any goroutine, and reads no disk.
+func (s *Store) Full() bool { return s.space.full.Load() || s.space.crowded.Load() }
 
 // spend keeps Full up to date when writes come faster than ticks.
 func (s *Store) spend(bytes int64) {
@@ -38,7 +41,26 @@ func (s *Store) measure() error {
 		return err
 	}
 	s.space.tables.Store(usage.Tables)
-	return s.judge()
+	return errors.Join(s.judge(), s.judgeFiles(usage.Files))
+}
+
+// judgeFiles keeps compactions within the limit on open files. One that cannot make a
+// table drops those records with no error, and all replicas would get there together.
+func (s *Store) judgeFiles(tables int) error {
+	limit, err := s.opts.fileLimit()
+	if err != nil {
+		return err
+	}
+	// A compaction may double the tables, and connections need files too.
+	most := (limit - limit/8) / 2
+	switch {
+	case tables > most && !s.space.crowded.Swap(true):
+		s.opts.Logger.Warn("too many files are open, so the disk counts as full: "+
+			"raise the limit on open files, and on Linux vm.max_map_count", "tables", tables, "limit", limit)
+	case tables <= most-most/8 && s.space.crowded.Swap(false):
+		s.opts.Logger.Info("more files may be opened again", "tables", tables, "limit", limit)
+	}
+	return nil
 }
 
 func (s *Store) judge() error {

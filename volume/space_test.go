@@ -127,3 +127,22 @@ func TestCheckpointWaitsForRoom(t *testing.T) {
 	free.Store(1 << 30)
 	eventually(t, "Full clears", func() bool { return !p.Full() })
 }
+
+func TestTooManyTablesCountAsFull(t *testing.T) {
+	var limit atomic.Int64
+	opts := manual(t.TempDir())
+	opts.fileLimit = func() (int, error) { return int(limit.Load()), nil }
+	p := newPair(t, opts)
+	p.put(0, "a", nil)
+	p.save(t)
+	p.reopen(t) // which makes one table
+	for _, c := range []struct {
+		limit int64
+		full  bool
+	}{{2, false}, {1, true}, {1000, false}} {
+		limit.Store(c.limit)
+		if must(t, p.measure()); p.Full() != c.full {
+			t.Errorf("with a limit of %d files, Full is %t", c.limit, p.Full())
+		}
+	}
+}

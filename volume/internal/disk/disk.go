@@ -3,8 +3,11 @@ package disk
 import (
 	"errors"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"syscall"
 )
 
@@ -59,6 +62,22 @@ func Free(dir string) (int64, error) {
 		return 0, &fs.PathError{Op: "statfs", Path: dir, Err: err}
 	}
 	return int64(float64(st.Bavail) * float64(st.Bsize)), nil
+}
+
+// FileLimit returns how many files this process may hold open and mapped.
+func FileLimit() (int, error) {
+	var open syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &open); err != nil {
+		return 0, os.NewSyscallError("getrlimit", err)
+	}
+	limit := min(open.Cur, math.MaxInt32)
+	// Only Linux limits the mappings.
+	if text, err := os.ReadFile("/proc/sys/vm/max_map_count"); err == nil {
+		if mapped, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
+			limit = min(limit, mapped)
+		}
+	}
+	return int(limit), nil
 }
 
 // Allocated returns the space that a file takes, which for a sparse file is below its size.
