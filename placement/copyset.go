@@ -13,6 +13,8 @@ const swapTries = 256
 // sets that seldom share a pair give a failed server many sources for its repair.
 type copyset struct{ settings Settings }
 
+func (copyset) sealed() {}
+
 func (copyset) CopiesPerFailure() int { return 0 }
 
 // setsEach returns how many sets each of n servers needs for its scatter width.

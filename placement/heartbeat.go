@@ -28,7 +28,7 @@ type Report struct {
 // ReportKind says what a Report is about.
 type ReportKind uint8
 
-// The kinds of Report.
+// The kinds of Report. Their values are part of the protocol.
 const (
 	// Ready: the member of a settling chain has synced the epoch, and holds just what the head holds.
 	Ready ReportKind = iota + 1

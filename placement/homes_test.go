@@ -102,3 +102,10 @@ func TestCopysetTakesStrayChainsBackIntoTheirSet(t *testing.T) {
 		t.Errorf("%d copies lead to %d sets, want 10 and the first 16", copies, sets)
 	}
 }
+
+// Chain.Head, Chain.Tail and Chain.Joiner give zero for no server.
+func TestNoServerIsInNoZone(t *testing.T) {
+	if mates := (Zones{"a", "a"}).Mates(0, []ServerID{1, 2}); mates != 0 {
+		t.Errorf("got %d mates, want none", mates)
+	}
+}

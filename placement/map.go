@@ -29,7 +29,7 @@ type Era uint64
 // ServerState says whether the master counts on a server.
 type ServerState uint8
 
-// The states of a server.
+// The states of a server. Their values never change.
 const (
 	Down ServerState = iota
 	Up
@@ -135,8 +135,7 @@ type Delta struct {
 	Chains   []Chain   // replaced
 }
 
-// ErrConflict means that a Delta was made for another version of the Map.
-var ErrConflict = errors.New("the change was made for another version of the map")
+var errConflict = errors.New("the change was made for another version of the map")
 
 // Snapshot returns the Delta that turns an empty or older Map into m.
 func (m *Map) Snapshot() Delta {
@@ -144,10 +143,11 @@ func (m *Map) Snapshot() Delta {
 	return Delta{To: c.Version, Cluster: c.Cluster, Era: c.Era, Settings: &c.Settings, Servers: c.Servers, Chains: c.Chains}
 }
 
-// Apply changes m in place, or leaves it untouched and returns an error.
+// Apply changes m in place. If d is malformed, or was made for another version
+// of the map, it leaves m untouched and returns an error.
 func (m *Map) Apply(d Delta) error {
 	if d.To <= m.Version || (d.From != 0 && d.From != m.Version) {
-		return fmt.Errorf("%w: %d to %d, at %d", ErrConflict, d.From, d.To, m.Version)
+		return fmt.Errorf("%w: %d to %d, at %d", errConflict, d.From, d.To, m.Version)
 	}
 	if err := m.check(d); err != nil {
 		return fmt.Errorf("map version %d: %w", d.To, err)

@@ -38,8 +38,8 @@ func TestApplyChangesOnlyWhatTheDeltaNames(t *testing.T) {
 
 func TestApplyRefusesOtherVersions(t *testing.T) {
 	for _, d := range []Delta{{From: 4, To: 6}, {From: 6, To: 7}, {From: 5, To: 5}, smallMap().Snapshot()} {
-		if err := smallMap().Apply(d); !errors.Is(err, ErrConflict) {
-			t.Errorf("%d to %d: got %v, want ErrConflict", d.From, d.To, err)
+		if err := smallMap().Apply(d); !errors.Is(err, errConflict) {
+			t.Errorf("%d to %d: got %v, want errConflict", d.From, d.To, err)
 		}
 	}
 }

@@ -14,6 +14,8 @@ type random struct {
 	copiesPerFailure int
 }
 
+func (random) sealed() {}
+
 func (r random) CopiesPerFailure() int { return r.copiesPerFailure }
 
 // Place deals the servers out evenly, then shuffles in a way that keeps every

@@ -12,6 +12,7 @@ import (
 const (
 	virtualNodes = 20
 	// maxLoad lets no server head more than its share of the volumes, rounded up.
+	// With any less, the library would panic for lack of room.
 	maxLoad = 1.0
 )
 
@@ -21,6 +22,8 @@ type ring struct {
 	repairs  ringTable // over every server in the map, as of the last call of Targets
 	homes    ringTable // as of the last call of Homes
 }
+
+func (*ring) sealed() {}
 
 func (r *ring) CopiesPerFailure() int { return r.settings.Replicas }
 
@@ -98,7 +101,8 @@ type ringTable struct {
 	owners []int      // by volume, an index into order
 }
 
-// newRingTable needs at least one server, and none twice.
+// newRingTable needs at least one server, and none twice, or the library panics.
+// They must be sorted: of two virtual nodes with one hash, it keeps the later.
 func newRingTable(s Settings, servers []ServerID) ringTable {
 	members := make([]consistent.Member, len(servers))
 	ids := make(map[consistent.Member]ServerID, len(servers))

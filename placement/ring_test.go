@@ -60,3 +60,14 @@ func TestRingRepairsOntoTheNextServer(t *testing.T) {
 		}
 	}
 }
+
+// The library panics if a volume finds no server with room, and a load of 1 leaves none to spare.
+func TestRingHasRoomAtTheExtremes(t *testing.T) {
+	for _, test := range []struct{ volumes, servers int }{{1, 1}, {1, 200}, {200, 200}, {201, 200}, {MaxVolumes, 1}, {MaxVolumes, 2}} {
+		servers := firstServers(test.servers)
+		chains := NewStrategy(settingsFor(Ring, test.volumes, 1)).Place(servers)
+		if _, most := countRange(chains, servers, 0, 0); most != (test.volumes+test.servers-1)/test.servers {
+			t.Errorf("%d volumes on %d servers: one has %d", test.volumes, test.servers, most)
+		}
+	}
+}

@@ -9,7 +9,7 @@ import (
 const (
 	MaxVolumes      = 1 << 17
 	MaxReplicas     = 16
-	MaxScatterWidth = 1 << 16
+	maxScatterWidth = 1 << 16
 )
 
 // StrategyName names a way to place chains on servers.
@@ -89,8 +89,8 @@ func (s Settings) ValidateLive() error {
 		return fmt.Errorf("unknown placement strategy %q: choose ring, rndseq, rndpar or copyset", s.Strategy)
 	case s.ScatterWidth != 0 && s.Strategy != Copyset:
 		return fmt.Errorf("scatter-width applies only to placement copyset, not to %s", s.Strategy)
-	case s.ScatterWidth != 0 && (s.ScatterWidth < s.Replicas-1 || s.ScatterWidth > MaxScatterWidth):
-		return fmt.Errorf("scatter-width must be 0 (automatic) or %d to %d, not %d", max(1, s.Replicas-1), MaxScatterWidth, s.ScatterWidth)
+	case s.ScatterWidth != 0 && (s.ScatterWidth < s.Replicas-1 || s.ScatterWidth > maxScatterWidth):
+		return fmt.Errorf("scatter-width must be 0 (automatic) or %d to %d, not %d", max(1, s.Replicas-1), maxScatterWidth, s.ScatterWidth)
 	case s.Reads != ReadTail && s.Reads != ReadAny:
 		return fmt.Errorf("unknown read mode %q: choose tail or any", s.Reads)
 	case s.RepairAfter < 0:

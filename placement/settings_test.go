@@ -25,7 +25,7 @@ func TestValidateNamesTheSetting(t *testing.T) {
 		{"only to placement copyset", func(s *Settings) { s.ScatterWidth = 4 }},
 		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, 1 }},
 		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, -1 }},
-		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, MaxScatterWidth+1 }},
+		{"or 2 to 65536", func(s *Settings) { s.Strategy, s.ScatterWidth = Copyset, maxScatterWidth+1 }},
 		{"repair-after", func(s *Settings) { s.RepairAfter = -1 }},
 		{"recovery-rate", func(s *Settings) { s.RecoveryRate = -1 }},
 	} {

@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// No product of floats in this package is added to directly. Go may fuse the two
+// steps on arm64, and the other rounding could move a chain.
+
 // slack is how far from its share a count may be before anything moves: half
 // of the 10% that is promised, which leaves room for rounding in the roles.
 const slack = 0.05

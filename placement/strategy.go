@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// Strategy proposes where chains go.
+// Strategy proposes where chains go. Only [NewStrategy] makes one, so it may gain methods.
 type Strategy interface {
 	// Place returns the first chain of every volume, head first, or nil if the
 	// servers are too few for a whole chain. Their order does not matter. It
@@ -30,6 +30,8 @@ type Strategy interface {
 	// CopiesPerFailure is how many copies may run at once to replace the
 	// replicas of one failed server. Zero is no limit.
 	CopiesPerFailure() int
+
+	sealed()
 }
 
 // Load is what a Strategy knows about a server when it chooses a target.
@@ -39,7 +41,8 @@ type Load struct {
 	Replicas  int  // including those on their way to it
 }
 
-// NewStrategy returns the strategy that s names. The settings must be valid.
+// NewStrategy returns the strategy that s names. It panics, or its methods do,
+// unless the settings pass [Settings.ValidateLive].
 func NewStrategy(s Settings) Strategy {
 	switch s.Strategy {
 	case Ring:

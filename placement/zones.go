@@ -19,7 +19,7 @@ func (m *Map) Zones() Zones {
 }
 
 func (z Zones) of(id ServerID) string {
-	if int(id) > len(z) {
+	if id == 0 || int64(id) > int64(len(z)) {
 		return ""
 	}
 	return z[id-1]
