@@ -54,7 +54,7 @@ func (a *agenda) add(d deadline) {
 	n := a.replica.node
 	// Beyond this, an insertion would cost more than the scans that it saves.
 	const mostBytes = 256 << 10
-	for a.bytes += d.bytes(); a.bytes > min(n.Limits.AgendaBytes/len(n.agendas), mostBytes) && len(a.deadlines) > 1; {
+	for a.bytes += d.bytes(); a.bytes > min(n.limits.AgendaBytes/len(n.agendas), mostBytes) && len(a.deadlines) > 1; {
 		last := len(a.deadlines) - 1
 		a.replica.observe(EventAgendaFull)
 		a.complete, a.bytes = min(a.complete, a.deadlines[last].at), a.bytes-a.deadlines[last].bytes()

@@ -45,15 +45,15 @@ func (r *replica) beginRound() bool {
 	next.number = r.node.rounds
 	r.round = &next
 	for _, id := range next.missing {
-		r.send(id, Message{Kind: KindProbe, Round: next.number})
+		r.send(id, Message{Kind: kindProbe, Round: next.number})
 	}
 	return r.endRound()
 }
 
 func (r *replica) receiveProbe(m *Message) {
 	final := r.commitsAlone() && r.state.Committed >= r.durable
-	flags := FlagFinal.when(final) | FlagHandedOver.when(r.handedOver())
-	r.send(m.From, Message{Kind: KindConfirm, Flags: flags, Round: m.Round, Committed: r.state.Committed})
+	flags := flagFinal.when(final) | flagHandedOver.when(r.handedOver())
+	r.send(m.From, Message{Kind: kindConfirm, Flags: flags, Round: m.Round, Committed: r.state.Committed})
 }
 
 func (r *replica) receiveConfirm(m *Message) {
@@ -66,13 +66,13 @@ func (r *replica) receiveConfirm(m *Message) {
 		return
 	}
 	round.missing = slices.Delete(round.missing, i, i+1)
-	if m.Flags.Has(FlagFinal) {
+	if m.Flags.has(flagFinal) {
 		round.final, round.commits = true, m.Committed
 	}
-	if m.Flags.Has(FlagHandedOver) && round.everyone && r.chain.Joiner != 0 {
+	if m.Flags.has(flagHandedOver) && round.everyone && r.chain.Joiner != 0 {
 		r.observe(EventAskedJoiner)
 		round.missing = append(round.missing, r.chain.Joiner)
-		r.send(r.chain.Joiner, Message{Kind: KindProbe, Round: round.number})
+		r.send(r.chain.Joiner, Message{Kind: kindProbe, Round: round.number})
 	}
 	r.endRound()
 }
@@ -110,6 +110,6 @@ func (r *replica) tickRound() {
 	}
 	round.began = r.node.now
 	for _, id := range round.missing {
-		r.send(id, Message{Kind: KindProbe, Round: round.number})
+		r.send(id, Message{Kind: kindProbe, Round: round.number})
 	}
 }

@@ -22,7 +22,7 @@ func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 	if err != nil {
 		// Another member may still know where a large object's parts are, and free them.
 		yield := r.mayBeLarge(q.ID) && len(r.chain.Members) > 1 && !r.state.Damaged
-		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != Always || yield {
+		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != always || yield {
 			return Header{}, err
 		}
 		current = Object{Header: Header{Version: 1}} // replacing a damaged object is a way to mend the volume
@@ -74,7 +74,7 @@ const maxNumberBytes = 1024
 
 // operand returns q's object, with its value only if q can use it. A plain put needs none of it.
 func (r *replica) operand(q *Request) (Object, error) {
-	if q.Condition == Always && (q.Op > OpCheck || q.Op == OpPut && !r.mayBeLarge(q.ID)) {
+	if q.Condition == always && (q.Op > OpCheck || q.Op == OpPut && !r.mayBeLarge(q.ID)) {
 		return Object{}, nil
 	}
 	o, err := r.newest(q.ID, false)
@@ -88,10 +88,10 @@ func (r *replica) operand(q *Request) (Object, error) {
 func (r *replica) newest(id string, withValue bool) (Object, error) {
 	switch u := r.latest[id]; {
 	case u == nil && withValue:
-		o, _, err := r.node.Store.Get(r.chain.Volume, id)
+		o, _, err := r.node.store.Get(r.chain.Volume, id)
 		return o, err
 	case u == nil:
-		h, _, err := r.node.Store.Stat(r.chain.Volume, id)
+		h, _, err := r.node.store.Stat(r.chain.Volume, id)
 		return Object{Header: h}, err
 	case u.Effect == EffectPut:
 		return u.Object(), nil

@@ -1,6 +1,7 @@
 package chain
 
 // Event names an uncommon step of the protocol, for logs and for proof that a test reached it.
+// Its text is for people, and may change. More events may come.
 type Event string
 
 // The events.

@@ -62,7 +62,7 @@ func (r *replica) expire(limit int) (steps int) {
 		return 0
 	}
 	// Callers that keep Sent full must not keep out the removals, which free space.
-	for steps < limit && a.next() <= r.clock() && n.headBytes < 2*n.Limits.SentBytes+placement.MaxValueBytes {
+	for steps < limit && a.next() <= r.clock() && n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes {
 		if key, due := a.take(r.clock()); due {
 			r.remove(key)
 			steps++
@@ -71,7 +71,7 @@ func (r *replica) expire(limit int) (steps int) {
 		}
 	}
 	// A restart goes on from the last reading, and so does a joiner.
-	stale := n.now-r.clockRead >= n.Limits.ClockEvery || (r.chain.Joiner != 0 && r.clockRead <= a.began)
+	stale := n.now-r.clockRead >= n.limits.ClockEvery || (r.chain.Joiner != 0 && r.clockRead <= a.began)
 	if stale && len(r.state.Sent) == 0 && a.next() != never {
 		r.issue(&Update{})
 	}
@@ -91,7 +91,7 @@ func (r *replica) survey() (overdue int) {
 	}
 	var keys []string
 	seen, now := 0, r.clock()
-	err := r.node.Store.Scan(r.chain.Volume, "", a.scanned, func(h Header) bool {
+	err := r.node.store.Scan(r.chain.Volume, "", a.scanned, func(h Header) bool {
 		if at := h.Traits.Get().Expires; at > now {
 			a.add(deadline{at, h.ID})
 		} else if at != 0 {
@@ -99,12 +99,12 @@ func (r *replica) survey() (overdue int) {
 		}
 		a.scanned = h.ID
 		seen++
-		return seen < r.node.Limits.ChunkObjects
+		return seen < r.node.limits.ChunkObjects
 	})
-	a.scanning = err == nil && seen == r.node.Limits.ChunkObjects
+	a.scanning = err == nil && seen == r.node.limits.ChunkObjects
 	if err != nil {
 		r.markDamaged()
-		a.complete = min(a.complete, now+r.node.Limits.ClockEvery)
+		a.complete = min(a.complete, now+r.node.limits.ClockEvery)
 	}
 	for _, key := range keys {
 		r.remove(key)
@@ -125,7 +125,7 @@ func (r *replica) remove(key string) {
 	switch {
 	case err != nil:
 		r.markDamaged()
-		r.agenda.add(deadline{r.clock() + r.node.Limits.ClockEvery, key})
+		r.agenda.add(deadline{r.clock() + r.node.limits.ClockEvery, key})
 	case !done:
 		r.agenda.add(deadline{r.clock() + 1, key})
 	default:

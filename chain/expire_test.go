@@ -18,7 +18,7 @@ func mortal(id string, ttl time.Duration) Request {
 func (g *rig) expectStored(want int) {
 	g.t.Helper()
 	for _, id := range g.head().Map().Chains[0].Members {
-		if got := g.nodes[id-1].Store.Digest(0).Count; got != uint64(want) {
+		if got := g.nodes[id-1].store.Digest(0).Count; got != uint64(want) {
 			g.t.Fatalf("at %v, %v stores %d records, want %d", g.now, id, got, want)
 		}
 	}
@@ -92,7 +92,7 @@ func TestARestartCostsAtMostTheOutageAndOnePeriodOfTheClock(t *testing.T) {
 	}
 	g.now += 24 * time.Hour
 	old := g.head()
-	g.nodes[0] = NewNode(old.Config)
+	g.nodes[0] = NewNode(Config{Server: old.Server, Store: old.store, Limits: old.limits})
 	if err := g.head().Apply(old.Map().Snapshot(), g.now); err != nil {
 		t.Fatal(err)
 	}

@@ -71,7 +71,7 @@ func (d *dice) transfer() *Transfer {
 // message is mostly of the present epoch, since no other gets far.
 func (d *dice) message(epoch placement.Epoch) *Message {
 	m := &Message{
-		Kind: Kind(d.roll(int(KindPressure) + 2)), Flags: Flags(d.roll(256)), From: placement.ServerID(d.roll(6)),
+		Kind: Kind(d.roll(int(kindPressure) + 2)), Flags: Flags(d.roll(256)), From: placement.ServerID(d.roll(6)),
 		Volume: placement.VolumeID(d.roll(16) / 15), Epoch: epoch - placement.Epoch(d.roll(16)/15),
 		Committed: Seq(d.number()), Seq: Seq(d.number()), Round: d.number(),
 	}
@@ -107,7 +107,7 @@ func (d *dice) reconfigure(c *placement.Chain) {
 func play(t *testing.T, d dice, forge bool) {
 	limits := DefaultLimits()
 	limits.SentBytes, limits.HeldBytes, limits.BacklogBytes, limits.ChunkBytes = 1000, 2000, 300, 300
-	limits.ChunkObjects, limits.Sessions, limits.Receipts = 1, 2, 2
+	limits.ChunkObjects, limits.sessions, limits.receipts = 1, 2, 2
 	g := newRig(t, 3, limits)
 	for len(d) > 0 {
 		switch n, choice := g.nodes[d.roll(len(g.nodes))], d.roll(16); {

@@ -37,7 +37,7 @@ func (r *replica) offer(q *Request) bool {
 	case r.tooShort() && q.Op != OpCheck && !r.mends(q):
 		n.refuse(q.Caller, StatusTooFewReplicas)
 	case r.answerRetry(q):
-	case q.takesSpace() && n.pressed(r.chain, FlagFull):
+	case q.takesSpace() && n.pressed(r.chain, flagFull):
 		n.refuse(q.Caller, StatusNoSpace)
 	case !r.hasRoom(q):
 		return false
@@ -52,7 +52,7 @@ func (r *replica) tooShort() bool { return len(r.chain.Members) < r.node.cluster
 // mends reports whether q deletes a damaged object, or one whose parts may be. A chain that is too short
 // must allow that, because it cannot grow while its last replica cannot be read.
 func (r *replica) mends(q *Request) bool {
-	if q.Op != OpDelete || q.Condition != Always {
+	if q.Op != OpDelete || q.Condition != always {
 		return false
 	}
 	o, err := r.newest(q.ID, true)
@@ -64,7 +64,7 @@ func (r *replica) hasRoom(q *Request) bool {
 	if len(r.state.Sent) == 0 && q.Op != OpAppend && q.bytes() <= smallUpdateBytes {
 		return true
 	}
-	return n.headBytes < n.Limits.SentBytes && !n.pressed(r.chain, FlagBusy)
+	return n.headBytes < n.limits.SentBytes && !n.pressed(r.chain, FlagBusy)
 }
 
 // answerRetry deals with a request that must not be numbered, because it was or may have been.
@@ -134,7 +134,7 @@ func (r *replica) issue(u *Update) {
 // horizonFor says which results the next update expires, and whether the ledger
 // has room for the stamp. A crowded ledger forgets its oldest era early.
 func (r *replica) horizonFor(q *Request) (horizon placement.Era, fits bool) {
-	ledger, limits, era, stamp := &r.state.Ledger, &r.node.Limits, r.node.cluster.Era, q.Stamp
+	ledger, limits, era, stamp := &r.state.Ledger, &r.node.limits, r.node.cluster.Era, q.Stamp
 	horizon = max(ledger.Horizon, era-min(era, limits.LedgerEras))
 	switch session := ledger.Sessions[stamp.Client]; {
 	case stamp.Number == 0:
@@ -142,17 +142,17 @@ func (r *replica) horizonFor(q *Request) (horizon placement.Era, fits bool) {
 	case stamp.Era > era+limits.LedgerEras: // it would never expire
 		return horizon, false
 	case session != nil:
-		return horizon, len(session.Receipts) < limits.Receipts || stamp.Done > session.Done || stamp.Number == stamp.Done
+		return horizon, len(session.Receipts) < limits.receipts || stamp.Done > session.Done || stamp.Number == stamp.Done
 	case q.Named: // its retry has no era to be refused by, so these must never crowd one out
-		return horizon, len(ledger.Sessions) <= min(limits.Names/len(r.node.replicas), limits.Sessions/2) || horizon > ledger.Horizon
-	case len(ledger.Sessions) >= limits.Sessions:
+		return horizon, len(ledger.Sessions) <= min(limits.Names/len(r.node.replicas), limits.sessions/2) || horizon > ledger.Horizon
+	case len(ledger.Sessions) >= limits.sessions:
 		return horizon + 1, horizon < era
 	}
 	return horizon, true
 }
 
 func (r *replica) awaitCommit(caller Caller, u *Update) {
-	r.writers = append(r.writers, writer{caller, u, r.tooShort(), r.node.now + r.node.Limits.Patience})
+	r.writers = append(r.writers, writer{caller, u, r.tooShort(), r.node.now + r.node.limits.Patience})
 	r.touch()
 }
 
@@ -193,13 +193,13 @@ func (r *replica) dismissWriters(verdict func(writer) Status) {
 }
 
 func (n *Node) hold(r *replica, q *Request) {
-	if n.heldBytes >= n.Limits.HeldBytes {
+	if n.heldBytes >= n.limits.HeldBytes {
 		n.refuse(q.Caller, StatusBusy)
 		return
 	}
 	r.observe(EventHeld)
 	n.heldBytes += q.bytes()
-	n.held = append(n.held, heldUpdate{r, *q, n.now + n.Limits.Patience})
+	n.held = append(n.held, heldUpdate{r, *q, n.now + n.limits.Patience})
 }
 
 // admitHeld offers the held updates again, oldest first.

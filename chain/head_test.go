@@ -46,7 +46,7 @@ func TestACallerThatWaitedTooLongLearnsWhetherItsUpdateWasNumbered(t *testing.T)
 	g, large := crowdedRig(t)
 	g.begin(large)
 	numbered, held := g.begin(large), g.begin(large)
-	g.pass(g.head().Limits.Patience - 1)
+	g.pass(g.head().limits.Patience - 1)
 	g.expect(numbered, waiting)
 	g.expect(held, waiting)
 	g.pass(1)
@@ -89,19 +89,19 @@ func TestASettlingChainNumbersNothing(t *testing.T) {
 func TestABusyMemberHoldsUpAllButASmallUpdateOfAnIdleChain(t *testing.T) {
 	g, large := crowdedRig(t)
 	g.hung = false
-	g.head().Receive(&Message{Kind: KindPressure, From: 2, Flags: FlagBusy}, g.now)
+	g.head().Receive(&Message{Kind: kindPressure, From: 2, Flags: FlagBusy}, g.now)
 	tag := g.begin(large)
 	g.do(put("y", "small"), StatusOK)
 	g.expect(tag, waiting)
 
-	g.pass(noticePeriods * g.head().Limits.Resend) // the notice is not repeated, and lapses
+	g.pass(noticePeriods * g.head().limits.Resend) // the notice is not repeated, and lapses
 	g.expect(tag, StatusOK)
 }
 
 func TestAFullMemberStopsUpdatesThatTakeSpace(t *testing.T) {
 	g := newRig(t, 2, DefaultLimits())
 	g.expectSum(increment(1, 1, 1, 1), 1)
-	tail, period := g.nodes[1], g.head().Limits.Resend
+	tail, period := g.nodes[1], g.head().limits.Resend
 	tail.SetFull(true)
 	for range 2 * noticePeriods {
 		g.pass(period)

@@ -31,9 +31,9 @@ func (r *replica) commit(seq Seq) {
 			}
 		}
 		last := batch[len(batch)-1]
-		r.node.Store.Write(Write{Kind: WriteCommit, Volume: r.chain.Volume, Seq: last.Seq})
+		r.node.store.Write(Write{Kind: WriteCommit, Volume: r.chain.Volume, Seq: last.Seq})
 		if last.Effect == EffectCheck {
-			r.checks = append(r.checks, check{last.Seq, r.node.Store.Digest(r.chain.Volume)})
+			r.checks = append(r.checks, check{last.Seq, r.node.store.Digest(r.chain.Volume)})
 			r.checks = r.checks[max(0, len(r.checks)-keptChecks):]
 		}
 		r.node.reviewHeld = true

@@ -30,14 +30,14 @@ func (c *copying) following() bool { return c.begun && !c.failed }
 
 func (r *replica) beginJoin() {
 	r.copy = &copying{asked: r.node.now}
-	r.send(r.up.server, Message{Kind: KindJoin})
+	r.send(r.up.server, Message{Kind: kindJoin})
 }
 
 func (r *replica) receiveFromSource(m *Message) {
 	c := r.copy
 	switch {
 	case c.failed || c.done:
-	case m.Kind == KindBegin && !c.begun:
+	case m.Kind == kindBegin && !c.begun:
 		r.beginCopy(m)
 	case m.Kind == KindChunk && c.begun && m.Copy.After == c.after && m.Copy.Base == c.base:
 		r.receiveChunk(m)
@@ -74,7 +74,7 @@ func (r *replica) follow(m *Message) {
 	c := r.copy
 	if !c.done {
 		r.commit(r.state.Received())
-	} else if m.Flags.Has(FlagHandedOver) && !c.handedOver {
+	} else if m.Flags.has(flagHandedOver) && !c.handedOver {
 		c.handedOver, c.target = true, m.Committed
 	}
 }
@@ -85,7 +85,7 @@ func (r *replica) fetch() {
 		return
 	}
 	c.fetching, c.asked = true, n.now
-	r.send(r.up.server, Message{Kind: KindFetch, Copy: &Transfer{After: c.after, Base: c.base}})
+	r.send(r.up.server, Message{Kind: kindFetch, Copy: &Transfer{After: c.after, Base: c.base}})
 }
 
 func (r *replica) receiveChunk(m *Message) {
@@ -100,7 +100,7 @@ func (r *replica) receiveChunk(m *Message) {
 	if slices.ContainsFunc(chunk.Objects, func(o Object) bool { return o.Checksum != Checksum(o.Value) }) {
 		return
 	}
-	final := m.Flags.Has(FlagFinal)
+	final := m.Flags.has(flagFinal)
 	if err := r.replaceRange(chunk, final); err != nil {
 		r.markDamaged()
 		return
@@ -125,7 +125,7 @@ func (r *replica) replaceRange(chunk *Transfer, final bool) error {
 		sent[o.ID] = true
 	}
 	var stale []string
-	err := r.node.Store.Scan(r.chain.Volume, "", chunk.After, func(h Header) bool {
+	err := r.node.store.Scan(r.chain.Volume, "", chunk.After, func(h Header) bool {
 		if !final && h.ID > chunk.Last {
 			return false
 		}
@@ -148,7 +148,7 @@ func (r *replica) replaceRange(chunk *Transfer, final bool) error {
 }
 
 func (r *replica) finishIfEqual(tail Digest) bool {
-	if r.node.Store.Digest(r.chain.Volume) == tail {
+	if r.node.store.Digest(r.chain.Volume) == tail {
 		r.copy.done = true
 		r.write(Write{Kind: WriteStanding, Standing: Standing{Epoch: r.chain.Epoch, Phase: PhaseWhole}})
 	}

@@ -72,7 +72,7 @@ func (q *Request) Reads() (key string, value bool) {
 	case OpStat, OpDelete:
 		return objectKey(q.ID), false
 	default:
-		if q.Condition != Always {
+		if q.Condition != always {
 			return objectKey(q.ID), false
 		}
 		return "", false

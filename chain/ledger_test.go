@@ -83,7 +83,7 @@ func TestARetryBehindTheHorizonIsRefusedNotAppliedAgain(t *testing.T) {
 	g.expectSum(increment(2, 2, 2, last+1), 3)
 	g.do(increment(1, 1, 1, 1), StatusExpired)
 	for _, member := range g.nodes[:2] {
-		if sessions := member.Store.State(0).Ledger.Sessions; len(sessions) != 1 {
+		if sessions := member.store.State(0).Ledger.Sessions; len(sessions) != 1 {
 			t.Errorf("%v keeps %d sessions, want 1", member.Server, len(sessions))
 		}
 	}
@@ -99,7 +99,7 @@ func TestAStampFromTheFarFutureIsNotKept(t *testing.T) {
 
 func TestACrowdedLedgerForgetsItsOldestEraButNeverThePresentOne(t *testing.T) {
 	limits := DefaultLimits()
-	limits.Sessions = 2
+	limits.sessions = 2
 	g := newRig(t, 2, limits)
 	g.expectSum(increment(1, 1, 1, 1), 1)
 	g.expectSum(increment(2, 1, 1, 1), 2)
@@ -118,7 +118,7 @@ func TestACrowdedLedgerForgetsItsOldestEraButNeverThePresentOne(t *testing.T) {
 
 func TestAClientAtItsReceiptsLimitMustFinishSomethingFirst(t *testing.T) {
 	limits := DefaultLimits()
-	limits.Receipts = 2
+	limits.receipts = 2
 	g := newRig(t, 2, limits)
 	g.expectSum(increment(1, 2, 1, 1), 1)
 	g.expectSum(increment(1, 3, 1, 1), 2)

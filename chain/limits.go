@@ -7,6 +7,7 @@ import (
 )
 
 // Limits bounds a node's queues and waits. No guarantee depends on the values.
+// Start from [DefaultLimits]: with a limit of zero, a node may take no updates.
 type Limits struct {
 	Resend   time.Duration // silence after which a neighbour is asked again
 	Patience time.Duration // a caller waits no longer for its reply
@@ -18,8 +19,8 @@ type Limits struct {
 	ChunkObjects int // objects examined for one step of a copy
 
 	LedgerEras placement.Era // how long results are kept for retries
-	Sessions   int           // clients in one volume's ledger
-	Receipts   int           // unfinished updates of one client in one volume
+	sessions   int           // clients in one volume's ledger
+	receipts   int           // unfinished updates of one client in one volume
 	Names      int           // updates that users named, in all ledgers together
 
 	AgendaBytes    int           // the next objects to expire, in all volumes together
@@ -39,8 +40,8 @@ func DefaultLimits() Limits {
 		ChunkBytes:   1 << 20,
 		ChunkObjects: 512,
 		LedgerEras:   10,
-		Sessions:     1 << 16,
-		Receipts:     1 << 16,
+		sessions:     1 << 16,
+		receipts:     1 << 16,
 		Names:        1 << 18,
 
 		AgendaBytes:    16 << 20,

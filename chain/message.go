@@ -1,41 +1,56 @@
 package chain
 
-import "github.com/catenastore/catena/placement"
+import (
+	"fmt"
 
-// Kind says what a Message is for.
+	"github.com/catenastore/catena/placement"
+)
+
+// Kind says what a Message is for. A shell carries its number, and need not know more.
 type Kind uint8
 
 // The kinds of Message. Their values are part of the protocol.
 const (
-	KindAppend   Kind = iota + 1 // to the successor: updates or, if empty, a request for an ack
-	KindAck                      // to the predecessor: my position
-	KindProbe                    // are you in this epoch?
-	KindConfirm                  // I am
-	KindJoin                     // joiner to tail: begin the copy
-	KindBegin                    // tail to joiner: where the copy starts
-	KindFetch                    // joiner to tail: the next objects, please
+	kindAppend   Kind = iota + 1 // to the successor: updates or, if empty, a request for an ack
+	kindAck                      // to the predecessor: my position
+	kindProbe                    // are you in this epoch?
+	kindConfirm                  // I am
+	kindJoin                     // joiner to tail: begin the copy
+	kindBegin                    // tail to joiner: where the copy starts
+	kindFetch                    // joiner to tail: the next objects, please
 	KindChunk                    // tail to joiner: the next objects
-	KindPing                     // between servers, whatever the volume
-	KindPong                     // the answer to a ping
-	KindPressure                 // to heads: my disk or my memory is full
+	kindPing                     // between servers, whatever the volume
+	kindPong                     // the answer to a ping
+	kindPressure                 // to heads: my disk or my memory is full
 )
 
-// Flags qualify a Message.
+var kindNames = [...]string{"", "append", "ack", "probe", "confirm", "join", "begin", "fetch", "chunk", "ping", "pong", "pressure"}
+
+// String names the kind, for traces.
+func (k Kind) String() string {
+	if k == 0 || int(k) >= len(kindNames) {
+		return fmt.Sprintf("kind %d", uint8(k))
+	}
+	return kindNames[k]
+}
+
+// Flags qualify a Message. A shell carries them as it does a Kind.
 type Flags uint8
 
 // The flags. Their values are part of the protocol.
 const (
-	FlagGap        Flags = 1 << iota // Ack: send again from Seq
-	FlagLevel                        // Append: the head holds no more than this. Ack: understood
-	FlagCopied                       // Ack: the joiner has synced the whole volume
-	FlagHandedOver                   // Append, Confirm: the tail no longer commits alone. Ack: understood
-	FlagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
-	FlagFull                         // Pressure: refuse updates that take space
+	flagGap        Flags = 1 << iota // Ack: send again from Seq
+	flagLevel                        // Append: the head holds no more than this. Ack: understood
+	flagCopied                       // Ack: the joiner has synced the whole volume
+	flagHandedOver                   // Append, Confirm: the tail no longer commits alone. Ack: understood
+	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
+	flagFull                         // Pressure: refuse updates that take space
 	FlagBusy                         // Pressure: hold updates
 )
 
-// Has reports whether flag is set.
-func (f Flags) Has(flag Flags) bool { return f&flag != 0 }
+var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy"}
+
+func (f Flags) has(flag Flags) bool { return f&flag != 0 }
 
 func (f Flags) when(set bool) Flags {
 	if set {
@@ -76,7 +91,7 @@ type Transfer struct {
 // Bulk reports whether m belongs with the updates. All other messages are small,
 // and must never queue behind these.
 func (m *Message) Bulk() bool {
-	return m.Kind == KindAppend || m.Kind == KindBegin || m.Kind == KindChunk
+	return m.Kind == kindAppend || m.Kind == kindBegin || m.Kind == KindChunk
 }
 
 // Bytes estimates the size of m, for queue and rate limits.
@@ -92,4 +107,26 @@ func (m *Message) Bytes() int {
 		}
 	}
 	return size
+}
+
+// String describes m in one line, without its values, for traces.
+func (m *Message) String() string {
+	line := fmt.Sprintf("%v -> %v %v", m.From, m.To, m.Kind)
+	if m.Epoch != 0 {
+		line += fmt.Sprintf(" volume %d epoch %d committed %d", m.Volume, m.Epoch, m.Committed)
+	}
+	switch {
+	case m.Kind == kindAppend:
+		line += fmt.Sprintf(", %d after %d", len(m.Updates), m.Seq)
+	case m.Kind == kindAck:
+		line += fmt.Sprintf(", holds %d", m.Seq)
+	case m.Kind != kindBegin && m.Copy != nil:
+		line += fmt.Sprintf(", after %q base %d", m.Copy.After, m.Copy.Base)
+	}
+	for bit, name := range flagNames {
+		if m.Flags.has(1 << bit) {
+			line += " " + name
+		}
+	}
+	return line
 }

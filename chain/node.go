@@ -26,7 +26,13 @@ type Output struct {
 
 // Node runs the protocol for every replica on one server.
 type Node struct {
-	Config
+	Server placement.ServerID // as in the Config, for reading only
+	Boot   uint64             // likewise
+
+	store    Store
+	limits   Limits
+	observer func(placement.VolumeID, Event)
+
 	cluster placement.Map
 	now     time.Duration
 	lease   time.Duration // queries may be answered alone until then
@@ -68,7 +74,10 @@ type sealed struct {
 
 // NewNode returns a node that serves nothing until it is given a map.
 func NewNode(c Config) *Node {
-	n := &Node{Config: c, replicas: map[placement.VolumeID]*replica{}, spare: map[placement.VolumeID]bool{}}
+	n := &Node{
+		Server: c.Server, Boot: c.Boot, store: c.Store, limits: c.Limits, observer: c.Observe,
+		replicas: map[placement.VolumeID]*replica{}, spare: map[placement.VolumeID]bool{},
+	}
 	for _, v := range c.Store.Volumes() {
 		n.spare[v] = true
 	}
@@ -99,7 +108,7 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 // Receive takes a message from another server.
 func (n *Node) Receive(m *Message, now time.Duration) {
 	n.now = now
-	if m.Kind >= KindPing {
+	if m.Kind >= kindPing {
 		n.receiveNotice(m)
 		return
 	}
@@ -194,7 +203,7 @@ func (n *Node) send(to placement.ServerID, m Message) {
 }
 
 func (n *Node) observe(v placement.VolumeID, e Event) {
-	if n.Observe != nil {
-		n.Observe(v, e)
+	if n.observer != nil {
+		n.observer(v, e)
 	}
 }

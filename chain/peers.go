@@ -47,14 +47,14 @@ func (n *Node) SetFull(full bool) { n.peers.full = full }
 
 func (n *Node) receiveNotice(m *Message) {
 	switch m.Kind {
-	case KindPing:
-		n.send(m.From, Message{Kind: KindPong})
-	case KindPong:
+	case kindPing:
+		n.send(m.From, Message{Kind: kindPong})
+	case kindPong:
 		n.heard(m.From)
-	case KindPressure:
+	case kindPressure:
 		p := &n.peers
 		p.notices = slices.DeleteFunc(p.notices, func(old notice) bool { return old.server == m.From })
-		p.notices = append(p.notices, notice{m.From, m.Flags, n.now + noticePeriods*n.Limits.Resend})
+		p.notices = append(p.notices, notice{m.From, m.Flags, n.now + noticePeriods*n.limits.Resend})
 		n.reviewHeld = true
 	default:
 	}
@@ -72,7 +72,7 @@ func (n *Node) doubt(id placement.ServerID) {
 		d.raised = n.now
 		return
 	}
-	n.peers.doubts = append(n.peers.doubts, doubt{server: id, raised: n.now, pinged: n.now - n.Limits.Resend})
+	n.peers.doubts = append(n.peers.doubts, doubt{server: id, raised: n.now, pinged: n.now - n.limits.Resend})
 }
 
 // heard notes an answer, which shows that the link works both ways.
@@ -92,7 +92,7 @@ func (n *Node) cuts() (servers []placement.ServerID) {
 }
 
 func (n *Node) tickPeers() {
-	p, period := &n.peers, n.Limits.Resend
+	p, period := &n.peers, n.limits.Resend
 	p.notices = slices.DeleteFunc(p.notices, func(old notice) bool { return n.now >= old.until })
 	p.doubts = slices.DeleteFunc(p.doubts, func(d doubt) bool { return n.now-d.raised > doubtPeriods*period })
 	for i := range p.doubts {
@@ -101,7 +101,7 @@ func (n *Node) tickPeers() {
 			continue
 		}
 		d.pinged = n.now
-		n.send(d.server, Message{Kind: KindPing})
+		n.send(d.server, Message{Kind: kindPing})
 		if d.unanswered++; d.unanswered == cutPings+1 {
 			n.observe(0, EventCut)
 			n.out.Heartbeat = true
@@ -110,13 +110,13 @@ func (n *Node) tickPeers() {
 	if flags := n.pressure(); flags != p.told || (flags != 0 && n.now-p.toldAt >= period) {
 		p.told, p.toldAt = flags, n.now
 		for _, head := range n.heads() {
-			n.send(head, Message{Kind: KindPressure, Flags: flags})
+			n.send(head, Message{Kind: kindPressure, Flags: flags})
 		}
 	}
 }
 
 func (n *Node) pressure() Flags {
-	return FlagFull.when(n.peers.full) | FlagBusy.when(n.sentBytes >= busyFactor*n.Limits.SentBytes)
+	return flagFull.when(n.peers.full) | FlagBusy.when(n.sentBytes >= busyFactor*n.limits.SentBytes)
 }
 
 // heads lists the other servers that head a chain through this one.
@@ -133,7 +133,7 @@ func (n *Node) heads() []placement.ServerID {
 
 // pressed reports whether any server of a chain headed here is under the given pressure.
 func (n *Node) pressed(c placement.Chain, flag Flags) bool {
-	return n.pressure().Has(flag) || slices.ContainsFunc(n.peers.notices, func(p notice) bool {
-		return p.flags.Has(flag) && (c.Has(p.server) || c.Joiner == p.server)
+	return n.pressure().has(flag) || slices.ContainsFunc(n.peers.notices, func(p notice) bool {
+		return p.flags.has(flag) && (c.Has(p.server) || c.Joiner == p.server)
 	})
 }

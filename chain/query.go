@@ -27,11 +27,11 @@ type query struct {
 
 func (r *replica) query(request *Request) {
 	n := r.node
-	q := query{Request: *request, deadline: n.now + n.Limits.Patience, arrived: n.rounds}
+	q := query{Request: *request, deadline: n.now + n.limits.Patience, arrived: n.rounds}
 	switch {
 	case r.answerable(&q):
 		r.answer(request)
-	case n.heldBytes >= n.Limits.HeldBytes:
+	case n.heldBytes >= n.limits.HeldBytes:
 		n.refuse(q.Caller, StatusBusy)
 	default:
 		n.heldBytes += q.bytes()
@@ -118,9 +118,9 @@ func (r *replica) answer(q *Request) {
 			reply.Digest = new(r.checks[i].digest)
 		}
 	case OpStat:
-		reply.Object.Header, found, err = r.node.Store.Stat(r.chain.Volume, q.ID)
+		reply.Object.Header, found, err = r.node.store.Stat(r.chain.Volume, q.ID)
 	default:
-		reply.Object, found, err = r.node.Store.Get(r.chain.Volume, q.ID)
+		reply.Object, found, err = r.node.store.Get(r.chain.Volume, q.ID)
 	}
 	r.node.readBytes += readCost*(1+len(reply.Headers)) + len(reply.Object.Value)
 	switch {
@@ -137,7 +137,7 @@ func (r *replica) answer(q *Request) {
 
 func (r *replica) list(q *Request) (headers []Header, more bool, err error) {
 	bytes := 0
-	err = r.node.Store.Scan(r.chain.Volume, q.ID, q.After, func(h Header) bool {
+	err = r.node.store.Scan(r.chain.Volume, q.ID, q.After, func(h Header) bool {
 		id, isObject := ObjectID(h.ID)
 		if !isObject {
 			return false // the keys of uploads come last

@@ -33,7 +33,7 @@ func TestAListComesInPagesInByteOrder(t *testing.T) {
 		limit  int
 		want   [][]string
 	}{
-		{"", MaxListLimit, [][]string{{"a", "b/", "b/10", "b/2", "b/\xff", "c"}}},
+		{"", maxListLimit, [][]string{{"a", "b/", "b/10", "b/2", "b/\xff", "c"}}},
 		{"b/", 3, [][]string{{"b/", "b/10", "b/2"}, {"b/\xff"}}},
 		{"b/", 2, [][]string{{"b/", "b/10"}, {"b/2", "b/\xff"}}}, // no empty page follows a full one
 		{"d", 1, [][]string{nil}},
@@ -52,7 +52,7 @@ func TestAPageOfLongIDsEndsAtItsLimitInBytes(t *testing.T) {
 		ids = append(ids, fmt.Sprintf("%0*d", placement.MaxIDBytes, i))
 		g.do(put(ids[i], ""), StatusOK)
 	}
-	if got := g.pages("", MaxListLimit); !slices.EqualFunc(got, [][]string{ids[:perPage], ids[perPage:]}, slices.Equal) {
+	if got := g.pages("", maxListLimit); !slices.EqualFunc(got, [][]string{ids[:perPage], ids[perPage:]}, slices.Equal) {
 		t.Errorf("there are %d pages, and the first has %d IDs; want 2 and %d", len(got), len(got[0]), perPage)
 	}
 }

@@ -39,7 +39,7 @@ func (n *Node) configure(c placement.Chain) {
 		return
 	}
 	if r == nil {
-		r = &replica{node: n, state: n.Store.State(c.Volume), clockRead: n.now}
+		r = &replica{node: n, state: n.store.State(c.Volume), clockRead: n.now}
 		n.replicas[c.Volume] = r
 		delete(n.spare, c.Volume)
 	}
@@ -133,7 +133,7 @@ func (r *replica) dismissCallers() {
 func (n *Node) discardIfSpare(c placement.Chain) {
 	if n.spare[c.Volume] && !c.Settling && len(c.Members) >= n.cluster.Settings.Replicas {
 		delete(n.spare, c.Volume)
-		n.Store.Write(Write{Kind: WriteClear, Volume: c.Volume})
+		n.store.Write(Write{Kind: WriteClear, Volume: c.Volume})
 		n.observe(c.Volume, EventDiscarded)
 	}
 }

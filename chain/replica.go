@@ -64,14 +64,14 @@ func (r *replica) commitsAlone() bool {
 
 func (r *replica) receive(m *Message) {
 	switch {
-	case m.Kind == KindProbe:
+	case m.Kind == kindProbe:
 		r.receiveProbe(m)
-	case m.Kind == KindConfirm:
+	case m.Kind == kindConfirm:
 		r.receiveConfirm(m)
 	case m.From == 0:
-	case m.From == r.up.server && m.Kind == KindAppend:
+	case m.From == r.up.server && m.Kind == kindAppend:
 		r.receiveAppend(m)
-	case m.From == r.down.server && m.Kind == KindAck:
+	case m.From == r.down.server && m.Kind == kindAck:
 		r.receiveAck(m)
 	case m.From == r.down.server && r.source != nil:
 		r.receiveFromJoiner(m)
@@ -131,7 +131,7 @@ func (r *replica) touch() {
 // write stores a change that something will wait to see synced.
 func (r *replica) write(w Write) {
 	w.Volume = r.chain.Volume
-	r.node.Store.Write(w)
+	r.node.store.Write(w)
 	if !r.unsynced {
 		r.unsynced = true
 		r.node.unsynced = append(r.node.unsynced, r)
@@ -147,5 +147,5 @@ func (r *replica) observe(e Event) { r.node.observe(r.chain.Volume, e) }
 
 // overdue reports whether more than the given number of resend periods have passed.
 func (r *replica) overdue(since time.Duration, periods int) bool {
-	return r.node.now-since >= time.Duration(periods)*r.node.Limits.Resend
+	return r.node.now-since >= time.Duration(periods)*r.node.limits.Resend
 }

@@ -63,7 +63,7 @@ func (r *replica) updatesAfter(after, limit Seq) []*Update {
 	}
 	updates = updates[after+1-updates[0].Seq:]
 	count, bytes := 0, 0
-	for count < len(updates) && updates[count].Seq <= limit && bytes < r.node.Limits.ChunkBytes {
+	for count < len(updates) && updates[count].Seq <= limit && bytes < r.node.limits.ChunkBytes {
 		bytes += updates[count].Bytes()
 		count++
 	}
@@ -73,13 +73,13 @@ func (r *replica) updatesAfter(after, limit Seq) []*Update {
 // announcement is what the successor must be told besides the updates.
 func (r *replica) announcement() Flags {
 	level := r.chain.Settling && r.level && r.down.linked && r.down.forwarded == r.state.Received()
-	return FlagLevel.when(level) | FlagHandedOver.when(r.handedOver())
+	return flagLevel.when(level) | flagHandedOver.when(r.handedOver())
 }
 
 func (r *replica) sendAppend(before Seq, updates []*Update) {
 	flags := r.announcement()
 	r.down.announced |= flags
-	r.send(r.down.server, Message{Kind: KindAppend, Flags: flags, Committed: r.state.Committed, Seq: before, Updates: updates})
+	r.send(r.down.server, Message{Kind: kindAppend, Flags: flags, Committed: r.state.Committed, Seq: before, Updates: updates})
 }
 
 // prompt asks the successor for its position, which also shows up a lost update or ack.
@@ -121,7 +121,7 @@ func (r *replica) receiveAppend(m *Message) {
 			r.observe(EventGap)
 			r.up.gap, r.up.gapTold = true, true
 		}
-	} else if m.Flags.Has(FlagLevel) {
+	} else if m.Flags.has(flagLevel) {
 		r.level = true
 	}
 	if r.copy != nil {
@@ -148,13 +148,13 @@ func (r *replica) acknowledge() {
 	if up.server == 0 || (r.copy != nil && !r.copy.following()) {
 		return
 	}
-	committed, flags := r.state.Committed, FlagLevel.when(r.level)
+	committed, flags := r.state.Committed, flagLevel.when(r.level)
 	if r.copy != nil {
 		committed = min(committed, r.durable)
-		flags = FlagCopied.when(r.copied()) | FlagHandedOver.when(r.copy.handedOver)
+		flags = flagCopied.when(r.copied()) | flagHandedOver.when(r.copy.handedOver)
 	}
 	if up.due || up.gap || committed > up.acked || flags != up.flags {
-		r.send(up.server, Message{Kind: KindAck, Flags: flags | FlagGap.when(up.gap), Committed: committed, Seq: r.state.Received()})
+		r.send(up.server, Message{Kind: kindAck, Flags: flags | flagGap.when(up.gap), Committed: committed, Seq: r.state.Received()})
 		up.acked, up.flags, up.due, up.gap = committed, flags, false, false
 	}
 }
@@ -171,7 +171,7 @@ func (r *replica) receiveAck(m *Message) {
 	case m.Seq < r.oldestKept(): // an old ack, or a successor that the next prompt will show to be lost
 		return
 	}
-	if !d.linked || m.Flags.Has(FlagGap) {
+	if !d.linked || m.Flags.has(flagGap) {
 		if m.Seq < r.forwardable() {
 			r.observe(EventResent)
 		}

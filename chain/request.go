@@ -9,7 +9,7 @@ import (
 // Op is what a client asks for.
 type Op uint8
 
-// Queries come first, then updates.
+// Queries come first, then updates. The values match api.Op.
 const (
 	OpGet Op = iota + 1
 	OpStat
@@ -27,18 +27,18 @@ const (
 	OpAbortUpload
 )
 
-// Condition guards an update.
+// Condition guards an update. The zero Condition always holds.
 type Condition uint8
 
-// The conditions.
+// The conditions. Their values match api.Condition.
 const (
-	Always Condition = iota
+	always Condition = iota
 	IfVersion
 	IfAbsent
 )
 
-// MaxListLimit bounds the headers in one reply.
-const MaxListLimit = 1000
+// maxListLimit bounds the headers in one reply.
+const maxListLimit = 1000
 
 // Caller lets the shell route a Reply to its Request. The node only echoes it.
 type Caller struct {
@@ -58,7 +58,7 @@ type Request struct {
 	Stamp     Stamp              // updates only
 	Volume    placement.VolumeID // OpList, OpDigest and OpCheck only; the ID decides for the others
 	After     string
-	Limit     int
+	Limit     int // OpList: 1 to 1,000
 
 	Named      bool  // a user chose Stamp.Client, for this one update
 	Modified   int64 // updates only: the wall clock
@@ -110,7 +110,7 @@ func (q *Request) check() Status {
 	case q.Op < OpGet || q.Op > OpAbortUpload,
 		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes,
 		q.ID == "" && q.namesObject(),
-		q.Op == OpList && (q.Limit < 1 || q.Limit > MaxListLimit),
+		q.Op == OpList && (q.Limit < 1 || q.Limit > maxListLimit),
 		q.Condition > IfAbsent,
 		q.TTL < 0 || q.TTL > placement.MaxTTL || len(q.Attributes) > MaxAttributeBytes,
 		q.Parts.Upload != 0 && q.Op == OpPut && (len(q.Value) > 0 || q.Parts.Size <= 0):

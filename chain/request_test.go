@@ -24,7 +24,7 @@ func TestABadRequestIsRefusedAndChangesNothing(t *testing.T) {
 		"long cursor":        {Request{Op: OpList, After: tooLong, Limit: 1}, StatusInvalid},
 		"no limit":           {Request{Op: OpList}, StatusInvalid},
 		"negative limit":     {Request{Op: OpList, Limit: -1}, StatusInvalid},
-		"high limit":         {Request{Op: OpList, Limit: MaxListLimit + 1}, StatusInvalid},
+		"high limit":         {Request{Op: OpList, Limit: maxListLimit + 1}, StatusInvalid},
 		"list of no volume":  {Request{Op: OpList, Limit: 1, Volume: 1}, StatusMoved},
 		"check of no volume": {Request{Op: OpCheck, Volume: 1 << 31}, StatusMoved},
 		"digest of no check": {Request{Op: OpDigest, Version: 7}, StatusNotFound},

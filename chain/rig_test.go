@@ -41,7 +41,7 @@ func newRig(t *testing.T, length int, limits Limits) *rig {
 }
 
 func (g *rig) head() *Node     { return g.nodes[0] }
-func (g *rig) state() *State   { return g.head().Store.State(0) }
+func (g *rig) state() *State   { return g.head().store.State(0) }
 func (g *rig) ledger() *Ledger { return &g.state().Ledger }
 
 func (g *rig) apply(d placement.Delta) {

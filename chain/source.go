@@ -32,20 +32,20 @@ func (r *replica) beginSource() {
 	r.down.since = r.node.now
 	r.source = &source{
 		start: r.state.Committed,
-		begin: &Transfer{Ledger: r.state.Ledger.Clone(), Digest: r.node.Store.Digest(r.chain.Volume)},
+		begin: &Transfer{Ledger: r.state.Ledger.Clone(), Digest: r.node.store.Digest(r.chain.Volume)},
 	}
 	r.sendBegin()
 }
 
 func (r *replica) sendBegin() {
-	r.send(r.down.server, Message{Kind: KindBegin, Committed: r.source.start, Copy: r.source.begin})
+	r.send(r.down.server, Message{Kind: kindBegin, Committed: r.source.start, Copy: r.source.begin})
 }
 
 func (r *replica) receiveFromJoiner(m *Message) {
 	switch {
-	case m.Kind == KindJoin:
+	case m.Kind == kindJoin:
 		r.sendBegin()
-	case m.Kind == KindFetch && m.Copy != nil:
+	case m.Kind == kindFetch && m.Copy != nil:
 		r.source.fetch = m.Copy
 	}
 }
@@ -59,7 +59,7 @@ func (r *replica) extendBacklog() bool {
 		return true
 	case len(s.backlog) == 0:
 		s.moved = n.now
-	case n.backlogBytes >= n.Limits.BacklogBytes:
+	case n.backlogBytes >= n.limits.BacklogBytes:
 		r.observe(EventBacklogFull)
 		return false
 	}
@@ -80,7 +80,7 @@ func (r *replica) noteJoinerAck(m *Message) {
 	}
 	// The handover need not be stored: a restart ends the epoch, and with it the
 	// master's right to promote the joiner.
-	if m.Flags.Has(FlagCopied) && !s.handedOver {
+	if m.Flags.has(flagCopied) && !s.handedOver {
 		r.observe(EventHandover)
 		s.handedOver = true
 	}
@@ -100,13 +100,13 @@ func (r *replica) serveFetch() {
 		return
 	}
 	s.exhausted = final && chunk.Base == 0
-	m := Message{Kind: KindChunk, Flags: FlagFinal.when(final), Committed: r.state.Committed, Copy: chunk}
+	m := Message{Kind: KindChunk, Flags: flagFinal.when(final), Committed: r.state.Committed, Copy: chunk}
 	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
 	r.send(r.down.server, m)
 }
 
 func (r *replica) readChunk(fetch *Transfer) (chunk *Transfer, final bool, err error) {
-	store, limits, v := r.node.Store, r.node.Limits, r.chain.Volume
+	store, limits, v := r.node.store, r.node.limits, r.chain.Volume
 	chunk = &Transfer{After: fetch.After, Base: fetch.Base, Digest: store.Digest(v)}
 	room := chunkBytes(limits.ChunkBytes, r.node.cluster.Settings.RecoveryRate)
 	var wanted []string
@@ -139,7 +139,7 @@ func (r *replica) readChunk(fetch *Transfer) (chunk *Transfer, final bool, err e
 func (r *replica) tickSource() {
 	s, n := r.source, r.node
 	if s != nil && !s.handedOver && len(s.backlog) > 0 &&
-		n.backlogBytes >= n.Limits.BacklogBytes && r.overdue(s.moved, stuckPeriods) {
+		n.backlogBytes >= n.limits.BacklogBytes && r.overdue(s.moved, stuckPeriods) {
 		r.failSource()
 	}
 }

@@ -14,6 +14,8 @@ var ErrDamaged = errors.New("stored data is damaged")
 // Store holds a server's replicas. A Write shows in the other methods at once,
 // and is durable once the shell has synced it. A crash keeps a prefix of all
 // writes, across volumes, that includes every synced one. Calls never overlap.
+//
+// Shells implement it, so it will gain no method.
 type Store interface {
 	// Volumes lists, in order, the volumes whose phase is not PhaseNone.
 	Volumes() []placement.VolumeID
@@ -39,7 +41,7 @@ type Store interface {
 // Phase says how far a replica can be trusted.
 type Phase uint8
 
-// The phases.
+// The phases. Their values are stored.
 const (
 	PhaseNone    Phase = iota // the server holds nothing of the volume
 	PhaseWhole                // the objects are exactly those of the history up to Committed

@@ -14,7 +14,7 @@ type Seq uint64
 // any condition or arithmetic, so the other members only store.
 type Effect uint8
 
-// The effects.
+// The effects. Their values are stored and sent.
 const (
 	EffectNone   Effect = iota // a refusal, numbered so that a retry gets the same answer
 	EffectPut                  // stores Value

@@ -20,7 +20,7 @@ const closedUpload = "closed"
 const partsPerStep = 64
 
 func (r *replica) evaluateUpload(q *Request, u *Update) error {
-	patience := r.node.Limits.UploadPatience
+	patience := r.node.limits.UploadPatience
 	if q.Op == OpBeginUpload {
 		u.store(uploadKey(r.state.Received()+1), []byte(q.ID), &Traits{Expires: r.clock() + patience})
 		return nil
@@ -78,7 +78,7 @@ func (r *replica) mayBeLarge(key string) bool {
 	if r.state.clock() == 0 {
 		return false
 	}
-	_, empty := r.node.Store.Has(r.chain.Volume, key)
+	_, empty := r.node.store.Has(r.chain.Volume, key)
 	return empty || r.latest[key] != nil
 }
 
@@ -89,8 +89,8 @@ func (r *replica) release(h Header) {
 		return
 	}
 	traits := &Traits{Expires: r.clock(), Attributes: closedUpload}
-	if !r.node.pressed(r.chain, FlagFull) {
-		traits.Expires += r.node.Limits.ReaderPatience
+	if !r.node.pressed(r.chain, flagFull) {
+		traits.Expires += r.node.limits.ReaderPatience
 	}
 	record := &Update{}
 	record.store(uploadKey(upload), []byte(h.ID), traits)
@@ -105,7 +105,7 @@ func (r *replica) uses(upload Seq) (used bool, err error) {
 	}
 	// No user can delete a damaged record, so it must not stay for ever.
 	used = slices.ContainsFunc(r.state.Sent, func(u *Update) bool { return u.Traits.Get().Parts.Upload == upload })
-	err = r.node.Store.Scan(r.chain.Volume, "", "", func(h Header) bool {
+	err = r.node.store.Scan(r.chain.Volume, "", "", func(h Header) bool {
 		used = used || (h.Traits.Get().Parts.Upload == upload && r.latest[h.ID] == nil)
 		return !used
 	})
@@ -138,7 +138,7 @@ func (r *replica) dismantle(upload Seq) (done bool, err error) {
 
 // someParts returns the keys of a few committed parts, even damaged ones: no user can delete those.
 func (r *replica) someParts(upload Seq) (keys []string) {
-	store, v := r.node.Store, r.chain.Volume
+	store, v := r.node.store, r.chain.Volume
 	err := store.Scan(v, uploadKey(upload), uploadKey(upload), func(h Header) bool {
 		keys = append(keys, h.ID)
 		return len(keys) < partsPerStep

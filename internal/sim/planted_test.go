@@ -33,7 +33,7 @@ var planted = []struct{ name, file, right, wrong string }{
 	{"a grant used before its map", "chain/node.go",
 		" && g.Version <= n.cluster.Version", ""},
 	{"a member confirms any epoch", "chain/node.go",
-		"r.chain.Epoch == m.Epoch", "(r.chain.Epoch == m.Epoch || m.Kind == KindProbe || m.Kind == KindConfirm)"},
+		"r.chain.Epoch == m.Epoch", "(r.chain.Epoch == m.Epoch || m.Kind == kindProbe || m.Kind == kindConfirm)"},
 	{"a joiner that serves early", "chain/replica.go",
 		"return r.copy == nil && r.state.Phase == PhaseWhole", "return r.copy != nil || r.state.Phase == PhaseWhole"},
 	{"promotion before the handover", "chain/joiner.go",

@@ -61,12 +61,11 @@ func (s *story) watch(m *chain.Message) (drop bool) {
 	s.meters.messages++
 	s.meters.bytes += m.Bytes()
 	s.meters.backlog = max(s.meters.backlog, s.backlog(s.raft.cluster.Chains[m.Volume]))
-	switch m.Kind {
-	case chain.KindProbe:
+	switch m.Kind.String() {
+	case "probe":
 		s.meters.probes++
-	case chain.KindChunk:
+	case "chunk":
 		s.meters.addChunk(chunk{s.Now(), m.From, m.To, m.Bytes()})
-	default:
 	}
 	if i := slices.Index(s.drops, [2]*machine{s.byID[m.From], s.byID[m.To]}); i >= 0 && len(m.Updates) > 0 {
 		s.drops = slices.Delete(s.drops, i, i+1)

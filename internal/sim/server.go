@@ -157,7 +157,7 @@ func (s *server) submit(q chain.Request, answer answerer) {
 
 func (s *server) receive(m *chain.Message) {
 	if s.node != nil && s.node.Server == m.To {
-		s.world.log(func() string { return describeMessage(m) })
+		s.world.log(m.String)
 		s.node.Receive(m, s.now())
 		s.flush()
 	}

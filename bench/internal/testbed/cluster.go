@@ -138,7 +138,7 @@ func (c *Cluster) Kill(id placement.ServerID) { c.servers[id-1].dead = true }
 func (c *Cluster) Reboot(id placement.ServerID, keepDisk bool) (placement.ServerID, error) {
 	old := c.Map().Server(id)
 	if keepDisk {
-		return id, c.start(old, c.servers[id-1].node.Store)
+		return id, c.start(old, c.servers[id-1].store)
 	}
 	err := c.start(placement.Server{Address: old.Address}, new(sim.Store))
 	return placement.ServerID(len(c.servers)), err

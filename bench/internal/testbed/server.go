@@ -15,6 +15,7 @@ const longestTick = 100 * time.Millisecond
 type server struct {
 	processor
 	host    *Cluster
+	store   chain.Store
 	node    *chain.Node
 	dead    bool
 	beatDue bool
@@ -23,7 +24,7 @@ type server struct {
 func newServer(c *Cluster, record placement.Server, store chain.Store) *server {
 	limits := chain.DefaultLimits()
 	limits.Resend, limits.Patience = c.config.stretch(limits.Resend), c.config.stretch(limits.Patience)
-	s := &server{host: c, node: chain.NewNode(chain.Config{Server: record.ID, Boot: record.Boot, Store: store, Limits: limits})}
+	s := &server{host: c, store: store, node: chain.NewNode(chain.Config{Server: record.ID, Boot: record.Boot, Store: store, Limits: limits})}
 	s.follow(c.Map().Snapshot())
 	s.every(c.config.stretch(beatEvery), s.beat)
 	s.every(min(c.config.stretch(tickEvery), longestTick), func() {
