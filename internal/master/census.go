@@ -1,6 +1,8 @@
 package master
 
 import (
+	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,9 +16,8 @@ import (
 
 const censusFormat = 1
 
-// Census says what a stopped server's folder holds. It is stored as JSON.
+// Census says what a stopped server's folder holds. Its JSON has a format and a checksum too.
 type Census struct {
-	Format   int                            `json:"format"`
 	Cluster  string                         `json:"cluster"`
 	Token    uint64                         `json:"token,string"`
 	Mark     uint64                         `json:"mark"`
@@ -30,6 +31,47 @@ type holding struct {
 	Whole     bool            `json:"whole"`
 	Committed chain.Seq       `json:"committed"`
 	Received  chain.Seq       `json:"received"`
+}
+
+// censusFields is a Census without its methods.
+type censusFields Census
+
+// censusFile is a census as it is stored.
+type censusFile struct {
+	Format int `json:"format"`
+	censusFields
+	Checksum string `json:"checksum"` // of the fields alone, as compact JSON
+}
+
+func (c Census) checksum() (string, error) {
+	fields, err := json.Marshal(censusFields(c))
+	return hex.EncodeToString(checksum(fields)), err
+}
+
+// MarshalJSON adds the format and the checksum.
+func (c Census) MarshalJSON() ([]byte, error) {
+	sum, err := c.checksum()
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(censusFile{Format: censusFormat, censusFields: censusFields(c), Checksum: sum})
+}
+
+// UnmarshalJSON refuses a census that is damaged, or of another format.
+func (c *Census) UnmarshalJSON(data []byte) error {
+	var file censusFile
+	err := json.Unmarshal(data, &file) // it reads on past a field of another type
+	if file.Format != censusFormat {
+		return fmt.Errorf("it has format %d, and this release reads format %d", file.Format, censusFormat)
+	}
+	if err != nil {
+		return err
+	}
+	*c = Census(file.censusFields)
+	if sum, err := c.checksum(); err != nil || sum != file.Checksum {
+		return errors.New("it fails its checksum")
+	}
+	return nil
 }
 
 // TakeCensus reads a server's folder, and fails if the server is running.
@@ -46,7 +88,7 @@ func TakeCensus(dir string) (c Census, err error) {
 	if identity.Cluster == "" {
 		return Census{}, fmt.Errorf("the server in %q never joined a cluster: leave it out", dir)
 	}
-	c = Census{Format: censusFormat, Cluster: identity.Cluster, Token: identity.Token, Mark: store.Mark(), Replicas: map[placement.VolumeID]holding{}}
+	c = Census{Cluster: identity.Cluster, Token: identity.Token, Mark: store.Mark(), Replicas: map[placement.VolumeID]holding{}}
 	for _, v := range store.Volumes() {
 		state := store.State(v)
 		c.Replicas[v] = holding{Epoch: state.Epoch, Whole: state.Phase == chain.PhaseWhole, Committed: state.Committed, Received: state.Received()}
@@ -59,10 +101,7 @@ func TakeCensus(dir string) (c Census, err error) {
 }
 
 func (c Census) check(m *placement.Map) error {
-	switch {
-	case c.Format != censusFormat || c.Token == 0:
-		return fmt.Errorf("it is not a census of format %d: take it again with this release", censusFormat)
-	case c.Cluster != m.Cluster:
+	if c.Cluster != m.Cluster {
 		return fmt.Errorf("it is of cluster %.64q, and the master of %q", c.Cluster, m.Cluster)
 	}
 	for v := range c.Replicas {

@@ -171,3 +171,10 @@ func (m *master) checkSeats() error {
 	}
 	return nil
 }
+
+func describeGroup(group []string) string {
+	if len(group) == 0 {
+		return "a lone master"
+	}
+	return fmt.Sprintf("the masters %.600q", strings.Join(group, ","))
+}

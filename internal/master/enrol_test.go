@@ -53,10 +53,9 @@ func TestWipedMasterDoesNotVoteForOneThatMissedAChange(t *testing.T) {
 
 	// The wiped master has made its survey, and the keeper dies before it can fill it.
 	wiped.Dir = t.TempDir()
-	f, err := openFolder(wiped.Config)
-	must(t, err)
+	f := wiped.openFolder(t)
 	must(t, f.claim(wiped.Config, raft.ServerID(wiped.Listen), finding{}, floor))
-	must(t, f.store.SetUint64([]byte(termKey), floor.Term))
+	must(t, f.edit(func(r *record) { r.Term = floor.Term }))
 	must(t, f.close())
 	g.start(wiped, behind)
 	eventually(t, "elections fail", func() bool {

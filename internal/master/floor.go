@@ -6,12 +6,6 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// The keys under which Raft stores its term and its vote.
-const (
-	termKey = "CurrentTerm"
-	voteKey = "LastVoteCand"
-)
-
 // progress is how far Raft has come on a master.
 //
 // An empty folder may stand in for one that had voted and acknowledged
@@ -55,16 +49,11 @@ func (p progress) allowsVote(request *raft.RequestVoteRequest) bool {
 	return request.Term > p.Term && !p.logAhead(request.LastLogTerm, request.LastLogIndex)
 }
 
-// ballot is Raft's stable store. It keeps a master below its floor from voting
-// for itself, which is all it would need if its log ended at a time when it was alone.
-type ballot struct {
-	raft.StableStore
-	master *master
-}
-
-func (b ballot) Set(key, value []byte) error {
-	if string(key) == voteKey && string(value) == b.master.self && !b.master.filled() {
+// mayVote keeps a master below its floor from voting for itself, which is all
+// it would need if its log ended at a time when it was alone.
+func (m *master) mayVote(candidate string) error {
+	if candidate == m.self && !m.filled() {
 		return errBelowFloor
 	}
-	return b.StableStore.Set(key, value)
+	return nil
 }

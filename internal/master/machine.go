@@ -1,39 +1,13 @@
 package master
 
 import (
-	"errors"
 	"fmt"
 	"io"
 
 	"github.com/hashicorp/raft"
 
-	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
-
-// commandFormat is the first byte of a command. The rest is an api.MapDelta.
-// A snapshot is the command that makes the whole map.
-const commandFormat = 1
-
-func encodeCommand(d placement.Delta) ([]byte, error) {
-	body, err := wire.FromDelta(d).MarshalVT()
-	return append([]byte{commandFormat}, body...), err
-}
-
-func decodeCommand(data []byte) (placement.Delta, error) {
-	if len(data) == 0 {
-		return placement.Delta{}, errors.New("it is empty")
-	}
-	if data[0] != commandFormat {
-		return placement.Delta{}, fmt.Errorf("it has format %d, and this release reads format %d", data[0], commandFormat)
-	}
-	var message api.MapDelta
-	if err := message.UnmarshalVT(data[1:]); err != nil {
-		return placement.Delta{}, err
-	}
-	return wire.ToDelta(&message), nil
-}
 
 // machine is the raft.FSM. Raft never calls its methods at the same time.
 type machine struct {
@@ -42,18 +16,30 @@ type machine struct {
 	broken error // once a command is unreadable, the map can no longer follow the log
 }
 
-// Apply returns an error or nil. Every master refuses the same changes, so a refusal is no harm.
+// Apply returns an error or nil.
 func (f *machine) Apply(entry *raft.Log) any {
 	if f.broken != nil {
 		return f.broken
 	}
 	d, err := decodeCommand(entry.Data)
-	if err != nil {
-		f.broken = fmt.Errorf("entry %d of the Raft log is unreadable: %w", entry.Index, err)
-		f.fail(f.broken)
-		return f.broken
+	if err == nil {
+		// Every master refuses a change that another has overtaken, so that is no harm.
+		overtaken := d.To <= f.atlas.version()
+		if err = f.atlas.apply(d); err == nil || overtaken {
+			return err
+		}
 	}
-	return f.atlas.apply(d)
+	return f.stop(unreadableEntry(entry.Index, err))
+}
+
+func unreadableEntry(index uint64, cause error) error {
+	return fmt.Errorf("entry %d of the Raft log is unreadable: %w", index, cause)
+}
+
+func (f *machine) stop(cause error) error {
+	f.broken = cause
+	f.fail(cause)
+	return cause
 }
 
 func (f *machine) Snapshot() (raft.FSMSnapshot, error) {
@@ -63,20 +49,24 @@ func (f *machine) Snapshot() (raft.FSMSnapshot, error) {
 	return snapshot(f.atlas.clone().Snapshot()), nil
 }
 
+// Restore stops the master at a snapshot that it cannot take, where Raft would try an older one.
 func (f *machine) Restore(source io.ReadCloser) error {
+	if f.broken != nil {
+		return f.broken
+	}
 	data, err := io.ReadAll(source)
 	if err != nil {
 		return err
 	}
 	d, err := decodeCommand(data)
-	if err != nil {
-		return fmt.Errorf("the snapshot is unreadable: %w", err)
-	}
 	// The map only moves forward, so a snapshot that is no newer adds nothing.
-	if d.To <= f.atlas.version() {
-		return nil
+	if err == nil && d.To > f.atlas.version() {
+		err = f.atlas.apply(d)
 	}
-	return f.atlas.apply(d)
+	if err != nil {
+		return f.stop(fmt.Errorf("a snapshot of the map is unreadable: %w", err))
+	}
+	return nil
 }
 
 type snapshot placement.Delta

@@ -7,7 +7,9 @@ import (
 	"testing"
 
 	"github.com/hashicorp/raft"
+	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -54,13 +56,44 @@ func TestWatcherCatchesUpInOneDeltaFromAnyVersion(t *testing.T) {
 	}
 }
 
-func TestUnreadableCommandStopsTheMaster(t *testing.T) {
-	var failure error
-	f := &machine{atlas: newAtlas(), fail: func(err error) { failure = err }}
-	f.Apply(&raft.Log{Index: 7, Data: []byte{commandFormat + 1}})
-	wantError(t, failure, "entry 7 of the Raft log is unreadable: it has format 2")
-	_, err := f.Snapshot()
-	wantError(t, err, "unreadable")
+func TestCommandThatIsNotUnderstoodStopsTheMaster(t *testing.T) {
+	first := history()[0]
+	settings := *first.Settings
+	settings.Strategy = "future"
+	unknownState, err := (&api.MapDelta{To: 1, Servers: []*api.Server{{Id: 1, State: 99}}}).MarshalVT()
+	must(t, err)
+	for _, c := range []struct {
+		want    string
+		command []byte
+	}{
+		{"it has format 2, and this release reads format 1", []byte{commandFormat + 1}},
+		{"more than this release knows", protowire.AppendVarint(protowire.AppendTag(commandOf(t, first), 99, protowire.VarintType), 1)},
+		{"more than this release knows", append([]byte{commandFormat}, unknownState...)},
+		{"unknown placement strategy", commandOf(t, placement.Delta{To: 1, Settings: &settings})},
+		{"another version of the map", commandOf(t, history()[2])},
+	} {
+		for _, give := range []func(*machine){
+			func(f *machine) { f.Apply(&raft.Log{Index: 7, Data: c.command}) },
+			func(f *machine) { wantError(t, f.Restore(io.NopCloser(bytes.NewReader(c.command))), c.want) },
+		} {
+			var failure error
+			f := &machine{atlas: newAtlas(), fail: func(err error) { failure = err }}
+			give(f)
+			wantError(t, failure, c.want)
+			_, err := f.Snapshot()
+			wantError(t, err, "unreadable")
+		}
+	}
+}
+
+func TestOvertakenCommandIsRefusedAndHarmless(t *testing.T) {
+	f := &machine{atlas: newAtlas(), fail: func(err error) { t.Error(err) }}
+	for _, d := range history() {
+		entry := &raft.Log{Data: commandOf(t, d)}
+		if first, again := f.Apply(entry), f.Apply(entry); first != nil || again == nil {
+			t.Fatalf("version %d: %v, and then %v", d.To, first, again)
+		}
+	}
 }
 
 // FuzzCommand checks that whatever a command makes of the map survives a snapshot.

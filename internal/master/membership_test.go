@@ -126,10 +126,8 @@ func TestMasterBelowItsFloorDoesNotElectItself(t *testing.T) {
 	g := startGroup(t, 1)
 	m := g.masters[0]
 	g.stop(m)
-	f, err := openFolder(m.Config)
-	must(t, err)
-	term, err := f.store.GetUint64([]byte(termKey))
-	must(t, err)
+	f := m.openFolder(t)
+	term := f.read().Term
 	must(t, f.edit(func(r *record) { r.Floor = progress{Term: term, LogTerm: term, LogIndex: 1 << 20} }))
 	must(t, f.close())
 	g.tuning.election = 20 * time.Millisecond
@@ -153,13 +151,12 @@ func TestFlagsMayBeTheFoundingOrThePresentSettings(t *testing.T) {
 	changed.RecoveryRate++
 	command, err := encodeCommand(placement.Delta{From: 1, To: 2, Settings: &changed})
 	must(t, err)
-	f, err := openFolder(m.Config)
-	must(t, err)
+	f := m.openFolder(t)
 	var last raft.Log
-	index, err := f.store.LastIndex()
+	index, err := f.entries.LastIndex()
 	must(t, err)
-	must(t, f.store.GetLog(index, &last))
-	must(t, f.store.StoreLog(&raft.Log{Index: index + 1, Term: last.Term, Type: raft.LogCommand, Data: command}))
+	must(t, f.entries.GetLog(index, &last))
+	must(t, f.entries.StoreLog(&raft.Log{Index: index + 1, Term: last.Term, Type: raft.LogCommand, Data: command}))
 	must(t, f.keepCharter("", founding))
 	must(t, f.close())
 

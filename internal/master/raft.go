@@ -1,6 +1,7 @@
 package master
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -58,7 +59,7 @@ func (m *master) bootstrap() error {
 	// The library would store a term first, and a crash after that would leave
 	// a folder that can neither found a cluster nor lead one. So the term goes
 	// nowhere, and stays zero until the first election.
-	err := raft.BootstrapCluster(m.raftConfig(), m.folder.store, raft.NewInmemStore(), m.folder.snapshots, nil, raft.Configuration{Servers: voters})
+	err := raft.BootstrapCluster(m.raftConfig(), m.folder.entries, raft.NewInmemStore(), m.folder.snapshots, nil, raft.Configuration{Servers: voters})
 	if err != nil {
 		return fmt.Errorf("start the Raft log: %w", err)
 	}
@@ -66,15 +67,16 @@ func (m *master) bootstrap() error {
 }
 
 func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
-	logs, err := raft.NewLogCache(cachedLogs, m.folder.store)
+	logs, err := raft.NewLogCache(cachedLogs, m.folder.entries)
 	if err != nil {
 		return nil, err
 	}
 	transport := newTransport(m, port.raft)
-	r, err := raft.NewRaft(m.raftConfig(), &machine{atlas: m.atlas, fail: m.fail}, logs, ballot{m.folder.store, m}, m.folder.snapshots, transport)
+	fsm := &machine{atlas: m.atlas, fail: m.fail}
+	r, err := raft.NewRaft(m.raftConfig(), fsm, logs, ballot{m.folder, m.mayVote}, m.folder.snapshots, transport)
 	if err != nil {
 		_ = transport.Close()
-		return nil, fmt.Errorf("read the Raft log in %q: %w", m.config.Dir, err)
+		return nil, fmt.Errorf("read the Raft log in %q: %w", m.config.Dir, cmp.Or(fsm.broken, err))
 	}
 	m.raft.Store(r)
 	if m.alone() {

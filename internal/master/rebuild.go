@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -24,11 +23,11 @@ var ErrUnproven = errors.New("some volumes may lose acknowledged updates")
 // map drawn from the censuses. All servers and all other masters must be stopped.
 // The Outlook is also valid with ErrUnproven.
 func Rebuild(dir string, censuses []Census, acceptLoss bool) (_ Outlook, err error) {
-	if _, err := os.Stat(filepath.Join(dir, databaseName)); err != nil {
+	if _, err := os.Stat(filepath.Join(dir, formatName)); err != nil {
 		return Outlook{}, fmt.Errorf("%q is not a master's folder: %w", dir, err)
 	}
 	c := Config{Dir: dir, Settings: placement.DefaultSettings(), Logger: slog.New(slog.DiscardHandler)}
-	f, err := openFolder(c)
+	f, err := openFolder(c, func(error) {}) // RecoverCluster returns the same errors
 	if err != nil {
 		return Outlook{}, err
 	}
@@ -42,8 +41,8 @@ func Rebuild(dir string, censuses []Census, acceptLoss bool) (_ Outlook, err err
 	alone := raft.Server{ID: record.ID, Address: raft.ServerAddress(cmp.Or(record.Self, loneID))}
 	r := &rebuilder{machine: machine{atlas: newAtlas(), fail: func(error) {}}, folder: f, censuses: censuses, acceptLoss: acceptLoss}
 	_, transport := raft.NewInmemTransport(alone.Address)
-	err = raft.RecoverCluster(m.raftConfig(), r, f.store, f.store, f.snapshots, transport, raft.Configuration{Servers: []raft.Server{alone}})
-	return r.outlook, cmp.Or(r.refusal, err)
+	err = raft.RecoverCluster(m.raftConfig(), r, f.entries, ballot{folder: f}, f.snapshots, transport, raft.Configuration{Servers: []raft.Server{alone}})
+	return r.outlook, cmp.Or(r.broken, r.refusal, err)
 }
 
 var errNoMap = errors.New("this master never held the map: rebuild from another master's folder")
@@ -90,13 +89,8 @@ func (r *rebuilder) redraw() (m *placement.Map, err error) {
 
 // fence shuts out the old masters, should any of them start again.
 func (r *rebuilder) fence() error {
-	term, err := r.folder.store.GetUint64([]byte(termKey))
-	if err != nil && !errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		return err
-	}
-	term += termLeap
-	if err := r.folder.store.SetUint64([]byte(termKey), term); err != nil {
-		return err
-	}
-	return r.folder.edit(func(r *record) { r.Floor = progress{Term: term} })
+	return r.folder.edit(func(r *record) {
+		r.Term += termLeap
+		r.Floor = progress{Term: r.Term}
+	})
 }

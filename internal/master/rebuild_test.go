@@ -1,8 +1,10 @@
 package master
 
 import (
+	"encoding/json"
 	"errors"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/catenastore/catena/api"
@@ -134,17 +136,32 @@ func TestRedrawnChainHoldsAllThatWasAcknowledged(t *testing.T) {
 
 func TestRedrawRefusesABadCensus(t *testing.T) {
 	m := &placement.Map{Cluster: "c", Servers: []placement.Server{{ID: 1, Token: 7, Mark: 10}}, Chains: make([]placement.Chain, 1)}
-	good := Census{Format: censusFormat, Cluster: "c", Token: 7, Mark: 10}
+	good := Census{Cluster: "c", Token: 7, Mark: 10}
 	for want, edit := range map[string]func(*Census){
-		"not a census of format": func(c *Census) { c.Format++ },
-		`of cluster "d"`:         func(c *Census) { c.Cluster = "d" },
-		"lists volume 1":         func(c *Census) { c.Replicas = map[placement.VolumeID]holding{1: {}} },
-		"older than":             func(c *Census) { c.Mark-- },
-		"counted twice":          func(*Census) {},
+		`of cluster "d"`: func(c *Census) { c.Cluster = "d" },
+		"lists volume 1": func(c *Census) { c.Replicas = map[placement.VolumeID]holding{1: {}} },
+		"older than":     func(c *Census) { c.Mark-- },
+		"counted twice":  func(*Census) {},
 	} {
 		bad := good
 		edit(&bad)
 		_, _, err := redraw(m, []Census{bad, good})
 		wantError(t, err, want)
+	}
+}
+
+func TestCensusFileIsReadBackOrRefused(t *testing.T) {
+	census := Census{Cluster: "c", Token: 7, Mark: 10, Replicas: map[placement.VolumeID]holding{3: {Epoch: 5, Whole: true, Received: 90}}}
+	file, err := json.MarshalIndent(census, "", " ")
+	must(t, err)
+	var read Census
+	if err := json.Unmarshal(file, &read); err != nil || !reflect.DeepEqual(read, census) {
+		t.Fatalf("read %+v, error %v", read, err)
+	}
+	for want, edit := range map[string]*strings.Replacer{
+		"fails its checksum": strings.NewReplacer(`"received": 90`, `"received": 80`),
+		"it has format 2, and this release reads format 1": strings.NewReplacer(`"format": 1`, `"format": 2`, `"mark": 10`, `"mark": []`),
+	} {
+		wantError(t, json.Unmarshal([]byte(edit.Replace(string(file))), new(Census)), want)
 	}
 }

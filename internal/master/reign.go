@@ -178,6 +178,10 @@ func (g *reign) confirm() error {
 }
 
 func (g *reign) commit(d placement.Delta) error {
+	// Once in the log, a change that the map cannot take would stop every master.
+	if err := g.master.atlas.clone().Apply(d); err != nil {
+		return fmt.Errorf("the map would refuse a change: %w", err)
+	}
 	command, err := encodeCommand(d)
 	if err != nil {
 		return err

@@ -67,7 +67,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 	port := sharePort(socket, c.Identity)
 	defer port.close()
 
-	if m.folder, err = openFolder(c); err != nil {
+	if m.folder, err = openFolder(c, fail); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, m.folder.close()) }()

@@ -116,9 +116,8 @@ func TestLoneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
 	})
 	g.stop(first)
 
-	f, err := openFolder(first.Config)
-	must(t, err)
-	oldest, err := f.store.FirstIndex()
+	f := first.openFolder(t)
+	oldest, err := f.entries.FirstIndex()
 	must(t, errors.Join(err, f.close()))
 	if oldest <= before.GetMapVersion() {
 		t.Fatalf("the log still starts at %d", oldest)
@@ -184,10 +183,4 @@ func TestFolderRefusesAMasterThatItDoesNotBelongTo(t *testing.T) {
 	if got := m.watch(t, "the map", reaches(1)); got.Cluster != cluster || got.Settings != m.Settings {
 		t.Fatalf("map = %+v", got)
 	}
-
-	g.stop(m)
-	f, err := openFolder(m.Config)
-	must(t, err)
-	must(t, errors.Join(f.edit(func(r *record) { r.Format++ }), f.close()))
-	wantError(t, g.refusal(m, m.Config), "it has format 3")
 }
