@@ -3,6 +3,7 @@ package master
 import (
 	"bytes"
 	"context"
+	"io"
 	"log/slog"
 	"net"
 	"strings"
@@ -10,10 +11,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/leaktest"
 	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
@@ -218,4 +221,11 @@ func wantError(t *testing.T, err error, text string) {
 	if err == nil || !strings.Contains(err.Error(), text) {
 		t.Errorf("error = %v, want %q", err, text)
 	}
+}
+
+// callRaft returns the transport of a master that is not one of the group.
+func callRaft(t *testing.T, id *security.Identity) *raft.NetworkTransport {
+	transport := raft.NewNetworkTransport(raftLayer{lane: newLane(t.Context(), nil), self: "caller", identity: id}, 1, patience, io.Discard)
+	t.Cleanup(func() { must(t, transport.Close()) })
+	return transport
 }

@@ -20,8 +20,9 @@ var (
 	errAlone      = errors.New("this master is alone in its cluster")
 )
 
-// transport is Raft's network transport, with two changes: it holds a master
-// to its floor, and it keeps calling a follower that is away.
+// transport is Raft's network transport, with three changes: it holds a master
+// to its floor, it leaves every change of term to Raft's own goroutine, and it
+// keeps calling a follower that is away.
 type transport struct {
 	*raft.NetworkTransport
 	master  *master
@@ -73,13 +74,30 @@ func (t *transport) admit(call raft.RPC) bool {
 	return false
 }
 
-// SetHeartbeatHandler screens the calls that bypass Consumer.
-func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
-	t.NetworkTransport.SetHeartbeatHandler(func(call raft.RPC) {
-		if t.admit(call) {
-			handle(call)
-		}
-	})
+// SetHeartbeatHandler drops Raft's handler, which would change the term beside
+// Raft's own goroutine. A leader that it deposed would then write its next entry
+// in its successor's term, and keep that in place of the successor's entry.
+func (t *transport) SetHeartbeatHandler(func(raft.RPC)) {
+	t.NetworkTransport.SetHeartbeatHandler(t.heartbeat)
+}
+
+// heartbeat answers for a Raft that is busy, if that changes nothing, so that
+// a slow disk here does not make the leader step down.
+func (t *transport) heartbeat(call raft.RPC) {
+	if !t.admit(call) {
+		return
+	}
+	select {
+	case t.calls <- call:
+		return
+	default:
+	}
+	term := call.Command.(*raft.AppendEntriesRequest).Term
+	if r := t.master.raft.Load(); r != nil && r.State() == raft.Follower && r.CurrentTerm() == term {
+		call.Respond(&raft.AppendEntriesResponse{Term: term, LastLog: r.LastIndex(), Success: true}, nil)
+		return
+	}
+	t.pass(call)
 }
 
 // screen passes on the calls that are admitted.
@@ -87,17 +105,19 @@ func (t *transport) screen() {
 	for {
 		select {
 		case call := <-t.NetworkTransport.Consumer():
-			if !t.admit(call) {
-				continue
-			}
-			select {
-			case t.calls <- call:
-			case <-t.workers.ShouldStop():
-				return
+			if t.admit(call) {
+				t.pass(call)
 			}
 		case <-t.workers.ShouldStop():
 			return
 		}
+	}
+}
+
+func (t *transport) pass(call raft.RPC) {
+	select {
+	case t.calls <- call:
+	case <-t.workers.ShouldStop():
 	}
 }
 
