@@ -90,6 +90,12 @@ func (a *atlas) version() placement.Version {
 	return a.m.Version
 }
 
+func (a *atlas) serverCount() int {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	return len(a.m.Servers)
+}
+
 func (a *atlas) clone() *placement.Map {
 	a.mu.RLock()
 	defer a.mu.RUnlock()

@@ -16,7 +16,7 @@ import (
 func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
 	g := s.reign.Load()
 	if g == nil {
-		return relay(ctx, s.master, api.MasterClient.Drain, request)
+		return nil, s.notLeading()
 	}
 	return &api.DrainReply{}, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {
 		return p.Drain(placement.ServerID(request.GetServer()), !request.GetCancel(), now)
@@ -26,7 +26,7 @@ func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*
 func (s *clientService) RemoveServer(ctx context.Context, request *api.RemoveServerRequest) (*api.RemoveServerReply, error) {
 	g := s.reign.Load()
 	if g == nil {
-		return relay(ctx, s.master, api.MasterClient.RemoveServer, request)
+		return nil, s.notLeading()
 	}
 	return &api.RemoveServerReply{}, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {
 		return p.Remove(placement.ServerID(request.GetServer()), now)
@@ -36,7 +36,7 @@ func (s *clientService) RemoveServer(ctx context.Context, request *api.RemoveSer
 func (s *clientService) Configure(ctx context.Context, request *api.ConfigureRequest) (*api.ConfigureReply, error) {
 	g := s.reign.Load()
 	if g == nil {
-		return relay(ctx, s.master, api.MasterClient.Configure, request)
+		return nil, s.notLeading()
 	}
 	reply := &api.ConfigureReply{}
 	return reply, g.obey(func(p *recovery.Planner, now time.Duration) (placement.Delta, error) {

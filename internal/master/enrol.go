@@ -49,23 +49,6 @@ func (m *master) enrol(ctx context.Context, port *sharedPort) error {
 	}
 }
 
-// foundAlone has nobody to ask. But if the cluster grew from this master before
-// its folder was wiped, the leader keeps calling.
-func (m *master) foundAlone(ctx context.Context, port *sharedPort) error {
-	select {
-	case conn := <-port.raft.conns:
-		_ = conn.Close() // nothing was said on it
-		return fmt.Errorf("other masters count on the one at %s, so it must not make a new cluster: give --peers", m.self)
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(m.tuning.listen):
-	}
-	if err := m.folder.claim(m.config, loneID, finding{}, progress{}); err != nil {
-		return err
-	}
-	return m.bootstrap()
-}
-
 // place claims the folder, if the findings are enough to say as what.
 func (m *master) place(findings []finding) (done bool, err error) {
 	var floor progress

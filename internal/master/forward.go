@@ -3,6 +3,7 @@ package master
 import (
 	"context"
 	"strings"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -13,14 +14,20 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 )
 
-// clientMethods starts the name of every method in package api.
-const clientMethods = "/catena.v1."
+const (
+	// clientMethods starts the name of every method in package api.
+	clientMethods = "/catena.v1."
+	// forwardedKey marks a call that a follower has passed on, so that it goes no further.
+	forwardedKey = "catena-forwarded"
+	// forwardTimeout frees a caller from a leader that has stopped answering.
+	forwardTimeout = 2 * time.Second
+)
 
 // forward is the interceptor by which a follower passes a client's call to the leader.
 func (m *master) forward(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
 	leader := m.leader()
-	relayed := len(metadata.ValueFromIncomingContext(ctx, relayedKey)) > 0
-	if !strings.HasPrefix(info.FullMethod, clientMethods) || leader == "" || leader == m.self || relayed {
+	forwarded := len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) > 0
+	if !strings.HasPrefix(info.FullMethod, clientMethods) || leader == "" || leader == m.self || forwarded {
 		return handle(ctx, request)
 	}
 	reply, err := emptyReply(info.FullMethod)
@@ -31,7 +38,7 @@ func (m *master) forward(ctx context.Context, request any, info *grpc.UnaryServe
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, relayedKey, "1"), relayTimeout)
+	ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, forwardedKey, "1"), forwardTimeout)
 	defer cancel()
 	err = conn.Invoke(ctx, info.FullMethod, request, reply)
 	if code := status.Code(err); code == codes.Unavailable || code == codes.DeadlineExceeded || code == codes.Canceled {

@@ -42,6 +42,7 @@ type member struct {
 func newGroup(t *testing.T, size int) *group {
 	t.Cleanup(leaktest.AfterTest(t))
 	g := &group{t: t, tuning: defaultTuning()}
+	g.tuning.trial = 0
 	settings := placement.DefaultSettings()
 	settings.Volumes = 8
 	var peers []string

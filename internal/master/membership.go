@@ -31,10 +31,6 @@ type admission struct {
 	time  time.Time
 }
 
-func refusef(format string, args ...any) error {
-	return status.Errorf(codes.FailedPrecondition, format, args...)
-}
-
 // confirmed returns the reign, if a quorum still follows it.
 func (s *membership) confirmed() (*reign, error) {
 	g := s.reign.Load()

@@ -52,7 +52,7 @@ func (s *controlService) Pulse(stream peerpb.Control_PulseServer) error {
 			case a.end != nil:
 				return a.end
 			case a.refusal != nil:
-				return s.refuse(g, a.refusal)
+				return g.refuse(a.refusal)
 			case changed == nil:
 				sent = a.applied
 			}

@@ -24,15 +24,17 @@ type tuning struct {
 	election      time.Duration // followers stand after once to twice this much silence
 	announce      time.Duration // how long a new master is known before it may lead
 	listen        time.Duration // how long a new lone master listens for a leader that misses it
+	trial         time.Duration // and then for a candidate
 	snapshotEvery time.Duration // how often the log's length is checked
 	snapshotAfter uint64        // entries; as many again are kept for slow followers
 }
 
 func defaultTuning() tuning {
+	const election = 400 * time.Millisecond
 	// An idle leader's barriers add about 400 entries a minute.
 	return tuning{
-		planner: recovery.DefaultTiming(), election: 400 * time.Millisecond, announce: 3 * watchPulse,
-		listen: 3 * redialPause, snapshotEvery: 10 * time.Second, snapshotAfter: 1024,
+		planner: recovery.DefaultTiming(), election: election, announce: 3 * watchPulse,
+		listen: 3 * redialPause, trial: 4 * election, snapshotEvery: 10 * time.Second, snapshotAfter: 1024,
 	}
 }
 

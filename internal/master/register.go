@@ -61,7 +61,7 @@ func (s *controlService) Register(_ context.Context, request *peerpb.RegisterReq
 	}
 	switch {
 	case errors.Is(refusal, recovery.ErrRefused):
-		return nil, s.refuse(g, refusal)
+		return nil, g.refuse(refusal)
 	case refusal != nil:
 		return nil, status.Error(codes.Aborted, refusal.Error())
 	}
@@ -83,35 +83,4 @@ func checkRegistration(request *peerpb.RegisterRequest) error {
 		return fmt.Errorf("%w: give --advertise", err)
 	}
 	return nil
-}
-
-// checkCluster refuses a caller that belongs to another cluster.
-func (m *master) checkCluster(theirs string) error {
-	if ours, _ := m.atlas.charter(); theirs != "" && ours != "" && theirs != ours {
-		return status.Errorf(codes.FailedPrecondition, "the master at %s runs cluster %q, not %.64q: check --master", m.self, ours, theirs)
-	}
-	return nil
-}
-
-// refuse gives a refusal that stops a server for good. A deposed leader judges
-// by an old map, so it first makes sure that it is not one.
-func (m *master) refuse(g *reign, cause error) error {
-	if g.confirm() != nil {
-		return m.notLeading()
-	}
-	return status.Error(codes.FailedPrecondition, cause.Error())
-}
-
-// notLeading explains why this master cannot act for the cluster.
-func (m *master) notLeading() error {
-	switch leader := m.leader(); {
-	case m.raft.Load() == nil && m.config.group() != nil && !m.folder.used:
-		return status.Errorf(codes.Unavailable, "the master at %s is new, and waits for all of %s to start", m.self, strings.Join(m.masters(), ", "))
-	case m.config.group() == nil || leader == m.self:
-		return status.Errorf(codes.Unavailable, "the master at %s is about to lead", m.self)
-	case leader == "":
-		return status.Errorf(codes.Unavailable, "the masters have no leader: most of %s must be running and in touch", strings.Join(m.masters(), ", "))
-	default:
-		return status.Errorf(codes.Unavailable, "the master at %s does not lead; %s does", m.self, leader)
-	}
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/syncutil"
@@ -27,7 +28,6 @@ type master struct {
 	tuning tuning
 	log    *slog.Logger
 	self   string
-	peers  map[string]*grpc.ClientConn // empty: forward passes calls on before relay could
 	dialer dialer
 	folder *folder
 	atlas  *atlas
@@ -37,6 +37,7 @@ type master struct {
 	reign atomic.Pointer[reign]     // nil unless this master leads
 
 	reachedFloor atomic.Bool
+	trialEnd     atomic.Pointer[time.Time] // nil unless this process made a cluster alone
 }
 
 // Run serves as a master until ctx ends, and then returns nil.
@@ -84,7 +85,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.
 	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward))...)
-	api.RegisterMasterServer(server, announcer{&clientService{master: m}})
+	api.RegisterMasterServer(server, &clientService{master: m})
 	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})
 	peerpb.RegisterQuorumServer(server, &quorumService{master: m})

@@ -1,8 +1,6 @@
 package master
 
 import (
-	"errors"
-	"io"
 	"testing"
 	"time"
 
@@ -59,9 +57,8 @@ func TestOnlyNodesHeartbeatAndVoteOverTLS(t *testing.T) {
 	wantError(t, err, "with the role node")
 
 	poll := func(id *security.Identity) error {
-		transport := raft.NewNetworkTransport(raftLayer{lane: newLane(ctx, nil), self: "caller", identity: id}, 1, patience, io.Discard)
 		request := &raft.RequestPreVoteRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}, Term: 1 << 20}
-		return errors.Join(transport.RequestPreVote("", raft.ServerAddress(m.Listen), request, &raft.RequestPreVoteResponse{}), transport.Close())
+		return callRaft(t, id).RequestPreVote("", raft.ServerAddress(m.Listen), request, &raft.RequestPreVoteResponse{})
 	}
 	must(t, poll(as(security.Node)))
 	if poll(as(security.Admin)) == nil || poll(nil) == nil {

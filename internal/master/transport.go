@@ -67,6 +67,7 @@ func (t *transport) admit(call raft.RPC) bool {
 	case !t.floor.allows(call):
 		call.Respond(nil, errBelowFloor)
 	case t.master.alone():
+		t.master.calledAlone()
 		call.Respond(nil, errAlone)
 	default:
 		return true

@@ -1,0 +1,53 @@
+package master
+
+import (
+	"strings"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// refusef returns a refusal that no retry mends.
+func refusef(format string, args ...any) error {
+	return status.Errorf(codes.FailedPrecondition, format, args...)
+}
+
+// checkCluster refuses a caller that belongs to another cluster.
+func (m *master) checkCluster(theirs string) error {
+	ours, _ := m.atlas.charter()
+	switch {
+	case theirs == "" || ours == "" || theirs == ours:
+		return nil
+	case m.onTrial(): // a refusal would stop the servers of the cluster that it may belong to
+		return status.Errorf(codes.Unavailable, "the master at %s has only just made cluster %q, which is not %.64q", m.self, ours, theirs)
+	}
+	return refusef("the master at %s runs cluster %q, not %.64q: check --master", m.self, ours, theirs)
+}
+
+// refuse gives a refusal that stops a server for good. A deposed leader judges
+// by an old map, so it first makes sure that it is not one.
+func (g *reign) refuse(cause error) error {
+	if g.confirm() != nil {
+		return g.master.notLeading()
+	}
+	return refusef("%v", cause)
+}
+
+// notLeading explains why this master cannot act for the cluster. It goes by
+// the log and not by the flags, which may be from before the masters changed.
+func (m *master) notLeading() error {
+	starting, masters := m.raft.Load() == nil, strings.Join(m.masters(), ", ")
+	switch leader := m.leader(); {
+	case starting && m.config.group() != nil && !m.folder.used:
+		return status.Errorf(codes.Unavailable, "the master at %s is new, and waits for all of %s to start", m.self, masters)
+	case starting:
+		return status.Errorf(codes.Unavailable, "the master at %s is starting", m.self)
+	case leader == m.self || m.alone():
+		return status.Errorf(codes.Unavailable, "the master at %s is about to lead", m.self)
+	case leader != "":
+		return status.Errorf(codes.Unavailable, "the master at %s does not lead; %s does", m.self, leader)
+	case !m.filled():
+		return status.Errorf(codes.Unavailable, "the master at %s is new, and waits for the leader to add it or fill it: see `catena masters list`", m.self)
+	}
+	return status.Errorf(codes.Unavailable, "the masters have no leader: most of %s must be running and in touch", masters)
+}
