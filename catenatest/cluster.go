@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/master"
 	"github.com/catenastore/catena/internal/server"
@@ -33,6 +34,7 @@ type Cluster struct {
 	dir     string
 	ports   *local.Ports
 	client  *client.Client
+	admin   *admin.Client
 	master  *member
 	servers []*member
 	closing sync.Once
@@ -101,13 +103,17 @@ func (c *Cluster) start(ctx context.Context) error {
 		}
 	}
 	err := c.await(ctx, func() (err error) {
-		c.client, err = client.Dial(ctx, c.Masters())
+		c.admin, err = admin.Dial(ctx, admin.Config{Masters: c.Masters()})
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return c.WaitHealthy(ctx)
+	if err := c.WaitHealthy(ctx); err != nil {
+		return err
+	}
+	c.client, err = client.Dial(ctx, c.Masters()) // only now, so that its first map has the chains
+	return err
 }
 
 // members has the master first: stopped last, it would take the servers' silence for failure.
@@ -161,6 +167,9 @@ func (c *Cluster) Close() (err error) {
 	c.closing.Do(func() {
 		if c.client != nil {
 			err = c.client.Close()
+		}
+		if c.admin != nil {
+			c.admin.Close()
 		}
 		for _, m := range c.members() {
 			err = errors.Join(err, m.retire())

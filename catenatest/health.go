@@ -15,7 +15,7 @@ const pollEvery = 20 * time.Millisecond
 // WaitHealthy waits until every server holds every object. It fails at once if a server is stopped.
 func (c *Cluster) WaitHealthy(ctx context.Context) error {
 	return c.await(ctx, func() error {
-		status, err := c.client.Status(ctx)
+		status, err := c.admin.Status(ctx)
 		if err == nil && !status.Healthy {
 			return errors.New(strings.Join(status.Problems, "; "))
 		}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"container/heap"
 	"context"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -28,17 +30,16 @@ const (
 type ListOption func(*listOptions)
 
 type listOptions struct {
-	after   string
-	headers int
+	after string
+	limit int
 }
 
 // After starts a listing at the first ID above id, which need not exist.
 func After(id string) ListOption { return func(o *listOptions) { o.after = id } }
 
-// Expect says that the caller will stop after about n objects, so that the listing fetches no more ahead.
-func Expect(n int) ListOption {
-	return func(o *listOptions) { o.headers = 2 * min(max(n, 1), listHeaders/2) }
-}
+// Limit ends a listing after n objects. That is cheaper than leaving the loop,
+// since less is fetched ahead. Zero is no limit.
+func Limit(n int) ListOption { return func(o *listOptions) { o.limit = n } }
 
 // List yields the objects whose IDs start with prefix, in ascending byte order
 // and each at most once. An error is yielded last, and [After] resumes from there.
@@ -48,13 +49,13 @@ func Expect(n int) ListOption {
 // and an Info may be out of date by the time it is yielded. It has no content
 // type or metadata.
 func (c *Client) List(ctx context.Context, prefix string, opts ...ListOption) iter.Seq2[Info, error] {
-	o := listOptions{headers: listHeaders}
+	var o listOptions
 	for _, opt := range opts {
 		opt(&o)
 	}
 	return func(yield func(Info, error) bool) {
-		l := listing{client: c, prefix: prefix, headers: o.headers}
-		if err := l.run(ctx, o.after, yield); err != nil {
+		l := listing{client: c, prefix: prefix, listOptions: o}
+		if err := l.run(ctx, yield); err != nil {
 			yield(Info{}, objectError("list", prefix, err))
 		}
 	}
@@ -62,11 +63,11 @@ func (c *Client) List(ctx context.Context, prefix string, opts ...ListOption) it
 
 // listing merges the pages of all volumes.
 type listing struct {
-	client  *Client
-	prefix  string
-	headers int       // in one page of every volume
-	ready   cursors   // those with something to yield
-	low     []*cursor // those that want another page
+	listOptions
+	client *Client
+	prefix string
+	ready  cursors   // those with something to yield
+	low    []*cursor // those that want another page
 }
 
 // cursor is a listing's place in one volume.
@@ -78,19 +79,22 @@ type cursor struct {
 	lowAt  int // with this many left, it wants another page
 }
 
-func (l *listing) run(ctx context.Context, after string, yield func(Info, error) bool) error {
-	if size := max(len(l.prefix), len(after)); size > placement.MaxIDBytes {
+func (l *listing) run(ctx context.Context, yield func(Info, error) bool) error {
+	if size := max(len(l.prefix), len(l.after)); size > placement.MaxIDBytes {
 		return fmt.Errorf("%w: it must have at most %d bytes, not %d", ErrInvalidID, placement.MaxIDBytes, size)
 	}
-	for volume := range l.client.view.Load().Chains {
-		l.low = append(l.low, &cursor{volume: placement.VolumeID(volume), after: after})
+	if l.limit < 0 {
+		return fmt.Errorf("%w: the limit is %d", ErrInvalidOption, l.limit)
+	}
+	for volume := range l.client.conn.View().Chains {
+		l.low = append(l.low, &cursor{volume: placement.VolumeID(volume), after: l.after})
 	}
 	if err := l.refill(ctx); err != nil {
 		return err
 	}
-	for len(l.ready) > 0 {
+	for count := 1; len(l.ready) > 0; count++ {
 		first := l.ready[0]
-		if !yield(first.page[0], nil) {
+		if !yield(first.page[0], nil) || count == l.limit {
 			return nil
 		}
 		first.page = first.page[1:]
@@ -136,18 +140,19 @@ func (l *listing) refill(ctx context.Context) error {
 }
 
 func (l *listing) fetch(ctx context.Context, cur *cursor) error {
-	v := l.client.view.Load()
-	limit := min(max(l.headers/len(v.Chains), minPageHeaders), maxPageHeaders)
+	v := l.client.conn.View()
+	headers := 2 * min(cmp.Or(l.limit, listHeaders), listHeaders/2) // in one page of every volume
+	limit := min(max(headers/len(v.Chains), minPageHeaders), maxPageHeaders)
 	room := max(listIDBytes/len(v.Chains), 1)
 	if cur.more {
 		limit = min(limit, room/len(cur.after)+minPageHeaders) // long IDs would be fetched only to be dropped
 	}
-	reply, err := l.client.do(ctx, request{op: api.Op_OP_LIST, volume: cur.volume, id: l.prefix, after: cur.after, limit: limit})
+	reply, err := l.client.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_LIST, Volume: cur.volume, ID: l.prefix, After: cur.after, Limit: limit})
 	if err != nil {
 		return err
 	}
 	if len(reply.Headers) > limit || (reply.More && len(reply.Headers) == 0) {
-		return fmt.Errorf("volume %d: %w: a page of %d objects", cur.volume, errMalformed, len(reply.Headers))
+		return fmt.Errorf("volume %d: %w: a page of %d objects", cur.volume, dispatch.ErrMalformed, len(reply.Headers))
 	}
 	page := append(make([]Info, 0, len(cur.page)+len(reply.Headers)), cur.page...)
 	cur.more = reply.More
@@ -157,8 +162,8 @@ func (l *listing) fetch(ctx context.Context, cur *cursor) error {
 			break
 		}
 		id := string(h.Id)
-		if id <= cur.after || !strings.HasPrefix(id, l.prefix) || v.volumeOf(id) != cur.volume {
-			return fmt.Errorf("volume %d: %w: an object is out of place", cur.volume, errMalformed)
+		if id <= cur.after || !strings.HasPrefix(id, l.prefix) || v.VolumeOf(id) != cur.volume {
+			return fmt.Errorf("volume %d: %w: an object is out of place", cur.volume, dispatch.ErrMalformed)
 		}
 		page = append(page, Info{
 			ID: id, Version: Version(h.Version), Size: int64(h.Size), Checksum: h.Checksum,

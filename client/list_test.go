@@ -7,11 +7,13 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
 	"github.com/catenastore/catena/placement"
 )
 
 // lister serves the sorted ids in pages of at most pageLimit.
-func lister(ids []string, volumes, pageLimit int) handler {
+func lister(ids []string, volumes, pageLimit int) dispatchtest.Handler {
 	byVolume := make([][]string, volumes)
 	for _, id := range ids {
 		v := placement.VolumeOf(id, volumes)
@@ -21,7 +23,7 @@ func lister(ids []string, volumes, pageLimit int) handler {
 		if r.Limit < 1 || r.Limit > 1000 {
 			return &api.Reply{Status: api.Status_STATUS_INVALID}
 		}
-		reply := &api.Reply{Status: ok}
+		reply := &api.Reply{Status: api.Status_STATUS_OK}
 		for _, id := range byVolume[r.Volume] {
 			if id <= string(r.After) || !strings.HasPrefix(id, string(r.Id)) {
 				continue
@@ -36,7 +38,7 @@ func lister(ids []string, volumes, pageLimit int) handler {
 }
 
 func (c *cluster) list(prefix string, opts ...ListOption) (ids []string, err error) {
-	for info, err := range c.List(c.ctx, prefix, opts...) {
+	for info, err := range c.List(c.Ctx, prefix, opts...) {
 		if err != nil {
 			return ids, err
 		}
@@ -60,7 +62,7 @@ func TestListMergesVolumesInOrder(t *testing.T) {
 		t.Run(fmt.Sprintf("%+v", tt), func(t *testing.T) {
 			c := newCluster(t, tt.volumes)
 			ids := append(numbered(1200, ""), "\xff", "\xff\x00")
-			c.tail.answer(lister(ids, tt.volumes, tt.pageLimit))
+			c.Tail.Answer(lister(ids, tt.volumes, tt.pageLimit))
 			if got, err := c.list(""); err != nil || !slices.Equal(got, ids) {
 				t.Errorf("got %d of %d IDs, or the wrong ones: %v", len(got), len(ids), err)
 			}
@@ -75,39 +77,55 @@ func TestListTrimsPagesOfLongIDs(t *testing.T) {
 	const volumes = 5000
 	c := newCluster(t, volumes)
 	ids := slices.DeleteFunc(numbered(10000, strings.Repeat("x", 4000)), func(id string) bool { return placement.VolumeOf(id, volumes) > 100 })
-	c.tail.answer(lister(ids, volumes, 1000))
+	c.Tail.Answer(lister(ids, volumes, 1000))
 	if got, err := c.list(""); err != nil || !slices.Equal(got, ids) {
 		t.Errorf("got %d of %d IDs, or the wrong ones: %v", len(got), len(ids), err)
 	}
-	if len(c.tail.requests()) == volumes {
+	if len(c.Tail.Requests()) == volumes {
 		t.Error("no page was trimmed and fetched again")
 	}
 }
 
 func TestListFetchesOnlyAsItIsRead(t *testing.T) {
 	c := newCluster(t, 4)
-	c.tail.answer(lister(numbered(100, ""), 4, 5))
-	for _, err := range c.List(c.ctx, "") {
+	c.Tail.Answer(lister(numbered(100, ""), 4, 5))
+	for _, err := range c.List(c.Ctx, "") {
 		wantError(t, err)
 		break
 	}
-	if n := len(c.tail.requests()); n != 4 {
+	if n := len(c.Tail.Requests()); n != 4 {
 		t.Errorf("%d pages were fetched from 4 volumes", n)
 	}
+}
+
+func TestListEndsAtItsLimit(t *testing.T) {
+	c := newCluster(t, 4)
+	ids := numbered(100, "")
+	c.Tail.Answer(lister(ids, 4, 1000))
+	if got, err := c.list("", Limit(10)); err != nil || !slices.Equal(got, ids[:10]) {
+		t.Errorf("got %v, %v", got, err)
+	}
+	for _, r := range c.Tail.Requests() {
+		if r.Limit > 10 {
+			t.Errorf("it asked one volume for %d objects", r.Limit)
+		}
+	}
+	_, err := c.list("", Limit(-1))
+	wantError(t, err, ErrInvalidOption)
 }
 
 func TestListRefusesMalformedPages(t *testing.T) {
 	c := newCluster(t, 1)
 	for _, page := range [][]string{{}, {"ab", "aa"}, {"aa", "aa"}, {"b"}, {"aa"}} {
-		c.tail.answer(func(*api.Request) *api.Reply {
-			reply := &api.Reply{Status: ok, More: true}
+		c.Tail.Answer(func(*api.Request) *api.Reply {
+			reply := &api.Reply{Status: api.Status_STATUS_OK, More: true}
 			for _, id := range page {
 				reply.Headers = append(reply.Headers, &api.Header{Id: []byte(id), Version: 1, Size: 2, Checksum: 3})
 			}
 			return reply
 		})
 		_, err := c.list("a")
-		wantError(t, err, errMalformed)
+		wantError(t, err, dispatch.ErrMalformed)
 	}
 	_, err := c.list(strings.Repeat("x", placement.MaxIDBytes+1))
 	wantError(t, err, ErrInvalidID)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -46,7 +47,7 @@ func toInfo(id string, r *api.Reply) Info {
 // Get returns an object's value, which it has checked against the checksum.
 // The caller owns the slice. Beyond [MaxValueBytes] it fails with [ErrTooLarge]: use [Client.Open].
 func (c *Client) Get(ctx context.Context, id string) ([]byte, Info, error) {
-	reply, err := c.object(ctx, "get", request{op: api.Op_OP_GET, id: id})
+	reply, err := c.object(ctx, "get", dispatch.Request{Op: api.Op_OP_GET, ID: id})
 	switch {
 	case err != nil:
 		return nil, Info{}, err
@@ -69,7 +70,7 @@ func (c *Client) Get(ctx context.Context, id string) ([]byte, Info, error) {
 
 // Stat describes an object without fetching its value.
 func (c *Client) Stat(ctx context.Context, id string) (Info, error) {
-	reply, err := c.object(ctx, "stat", request{op: api.Op_OP_STAT, id: id})
+	reply, err := c.object(ctx, "stat", dispatch.Request{Op: api.Op_OP_STAT, ID: id})
 	if err != nil {
 		return Info{}, err
 	}
@@ -80,13 +81,13 @@ func (c *Client) Stat(ctx context.Context, id string) (Info, error) {
 // metadata, and returns its new version. It does not touch value after it
 // returns, whatever the outcome.
 func (c *Client) Put(ctx context.Context, id string, value []byte, opts ...UpdateOption) (Version, error) {
-	reply, err := c.object(ctx, "put", request{op: api.Op_OP_PUT, id: id, value: value}, opts...)
+	reply, err := c.object(ctx, "put", dispatch.Request{Op: api.Op_OP_PUT, ID: id, Value: value}, opts...)
 	return Version(reply.GetVersion()), err
 }
 
 // Delete removes an object. It fails with [ErrNotFound] if there is none.
 func (c *Client) Delete(ctx context.Context, id string, opts ...UpdateOption) error {
-	_, err := c.object(ctx, "delete", request{op: api.Op_OP_DELETE, id: id}, opts...)
+	_, err := c.object(ctx, "delete", dispatch.Request{Op: api.Op_OP_DELETE, ID: id}, opts...)
 	return err
 }
 
@@ -94,14 +95,14 @@ func (c *Client) Delete(ctx context.Context, id string, opts ...UpdateOption) er
 // returns the new version. The object keeps its deadline, content type and
 // metadata. Like [Client.Put], it does not keep value.
 func (c *Client) Append(ctx context.Context, id string, value []byte, opts ...UpdateOption) (Version, error) {
-	reply, err := c.object(ctx, "append", request{op: api.Op_OP_APPEND, id: id, value: value}, opts...)
+	reply, err := c.object(ctx, "append", dispatch.Request{Op: api.Op_OP_APPEND, ID: id, Value: value}, opts...)
 	return Version(reply.GetVersion()), err
 }
 
 // Increment adds delta to an object that holds a decimal integer, and returns
 // the sum. An absent object counts as zero. It keeps what [Client.Append] keeps.
 func (c *Client) Increment(ctx context.Context, id string, delta int64, opts ...UpdateOption) (int64, error) {
-	reply, err := c.object(ctx, "increment", request{op: api.Op_OP_INCREMENT, id: id, delta: delta}, opts...)
+	reply, err := c.object(ctx, "increment", dispatch.Request{Op: api.Op_OP_INCREMENT, ID: id, Delta: delta}, opts...)
 	return reply.GetNumber(), err
 }
 
@@ -128,19 +129,19 @@ func (c *Client) Modify(ctx context.Context, id string, change func(value []byte
 		if version, err := c.Put(ctx, id, value, append(kept, opts...)...); !errors.Is(err, ErrConditionFailed) {
 			return version, err
 		}
-		sleep(ctx, rand.N(pause))
+		dispatch.Sleep(ctx, rand.N(pause))
 	}
 }
 
 // object runs a request about one object. The reply is nil unless it succeeds.
-func (c *Client) object(ctx context.Context, operation string, r request, opts ...UpdateOption) (*api.Reply, error) {
-	if err := r.prepare(opts); err != nil {
-		return nil, objectError(operation, r.id, err)
+func (c *Client) object(ctx context.Context, operation string, r dispatch.Request, opts ...UpdateOption) (*api.Reply, error) {
+	if err := prepare(&r, opts); err != nil {
+		return nil, objectError(operation, r.ID, err)
 	}
-	r.volume = c.view.Load().volumeOf(r.id)
-	reply, err := c.do(ctx, r)
+	r.Volume = c.conn.View().VolumeOf(r.ID)
+	reply, err := c.conn.Do(ctx, r)
 	if err != nil {
-		return nil, objectError(operation, r.id, err)
+		return nil, objectError(operation, r.ID, err)
 	}
 	return reply, nil
 }

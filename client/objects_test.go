@@ -15,25 +15,26 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
 	"github.com/catenastore/catena/placement"
 )
 
 func TestUpdatesGoToTheHead(t *testing.T) {
 	c := newCluster(t, 1)
 	const id = "\xff\x00id"
-	version, err := c.Put(c.ctx, id, []byte("a"), IfVersion(3))
+	version, err := c.Put(c.Ctx, id, []byte("a"), IfVersion(3))
 	wantError(t, err)
-	_, err = c.Put(c.ctx, id, nil, IfAbsent())
+	_, err = c.Put(c.Ctx, id, nil, IfAbsent())
 	wantError(t, err)
-	wantError(t, c.Delete(c.ctx, id))
-	appended, err := c.Append(c.ctx, id, []byte("b"))
+	wantError(t, c.Delete(c.Ctx, id))
+	appended, err := c.Append(c.Ctx, id, []byte("b"))
 	wantError(t, err)
-	sum, err := c.Increment(c.ctx, id, -2)
+	sum, err := c.Increment(c.Ctx, id, -2)
 	wantError(t, err)
 	if version != 7 || appended != 7 || sum != 42 {
 		t.Errorf("versions %d and %d, sum %d", version, appended, sum)
 	}
-	batches := c.head.received()
+	batches := c.Head.Received()
 	for i, want := range []*api.Request{
 		{Op: api.Op_OP_PUT, Value: []byte("a"), Condition: api.Condition_CONDITION_VERSION, Version: 3},
 		{Op: api.Op_OP_PUT, Condition: api.Condition_CONDITION_ABSENT},
@@ -44,62 +45,62 @@ func TestUpdatesGoToTheHead(t *testing.T) {
 		got := batches[i]
 		want.Tag, want.Id, want.Number, want.Era = got.Requests[0].Tag, []byte(id), uint64(i+1), 5
 		want.Done = want.Number
-		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: c.session.id[:], Cluster: "test"}) {
+		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: batches[0].Client, Cluster: "test"}) {
 			t.Errorf("batch %d is %v, want one of %v", i, got, want)
 		}
 	}
-	if c.session.id == [16]byte{} {
+	if id := batches[0].Client; len(id) != 16 || [16]byte(id) == [16]byte{} {
 		t.Error("the client has no ID")
 	}
 }
 
 func TestQueriesFollowTheReadMode(t *testing.T) {
 	c := newCluster(t, 1)
-	value, info, err := c.Get(c.ctx, "id")
+	value, info, err := c.Get(c.Ctx, "id")
 	wantError(t, err)
-	stat, err := c.Stat(c.ctx, "id")
+	stat, err := c.Stat(c.Ctx, "id")
 	wantError(t, err)
 	want := Info{ID: "id", Version: 7, Size: 5, Checksum: xxhash.Sum64String("value"), Modified: time.Unix(0, 0)}
 	if string(value) != "value" || !reflect.DeepEqual(info, want) || !reflect.DeepEqual(stat, want) {
 		t.Errorf("got %q, %v and %v, want %v", value, info, stat, want)
 	}
-	if n := len(c.tail.requests()); n != 2 {
+	if n := len(c.Tail.Requests()); n != 2 {
 		t.Errorf("the tail got %d of 2 queries", n)
 	}
-	c.change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
-	eventually(t, "every member is asked", func() bool {
-		wantError(t, c.get(c.ctx))
-		return len(c.head.requests()) > 0 && len(c.middle.requests()) > 0 && len(c.tail.requests()) > 2
+	c.Change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
+	dispatchtest.Eventually(t, "every member is asked", func() bool {
+		wantError(t, c.get(c.Ctx))
+		return len(c.Head.Requests()) > 0 && len(c.Middle.Requests()) > 0 && len(c.Tail.Requests()) > 2
 	})
 }
 
 func TestBadInputIsNotSent(t *testing.T) {
 	c := newCluster(t, 1)
-	_, _, err := c.Get(c.ctx, "")
+	_, _, err := c.Get(c.Ctx, "")
 	wantError(t, err, ErrInvalidID)
-	err = c.Delete(c.ctx, "\x1b"+strings.Repeat("x", placement.MaxIDBytes))
+	err = c.Delete(c.Ctx, "\x1b"+strings.Repeat("x", placement.MaxIDBytes))
 	wantError(t, err, ErrInvalidID)
-	if wantText(t, err, `delete "\x1bxx`, `"...`, "4097"); len(err.Error()) > 200 {
+	if dispatchtest.WantText(t, err, `delete "\x1bxx`, `"...`, "4097"); len(err.Error()) > 200 {
 		t.Errorf("the ID is not shortened: %v", err)
 	}
-	_, err = c.Append(c.ctx, "id", make([]byte, placement.MaxValueBytes+1))
+	_, err = c.Append(c.Ctx, "id", make([]byte, placement.MaxValueBytes+1))
 	wantError(t, err, ErrTooLarge)
-	wantError(t, c.Delete(c.ctx, "id", IfVersion(1), IfAbsent()), ErrConditionFailed)
-	cancelled, cancel := context.WithCancel(c.ctx)
+	wantError(t, c.Delete(c.Ctx, "id", IfVersion(1), IfAbsent()), ErrConditionFailed)
+	cancelled, cancel := context.WithCancel(c.Ctx)
 	cancel()
 	wantError(t, c.put(cancelled), context.Canceled)
 
-	wantError(t, c.put(c.ctx))
-	if n := len(c.head.requests()) + len(c.tail.requests()); n != 1 {
+	wantError(t, c.put(c.Ctx))
+	if n := len(c.Head.Requests()) + len(c.Tail.Requests()); n != 1 {
 		t.Errorf("%d requests were sent, want only the good one", n)
 	}
 }
 
 func TestLocate(t *testing.T) {
 	c := newCluster(t, 16)
-	c.rechain(3, 1)
+	c.Rechain(3, 1)
 	got := c.Locate("id")
-	if got.Volume != int(placement.VolumeOf("id", 16)) || got.Epoch != 2 || !slices.Equal(got.Chain, []string{c.tail.address, c.head.address}) {
+	if got.Volume != int(placement.VolumeOf("id", 16)) || got.Epoch != 2 || !slices.Equal(got.Chain, []string{c.Tail.Address, c.Head.Address}) {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -107,18 +108,18 @@ func TestLocate(t *testing.T) {
 func TestConcurrentCallersGetTheirOwnReplies(t *testing.T) {
 	c := newCluster(t, 16)
 	counted := map[uint64]bool{} // by update number
-	for _, s := range c.servers() {
-		s.answer(func(r *api.Request) *api.Reply { return found(string(r.Id)) })
+	for _, s := range c.Servers() {
+		s.Answer(func(r *api.Request) *api.Reply { return dispatchtest.Found(string(r.Id)) })
 	}
 	var callers errgroup.Group
 	for caller := range 64 {
 		callers.Go(func() error {
 			for i := range 50 {
 				id := fmt.Sprint(caller, "/", i)
-				if _, err := c.Put(c.ctx, id, []byte(id)); err != nil {
+				if _, err := c.Put(c.Ctx, id, []byte(id)); err != nil {
 					return err
 				}
-				if value, _, err := c.Get(c.ctx, id); err != nil {
+				if value, _, err := c.Get(c.Ctx, id); err != nil {
 					return err
 				} else if string(value) != id {
 					return fmt.Errorf("get %s returned %s", id, value)
@@ -128,12 +129,12 @@ func TestConcurrentCallersGetTheirOwnReplies(t *testing.T) {
 		})
 	}
 	for range 5 {
-		c.rechain(2, 3, 1)
-		c.rechain(1, 2, 3)
+		c.Rechain(2, 3, 1)
+		c.Rechain(1, 2, 3)
 	}
 	wantError(t, callers.Wait())
-	for _, s := range c.servers() {
-		for _, batch := range s.received() {
+	for _, s := range c.Servers() {
+		for _, batch := range s.Received() {
 			for _, r := range batch.Requests {
 				if r.Op == api.Op_OP_PUT {
 					counted[r.Number] = true
@@ -153,12 +154,12 @@ func BenchmarkGet(b *testing.B) {
 	for _, callers := range []int{1, 256} {
 		b.Run(fmt.Sprint(callers, "callers"), func(b *testing.B) {
 			c := newCluster(b, 256)
-			c.change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
+			c.Change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
 			value := make([]byte, 256)
 			checksum := xxhash.Sum64(value)
-			for _, s := range c.servers() {
-				s.locked(func() { s.forget = true })
-				s.answer(func(*api.Request) *api.Reply {
+			for _, s := range c.Servers() {
+				s.Locked(func() { s.Forget = true })
+				s.Answer(func(*api.Request) *api.Reply {
 					return &api.Reply{Status: api.Status_STATUS_OK, Value: value, Checksum: checksum}
 				})
 			}
@@ -168,7 +169,7 @@ func BenchmarkGet(b *testing.B) {
 			for caller := range callers {
 				group.Go(func() (err error) {
 					for i := caller; i < b.N && err == nil; i += callers {
-						err = c.get(c.ctx)
+						err = c.get(c.Ctx)
 					}
 					return err
 				})
@@ -177,8 +178,8 @@ func BenchmarkGet(b *testing.B) {
 			b.StopTimer()
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "gets/s")
 			batches := 0
-			for _, s := range c.servers() {
-				s.locked(func() { batches += s.exchanges })
+			for _, s := range c.Servers() {
+				s.Locked(func() { batches += s.Exchanges })
 			}
 			b.ReportMetric(float64(b.N)/float64(batches), "gets/batch")
 		})

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
@@ -78,12 +79,12 @@ func gather(opts []UpdateOption) *updateOptions {
 }
 
 // prepare checks the caller's arguments and applies the options.
-func (r *request) prepare(opts []UpdateOption) error {
+func prepare(r *dispatch.Request, opts []UpdateOption) error {
 	switch {
-	case len(r.id) == 0 || len(r.id) > MaxIDBytes:
-		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, MaxIDBytes, len(r.id))
-	case len(r.value) > MaxValueBytes:
-		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(r.value), MaxValueBytes)
+	case len(r.ID) == 0 || len(r.ID) > MaxIDBytes:
+		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, MaxIDBytes, len(r.ID))
+	case len(r.Value) > MaxValueBytes:
+		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(r.Value), MaxValueBytes)
 	case len(opts) == 0:
 		return nil
 	}
@@ -91,45 +92,45 @@ func (r *request) prepare(opts []UpdateOption) error {
 	if o.sized {
 		return fmt.Errorf("%w: only an upload takes a size", ErrInvalidOption)
 	}
-	return r.apply(o)
+	return o.apply(r)
 }
 
-func (r *request) apply(o *updateOptions) error {
+func (o *updateOptions) apply(r *dispatch.Request) error {
 	for _, version := range o.versions {
 		if version != o.versions[0] {
 			return fmt.Errorf("%w: the conditions contradict each other", ErrConditionFailed)
 		}
-		r.condition, r.version = api.Condition_CONDITION_VERSION, uint64(version)
+		r.Condition, r.Version = api.Condition_CONDITION_VERSION, uint64(version)
 		if version == 0 {
-			r.condition = api.Condition_CONDITION_ABSENT
+			r.Condition = api.Condition_CONDITION_ABSENT
 		}
 	}
-	e := &extras{ttl: o.ttl}
+	e := &dispatch.Extras{TTL: o.ttl}
 	if o.contentType != "" || len(o.metadata) > 0 {
-		e.attributes = &api.Attributes{ContentType: o.contentType, Metadata: o.metadata}
+		e.Attributes = &api.Attributes{ContentType: o.contentType, Metadata: o.metadata}
 	}
 	if !o.modified.IsZero() {
-		if e.modified = o.modified.UnixNano(); !time.Unix(0, e.modified).Equal(o.modified) {
+		if e.Modified = o.modified.UnixNano(); !time.Unix(0, e.Modified).Equal(o.modified) {
 			return fmt.Errorf("%w: the modification time %v is out of range", ErrInvalidOption, o.modified)
 		}
-		e.modified = cmp.Or(e.modified, 1) // to a server, zero means now
+		e.Modified = cmp.Or(e.Modified, 1) // to a server, zero means now
 	}
 	if o.requestID != "" {
-		name := sha256.Sum256(fmt.Appendf(nil, "%d %q %q", r.op, r.id, o.requestID))
-		e.name = name[:16]
+		name := sha256.Sum256(fmt.Appendf(nil, "%d %q %q", r.Op, r.ID, o.requestID))
+		e.Name = name[:16]
 	}
-	switch err := wire.CheckAttributes(e.attributes); {
+	switch err := wire.CheckAttributes(e.Attributes); {
 	case err != nil:
 		return fmt.Errorf("%w: %w", ErrInvalidOption, err)
 	case o.ttl < 0 || o.ttl > placement.MaxTTL:
 		return fmt.Errorf("%w: a time to live must be between zero and 100 years, not %v", ErrInvalidOption, o.ttl)
 	case len(o.requestID) > maxRequestIDBytes:
 		return fmt.Errorf("%w: a request ID may have %d bytes, not %d", ErrInvalidOption, maxRequestIDBytes, len(o.requestID))
-	case r.op != api.Op_OP_PUT && (o.ttl != 0 || e.attributes != nil):
+	case r.Op != api.Op_OP_PUT && (o.ttl != 0 || e.Attributes != nil):
 		return fmt.Errorf("%w: only a put takes a time to live, a content type or metadata", ErrInvalidOption)
-	case r.op == api.Op_OP_DELETE && e.modified != 0:
+	case r.Op == api.Op_OP_DELETE && e.Modified != 0:
 		return fmt.Errorf("%w: a delete takes no modification time", ErrInvalidOption)
 	}
-	r.extras = e
+	r.Extras = e
 	return nil
 }

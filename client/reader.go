@@ -11,6 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -46,7 +47,7 @@ type part struct {
 
 // Open returns a Reader of the object's present version, which works for as long as ctx lasts.
 func (c *Client) Open(ctx context.Context, id string) (*Reader, error) {
-	reply, err := c.object(ctx, "get", request{op: api.Op_OP_GET, id: id})
+	reply, err := c.object(ctx, "get", dispatch.Request{Op: api.Op_OP_GET, ID: id})
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +59,7 @@ func (c *Client) newReader(ctx context.Context, id string, reply *api.Reply) (*R
 	if r.upload == 0 {
 		r.info.Size = int64(len(r.whole))
 	} else if reply.Size > uint64(r.partBytes)*placement.MaxParts {
-		return nil, objectError("get", id, errMalformed)
+		return nil, objectError("get", id, dispatch.ErrMalformed)
 	}
 	r.life, r.end = context.WithCancel(ctx)
 	r.sum.Reset()
@@ -167,14 +168,14 @@ func (r *Reader) next(index int64) ([]byte, error) {
 func (r *Reader) fetch(index int64) ([]byte, error) {
 	c, id := r.client, r.info.ID
 	parts := &api.Parts{Upload: r.upload, Index: uint32(index)}
-	reply, err := c.do(r.life, request{op: api.Op_OP_GET_PART, id: id, volume: c.view.Load().volumeOf(id), extras: &extras{parts: parts}})
+	reply, err := c.conn.Do(r.life, dispatch.Request{Op: api.Op_OP_GET_PART, ID: id, Volume: c.conn.View().VolumeOf(id), Extras: &dispatch.Extras{Parts: parts}})
 	switch {
 	case errors.Is(err, ErrNotFound):
 		return nil, ErrReplaced
 	case err != nil:
 		return nil, err
 	case int64(len(reply.Value)) != min(r.partBytes, r.info.Size-index*r.partBytes):
-		return nil, errMalformed
+		return nil, dispatch.ErrMalformed
 	}
 	return reply.Value, nil
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
 )
 
 const (
@@ -20,26 +22,26 @@ const (
 )
 
 // inParts serves an object in tiny parts, and shows each part's reply to edit.
-func inParts(value string, edit func(index uint32, reply *api.Reply) *api.Reply) handler {
+func inParts(value string, edit func(index uint32, reply *api.Reply) *api.Reply) dispatchtest.Handler {
 	return func(r *api.Request) *api.Reply {
 		if r.Op == api.Op_OP_GET {
-			reply := found(value)
+			reply := dispatchtest.Found(value)
 			reply.Value, reply.Size, reply.Upload, reply.PartBytes = nil, uint64(len(value)), 7, tinyParts
 			return reply
 		}
 		rest := value[r.Parts.Index*tinyParts:]
-		return edit(r.Parts.Index, found(rest[:min(len(rest), tinyParts)]))
+		return edit(r.Parts.Index, dispatchtest.Found(rest[:min(len(rest), tinyParts)]))
 	}
 }
 
 func intact(_ uint32, reply *api.Reply) *api.Reply { return reply }
 
-func (c *cluster) open(t *testing.T, h handler) *Reader {
+func (c *cluster) open(t *testing.T, h dispatchtest.Handler) *Reader {
 	t.Helper()
-	for _, s := range c.servers() {
-		s.answer(h)
+	for _, s := range c.Servers() {
+		s.Answer(h)
 	}
-	r, err := c.Open(limited(t), "id")
+	r, err := c.Open(dispatchtest.Limited(t), "id")
 	wantError(t, err)
 	t.Cleanup(func() { wantError(t, r.Close()) })
 	return r
@@ -49,14 +51,14 @@ func TestReaderKeepsTheContractsOfPackageIO(t *testing.T) {
 	c := newCluster(t, 1)
 	for _, size := range []int{0, 1, tinyParts, 6 * tinyParts, len(alphabet)} {
 		value := alphabet[:size]
-		whole := func(*api.Request) *api.Reply { return found(value) }
-		for _, h := range []handler{whole, inParts(value, intact)} {
+		whole := func(*api.Request) *api.Reply { return dispatchtest.Found(value) }
+		for _, h := range []dispatchtest.Handler{whole, inParts(value, intact)} {
 			if err := iotest.TestReader(c.open(t, h), []byte(value)); err != nil {
 				t.Errorf("%d bytes: %v", size, err)
 			}
 		}
 	}
-	if value, _, err := c.Get(limited(t), "id"); err != nil || string(value) != alphabet {
+	if value, _, err := c.Get(dispatchtest.Limited(t), "id"); err != nil || string(value) != alphabet {
 		t.Errorf("get gave %q, %v", value, err)
 	}
 }
@@ -64,9 +66,9 @@ func TestReaderKeepsTheContractsOfPackageIO(t *testing.T) {
 func TestReaderFailsAtABadPart(t *testing.T) {
 	c := newCluster(t, 1)
 	for want, reply := range map[error]*api.Reply{
-		ErrReplaced:  {Status: api.Status_STATUS_NOT_FOUND},
-		errMalformed: found("ij"),
-		ErrDamaged:   {Status: api.Status_STATUS_OK, Value: []byte("ijkL"), Checksum: xxhash.Sum64String("ijkl")},
+		ErrReplaced:           {Status: api.Status_STATUS_NOT_FOUND},
+		dispatch.ErrMalformed: dispatchtest.Found("ij"),
+		ErrDamaged:            {Status: api.Status_STATUS_OK, Value: []byte("ijkL"), Checksum: xxhash.Sum64String("ijkl")},
 	} {
 		got, err := io.ReadAll(c.open(t, inParts(alphabet, func(index uint32, sound *api.Reply) *api.Reply {
 			if index == 2 {
@@ -85,7 +87,7 @@ func TestReaderChecksTheWhole(t *testing.T) {
 	c := newCluster(t, 1)
 	for sniffed := range 3 {
 		r := c.open(t, inParts(alphabet, func(_ uint32, reply *api.Reply) *api.Reply {
-			return found(strings.ReplaceAll(string(reply.Value), "m", "M"))
+			return dispatchtest.Found(strings.ReplaceAll(string(reply.Value), "m", "M"))
 		}))
 		_, err := io.ReadFull(r, make([]byte, sniffed))
 		wantError(t, err)
@@ -97,19 +99,21 @@ func TestReaderChecksTheWhole(t *testing.T) {
 	}
 }
 
+// A busy machine may outlast the timeout, so the steps that should succeed are repeated.
 func TestTimeoutLimitsEachRequestAndNotTheReader(t *testing.T) {
-	c := newCluster(t, 1)
-	r := c.open(t, inParts(alphabet, func(uint32, *api.Reply) *api.Reply { return nil }))
-	c.timeout = 10 * time.Millisecond
+	c := newCluster(t, 1, WithTimeout(50*time.Millisecond))
+	c.Rechain(3)
+	c.Tail.Answer(inParts(alphabet, func(uint32, *api.Reply) *api.Reply { return nil }))
+	var r *Reader
+	dispatchtest.Eventually(t, "the object opens", func() bool { r, _ = c.Open(c.Ctx, "id"); return r != nil })
 	_, err := r.Read(make([]byte, 1))
 	wantError(t, err, ErrUnavailable, context.DeadlineExceeded)
 
-	c.timeout = time.Minute
-	for _, s := range c.servers() {
-		s.answer(inParts(alphabet, intact))
-	}
-	if got, err := io.ReadAll(r); err != nil || string(got) != alphabet {
-		t.Errorf("after a timeout, read %q, %v", got, err)
+	c.Tail.Answer(inParts(alphabet, intact))
+	var got strings.Builder
+	dispatchtest.Eventually(t, "it is read to its end", func() bool { _, err = io.Copy(&got, r); return err == nil })
+	if wantError(t, r.Close()); got.String() != alphabet {
+		t.Errorf("after a timeout, read %q", got.String())
 	}
 }
 

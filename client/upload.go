@@ -3,7 +3,6 @@ package client
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"sync"
@@ -13,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -37,11 +37,11 @@ func (c *Client) Upload(ctx context.Context, id string, r io.Reader, opts ...Upd
 }
 
 func (c *Client) upload(ctx context.Context, id string, r io.Reader, o *updateOptions) (*api.Reply, error) {
-	put := request{op: api.Op_OP_PUT, id: id, volume: c.view.Load().volumeOf(id)}
-	if err := put.prepare(nil); err != nil {
+	put := dispatch.Request{Op: api.Op_OP_PUT, ID: id, Volume: c.conn.View().VolumeOf(id)}
+	if err := prepare(&put, nil); err != nil {
 		return nil, err
 	}
-	if err := put.apply(o); err != nil {
+	if err := o.apply(&put); err != nil {
 		return nil, err
 	}
 	switch {
@@ -57,8 +57,8 @@ func (c *Client) upload(ctx context.Context, id string, r io.Reader, o *updateOp
 			return nil, err
 		}
 		if first.Len() <= MaxValueBytes {
-			put.value = first.Bytes()
-			return c.do(ctx, put)
+			put.Value = first.Bytes()
+			return c.conn.Do(ctx, put)
 		}
 		r = io.MultiReader(first, r)
 	}
@@ -68,30 +68,30 @@ func (c *Client) upload(ctx context.Context, id string, r io.Reader, o *updateOp
 // upload sends an object in parts.
 type upload struct {
 	client *Client
-	put    request // ends it
+	put    dispatch.Request // ends it
 	number uint64
 }
 
 func (u *upload) run(ctx context.Context, r io.Reader) (*api.Reply, error) {
-	begin := request{op: api.Op_OP_BEGIN_UPLOAD, id: u.put.id, volume: u.put.volume}
-	if !u.put.named() { // a repeated request must get its first result, not fail on what that has changed
-		begin.condition, begin.version = u.put.condition, u.put.version
+	begin := dispatch.Request{Op: api.Op_OP_BEGIN_UPLOAD, ID: u.put.ID, Volume: u.put.Volume}
+	if !u.put.Named() { // a repeated request must get its first result, not fail on what that has changed
+		begin.Condition, begin.Version = u.put.Condition, u.put.Version
 	}
-	reply, err := u.client.do(ctx, begin)
+	reply, err := u.client.conn.Do(ctx, begin)
 	if err != nil {
-		return nil, harmless(err)
+		return nil, dispatch.Harmless(err)
 	}
 	u.number = reply.Version
 
 	renewing, stop := context.WithCancel(ctx)
 	var renewer sync.WaitGroup
 	renewer.Go(func() { u.renew(renewing) })
-	if u.put.extras.parts, err = u.send(ctx, r); err == nil {
-		reply, err = u.client.do(ctx, u.put)
+	if u.put.Extras.Parts, err = u.send(ctx, r); err == nil {
+		reply, err = u.client.conn.Do(ctx, u.put)
 	}
 	stop()
 	renewer.Wait()
-	if err != nil || u.put.named() {
+	if err != nil || u.put.Named() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 		defer cancel()
 		_ = u.step(ctx, api.Op_OP_ABORT_UPLOAD, 0, nil) // it only frees the space sooner
@@ -101,13 +101,13 @@ func (u *upload) run(ctx context.Context, r io.Reader) (*api.Reply, error) {
 
 func (u *upload) step(ctx context.Context, op api.Op, index uint32, value []byte) error {
 	parts := &api.Parts{Upload: u.number, Index: index}
-	_, err := u.client.do(ctx, request{op: op, id: u.put.id, volume: u.put.volume, value: value, extras: &extras{parts: parts}})
-	return harmless(err)
+	_, err := u.client.conn.Do(ctx, dispatch.Request{Op: op, ID: u.put.ID, Volume: u.put.Volume, Value: value, Extras: &dispatch.Extras{Parts: parts}})
+	return dispatch.Harmless(err)
 }
 
 // renew keeps the upload open however slow the reader is.
 func (u *upload) renew(ctx context.Context) {
-	for sleep(ctx, renewEvery); ctx.Err() == nil; sleep(ctx, renewEvery) {
+	for dispatch.Sleep(ctx, renewEvery); ctx.Err() == nil; dispatch.Sleep(ctx, renewEvery) {
 		_ = u.step(ctx, api.Op_OP_RENEW_UPLOAD, 0, nil) // if it matters, the next part fails too
 	}
 }
@@ -145,12 +145,4 @@ func (u *upload) send(ctx context.Context, r io.Reader) (*api.Parts, error) {
 		failure = ctx.Err()
 	}
 	return &api.Parts{Upload: u.number, Size: size, Checksum: sum.Sum64()}, failure
-}
-
-// harmless drops the doubt from the error of a step that cannot have changed the object.
-func harmless(err error) error {
-	if doubt, ok := errors.AsType[*doubtError](err); ok {
-		return doubt.cause
-	}
-	return err
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func TestUploadAtTheBoundaries(t *testing.T) {
@@ -130,7 +131,10 @@ func TestAnUploadSurvivesAFailoverAndIsKeptByRepair(t *testing.T) {
 
 	must(t, cluster.StartServer(head))
 	must(t, cluster.WaitHealthy(ctx))
-	found, err := c.Verify(ctx, nil)
+	operator, err := admin.Dial(ctx, admin.Config{Masters: cluster.Masters()})
+	must(t, err)
+	defer operator.Close()
+	found, err := operator.Verify(ctx, nil)
 	if err != nil || len(found.Problems) > 0 {
 		t.Errorf("verify: %+v, %v", found, err)
 	}

@@ -9,7 +9,11 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
+
+// backupPatience is how long one volume may make no headway.
+const backupPatience = 30 * time.Second
 
 // An operator's tasks take their turn among the faults, and must come through them.
 
@@ -37,7 +41,7 @@ func replaceMaster(_ context.Context, s *stage, _ fault, victims []*member) effe
 	defer cancel()
 	err := insist(ctx, func(ctx context.Context) error {
 		masters, err := s.operator.Masters(ctx)
-		if err == nil && slices.ContainsFunc(masters, func(listed client.MasterStatus) bool { return listed.Address == m.Address() }) {
+		if err == nil && slices.ContainsFunc(masters, func(listed admin.MasterStatus) bool { return listed.Address == m.Address() }) {
 			return s.operator.RemoveMaster(ctx, m.Address())
 		}
 		return err
@@ -74,7 +78,7 @@ func backUp(ctx context.Context, s *stage, _ fault, _ []*member) effect {
 	ctx, cancel := context.WithTimeout(ctx, 2*statusPatience)
 	defer cancel()
 	var found ballastCount
-	switch err := s.operator.Backup(ctx, &found); {
+	switch err := s.operator.Backup(ctx, &found, backupPatience); {
 	case err != nil && ctx.Err() != nil:
 		return effect{}
 	case err != nil:
@@ -85,7 +89,7 @@ func backUp(ctx context.Context, s *stage, _ fault, _ []*member) effect {
 	return effect{struck: true}
 }
 
-// ballastCount is a client.BackupSink.
+// ballastCount is an admin.BackupSink.
 type ballastCount struct{ whole, open int }
 
 func (*ballastCount) Begin(string, int) error { return nil }

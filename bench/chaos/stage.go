@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/security"
 )
@@ -23,7 +23,7 @@ type stage struct {
 	network          *network
 	journal          *journal
 	identity         *security.Identity // nil without TLS
-	operator         *client.Client     // set before the first fault
+	operator         *admin.Client      // set before the first fault
 
 	replacing sync.Mutex // one master at a time
 

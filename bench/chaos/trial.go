@@ -48,6 +48,9 @@ func (t *trial) run() {
 	for _, c := range t.clients {
 		_ = c.Close() // it cannot fail
 	}
+	if t.stage.operator != nil {
+		t.stage.operator.Close()
+	}
 	if err := t.report.shortfall(); t.finished && err != nil {
 		t.journal.fail(err)
 	}
@@ -83,7 +86,10 @@ func (t *trial) prepare(ctx context.Context) error {
 		}
 		t.clients = append(t.clients, c)
 	}
-	t.stage.operator = t.clients[0]
+	var err error
+	if t.stage.operator, err = t.stage.cluster.Admin(ctx); err != nil {
+		return err
+	}
 	auditor := t.caller(largeCallers + t.config.Callers)
 	t.checker = checker{read: auditor.read, limit: checkLimit}
 	for i := range ballastObjects {
@@ -147,7 +153,7 @@ func (t *trial) inspect(ctx context.Context) error {
 		return err
 	}
 	t.report.Expired = int(t.checker.expired.Load())
-	found, err := t.clients[0].Verify(ctx, nil)
+	found, err := t.stage.operator.Verify(ctx, nil)
 	errs := []error{err}
 	for _, problem := range found.Problems {
 		errs = append(errs, errors.New(problem.String()))

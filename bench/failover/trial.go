@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/placement"
 )
@@ -53,6 +54,7 @@ type trial struct {
 	Config
 	processes *local.Cluster
 	store     *client.Client
+	admin     *admin.Client
 	result    Result
 }
 
@@ -91,8 +93,12 @@ func (t *trial) measure(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, t.store.Close()) }()
+	if t.admin, err = t.processes.Admin(ctx); err != nil {
+		return err
+	}
+	defer t.admin.Close()
 	// Only the repair is timed, and not the moves that would follow it.
-	if _, err := t.store.Configure(ctx, client.SettingsChange{Balance: new(false)}); err != nil {
+	if _, err := t.admin.Configure(ctx, admin.SettingsChange{Balance: new(false)}); err != nil {
 		return err
 	}
 	load := traffic{store: t.store, objects: t.objects()}
@@ -124,7 +130,7 @@ func (t *trial) killAndAwaitRepair(ctx context.Context) (killed time.Time, err e
 	if err := t.processes.WaitHealthy(ctx); err != nil {
 		return killed, err
 	}
-	status, err := t.store.Status(ctx)
+	status, err := t.admin.Status(ctx)
 	if err != nil {
 		return killed, err
 	}
@@ -138,7 +144,7 @@ func (t *trial) killAndAwaitRepair(ctx context.Context) (killed time.Time, err e
 		if err := pause(ctx, pollEvery); err != nil {
 			return killed, err
 		}
-		if status, err = t.store.Status(ctx); err != nil {
+		if status, err = t.admin.Status(ctx); err != nil {
 			return killed, err
 		}
 		othersDown := 0
@@ -156,14 +162,14 @@ func (t *trial) killAndAwaitRepair(ctx context.Context) (killed time.Time, err e
 }
 
 // typical returns the server nearest to an even share, so that each strategy has about as much to repair.
-func (t *trial) typical(servers []client.ServerStatus) client.ServerStatus {
+func (t *trial) typical(servers []admin.ServerStatus) admin.ServerStatus {
 	share := max(1, t.Volumes*replicas/t.Servers)
-	distance := func(s client.ServerStatus) int { return max(s.Replicas-share, share-s.Replicas) }
-	return slices.MinFunc(servers, func(a, b client.ServerStatus) int { return cmp.Compare(distance(a), distance(b)) })
+	distance := func(s admin.ServerStatus) int { return max(s.Replicas-share, share-s.Replicas) }
+	return slices.MinFunc(servers, func(a, b admin.ServerStatus) int { return cmp.Compare(distance(a), distance(b)) })
 }
 
 func (t *trial) verify(ctx context.Context) error {
-	verification, err := t.store.Verify(ctx, nil)
+	verification, err := t.admin.Verify(ctx, nil)
 	if err == nil && len(verification.Problems) > 0 {
 		return fmt.Errorf("the replicas differ after the repair: %+v", verification.Problems[0])
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 // replace gives a server an empty folder, and returns once all volumes are due to be copied to it.
@@ -19,7 +19,7 @@ func (r *rig) replace() time.Time {
 	return time.Now()
 }
 
-func healthy(s client.Status) bool { return s.Healthy }
+func healthy(s admin.Status) bool { return s.Healthy }
 
 func BenchmarkUnthrottledRepair(b *testing.B) {
 	for size, bytes := range map[int]int{256: 128e6, 64 << 10: 512e6} {
@@ -43,7 +43,7 @@ func BenchmarkLoadDuringRepair(b *testing.B) {
 			before := r.run(hot)
 			began := r.replace()
 			during := r.run(hot)
-			if status, err := r.client.Status(b.Context()); err != nil || status.Healthy {
+			if status, err := r.admin.Status(b.Context()); err != nil || status.Healthy {
 				b.Fatalf("the repair ended before the measurement did: %v", err)
 			}
 			r.await(began, healthy)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/local/localtest"
 )
@@ -22,6 +23,7 @@ type rig struct {
 	*local.Cluster
 	b      *testing.B
 	client *client.Client
+	admin  *admin.Client
 }
 
 func must(b *testing.B, err error) {
@@ -44,7 +46,10 @@ func start(b *testing.B, servers int, flags ...string) *rig {
 	c, err := client.Dial(b.Context(), cluster.MasterAddresses())
 	must(b, err)
 	b.Cleanup(func() { must(b, c.Close()) })
-	return &rig{cluster, b, c}
+	operator, err := cluster.Admin(b.Context())
+	must(b, err)
+	b.Cleanup(operator.Close)
+	return &rig{cluster, b, c, operator}
 }
 
 func standard(updates float64) load.Config {
@@ -63,11 +68,11 @@ func (r *rig) run(c load.Config) load.Result {
 }
 
 // await returns how long it took for the status to pass the test.
-func (r *rig) await(since time.Time, done func(client.Status) bool) time.Duration {
+func (r *rig) await(since time.Time, done func(admin.Status) bool) time.Duration {
 	ctx, cancel := context.WithTimeout(r.b.Context(), 5*time.Minute)
 	defer cancel()
 	for ; ; time.Sleep(20 * time.Millisecond) {
-		status, err := r.client.Status(ctx)
+		status, err := r.admin.Status(ctx)
 		if must(r.b, err); done(status) {
 			return time.Since(since)
 		}
@@ -137,8 +142,8 @@ func (r *rig) during(work, repeat func()) {
 	work()
 }
 
-func hasState(p *local.Process, state string) func(client.Status) bool {
-	return func(status client.Status) bool {
-		return slices.ContainsFunc(status.Servers, func(s client.ServerStatus) bool { return s.Address == p.Address() && s.State == state })
+func hasState(p *local.Process, state string) func(admin.Status) bool {
+	return func(status admin.Status) bool {
+		return slices.ContainsFunc(status.Servers, func(s admin.ServerStatus) bool { return s.Address == p.Address() && s.State == state })
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 // BenchmarkManyVolumes gives the throughput of 5,000 volumes over that of 256, as the median of three turns.
@@ -38,8 +38,8 @@ func BenchmarkIdleCluster(b *testing.B) {
 
 	victim, killed := r.Servers[0], time.Now()
 	victim.Kill()
-	reformed := r.await(killed, func(s client.Status) bool {
-		return s.Volumes.Unavailable == 0 && slices.ContainsFunc(s.Servers, func(s client.ServerStatus) bool {
+	reformed := r.await(killed, func(s admin.Status) bool {
+		return s.Volumes.Unavailable == 0 && slices.ContainsFunc(s.Servers, func(s admin.ServerStatus) bool {
 			return s.Address == victim.Address() && s.Replicas == 0
 		})
 	})

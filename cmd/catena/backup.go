@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/time/rate"
 
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/archive"
 )
 
@@ -46,8 +47,9 @@ FILE appears, or is replaced, only once the archive is whole.`,
 		case limit != 0 && limit < minBackupRate:
 			return usagef("--rate must be 1MiB or more, or 0 for no limit")
 		}
-		return cluster.session(func(ctx context.Context, c timedClient) error {
-			summary, err := backUp(ctx, cmd, c.client, args[0], limit)
+		return cluster.administer(func(_ context.Context, c *admin.Client) error {
+			ctx := cmd.Context()
+			summary, err := backUp(ctx, cmd, c, args[0], cluster.timeout, limit)
 			if err != nil && ctx.Err() != nil {
 				return errors.New("interrupted: no backup was made")
 			} else if err != nil {
@@ -63,7 +65,7 @@ FILE appears, or is replaced, only once the archive is whole.`,
 	return cmd
 }
 
-func backUp(ctx context.Context, cmd *cobra.Command, from archive.Source, path string, limit bandwidth) (summary archive.Summary, err error) {
+func backUp(ctx context.Context, cmd *cobra.Command, c *admin.Client, path string, patience time.Duration, limit bandwidth) (summary archive.Summary, err error) {
 	var (
 		bar   progress
 		drawn time.Time
@@ -89,7 +91,7 @@ func backUp(ctx context.Context, cmd *cobra.Command, from archive.Source, path s
 		if limit > 0 {
 			out = pacedWriter{ctx, out, rate.NewLimiter(rate.Limit(limit), minBackupRate)}
 		}
-		summary, err = archive.Write(ctx, from, out, opts)
+		summary, err = archive.Write(func(sink admin.BackupSink) error { return c.Backup(ctx, sink, patience) }, out, opts)
 		return err
 	}
 	if path == "-" {

@@ -56,7 +56,7 @@ named and kept, the rest go on, and the exit status is 4. Nothing is deleted.`,
 		if *checkOnly {
 			return r.reportCheck(in)
 		}
-		return cluster.session(func(ctx context.Context, c timedClient) error { return r.restore(ctx, c.client, in) })
+		return cluster.session(func(ctx context.Context, c *client.Client) error { return r.restore(ctx, c, in) })
 	}
 	return cmd
 }

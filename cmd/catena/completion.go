@@ -67,7 +67,7 @@ func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobr
 	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), completionPatience)
 	defer cancel()
-	c, err := client.Dial(ctx, masters, clientCertificate(cmd))
+	c, err := client.Dial(ctx, masters, client.WithCertificate(clientCertificate(cmd)))
 	if err != nil {
 		return nil, directive
 	}

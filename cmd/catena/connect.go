@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 const (
@@ -42,8 +43,8 @@ func remoteFlags(cmd *cobra.Command, timeout time.Duration) *remote {
 	return r
 }
 
-// call connects and carries out one operation, both within the timeout.
-func (r *remote) call(operation func(context.Context, *client.Client) error, options ...client.Option) error {
+// dial checks the flags, and gives connect the masters and a context that ends with the timeout.
+func (r *remote) dial(connect func(ctx context.Context, masters []string) error) error {
 	masters, err := masterAddresses(r.cmd)
 	if err != nil {
 		return err
@@ -53,23 +54,34 @@ func (r *remote) call(operation func(context.Context, *client.Client) error, opt
 	}
 	ctx, cancel := context.WithTimeout(r.cmd.Context(), r.timeout)
 	defer cancel()
-	c, err := client.Dial(ctx, masters, append(options, clientCertificate(r.cmd))...)
-	if err != nil {
-		return err
-	}
-	defer c.Close() //nolint:errcheck // every call has had its answer
-	return operation(ctx, c)
+	return connect(ctx, masters)
+}
+
+// call connects and carries out one operation, both within the timeout.
+func (r *remote) call(operation func(context.Context, *client.Client) error, options ...client.Option) error {
+	return r.dial(func(ctx context.Context, masters []string) error {
+		c, err := client.Dial(ctx, masters, append(options, client.WithCertificate(clientCertificate(r.cmd)))...)
+		if err != nil {
+			return err
+		}
+		defer c.Close() //nolint:errcheck // every call has had its answer
+		return operation(ctx, c)
+	})
 }
 
 // session connects for work that may last any time, and times each of its requests alone.
-func (r *remote) session(work func(context.Context, timedClient) error) error {
-	return r.call(func(_ context.Context, c *client.Client) error {
-		return work(r.cmd.Context(), timedClient{c, r.timeout})
-	}, client.WithTimeout(r.timeout))
+func (r *remote) session(work func(context.Context, *client.Client) error) error {
+	return r.call(func(_ context.Context, c *client.Client) error { return work(r.cmd.Context(), c) }, client.WithTimeout(r.timeout))
 }
 
-// timedClient limits each request to a server by itself. A request to the masters needs a context with the timeout.
-type timedClient struct {
-	client  *client.Client
-	timeout time.Duration
+// administer is call for an operator's command. One that may last any time uses the command's own context instead.
+func (r *remote) administer(operation func(context.Context, *admin.Client) error) error {
+	return r.dial(func(ctx context.Context, masters []string) error {
+		c, err := admin.Dial(ctx, admin.Config{Masters: masters, Certificate: clientCertificate(r.cmd)})
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		return operation(ctx, c)
+	})
 }

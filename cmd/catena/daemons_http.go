@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/gateway"
 	"github.com/catenastore/catena/internal/master"
 )
@@ -36,10 +37,11 @@ func (d *daemon) runMaster(ctx context.Context, config master.Config) error {
 	if err != nil {
 		return err
 	}
-	front := gateway.New(gateway.Config{Masters: append([]string{d.listen}, config.Peers...), Identity: config.Identity, Logger: config.Logger})
+	cluster := admin.Config{Masters: append([]string{d.listen}, config.Peers...), TLS: config.Identity.ClientConfig(), Logger: config.Logger}
+	front := gateway.New(gateway.Config{Masters: cluster.Masters, Identity: config.Identity, Logger: config.Logger})
 	defer front.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return master.Run(ctx, config) })
-	group.Go(func() error { return front.Serve(ctx, listener, d.masterRoutes(ctx, front)) })
+	group.Go(func() error { return front.Serve(ctx, listener, d.masterRoutes(ctx, cluster)) })
 	return group.Wait()
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 const drainPoll = 200 * time.Millisecond
@@ -29,7 +29,7 @@ if this command is interrupted, and the server stays empty until --cancel.`,
 	cluster := remoteFlags(cmd, defaultTimeout)
 	undo := cmd.Flags().Bool("cancel", false, "let the server keep and take replicas again")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			if *undo {
 				return c.CancelDrain(ctx, args[0])
 			}
@@ -37,7 +37,7 @@ if this command is interrupted, and the server stays empty until --cancel.`,
 			if err != nil {
 				return err
 			}
-			return awaitDrain(cmd, timedClient{c, cluster.timeout}, id)
+			return awaitDrain(cmd, c, id, cluster.timeout)
 		})
 	}
 	return cmd
@@ -55,7 +55,7 @@ It fails if the server is up and not drained, or may hold a volume's last replic
 	}
 	cluster := remoteFlags(cmd, defaultTimeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			id, err := c.RemoveServer(ctx, args[0])
 			if err == nil {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is removed\n", id)
@@ -66,18 +66,18 @@ It fails if the server is up and not drained, or may hold a volume's last replic
 	return cmd
 }
 
-func awaitDrain(cmd *cobra.Command, c timedClient, id string) error {
+func awaitDrain(cmd *cobra.Command, c *admin.Client, id string, timeout time.Duration) error {
 	var bar progress
 	defer func() { bar.clear() }()
 	for total := 0; ; time.Sleep(drainPoll) {
-		ctx, cancel := context.WithTimeout(cmd.Context(), c.timeout)
-		status, err := c.client.Status(ctx)
+		ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
+		status, err := c.Status(ctx)
 		cancel()
 		if err != nil {
 			return err
 		}
-		i := slices.IndexFunc(status.Servers, func(s client.ServerStatus) bool { return s.ID == id })
-		others := slices.DeleteFunc(slices.Clone(status.Servers), func(s client.ServerStatus) bool { return s.State != "up" })
+		i := slices.IndexFunc(status.Servers, func(s admin.ServerStatus) bool { return s.ID == id })
+		others := slices.DeleteFunc(slices.Clone(status.Servers), func(s admin.ServerStatus) bool { return s.State != "up" })
 		switch {
 		case i < 0:
 			return fmt.Errorf("%s was removed meanwhile", id)

@@ -29,12 +29,12 @@ is named, the rest go on, and the exit status is 1. It is safe to run again.`,
 	}
 	t := transferFlags(cmd, "put this `text` before each path")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return t.run("Imported", "file", func(ctx context.Context, c timedClient) (tree.Tally, error) {
+		return t.run("Imported", "file", func(ctx context.Context, c *client.Client) (tree.Tally, error) {
 			total := 0
 			if isTerminal(cmd.ErrOrStderr()) {
 				total, _ = tree.Count(ctx, args[0]) // Import meets the same error
 			}
-			return tree.Import(ctx, folderStore{c.client}, args[0], t.options("Importing", total))
+			return tree.Import(ctx, folderStore{c}, args[0], t.options("Importing", total))
 		})
 	}
 	return cmd
@@ -54,8 +54,8 @@ cannot be a file is named, the rest go on, and the exit status is 1.`,
 	}
 	t := transferFlags(cmd, "export only IDs that start with this `text`, and take it off")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return t.run("Exported", "object", func(ctx context.Context, c timedClient) (tree.Tally, error) {
-			return tree.Export(ctx, folderStore{c.client}, args[0], t.options("Exporting", 0))
+		return t.run("Exported", "object", func(ctx context.Context, c *client.Client) (tree.Tally, error) {
+			return tree.Export(ctx, folderStore{c}, args[0], t.options("Exporting", 0))
 		})
 	}
 	return cmd
@@ -111,11 +111,11 @@ func (t *transfer) options(doing string, total int) tree.Options {
 	}
 }
 
-func (t *transfer) run(done, noun string, work func(context.Context, timedClient) (tree.Tally, error)) error {
+func (t *transfer) run(done, noun string, work func(context.Context, *client.Client) (tree.Tally, error)) error {
 	if err := checkPrefix(*t.prefix); err != nil {
 		return err
 	}
-	return t.cluster.session(func(ctx context.Context, c timedClient) error {
+	return t.cluster.session(func(ctx context.Context, c *client.Client) error {
 		began := time.Now()
 		tally, err := work(ctx, c)
 		t.bar.clear()

@@ -31,8 +31,8 @@ all of one version. If the exit status is not 0, the output may be cut short.`,
 		if !cmd.Flags().Changed("length") {
 			length = client.MaxObjectBytes
 		}
-		return cluster.session(func(ctx context.Context, c timedClient) error {
-			r, err := c.client.Open(ctx, args[0])
+		return cluster.session(func(ctx context.Context, c *client.Client) error {
+			r, err := c.Open(ctx, args[0])
 			if err != nil {
 				return err
 			}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/wire"
 )
 
@@ -40,7 +40,7 @@ func newMastersList() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "Show the masters, and which of them leads", Example: "  catena masters list --json", Args: arguments(0, 0)}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			masters, err := c.Masters(ctx)
 			if err != nil {
 				return err
@@ -67,7 +67,7 @@ func newMastersAdd() *cobra.Command {
 an empty folder, and with --peers that names the running masters and itself.`,
 		Example: `  catena master --dir m2 --listen 10.0.0.2:7400 --peers 10.0.0.1:7400,10.0.0.2:7400 &
   catena masters add 10.0.0.2:7400 --master 10.0.0.1:7400`,
-	}, (*client.Client).AddMaster, "%s is a master\n")
+	}, (*admin.Client).AddMaster, "%s is a master\n")
 }
 
 func newMastersRemove() *cobra.Command {
@@ -76,17 +76,17 @@ func newMastersRemove() *cobra.Command {
 		Short:   "Take a master out of the cluster",
 		Long:    "Take a master, running or not, out of the cluster, unless the rest would have no quorum.",
 		Example: "  catena masters remove 10.0.0.1:7400",
-	}, (*client.Client).RemoveMaster, "%s is removed: stop it, and delete its folder\n")
+	}, (*admin.Client).RemoveMaster, "%s is removed: stop it, and delete its folder\n")
 }
 
-func changeMasters(cmd *cobra.Command, change func(*client.Client, context.Context, string) error, done string) *cobra.Command {
+func changeMasters(cmd *cobra.Command, change func(*admin.Client, context.Context, string) error, done string) *cobra.Command {
 	cmd.Args = arguments(1, 1)
 	cluster := remoteFlags(cmd, masterChangeTimeout)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := wire.CheckAddress(args[0]); err != nil {
 			return usageError{err}
 		}
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			if err := change(c, ctx, args[0]); err != nil {
 				return err
 			}

@@ -66,8 +66,8 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 			return in.explain(tree.ErrHuge)
 		}
 		var version client.Version
-		err = cluster.session(func(ctx context.Context, c timedClient) (err error) {
-			version, err = upload(ctx, c.client, args[0], in, cmd.ErrOrStderr(), options)
+		err = cluster.session(func(ctx context.Context, c *client.Client) (err error) {
+			version, err = upload(ctx, c, args[0], in, cmd.ErrOrStderr(), options)
 			return err
 		})
 		switch {

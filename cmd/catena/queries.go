@@ -120,8 +120,8 @@ or deleted meanwhile may or may not.`,
 		if *asJSON && *null || *asJSON && *long || *null && *long {
 			return usagef("give only one of --json, --null and --long")
 		}
-		return cluster.session(func(ctx context.Context, c timedClient) error {
-			objects := c.client.List(ctx, prefix, client.After(*after))
+		return cluster.session(func(ctx context.Context, c *client.Client) error {
+			objects := c.List(ctx, prefix, client.After(*after))
 			out := bufio.NewWriter(cmd.OutOrStdout())
 			var err error
 			if *asJSON {

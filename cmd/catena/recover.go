@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func newRecover() *cobra.Command {
@@ -38,12 +38,12 @@ instead. Without --accept-loss, recover only says what it would do.`,
 			}
 			volumes[i] = int(volume)
 		}
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			recovered, err := c.Recover(ctx, volumes, *acceptLoss)
 			if err != nil {
 				return err
 			}
-			report := recoveryReport{Done: *acceptLoss, Volumes: append([]client.Recovered{}, recovered...)}
+			report := recoveryReport{Done: *acceptLoss, Volumes: append([]admin.Recovered{}, recovered...)}
 			if *asJSON {
 				return writeJSON(cmd.OutOrStdout(), report)
 			}
@@ -55,8 +55,8 @@ instead. Without --accept-loss, recover only says what it would do.`,
 }
 
 type recoveryReport struct {
-	Done    bool               `json:"done"`
-	Volumes []client.Recovered `json:"volumes"`
+	Done    bool              `json:"done"`
+	Volumes []admin.Recovered `json:"volumes"`
 }
 
 func (r recoveryReport) String() string {

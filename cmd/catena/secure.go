@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/security"
 )
 
@@ -70,6 +69,4 @@ func clientCertFlag(cmd *cobra.Command) {
 	cmd.Flags().String("cert", "", "use TLS, with this certificate `file` and the ca.crt beside it")
 }
 
-func clientCertificate(cmd *cobra.Command) client.Option {
-	return client.WithCertificate(cmd.Flag("cert").Value.String())
-}
+func clientCertificate(cmd *cobra.Command) string { return cmd.Flag("cert").Value.String() }

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func newSet() *cobra.Command {
@@ -41,12 +41,12 @@ on its last replica is still copied.`,
 	flags.Var(&maintenance, "maintenance", "hold off copying")
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		change := client.SettingsChange{
+		change := admin.SettingsChange{
 			Replicas: ifGiven(flags, "replicas", replicas), MinReplicas: ifGiven(flags, "min-replicas", minReplicas),
 			RepairAfter: ifGiven(flags, "repair-after", repairAfter), RecoveryRate: ifGiven(flags, "recovery-rate", (*int64)(&rate)),
 			Balance: balance.value, Maintenance: maintenance.value,
 		}
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			settings, err := c.Configure(ctx, change)
 			if err != nil {
 				return err
@@ -67,7 +67,7 @@ func ifGiven[T any](flags *pflag.FlagSet, name string, value *T) *T {
 	return value
 }
 
-func writeSettings(w io.Writer, s client.Settings) error {
+func writeSettings(w io.Writer, s admin.Settings) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "replicas\t%d\nmin-replicas\t%d\n", s.Replicas, s.MinReplicas)
 	fmt.Fprintf(table, "repair-after\t%v\nrecovery-rate\t%v\n", s.RepairAfter, new(size(s.RecoveryRate)))

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func newStatus() *cobra.Command {
@@ -28,7 +29,7 @@ The exit status is 0 whenever a master answered, whatever it said.`,
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
+		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
 			status, err := c.Status(ctx)
 			if err != nil {
 				return err
@@ -42,7 +43,7 @@ The exit status is 0 whenever a master answered, whatever it said.`,
 	return cmd
 }
 
-func writeStatus(w io.Writer, status client.Status) error {
+func writeStatus(w io.Writer, status admin.Status) error {
 	health := "healthy"
 	if !status.Healthy {
 		health = "not healthy"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func newVerify() *cobra.Command {
@@ -23,7 +23,7 @@ Reading a large volume takes long, so --timeout limits only the connection.`,
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return cluster.call(func(_ context.Context, c *client.Client) error {
+		return cluster.administer(func(_ context.Context, c *admin.Client) error {
 			var bar progress
 			found, err := c.Verify(cmd.Context(), func(done, total int) {
 				if done == 1 {
@@ -41,7 +41,7 @@ Reading a large volume takes long, so --timeout limits only the connection.`,
 	return cmd
 }
 
-func reportVerification(w io.Writer, found client.Verification, asJSON bool) (err error) {
+func reportVerification(w io.Writer, found admin.Verification, asJSON bool) (err error) {
 	switch {
 	case asJSON:
 		err = writeJSON(w, found)

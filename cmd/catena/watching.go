@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/gateway"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/monitor"
 )
 
@@ -44,8 +44,8 @@ func (d *daemon) routes() *http.ServeMux {
 	return routes
 }
 
-func (d *daemon) masterRoutes(ctx context.Context, front *gateway.Gateway) *http.ServeMux {
+func (d *daemon) masterRoutes(ctx context.Context, cluster admin.Config) *http.ServeMux {
 	routes := d.routes()
-	monitor.ServeCluster(ctx, routes, cmp.Or(d.advertise, d.listen), func() (monitor.Cluster, error) { return front.Client() })
+	monitor.ServeCluster(ctx, routes, cmp.Or(d.advertise, d.listen), monitor.Reach(ctx, cluster))
 	return routes
 }

@@ -20,14 +20,19 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/wire"
 )
 
 func TestAgainstACluster(t *testing.T) {
 	cluster := catenatest.New(t)
-	t.Run("each volume is of one moment", func(t *testing.T) { testConsistency(t, cluster.Client()) })
+	operator, err := admin.Dial(t.Context(), admin.Config{Masters: cluster.Masters()})
+	must(t, err)
+	t.Cleanup(operator.Close)
+	backup := func(sink admin.BackupSink) error { return operator.Backup(t.Context(), sink, time.Minute) }
+	t.Run("each volume is of one moment", func(t *testing.T) { testConsistency(t, cluster.Client(), backup) })
 	t.Run("a server gives only what it can vouch for", func(t *testing.T) { testServerRefusals(t, cluster.Servers()[0]) })
-	t.Run("a server fails, and a restore is interrupted", func(t *testing.T) { testFailover(t, cluster) })
+	t.Run("a server fails, and a restore is interrupted", func(t *testing.T) { testFailover(t, cluster, backup) })
 }
 
 func testServerRefusals(t *testing.T, address string) {
@@ -94,7 +99,7 @@ func (w *twins) check(items []item, roundsBefore int64) error {
 
 // slowSink lets the writers get ahead after each object.
 type slowSink struct {
-	client.BackupSink
+	admin.BackupSink
 	pause func()
 }
 
@@ -103,7 +108,7 @@ func (s slowSink) Object(info client.Info, value io.Reader) error {
 	return s.BackupSink.Object(info, value)
 }
 
-func testConsistency(t *testing.T, c *client.Client) {
+func testConsistency(t *testing.T, c *client.Client, backup Source) {
 	ctx, stop := context.WithCancel(t.Context())
 	writers, ctx := errgroup.WithContext(ctx)
 	defer func() {
@@ -118,15 +123,15 @@ func testConsistency(t *testing.T, c *client.Client) {
 		all = append(all, w)
 		writers.Go(func() error { return w.run(ctx, c) })
 	}
-	judge := func(take source, all ...*twins) (err error) {
+	judge := func(take Source, all ...*twins) (err error) {
 		var before []int64
 		for _, w := range all {
 			w.awaitRounds(ctx)
 			before = append(before, w.rounds.Load())
 		}
-		items, err := contents(ctx, written(t, source(func(sink client.BackupSink) error {
+		items, err := contents(ctx, written(t, func(sink admin.BackupSink) error {
 			return take(slowSink{sink, func() { all[0].awaitRounds(ctx) }})
-		})))
+		}))
 		must(t, err)
 		for i, w := range all {
 			err = errors.Join(err, w.check(items, before[i]))
@@ -134,10 +139,10 @@ func testConsistency(t *testing.T, c *client.Client) {
 		return err
 	}
 	for range 3 {
-		must(t, judge(func(sink client.BackupSink) error { return c.Backup(ctx, sink) }, all...))
+		must(t, judge(backup, all...))
 	}
 
-	oneByOne := func(sink client.BackupSink) error {
+	oneByOne := func(sink admin.BackupSink) error {
 		must(t, sink.Begin("one", 1))
 		for _, id := range []string{all[0].first, all[0].second} {
 			value, info, err := c.Get(ctx, id)
@@ -151,7 +156,7 @@ func testConsistency(t *testing.T, c *client.Client) {
 	}
 }
 
-func testFailover(t *testing.T, cluster *catenatest.Cluster) {
+func testFailover(t *testing.T, cluster *catenatest.Cluster, backup Source) {
 	ctx, c := t.Context(), cluster.Client()
 	large := make([]byte, 20<<20+1) // more than can be on its way when the server stops
 	_, _ = rand.NewChaCha8([32]byte{}).Read(large)
@@ -171,7 +176,7 @@ func testFailover(t *testing.T, cluster *catenatest.Cluster) {
 		stopped  string
 		restarts int
 	)
-	summary, err := Write(ctx, c, &out, WriteOptions{
+	summary, err := Write(backup, &out, WriteOptions{
 		Restarted: func(error) { restarts++ },
 		Progress: func(volume, _ int, _ int64) {
 			if at := c.Locate("large"); stopped == "" && volume == at.Volume && bytes.Contains(out.Bytes(), []byte("large")) {

@@ -18,6 +18,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 func must(t testing.TB, err error) {
@@ -36,12 +37,7 @@ func newItem(id, value string) item {
 	return item{client.Info{ID: id, Version: 3, Size: int64(len(value)), Checksum: xxhash.Sum64String(value), Modified: time.Unix(0, 5)}, value}
 }
 
-// source plays a cluster.
-type source func(client.BackupSink) error
-
-func (s source) Backup(_ context.Context, sink client.BackupSink) error { return s(sink) }
-
-func give(sink client.BackupSink, items ...item) (err error) {
+func give(sink admin.BackupSink, items ...item) (err error) {
 	for _, i := range items {
 		err = errors.Join(err, sink.Object(i.Info, strings.NewReader(i.value)))
 	}
@@ -51,7 +47,7 @@ func give(sink client.BackupSink, items ...item) (err error) {
 func written(t testing.TB, from Source) []byte {
 	t.Helper()
 	var out bytes.Buffer
-	_, err := Write(t.Context(), from, &out, WriteOptions{})
+	_, err := Write(from, &out, WriteOptions{})
 	must(t, err)
 	return out.Bytes()
 }
@@ -77,7 +73,7 @@ func sampleItems() []item {
 
 // sample has a try that stops within an object, and one that ends in a wrong value.
 func sample(t testing.TB) []byte {
-	return written(t, source(func(sink client.BackupSink) error {
+	return written(t, func(sink admin.BackupSink) error {
 		must(t, sink.Begin("one", 1))
 		must(t, give(sink, newItem("withdrawn", "1")))
 		broken := sink.Object(newItem("x", "12").Info, iotest.ErrReader(io.ErrClosedPipe))
@@ -86,7 +82,7 @@ func sample(t testing.TB) []byte {
 		must(t, sink.Restart(client.ErrDamaged))
 		must(t, give(sink, sampleItems()...))
 		return sink.EndVolume(9)
-	}))
+	})
 }
 
 // Backups outlive releases: testdata/format1.catena must never be written again.
@@ -123,9 +119,9 @@ func TestEveryFlippedBitIsReported(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	good := sample(t)
 	of := func(volumes int, items ...item) []byte {
-		return written(t, source(func(sink client.BackupSink) error {
+		return written(t, func(sink admin.BackupSink) error {
 			return errors.Join(sink.Begin("one", volumes), give(sink, items...), sink.EndVolume(1))
-		}))
+		})
 	}
 	badType := newItem("a", "")
 	badType.ContentType = "\n"

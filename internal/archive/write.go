@@ -1,18 +1,16 @@
 package archive
 
 import (
-	"context"
 	"encoding/json"
 	"io"
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
-// Source is what a [client.Client] has to offer to Write.
-type Source interface {
-	Backup(context.Context, client.BackupSink) error
-}
+// Source gives a sink every object, as [admin.Client.Backup] does.
+type Source func(admin.BackupSink) error
 
 // WriteOptions are all optional. The functions are called on Write's goroutine.
 type WriteOptions struct {
@@ -21,10 +19,10 @@ type WriteOptions struct {
 }
 
 // Write streams a backup to out. What it leaves there after an error does not pass [Check].
-func Write(ctx context.Context, from Source, out io.Writer, opts WriteOptions) (Summary, error) {
+func Write(from Source, out io.Writer, opts WriteOptions) (Summary, error) {
 	w := &writer{opts: opts, frames: newFrameWriter(out), buffer: make([]byte, maxPayloadBytes)}
 	w.summary.Began = time.Now().UTC()
-	if err := from.Backup(ctx, w); err != nil {
+	if err := from(w); err != nil {
 		return Summary{}, err
 	}
 	if err := w.frames.write(kindEnd, nil); err != nil {
@@ -33,7 +31,7 @@ func Write(ctx context.Context, from Source, out io.Writer, opts WriteOptions) (
 	return w.summary, w.frames.out.Flush()
 }
 
-// writer is a client.BackupSink.
+// writer is an admin.BackupSink.
 type writer struct {
 	opts    WriteOptions
 	frames  *frameWriter

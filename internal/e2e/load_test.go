@@ -82,9 +82,9 @@ func startSome(t testing.TB, started, servers int, flags ...string) *local.Clust
 	return cluster
 }
 
-func verify(t testing.TB, c *client.Client) {
+func verify(t testing.TB, cluster *local.Cluster) {
 	t.Helper()
-	if found, err := c.Verify(patient(t), nil); err != nil || len(found.Problems) > 0 {
+	if found, err := administer(t, cluster).Verify(patient(t), nil); err != nil || len(found.Problems) > 0 {
 		t.Errorf("verify found %+v, %v", found, err)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/local/localtest"
 )
@@ -55,6 +56,14 @@ func dial(t testing.TB, cluster *local.Cluster) *client.Client {
 	c, err := client.Dial(patient(t), cluster.MasterAddresses())
 	must(t, err)
 	t.Cleanup(func() { must(t, c.Close()) })
+	return c
+}
+
+func administer(t testing.TB, cluster *local.Cluster) *admin.Client {
+	t.Helper()
+	c, err := cluster.Admin(patient(t))
+	must(t, err)
+	t.Cleanup(c.Close)
 	return c
 }
 

@@ -7,7 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/local/localtest"
 )
 
@@ -16,7 +17,7 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	c, first := dial(t, cluster), cluster.Servers[0]
 	load := startCounting(t, c)
 	for server, want := range map[string]string{first.Address(): "nowhere to go", "s9": "no server has"} {
-		if _, err := c.Drain(patient(t), server); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := administer(t, cluster).Drain(patient(t), server); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("draining %s: got %v, want %q", server, err, want)
 		}
 	}
@@ -29,7 +30,7 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	}
 	must(t, first.Start())
 	localtest.WaitHealthy(t, cluster)
-	if status := statusOf(t, c); status.Healthy && unevenness(status) > 1 {
+	if status := statusOf(t, cluster); status.Healthy && unevenness(status) > 1 {
 		t.Errorf("healthy, with servers %+v", status.Servers)
 	}
 
@@ -38,8 +39,8 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	}
 	must(t, first.Stop())
 	catena(t, cluster, "remove", first.Address())
-	status := statusOf(t, c)
-	if len(status.Servers) != 3 || !slices.ContainsFunc(status.Events, func(e client.Event) bool { return strings.HasSuffix(e.Text, " removed") }) {
+	status := statusOf(t, cluster)
+	if len(status.Servers) != 3 || !slices.ContainsFunc(status.Events, func(e admin.Event) bool { return strings.HasSuffix(e.Text, " removed") }) {
 		t.Errorf("status = %+v", status)
 	}
 	refused := command(t, "server", "--dir="+first.Dir, "--listen="+first.Listen, "--master="+cluster.MasterAddresses()[0])
@@ -51,22 +52,22 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	catena(t, cluster, "set", "--replicas=2")
 	localtest.WaitHealthy(t, cluster)
 	load.stop()
-	verify(t, c)
+	verify(t, cluster)
 	if chain := dial(t, cluster).Locate("x").Chain; len(chain) != 2 || slices.Contains(chain, first.Address()) {
 		t.Errorf("an object is on %v", chain)
 	}
 }
 
-func statusOf(t testing.TB, c *client.Client) client.Status {
+func statusOf(t testing.TB, cluster *local.Cluster) admin.Status {
 	t.Helper()
-	status, err := c.Status(patient(t))
+	status, err := administer(t, cluster).Status(patient(t))
 	must(t, err)
 	return status
 }
 
 // unevenness is the furthest that a count is from its mean, in units of what is allowed: 10%, or one volume.
-func unevenness(s client.Status) (worst float64) {
-	servers := slices.DeleteFunc(slices.Clone(s.Servers), func(s client.ServerStatus) bool { return s.State != "up" })
+func unevenness(s admin.Status) (worst float64) {
+	servers := slices.DeleteFunc(slices.Clone(s.Servers), func(s admin.ServerStatus) bool { return s.State != "up" })
 	share := float64(s.Volumes.Total) / float64(len(servers))
 	off := func(count int, mean float64) float64 { return math.Abs(float64(count)-mean) / max(1, mean/10) }
 	for _, server := range servers {
@@ -92,11 +93,11 @@ func BenchmarkThreeServersToSevenAndBack(b *testing.B) {
 				must(b, cluster.Start())
 				localtest.WaitHealthy(b, cluster)
 				b.ReportMetric(time.Since(began).Seconds(), "grow-s")
-				b.ReportMetric(100*unevenness(statusOf(b, c)), "%-of-tolerance-at-7")
+				b.ReportMetric(100*unevenness(statusOf(b, cluster)), "%-of-tolerance-at-7")
 
 				began = time.Now()
 				for _, p := range cluster.Servers[:4] {
-					_, err := c.Drain(patient(b), p.Address())
+					_, err := administer(b, cluster).Drain(patient(b), p.Address())
 					must(b, err)
 				}
 				for _, p := range cluster.Servers[:4] {
@@ -106,9 +107,9 @@ func BenchmarkThreeServersToSevenAndBack(b *testing.B) {
 				}
 				localtest.WaitHealthy(b, cluster)
 				b.ReportMetric(time.Since(began).Seconds(), "shrink-s")
-				b.ReportMetric(100*unevenness(statusOf(b, c)), "%-of-tolerance-at-3")
+				b.ReportMetric(100*unevenness(statusOf(b, cluster)), "%-of-tolerance-at-3")
 				reportPauses(b, load.stop())
-				verify(b, c)
+				verify(b, cluster)
 				must(b, cluster.Stop())
 			}
 		})
@@ -139,7 +140,7 @@ func BenchmarkRollingRestart(b *testing.B) {
 				}
 			}
 			reportPauses(b, load.stop())
-			verify(b, c)
+			verify(b, cluster)
 		})
 	}
 }

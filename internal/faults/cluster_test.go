@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/local/localtest"
 )
@@ -36,6 +37,7 @@ type cluster struct {
 	t      *testing.T
 	binary string
 	client *client.Client
+	admin  *admin.Client
 	model  model
 }
 
@@ -66,7 +68,7 @@ func (c *cluster) start() {
 	c.dial()
 }
 
-// dial replaces the client with one that has the latest map.
+// dial replaces the clients with ones that have the latest map.
 func (c *cluster) dial() {
 	c.t.Helper()
 	_, err := c.Leader(patient(c.t)) // Dial gives up at once if no master listens yet
@@ -75,6 +77,9 @@ func (c *cluster) dial() {
 	must(c.t, err)
 	c.t.Cleanup(func() { must(c.t, fresh.Close()) })
 	c.client = fresh
+	c.admin, err = c.Admin(patient(c.t))
+	must(c.t, err)
+	c.t.Cleanup(c.admin.Close)
 }
 
 // admit starts a server and waits for its registration. Before that, the
@@ -113,9 +118,9 @@ func (c *cluster) awaitChain(id string, length int) (members []*local.Process) {
 	return members
 }
 
-func (c *cluster) status() client.Status {
+func (c *cluster) status() admin.Status {
 	c.t.Helper()
-	status, err := c.client.Status(patient(c.t))
+	status, err := c.admin.Status(patient(c.t))
 	must(c.t, err)
 	return status
 }

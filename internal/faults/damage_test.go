@@ -178,7 +178,7 @@ func (c *cluster) excuseCompaction(victim *local.Process) {
 func (c *cluster) awaitHealing() {
 	c.t.Helper()
 	await(c.t, "the cluster to heal", func() bool {
-		verification, err := c.client.Verify(patient(c.t), nil)
+		verification, err := c.admin.Verify(patient(c.t), nil)
 		must(c.t, err)
 		return len(verification.Problems) == 0 && c.status().Healthy
 	})

@@ -155,7 +155,7 @@ func (c *cluster) wantObjects() {
 func (c *cluster) wantWhole() {
 	c.t.Helper()
 	c.awaitHealth()
-	verification, err := c.client.Verify(patient(c.t), nil)
+	verification, err := c.admin.Verify(patient(c.t), nil)
 	must(c.t, err)
 	if len(verification.Problems) > 0 {
 		c.t.Fatalf("verify found %v", verification.Problems)

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/monitor"
 )
@@ -106,7 +107,7 @@ func TestThePageFollowsAFailure(t *testing.T) {
 	}
 
 	setRate := func(rate int64) {
-		_, err := c.client.Configure(patient(t), client.SettingsChange{RecoveryRate: &rate})
+		_, err := c.admin.Configure(patient(t), admin.SettingsChange{RecoveryRate: &rate})
 		must(t, err)
 	}
 	setRate(32 << 10)
@@ -142,9 +143,9 @@ func TestThePageFollowsAFailure(t *testing.T) {
 }
 
 // fixedCluster always gives the same report.
-type fixedCluster struct{ status client.Status }
+type fixedCluster struct{ status admin.Status }
 
-func (f fixedCluster) Status(context.Context) (client.Status, error) { return f.status, nil }
+func (f fixedCluster) Status(context.Context) (admin.Status, error) { return f.status, nil }
 func (fixedCluster) Locate(string) client.Location {
 	return client.Location{Volume: 2500, Chain: []string{markupText}}
 }
@@ -152,13 +153,13 @@ func (fixedCluster) Locate(string) client.Location {
 func TestThePageShowsManyVolumesAndKeepsTextAsText(t *testing.T) {
 	b, routes := openBrowser(t), http.NewServeMux()
 	monitor.ServeCluster(t.Context(), routes, "", func() (monitor.Cluster, error) {
-		return fixedCluster{client.Status{
+		return fixedCluster{admin.Status{
 			Cluster: markupText, Leader: markupText, Masters: []string{markupText}, Problems: []string{"`" + markupText + "`" + markupText},
-			Servers:      []client.ServerStatus{{ID: "s1", Address: markupText, Zone: markupText + "\u202e", State: "up"}},
-			Volumes:      client.VolumeCounts{Total: 5000, Degraded: 499, Moving: 499, Unavailable: 1},
+			Servers:      []admin.ServerStatus{{ID: "s1", Address: markupText, Zone: markupText + "\u202e", State: "up"}},
+			Volumes:      admin.VolumeCounts{Total: 5000, Degraded: 499, Moving: 499, Unavailable: 1},
 			VolumeHealth: strings.Repeat("hhhdhhhmhh", 499) + "hhhhhhhhhu",
-			Copies:       []client.Copy{{Volume: 3, Source: "s1", Target: "s2", Reason: "repair", Elapsed: time.Minute, Left: 3 * time.Minute}},
-			Events:       []client.Event{{Time: time.Now(), Level: "warn", Text: markupText}},
+			Copies:       []admin.Copy{{Volume: 3, Source: "s1", Target: "s2", Reason: "repair", Elapsed: time.Minute, Left: 3 * time.Minute}},
+			Events:       []admin.Event{{Time: time.Now(), Level: "warn", Text: markupText}},
 		}}, nil
 	})
 	site := httptest.NewServer(routes)

@@ -56,7 +56,7 @@ func (g *Gateway) list(ctx context.Context, prefix, after string, limit int) (pa
 
 	var p page
 	idBytes := 0
-	for info, err := range g.store.List(ctx, prefix, client.After(after), client.Expect(limit)) {
+	for info, err := range g.store.List(ctx, prefix, client.After(after), client.Limit(limit+1)) {
 		if err != nil {
 			return page{}, err
 		}

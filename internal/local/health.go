@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 )
 
 const (
@@ -22,9 +22,9 @@ var ErrNotHealthy = errors.New("the cluster is not healthy")
 // WaitHealthy returns once the masters call the cluster healthy, or serving under
 // maintenance, and count on just the servers that run. It fails at once if a process dies by itself.
 func (c *Cluster) WaitHealthy(ctx context.Context) error {
-	return c.await(ctx, ErrNotHealthy, func(status client.Status) error {
+	return c.await(ctx, ErrNotHealthy, func(status admin.Status) error {
 		for _, p := range c.Servers {
-			up := slices.ContainsFunc(status.Servers, func(s client.ServerStatus) bool {
+			up := slices.ContainsFunc(status.Servers, func(s admin.ServerStatus) bool {
 				return s.Address == p.Address() && s.State != "down" && (s.State == "up" || p.Running())
 			})
 			if running := p.Running(); running && !up {
@@ -44,7 +44,7 @@ func (c *Cluster) WaitHealthy(ctx context.Context) error {
 // Leader waits until a running master leads, and returns it.
 func (c *Cluster) Leader(ctx context.Context) (*Process, error) {
 	var leader *Process
-	err := c.await(ctx, errors.New("no master leads"), func(status client.Status) error {
+	err := c.await(ctx, errors.New("no master leads"), func(status admin.Status) error {
 		if leader = c.Find(status.Leader); leader == nil || !leader.Running() {
 			return fmt.Errorf("the masters name %q, which does not run", status.Leader)
 		}
@@ -54,7 +54,7 @@ func (c *Cluster) Leader(ctx context.Context) (*Process, error) {
 }
 
 // await polls the status until check accepts it. If ctx ends first, it wraps failure.
-func (c *Cluster) await(ctx context.Context, failure error, check func(client.Status) error) error {
+func (c *Cluster) await(ctx context.Context, failure error, check func(admin.Status) error) error {
 	reason := errors.New("no master has answered")
 	for {
 		status, err := c.status(ctx)
@@ -78,14 +78,19 @@ func (c *Cluster) await(ctx context.Context, failure error, check func(client.St
 	}
 }
 
+// Admin returns an operator's connection, for the caller to close.
+func (c *Cluster) Admin(ctx context.Context) (*admin.Client, error) {
+	return admin.Dial(ctx, admin.Config{Masters: c.MasterAddresses(), Certificate: c.config.Certificate})
+}
+
 // status dials anew, so that no reconnect backoff hides a master that has just started.
-func (c *Cluster) status(ctx context.Context) (client.Status, error) {
+func (c *Cluster) status(ctx context.Context) (admin.Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
-	store, err := client.Dial(ctx, c.MasterAddresses(), client.WithCertificate(c.config.Certificate))
+	operator, err := c.Admin(ctx)
 	if err != nil {
-		return client.Status{}, err
+		return admin.Status{}, err
 	}
-	defer store.Close() //nolint:errcheck // only read
-	return store.Status(ctx)
+	defer operator.Close()
+	return operator.Status(ctx)
 }

@@ -12,12 +12,12 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/placement"
 )
 
 // count increments an object until the returned function is called, which checks the total.
-func count(ctx context.Context, t *testing.T, c *client.Client) (finish func()) {
+func count(ctx context.Context, t *testing.T, c user) (finish func()) {
 	var (
 		counting sync.WaitGroup
 		total    int64
@@ -57,12 +57,12 @@ func TestEveryMasterIsReplacedUnderLoad(t *testing.T) {
 	g.join(ctx, c, second, first)
 	g.join(ctx, c, third, second, first)
 	eventually(t, "a call passed on by the newest master", func() bool { _, err := third.status(ctx); return err == nil })
-	must(t, c.RemoveMaster(ctx, first.self()))
+	must(t, c.admin.RemoveMaster(ctx, first.self()))
 	g.stop(first)
-	must(t, c.RemoveMaster(ctx, second.self()))
+	must(t, c.admin.RemoveMaster(ctx, second.self()))
 	g.stop(second)
-	wantError(t, c.RemoveMaster(ctx, third.self()), "the last master")
-	wantError(t, c.RemoveMaster(ctx, first.self()), "is not one of the masters")
+	wantError(t, c.admin.RemoveMaster(ctx, third.self()), "the last master")
+	wantError(t, c.admin.RemoveMaster(ctx, first.self()), "is not one of the masters")
 	g.healthy()
 	finish()
 
@@ -72,9 +72,9 @@ func TestEveryMasterIsReplacedUnderLoad(t *testing.T) {
 	g.start(third)
 	s.start(t)
 	fill(ctx, t, c, "after")
-	masters, err := c.Masters(ctx)
+	masters, err := c.admin.Masters(ctx)
 	must(t, err)
-	if want := []client.MasterStatus{{Address: third.self(), Role: "leader", State: "up"}}; !slices.Equal(masters, want) || g.healthy().GetCluster() != cluster {
+	if want := []admin.MasterStatus{{Address: third.self(), Role: "leader", State: "up"}}; !slices.Equal(masters, want) || g.healthy().GetCluster() != cluster {
 		t.Errorf("masters = %v, want %v", masters, want)
 	}
 }
@@ -89,9 +89,9 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 	c, ctx := g.dial(founder)
 	cluster := founder.watch(t, "the map", reaches(1)).Cluster
 
-	wantError(t, c.AddMaster(ctx, stranger.Listen), "has a past of its own")
-	wantError(t, c.AddMaster(ctx, strings.Replace(founder.Listen, "127.0.0.1", "localhost", 1)), "calls itself")
-	wantError(t, c.AddMaster(ctx, ":1"), "others can reach")
+	wantError(t, c.admin.AddMaster(ctx, stranger.Listen), "has a past of its own")
+	wantError(t, c.admin.AddMaster(ctx, strings.Replace(founder.Listen, "127.0.0.1", "localhost", 1)), "calls itself")
+	wantError(t, c.admin.AddMaster(ctx, ":1"), "others can reach")
 	reply, err := api.NewMastersClient(founder.conn).Add(ctx, &api.AddMasterRequest{Address: second.Listen})
 	if err != nil || !strings.Contains(reply.GetWaitingFor(), "start it with an empty folder") {
 		t.Errorf("reply %v, error %v", reply, err)
@@ -99,11 +99,11 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 	g.stop(stranger)
 	g.join(ctx, c, second, founder)
 	g.join(ctx, c, stranger, founder)
-	must(t, c.AddMaster(ctx, second.Listen))
+	must(t, c.admin.AddMaster(ctx, second.Listen))
 
 	g.stop(founder)
 	c, ctx = g.dial(second) // the first client was given no time to hear of the others
-	wantError(t, c.RemoveMaster(ctx, second.Listen), "no quorum: first start or remove "+founder.Listen)
+	wantError(t, c.admin.RemoveMaster(ctx, second.Listen), "no quorum: first start or remove "+founder.Listen)
 
 	// The founder's folder is lost. Its first flags would have it make a new cluster.
 	founder.Dir = t.TempDir()
@@ -114,7 +114,7 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 	if got := founder.watch(t, "the map", reaches(1)).Cluster; got != cluster {
 		t.Fatalf("cluster %s became %s", cluster, got)
 	}
-	eventually(t, "the founder's vote", func() bool { return c.RemoveMaster(ctx, second.Listen) == nil })
+	eventually(t, "the founder's vote", func() bool { return c.admin.RemoveMaster(ctx, second.Listen) == nil })
 }
 
 func TestTwoMastersCannotFoundACluster(t *testing.T) {

@@ -68,9 +68,9 @@ func TestNamedMasterComesBackAtAnotherIPAddress(t *testing.T) {
 	defer func() { cancel(); must(t, <-done) }()
 	c, ctx = g.dial(named)
 	// A removal needs both masters.
-	eventually(t, "the founder's removal", func() bool { return c.RemoveMaster(ctx, founder.Listen) == nil })
+	eventually(t, "the founder's removal", func() bool { return c.admin.RemoveMaster(ctx, founder.Listen) == nil })
 	g.stop(founder)
-	if masters, err := c.Masters(ctx); err != nil || len(masters) != 1 || masters[0].Address != named.Advertise {
+	if masters, err := c.admin.Masters(ctx); err != nil || len(masters) != 1 || masters[0].Address != named.Advertise {
 		t.Errorf("masters %v, error %v", masters, err)
 	}
 }

@@ -74,7 +74,7 @@ func TestRebuildFromAMasterThatMissedEveryMove(t *testing.T) {
 	// The old masters still have a quorum of their own, and call the survivor.
 	g.start(lost...)
 	g.awaitLog(errBelowFloor.Error())
-	wantError(t, c.AddMaster(ctx, leader.Listen), "has a past of its own")
+	wantError(t, c.admin.AddMaster(ctx, leader.Listen), "has a past of its own")
 	g.stop(lost...)
 	fill(ctx, t, c, "rebuilt")
 	if _, after, err := c.Get(ctx, "0"); err != nil || after.Version <= before.Version {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/server"
 )
 
@@ -45,26 +46,36 @@ func addressesOf(masters ...*member) (addresses []string) {
 	return addresses
 }
 
-func (g *group) dial(m *member) (c *client.Client, ctx context.Context) {
+// user is a client that can also act as an operator.
+type user struct {
+	*client.Client
+	admin *admin.Client
+}
+
+func (g *group) dial(m *member) (c user, ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.Background(), 4*patience)
 	g.t.Cleanup(cancel)
-	eventually(g.t, "a client", func() bool { c, _ = client.Dial(ctx, addressesOf(m)); return c != nil })
+	eventually(g.t, "a client", func() bool { c.Client, _ = client.Dial(ctx, addressesOf(m)); return c.Client != nil })
 	g.t.Cleanup(func() { must(g.t, c.Close()) })
+	var err error
+	c.admin, err = admin.Dial(ctx, admin.Config{Masters: addressesOf(m)})
+	must(g.t, err)
+	g.t.Cleanup(c.admin.Close)
 	return c, ctx
 }
 
 // join starts m with an empty folder, and adds it.
-func (g *group) join(ctx context.Context, c *client.Client, m *member, running ...*member) {
+func (g *group) join(ctx context.Context, c user, m *member, running ...*member) {
 	g.t.Helper()
 	m.Dir, m.Peers = g.t.TempDir(), addressesOf(append(running, m)...)
 	g.start(m)
-	must(g.t, c.AddMaster(ctx, m.self()))
+	must(g.t, c.admin.AddMaster(ctx, m.self()))
 }
 
 // objects is enough to reach each of a test's volumes.
 const objects = 32
 
-func fill(ctx context.Context, t *testing.T, c *client.Client, value string) {
+func fill(ctx context.Context, t *testing.T, c user, value string) {
 	t.Helper()
 	for i := range objects {
 		_, err := c.Put(ctx, fmt.Sprint(i), []byte(value))
@@ -72,7 +83,7 @@ func fill(ctx context.Context, t *testing.T, c *client.Client, value string) {
 	}
 }
 
-func wantFilled(ctx context.Context, t *testing.T, c *client.Client, want string) {
+func wantFilled(ctx context.Context, t *testing.T, c user, want string) {
 	t.Helper()
 	for i := range objects {
 		if value, _, err := c.Get(ctx, fmt.Sprint(i)); err != nil || string(value) != want {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/metrics"
 )
 
@@ -15,16 +16,18 @@ const (
 	reuseFor = 500 * time.Millisecond
 	// statusTimeout outlasts an election, and not the patience of the page or of Prometheus.
 	statusTimeout = 3 * time.Second
+	// dialTimeout may come before it, once.
+	dialTimeout = time.Second
 )
 
-// Cluster is the part of a client.Client that shows the cluster.
+// Cluster is the part of an [admin.Client] that shows the cluster.
 type Cluster interface {
-	Status(context.Context) (client.Status, error)
+	Status(context.Context) (admin.Status, error)
 	Locate(id string) client.Location
 }
 
 // ServeCluster adds the status page and /metrics to the routes of the master that others know as self.
-// Reach does not wait: it fails until there is a client.
+// For a real cluster, reach comes from [Reach].
 func ServeCluster(ctx context.Context, routes *http.ServeMux, self string, reach func() (Cluster, error)) {
 	w := &watcher{ctx: ctx, self: self, reach: reach}
 	metrics.Serve(routes, w.scrape)
@@ -40,12 +43,12 @@ type watcher struct {
 	reach func() (Cluster, error)
 
 	mu      sync.Mutex // held while the leader is asked
-	last    client.Status
+	last    admin.Status
 	lastErr error
 	lastAt  time.Time
 }
 
-func (w *watcher) status() (client.Status, error) {
+func (w *watcher) status() (admin.Status, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if time.Since(w.lastAt) >= reuseFor {
@@ -55,10 +58,10 @@ func (w *watcher) status() (client.Status, error) {
 	return w.last, w.lastErr
 }
 
-func (w *watcher) ask() (client.Status, error) {
+func (w *watcher) ask() (admin.Status, error) {
 	cluster, err := w.reach()
 	if err != nil {
-		return client.Status{}, err
+		return admin.Status{}, err
 	}
 	ctx, cancel := context.WithTimeout(w.ctx, statusTimeout)
 	defer cancel()

@@ -1,7 +1,7 @@
 package monitor
 
 import (
-	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/metrics"
 )
 
@@ -27,7 +27,7 @@ func (w *watcher) scrape(sheet metrics.Sheet) {
 	scrapeServers(sheet, s.Servers)
 }
 
-func scrapeServers(sheet metrics.Sheet, servers []client.ServerStatus) {
+func scrapeServers(sheet metrics.Sheet, servers []admin.ServerStatus) {
 	states := map[string]int{"up": 0, "down": 0, "draining": 0, "drained": 0}
 	for _, s := range servers {
 		states[s.State]++

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -40,15 +41,15 @@ func want(t *testing.T, reply *httptest.ResponseRecorder, code int, phrases ...s
 }
 
 type fakeCluster struct {
-	status     client.Status
+	status     admin.Status
 	leaderless bool
 	asked      int
 }
 
-func (f *fakeCluster) Status(ctx context.Context) (client.Status, error) {
+func (f *fakeCluster) Status(ctx context.Context) (admin.Status, error) {
 	if f.asked++; f.leaderless {
 		<-ctx.Done()
-		return client.Status{}, errors.New("no master leads")
+		return admin.Status{}, errors.New("no master leads")
 	}
 	return f.status, nil
 }
@@ -62,11 +63,11 @@ func (f *fakeCluster) routes(t *testing.T, self string) *http.ServeMux {
 }
 
 func TestAMasterReportsTheLeadersFigures(t *testing.T) {
-	f := &fakeCluster{status: client.Status{
+	f := &fakeCluster{status: admin.Status{
 		Leader: "a:1", Masters: []string{"a:1", "b:1", "c:1"},
-		Volumes: client.VolumeCounts{Total: 20, Degraded: 5, Unavailable: 2, Moving: 4},
-		Backlog: client.Backlog{Repairs: 7, Moves: 6, Left: 1500 * time.Millisecond},
-		Servers: []client.ServerStatus{{ID: "s1", State: "up"}, {ID: "s2", State: "up"}, {ID: "s3", Address: "d:1", Zone: "z", State: "down"}},
+		Volumes: admin.VolumeCounts{Total: 20, Degraded: 5, Unavailable: 2, Moving: 4},
+		Backlog: admin.Backlog{Repairs: 7, Moves: 6, Left: 1500 * time.Millisecond},
+		Servers: []admin.ServerStatus{{ID: "s1", State: "up"}, {ID: "s2", State: "up"}, {ID: "s3", Address: "d:1", Zone: "z", State: "down"}},
 	}}
 	want(t, get(f.routes(t, "a:1"), "/metrics"), http.StatusOK, "\ncatena_master_leading 1\n")
 	want(t, get(f.routes(t, "b:1"), "/metrics"), http.StatusOK, "\ncatena_master_leading 0\n", "_has_leader 1\n", "_masters 3\n",
@@ -76,7 +77,7 @@ func TestAMasterReportsTheLeadersFigures(t *testing.T) {
 
 func TestAReportIsSharedBrieflyAndNeverOutlivesTheLeader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		f := &fakeCluster{status: client.Status{Leader: "a:1"}}
+		f := &fakeCluster{status: admin.Status{Leader: "a:1"}}
 		routes := f.routes(t, "a:1")
 		for range 3 {
 			want(t, get(routes, "/status/cluster"), http.StatusOK, `"leader":"a:1"`)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/master"
 	"github.com/catenastore/catena/internal/server"
@@ -55,7 +56,7 @@ func startCluster(t *testing.T) (store *client.Client, ofMaster, ofServer *http.
 	}
 	must(t, errors.Join(err, ctx.Err()))
 	t.Cleanup(func() { must(t, store.Close()) })
-	ServeCluster(ctx, ofMaster, address, func() (Cluster, error) { return store, nil })
+	ServeCluster(ctx, ofMaster, address, Reach(ctx, admin.Config{Masters: []string{address}}))
 	return store, ofMaster, ofServer
 }
 

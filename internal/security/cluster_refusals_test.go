@@ -15,6 +15,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/server"
@@ -30,6 +31,14 @@ func wantDenied(t *testing.T, err error, text string) {
 }
 
 func second[T any](_ T, err error) error { return err }
+
+func (c *cluster) administer(t *testing.T, role string) *admin.Client {
+	t.Helper()
+	operator, err := admin.Dial(patient(t), admin.Config{Masters: []string{c.master}, Certificate: filepath.Join(c.certs, role+".pem")})
+	check(t, err)
+	t.Cleanup(operator.Close)
+	return operator
+}
 
 func (c *cluster) testRoles(t *testing.T) {
 	ctx := patient(t)
@@ -48,7 +57,7 @@ func (c *cluster) testRoles(t *testing.T) {
 			t.Errorf("the reader got %q, %v", value, err)
 		}
 		await(t, func() error {
-			found, err := reader.Verify(ctx, nil)
+			found, err := c.administer(t, "read").Verify(ctx, nil)
 			if err == nil && (len(found.Problems) > 0 || found.Objects != 1) {
 				return fmt.Errorf("the reader verified %+v", found)
 			}
@@ -56,16 +65,14 @@ func (c *cluster) testRoles(t *testing.T) {
 		})
 	}
 
-	writer, err := c.dial(t, client.WithTLS(standard(t, c.certs, filepath.Join(c.certs, "write.pem"))))
-	check(t, err)
+	check(t, c.put(t, client.WithTLS(standard(t, c.certs, filepath.Join(c.certs, "write.pem")))))
+	writer := c.administer(t, "write")
 	check(t, second(writer.Status(ctx)))
-	wantDenied(t, second(writer.Configure(ctx, client.SettingsChange{})), "role admin")
+	wantDenied(t, second(writer.Configure(ctx, admin.SettingsChange{})), "role admin")
 	wantDenied(t, second(writer.Drain(ctx, "s1")), "role admin")
 	wantDenied(t, second(writer.Recover(ctx, nil, true)), "role admin")
 	wantDenied(t, writer.RemoveMaster(ctx, c.master), "role admin")
-	admin, err := c.dial(t, as(c.certs, "admin"))
-	check(t, err)
-	check(t, second(admin.Configure(ctx, client.SettingsChange{})))
+	check(t, second(c.administer(t, "admin").Configure(ctx, admin.SettingsChange{})))
 }
 
 func (c *cluster) testMismatches(t *testing.T) {

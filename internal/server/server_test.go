@@ -18,6 +18,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/local"
 	"github.com/catenastore/catena/internal/master"
 	"github.com/catenastore/catena/internal/peerpb"
@@ -29,6 +30,7 @@ import (
 type pair struct {
 	ctx    context.Context
 	client *client.Client
+	admin  *admin.Client
 	head   *grpc.ClientConn
 }
 
@@ -79,6 +81,9 @@ func startPair(t *testing.T) *pair {
 	}
 	must(t, errors.Join(err, ctx.Err()))
 	t.Cleanup(func() { must(t, p.client.Close()) })
+	p.admin, err = admin.Dial(ctx, admin.Config{Masters: []string{address}})
+	must(t, err)
+	t.Cleanup(p.admin.Close)
 	_, err = p.client.Put(ctx, "x", []byte("first"))
 	must(t, err)
 	p.head, err = wire.Dial(p.client.Locate("x").Chain[0])
@@ -152,7 +157,7 @@ func TestMalformedRequestsAreRefusedAndChangeNothing(t *testing.T) {
 
 func TestALinkNeedsTheRightGreeting(t *testing.T) {
 	p := startPair(t)
-	report, err := p.client.Status(p.ctx)
+	report, err := p.admin.Status(p.ctx)
 	must(t, err)
 	for want, greeting := range map[string]*peerpb.Greeting{
 		"not 0":              nil,
@@ -172,7 +177,7 @@ func TestALinkNeedsTheRightGreeting(t *testing.T) {
 func TestAnEmptyVolumeVerifies(t *testing.T) {
 	p := startPair(t)
 	must(t, p.client.Delete(p.ctx, "x"))
-	if got, err := p.client.Verify(p.ctx, nil); err != nil || len(got.Problems) > 0 || got.Volumes != 1 {
+	if got, err := p.admin.Verify(p.ctx, nil); err != nil || len(got.Problems) > 0 || got.Volumes != 1 {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }

@@ -1,0 +1,37 @@
+package dispatch
+
+import (
+	"time"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/placement"
+)
+
+// Request is an api.Request that borrows its caller's strings and value until [Conn.Do] returns.
+type Request struct {
+	Op        api.Op
+	Volume    placement.VolumeID
+	Member    placement.ServerID // if set, no other server may answer
+	ID        string
+	Value     []byte
+	Delta     int64
+	Condition api.Condition
+	Version   uint64
+	After     string
+	Limit     int
+	Extras    *Extras
+}
+
+// Extras are the fields that most requests lack. They must not be edited once a call has begun.
+type Extras struct {
+	Attributes *api.Attributes
+	TTL        time.Duration
+	Modified   int64
+	Parts      *api.Parts
+	Name       []byte
+}
+
+// Named reports whether the update is known by its name, so that any client can repeat it.
+func (r *Request) Named() bool { return r.Extras != nil && r.Extras.Name != nil }
+
+func (r *Request) isUpdate() bool { return r.Op >= api.Op_OP_PUT }
