@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
@@ -40,15 +39,6 @@ func (s *Store) Audit(ctx context.Context, v placement.VolumeID, pace func(bytes
 	return fmt.Errorf("audit volume %d: %w", v, err)
 }
 
-func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if r := s.replicas[v]; r != nil {
-		return r.space
-	}
-	return codec.Space{Volume: v}
-}
-
 // audit holds no snapshot while it is paced, since that would keep space from coming back.
 type audit struct {
 	store *Store
@@ -59,15 +49,13 @@ type audit struct {
 // walk calls f on the volume's records in the last checkpoint, from the header of
 // the given ID on, unless the checkpoint lacks this generation of it.
 func (a *audit) walk(from string, f func(codec.Summary, *kv.Cursor) error) error {
-	v := &a.store.saver
-	v.mu.RLock()
-	release := sync.OnceFunc(v.mu.RUnlock)
+	last, release := a.store.saver.hold()
 	defer release()
-	summary, ok := v.last.Volumes[a.space.Volume]
+	summary, ok := last.Volumes[a.space.Volume]
 	if !ok || summary.Generation != a.space.Generation {
 		return nil
 	}
-	span := kv.Range{Timestamp: v.last.Timestamp, Prefix: a.space.Prefix(), From: a.space.Key(codec.KindHeader, from)}
+	span := kv.Range{Timestamp: last.Timestamp, Prefix: a.space.Prefix(), From: a.space.Key(codec.KindHeader, from)}
 	return a.store.db.Walk(span, func(c *kv.Cursor) error {
 		release()
 		return f(summary, c)
@@ -144,17 +132,18 @@ func (a *audit) checkLarge(ctx context.Context, id string) error {
 
 // readIfSaved reads an object from the last checkpoint, which may no longer have it.
 func (a *audit) readIfSaved(id string) (chain.Object, error) {
-	v := &a.store.saver
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	if v.last.Volumes[a.space.Volume].Generation != a.space.Generation {
+	last, release := a.store.saver.hold()
+	defer release()
+	if last.Volumes[a.space.Volume].Generation != a.space.Generation {
 		return chain.Object{}, nil
 	}
-	o, err := a.store.readObject(v.last.Timestamp, a.space, id)
+	o, err := a.store.readHeader(last.Timestamp, a.space, id)
 	if errors.Is(err, errNoHeader) {
 		return chain.Object{}, nil
+	} else if err != nil {
+		return chain.Object{}, err
 	}
-	return o, err
+	return a.store.withValue(last.Timestamp, a.space, o)
 }
 
 func (a *audit) pay(ctx context.Context, bytes int) error {

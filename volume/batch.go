@@ -121,7 +121,7 @@ func (b *Batch) Sync() error {
 			} else if !errors.Is(err, wal.ErrNoRoom) {
 				return s.fail(err)
 			}
-			s.space.full.Store(true)
+			s.room.full.Store(true)
 		}
 		if err := s.awaitCheckpoint(); err != nil {
 			return err
@@ -201,11 +201,4 @@ func (q *backlog) size() int64 {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	return q.bytes
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }

@@ -105,3 +105,48 @@ func BenchmarkOpen(b *testing.B) {
 	b.ReportMetric(float64(memory.HeapAlloc>>20), "heap-MiB")
 	must(b, s.Close())
 }
+
+// BenchmarkCopy is the two stores' share of a repair, in chunks as package chain asks for them.
+func BenchmarkCopy(b *testing.B) {
+	const objects, chunkObjects = 4 * benchKeys, 512
+	source := mustOpen(b, Options{Dir: b.TempDir()})
+	fill(b, source, objects)
+	must(b, source.Close())
+	source = mustOpen(b, source.opts)
+	read := func(b *testing.B, send func(placement.VolumeID, []chain.Object)) {
+		for v := range placement.VolumeID(benchVolumes) {
+			for after := ""; ; {
+				var ids []string
+				must(b, source.Scan(v, "", after, func(h chain.Header) bool { ids = append(ids, h.ID); return len(ids) < chunkObjects }))
+				if len(ids) == 0 {
+					break
+				}
+				chunk, err := source.GetAll(v, ids)
+				must(b, err)
+				send(v, chunk)
+				after = ids[len(ids)-1]
+			}
+		}
+	}
+	b.Run("read", func(b *testing.B) {
+		b.SetBytes(objects * 256)
+		b.ReportAllocs()
+		for b.Loop() {
+			read(b, func(placement.VolumeID, []chain.Object) {})
+		}
+	})
+	b.Run("read and write", func(b *testing.B) {
+		b.SetBytes(objects * 256)
+		b.ReportAllocs()
+		for b.Loop() {
+			target := mustOpen(b, Options{Dir: b.TempDir()})
+			read(b, func(v placement.VolumeID, chunk []chain.Object) {
+				for _, o := range chunk {
+					target.Write(chain.Write{Kind: chain.WriteObject, Volume: v, Object: o})
+				}
+				must(b, target.Seal().Sync())
+			})
+			must(b, target.Close())
+		}
+	})
+}

@@ -8,6 +8,7 @@ type cache struct {
 	limit int64
 	bytes int64
 	hand  *entry // the oldest of a ring
+	guest *entry // too large for the ring, and kept from Warm to the Get that follows
 }
 
 const entryOverheadBytes = 192
@@ -16,9 +17,12 @@ func (e *entry) bytes() int64 {
 	return int64(len(e.ID) + len(e.Value) + e.Traits.Bytes() + entryOverheadBytes)
 }
 
-// add takes an entry in, or drops it if it would push out too many others.
+// fits reports whether an entry would leave enough of the others in.
+func (c *cache) fits(e *entry) bool { return e.bytes() <= c.limit/8 }
+
+// add takes an entry in, or drops it.
 func (c *cache) add(e *entry) {
-	if e.bytes() > c.limit/8 {
+	if !c.fits(e) {
 		e.owner.dropEntry(e)
 		return
 	}
@@ -32,18 +36,45 @@ func (c *cache) add(e *entry) {
 	c.bytes += e.bytes()
 }
 
+// addWarmed keeps an entry for at least one use, unless a later one takes its place.
+func (c *cache) addWarmed(e *entry) {
+	if c.fits(e) {
+		c.add(e)
+		return
+	}
+	if c.guest != nil {
+		c.drop(c.guest)
+	}
+	c.guest = e
+}
+
+// use notes a read of an entry, which may still be in the overlay.
+func (c *cache) use(e *entry) {
+	if e.used = true; e == c.guest {
+		c.drop(e)
+	}
+}
+
+func (c *cache) drop(e *entry) {
+	c.remove(e)
+	e.owner.dropEntry(e)
+}
+
 func (c *cache) shrink(bytes int64) {
 	for c.bytes > bytes {
 		if oldest := c.hand; oldest.used {
 			oldest.used, c.hand = false, oldest.next
 		} else {
-			c.remove(oldest)
-			oldest.owner.dropEntry(oldest)
+			c.drop(oldest)
 		}
 	}
 }
 
 func (c *cache) remove(e *entry) {
+	if e == c.guest {
+		c.guest = nil
+		return
+	}
 	if e.next == e {
 		c.hand = nil
 	} else if c.hand == e {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/index"
@@ -49,13 +48,12 @@ func (s *Store) beginCensus(seal bool) (*census, error) {
 func (c *census) each(visit func(codec.Space, []byte, codec.Place)) error {
 	v := &c.store.saver
 	for _, id := range slices.Collect(maps.Keys(v.latest().Volumes)) {
-		v.mu.RLock()
-		summary, timestamp := v.last.Volumes[id], v.last.Timestamp
-		release := sync.OnceFunc(v.mu.RUnlock)
+		last, release := v.hold()
+		summary := last.Volumes[id]
 		space, missing := codec.Space{Generation: summary.Generation, Volume: id}, summary.ValueBytes
 		var err error
 		if missing > 0 {
-			err = c.store.db.Walk(kv.Range{Timestamp: timestamp, Prefix: space.Key(codec.KindValue, "")}, func(cursor *kv.Cursor) error {
+			err = c.store.db.Walk(kv.Range{Timestamp: last.Timestamp, Prefix: space.Key(codec.KindValue, "")}, func(cursor *kv.Cursor) error {
 				for release(); cursor.Valid(); cursor.Next() {
 					if place, err := codec.DecodePlace(cursor.Key(), cursor.Record()); err == nil {
 						missing -= int64(index.Round(place.Size))

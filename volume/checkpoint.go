@@ -45,6 +45,13 @@ func (v *saver) latest() *codec.Checkpoint {
 	return v.last
 }
 
+// hold returns the last checkpoint, which stays readable until release. That may be
+// called twice, so that a walk can let go as soon as its cursor is open.
+func (v *saver) hold() (last *codec.Checkpoint, release func()) {
+	v.mu.RLock()
+	return v.last, sync.OnceFunc(v.mu.RUnlock)
+}
+
 func (v *saver) footprint() footprint {
 	v.mu.RLock()
 	defer v.mu.RUnlock()

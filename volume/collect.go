@@ -11,12 +11,8 @@ import (
 	"github.com/catenastore/catena/volume/internal/kv"
 )
 
-// The share of a file of values that must be dead before the rest is moved out.
-const (
-	deadShareBusy = 0.5
-	deadShareIdle = 0.2
-	deadShareFull = 0.02
-)
+// deadShare of a file of values must be dead before the rest is moved out.
+var deadShare = [...]float64{whenBusy: 0.5, whenIdle: 0.2, whenFull: 0.02}
 
 // maxMovedBytes bounds the moves of one collection, and so the memory for their keys.
 const maxMovedBytes = 128 << 20
@@ -33,49 +29,37 @@ type move struct {
 
 // runCollector keeps Full up to date, and removes the dead values.
 func (s *Store) runCollector() {
-	var (
-		quiet     quiet
-		floor     int64 // the garbage that the last collection left
-		lastShare float64
-		done      *codec.Checkpoint // as of which it has run
-	)
+	var watch garbageWatch
 	for s.sleep(s.opts.tick) {
 		s.warn("measure the disk", s.measure())
-		last, live := s.saver.latest(), s.saver.footprint().values
-		garbage := s.values.Bytes() - live
+		now, last, live := watch.tick(s), s.saver.latest(), s.saver.footprint().values
+		watch.urgency = min(watch.urgency, now) // so that each new lull or shortage brings a fresh look
 		// A census reads the place of every value, so it must be worth it.
-		share, worth := deadShareBusy, live/4+2*s.limits.valueFile
-		if idle := quiet.tick(s.Mark()); s.Full() {
-			share, worth = deadShareFull, -live
-		} else if idle {
-			share, worth = deadShareIdle, live/16+s.limits.valueFile/8
-		}
-		if floor = min(floor, garbage); share < lastShare {
-			floor, done = min(floor, 0), nil
-		}
-		if lastShare = share; garbage-floor < worth || last == done || s.saver.snapshots.Load() > 0 {
+		file := s.limits.valueFile
+		worth := [...]int64{whenBusy: live/4 + 2*file, whenIdle: live/16 + file/8, whenFull: -live}[now]
+		if !watch.due(now, last, s.values.Bytes()-live, worth) || s.saver.snapshots.Load() > 0 {
 			continue
 		}
-		complete, err := s.collect(share)
+		complete, err := s.collect(now)
 		if !errors.Is(err, errSnapshotOpen) {
 			s.warn("collect dead values", err)
 		}
 		if complete {
-			floor, done = s.values.Bytes()-s.saver.footprint().values, s.saver.latest()
+			watch.passed(now, s.saver.latest(), s.values.Bytes()-s.saver.footprint().values)
 		}
 	}
 }
 
-// collect removes the files of which at least the given share is dead. It reports whether none of those is left.
-func (s *Store) collect(deadShare float64) (complete bool, err error) {
-	c, err := s.beginCensus(deadShare < deadShareBusy)
+// collect removes the files that are dead enough. It reports whether none of those is left.
+func (s *Store) collect(now urgency) (complete bool, err error) {
+	c, err := s.beginCensus(now != whenBusy)
 	if err != nil || len(c.sizes) == 0 {
 		return err == nil, err
 	}
 	if err := c.count(); err != nil {
 		return errors.Is(err, chain.ErrDamaged), err
 	}
-	maps.DeleteFunc(c.sizes, func(file uint64, size int64) bool { return float64(c.live[file]) > (1-deadShare)*float64(size) })
+	maps.DeleteFunc(c.sizes, func(file uint64, size int64) bool { return float64(c.live[file]) > (1-deadShare[now])*float64(size) })
 	moves, complete, err := c.plan()
 	if err != nil {
 		return false, err

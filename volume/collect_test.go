@@ -12,7 +12,7 @@ import (
 
 func (p *pair) collectTo(t *testing.T, bytes int64) {
 	t.Helper()
-	if complete, err := p.collect(deadShareFull); err != nil || !complete || p.values.Bytes() != bytes {
+	if complete, err := p.collect(whenFull); err != nil || !complete || p.values.Bytes() != bytes {
 		t.Fatalf("%d bytes of values are left, want %d; complete: %t, %v", p.values.Bytes(), bytes, complete, err)
 	}
 }
@@ -84,7 +84,7 @@ func TestAFileStaysWhileSentOrAHiddenRecordMayNeedIt(t *testing.T) {
 	p.write(chain.Write{Kind: chain.WriteCommit, Volume: 1, Seq: 1})
 	p.save(t)
 	tamper(t, p, func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindValue, "0")) })
-	_, err := p.collect(deadShareFull)
+	_, err := p.collect(whenFull)
 	wantDamaged(t, "collect", err)
 	p.erase(1, "0")
 	p.save(t)

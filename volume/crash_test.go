@@ -79,7 +79,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 				must(t, p.checkpoint())
 			}
 			if round == 2 {
-				_, err := p.collect(deadShareFull)
+				_, err := p.collect(whenFull)
 				must(t, err)
 			}
 		}
@@ -91,7 +91,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 				s, err := Open(manual(c.dir))
 				must(t, err)
 				want.check(t, s)
-				_, err = s.collect(deadShareFull)
+				_, err = s.collect(whenFull)
 				must(t, err)
 				want.check(t, s)
 				if s.Mark() != c.mark {

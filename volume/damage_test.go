@@ -59,9 +59,12 @@ func flipAt(t *testing.T, path string, offset int64, mask byte) {
 
 // tamper edits Badger behind the store's back.
 func tamper(t *testing.T, p *pair, edit func(*kv.Writer, codec.Space)) {
+	p.saver.running.Lock()
 	w := p.newWriter()
 	edit(w, p.replicas[1].space)
-	must(t, w.Finish())
+	err := w.Finish()
+	p.saver.running.Unlock()
+	must(t, err)
 	must(t, p.checkpoint())
 }
 

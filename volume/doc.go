@@ -20,7 +20,7 @@
 //
 //   - Call the methods of chain.Store, Dirty, PendingBytes and Seal one at a time.
 //     None of them waits for a sync or a commit, but a read may wait for the disk
-//     unless Warm has come first (fetch.go).
+//     unless Warm has come first (warm.go).
 //   - Sync every batch, one at a time and in order, and bound PendingBytes.
 //   - Store no new values while Full holds, and stop when Err is set.
 //   - Never edit an Update or a value after Write. The cache counts a value by its

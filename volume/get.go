@@ -1,26 +1,11 @@
 package volume
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"io/fs"
-
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/kv"
 )
-
-var (
-	errNoHeader = fmt.Errorf("its record is missing: %w", chain.ErrDamaged)
-	errStale    = fmt.Errorf("the record is not the current one: %w", chain.ErrDamaged)
-	errMissing  = fmt.Errorf("records are missing or stale: %w", chain.ErrDamaged)
-)
-
-func objectError(v placement.VolumeID, id string, err error) error {
-	return fmt.Errorf("volume %d: object %.100q: %w", v, id, err)
-}
 
 // Get implements chain.Store.
 func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error) {
@@ -30,32 +15,27 @@ func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error)
 	if r == nil {
 		return chain.Object{}, false, nil
 	}
-	if e := r.entries[id]; e != nil {
-		if e.erased {
-			return chain.Object{}, false, nil
-		}
+	if e := r.entries[id]; e != nil && !e.erased && !e.headerOnly {
 		if !e.checked {
 			if err := codec.CheckValue(e.Object); err != nil {
 				return chain.Object{}, false, objectError(v, id, err)
 			}
 		}
-		e.checked, e.used = true, true
+		e.checked = true
+		s.cache.use(e)
 		return e.Object, true, nil
 	}
-	want, found := r.index.Get(id)
-	if !found {
-		return chain.Object{}, false, nil
-	}
-	// A checkpoint in progress only writes objects that are in the overlay, so Latest is safe.
-	o, err := s.readObject(kv.Latest, r.space, id)
-	if err == nil && o.Sum() != want.Sum {
-		err = errStale
+	o, found, err := s.find(r, id)
+	if found {
+		o, err = s.withValue(kv.Latest, r.space, o)
 	}
 	if err != nil {
 		return chain.Object{}, false, objectError(v, id, err)
 	}
-	s.remember(r, o)
-	return o, true, nil
+	if found {
+		s.cache.add(s.loaded(r, o))
+	}
+	return o, found, nil
 }
 
 // Stat implements chain.Store.
@@ -66,24 +46,29 @@ func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error
 	if r == nil {
 		return chain.Header{}, false, nil
 	}
-	if e := r.entries[id]; e != nil {
-		if e.erased {
-			return chain.Header{}, false, nil
-		}
-		return e.Header, true, nil
-	}
-	want, found := r.index.Get(id)
-	if !found {
-		return chain.Header{}, false, nil
-	}
-	o, err := s.readHeader(kv.Latest, r.space, id)
-	if err == nil && o.Sum() != want.Sum {
-		err = errStale
-	}
+	o, found, err := s.find(r, id)
 	if err != nil {
 		return chain.Header{}, false, objectError(v, id, err)
 	}
-	return o.Header, true, nil
+	return o.Header, found, nil
+}
+
+// find returns an object whose value is unchecked, and perhaps missing if it is large.
+func (s *Store) find(r *replica, id string) (o chain.Object, found bool, err error) {
+	if e := r.entries[id]; e != nil {
+		if e.erased {
+			return chain.Object{}, false, nil
+		}
+		return e.Object, true, nil
+	}
+	if _, found := r.index.Get(id); !found {
+		return chain.Object{}, false, nil
+	}
+	// A checkpoint in progress only writes objects that are in the overlay, so Latest is safe.
+	if o, err = s.readHeader(kv.Latest, r.space, id); err == nil && !r.current(o.Header) {
+		err = errStale
+	}
+	return o, err == nil, err
 }
 
 // Has implements chain.Store.
@@ -98,46 +83,46 @@ func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
 	return found, found && e.Size == 0
 }
 
-// readHeader reads the first record of an object that must exist. It holds the value too, if that is small.
-func (s *Store) readHeader(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
-	key := space.Key(codec.KindHeader, id)
-	record, err := s.db.Get(timestamp, key)
-	if errors.Is(err, kv.ErrNotFound) {
-		return chain.Object{}, errNoHeader
-	} else if err != nil {
-		return chain.Object{}, err
+// GetAll implements chain.Store. One cursor is several times cheaper than a
+// look-up for each, and a copy should not push the clients' objects out of the cache.
+func (s *Store) GetAll(v placement.VolumeID, ids []string) ([]chain.Object, error) {
+	if len(ids) == 0 {
+		return nil, nil
 	}
-	return codec.DecodeHeader(key, record)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.replica(v)
+	objects := make([]chain.Object, len(ids))
+	span := kv.Range{Timestamp: kv.Latest, Prefix: r.space.Key(codec.KindHeader, ""), From: r.space.Key(codec.KindHeader, ids[0])}
+	err := s.db.Walk(span, func(c *kv.Cursor) (err error) {
+		for i, id := range ids {
+			if e := r.entries[id]; e != nil {
+				objects[i] = e.Object
+			} else if objects[i], err = seekHeader(c, id); err != nil {
+				return objectError(v, id, err)
+			}
+		}
+		return nil
+	})
+	for i := 0; err == nil && i < len(ids); i++ {
+		if !r.current(objects[i].Header) {
+			return nil, objectError(v, ids[i], errStale)
+		}
+		if objects[i], err = s.withValue(kv.Latest, r.space, objects[i]); err != nil {
+			return nil, objectError(v, ids[i], err)
+		}
+	}
+	return objects, err
 }
 
-// readObject reads an object that must exist from Badger, and checks its value.
-func (s *Store) readObject(timestamp uint64, space codec.Space, id string) (chain.Object, error) {
-	o, err := s.readHeader(timestamp, space, id)
-	if err == nil && !codec.Inline(o.Size) {
-		o.Value, err = s.readValue(timestamp, space, id)
-	}
-	if err != nil {
-		return chain.Object{}, err
-	}
-	return o, codec.CheckValue(o)
-}
-
-// readValue reads a value that is not inline. If its file has just been collected, the record names another by now.
-func (s *Store) readValue(timestamp uint64, space codec.Space, id string) (value []byte, err error) {
-	key := space.Key(codec.KindValue, id)
-	for tried := (codec.Place{}); ; {
-		record, failed := s.db.Get(timestamp, key)
-		if failed != nil {
-			return nil, failed
+// seekHeader moves the cursor forward to an object that must exist.
+func seekHeader(c *kv.Cursor, id string) (chain.Object, error) {
+	for ; c.Valid(); c.Next() {
+		if _, stored := codec.SplitKey(c.Key()); string(stored) == id {
+			return codec.DecodeHeader(c.Key(), append([]byte(nil), c.Record()...))
+		} else if string(stored) > id {
+			break
 		}
-		place, failed := codec.DecodePlace(key, record)
-		if failed != nil || place == tried {
-			return nil, cmp.Or(failed, err, errStale)
-		}
-		s.opts.hook("placed")
-		if value, err = s.values.Read(place); !errors.Is(err, fs.ErrNotExist) {
-			return value, err
-		}
-		tried = place
 	}
+	return chain.Object{}, errNoHeader
 }

@@ -101,7 +101,9 @@ func TestStoreFollowsTheModel(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"write": func(t *rapid.T) {
 				for range rapid.IntRange(1, 12).Draw(t, "writes") {
-					p.write(someWrite(t, p.model))
+					w := someWrite(t, p.model)
+					p.Warm(w.Volume, someID.Draw(t, "id"), rapid.Bool().Draw(t, "value")) // for the write to replace
+					p.write(w)
 				}
 				sealed = append(sealed, p.Seal())
 			},
@@ -117,7 +119,7 @@ func TestStoreFollowsTheModel(t *testing.T) {
 			},
 			"checkpoint": func(t *rapid.T) { must(t, p.checkpoint()) },
 			"collect": func(t *rapid.T) {
-				_, err := p.collect(deadShareFull)
+				_, err := p.collect(whenFull)
 				must(t, err)
 			},
 			"reopen": func(t *rapid.T) {

@@ -44,7 +44,8 @@ type limits struct {
 	valueFile int64
 }
 
-func (o *Options) complete() (limits, error) {
+// resolve fills in the defaults.
+func (o *Options) resolve() (limits, error) {
 	switch {
 	case o.Dir == "":
 		return limits{}, errors.New("no data folder was named")

@@ -13,6 +13,8 @@ type entry struct {
 	checked bool   // the value matches its checksum
 	used    bool   // it was read since the cache's hand last passed
 
+	headerOnly bool // in the cache, after a Stat of an object whose value is not inline
+
 	owner      *replica
 	prev, next *entry // in the cache
 }

@@ -57,7 +57,7 @@ func (s *Store) apply(r *replica, c change) {
 		r.overlay.add(e)
 	}
 	c.ID = e.ID // the map holds on to that copy anyway
-	e.change, e.batch, e.checked = c, s.open.number, false
+	e.change, e.batch, e.checked, e.headerOnly = c, s.open.number, false, false
 }
 
 // track brings the index and the totals up to date, and returns what the change replaces.
@@ -77,6 +77,12 @@ func (c *contents) track(ch change) (old index.Entry, existed bool) {
 		c.bookmarks.shift(ch.ID, -1)
 	}
 	return old, existed
+}
+
+// current reports whether a header from the disk is the object's latest.
+func (c *contents) current(h chain.Header) bool {
+	want, found := c.index.Get(h.ID)
+	return found && want.Sum == h.Sum()
 }
 
 // footprint is what objects need on disk, in bytes.

@@ -113,7 +113,7 @@ func (m *merge) addStored(key, record []byte) error {
 	if err != nil {
 		return err
 	}
-	if want, found := m.replica.index.Get(o.ID); !found || want.Sum != o.Sum() {
+	if !m.replica.current(o.Header) {
 		return errStale
 	}
 	m.page = append(m.page, o.Header)

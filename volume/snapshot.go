@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/catenastore/catena/chain"
@@ -52,17 +51,16 @@ func (s *Store) Snapshot(ctx context.Context, v placement.VolumeID, epoch placem
 }
 
 func (s *Store) snapshotIfSaved(v placement.VolumeID, epoch placement.Epoch, seq chain.Seq, f func(*Snapshot) error) error {
-	s.saver.mu.RLock()
-	release := sync.OnceFunc(s.saver.mu.RUnlock)
+	last, release := s.saver.hold()
 	defer release()
-	saved := s.saver.last.Volumes[v]
+	saved := last.Volumes[v]
 	if saved.Standing.Phase != chain.PhaseWhole || saved.Standing.Epoch < epoch || saved.Committed < seq {
 		return errNotSaved
 	}
 	s.saver.snapshots.Add(1)
 	defer s.saver.snapshots.Add(-1)
 	space := codec.Space{Generation: saved.Generation, Volume: v}
-	span := kv.Range{Timestamp: s.saver.last.Timestamp, Prefix: space.Prefix(), From: space.Key(codec.KindHeader, "")}
+	span := kv.Range{Timestamp: last.Timestamp, Prefix: space.Prefix(), From: space.Key(codec.KindHeader, "")}
 	return s.db.Snapshot(span, func(headers *kv.Cursor, finder *kv.Finder) error {
 		release()
 		return f(&Snapshot{Committed: saved.Committed, Clock: saved.Clock, space: space, digest: saved.Objects, headers: headers, finder: finder, values: s.values})

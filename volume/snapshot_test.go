@@ -66,7 +66,7 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 		}
 		p.put(0, "late", nil)
 		p.save(t)
-		if _, err := p.collect(deadShareIdle); !errors.Is(err, errSnapshotOpen) {
+		if _, err := p.collect(whenIdle); !errors.Is(err, errSnapshotOpen) {
 			t.Errorf("the collector was not kept from its files: %v", err)
 		}
 		return s.Each(func(o chain.Object) error {

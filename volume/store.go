@@ -37,7 +37,7 @@ type Store struct {
 	mark    atomic.Uint64
 	backlog backlog
 	saver   saver
-	space   space
+	room    room
 	stall   stall
 
 	workers  *syncutil.Stopper
@@ -51,7 +51,7 @@ var _ chain.Store = (*Store)(nil)
 
 // Open locks a folder, makes it a server's if it is empty, and recovers its volumes.
 func Open(opts Options) (*Store, error) {
-	limits, err := opts.complete()
+	limits, err := opts.resolve()
 	if err != nil {
 		return nil, err
 	}
@@ -128,15 +128,6 @@ func (s *Store) fail(err error) error {
 	return s.Err()
 }
 
-func (s *Store) stopping() bool {
-	select {
-	case <-s.workers.ShouldStop():
-		return true
-	default:
-		return false
-	}
-}
-
 // Volumes implements chain.Store.
 func (s *Store) Volumes() []placement.VolumeID {
 	s.mu.Lock()
@@ -175,6 +166,15 @@ func (s *Store) replica(v placement.VolumeID) *replica {
 		s.replicas[v] = r
 	}
 	return r
+}
+
+func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r := s.replicas[v]; r != nil {
+		return r.space
+	}
+	return codec.Space{Volume: v}
 }
 
 // Write implements chain.Store.

@@ -23,7 +23,7 @@ func (s *Store) Usage() (u Usage, err error) {
 	s.mu.Unlock()
 
 	u.BacklogBytes = s.backlog.size()
-	u.NeedBytes = u.BacklogBytes + s.space.tables.Load() + s.limits.reserve
+	u.NeedBytes = u.BacklogBytes + s.room.tables.Load() + s.limits.reserve
 	u.FreeBytes, err = s.opts.free(s.opts.Dir)
 	return u, err
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -58,6 +60,44 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 				p.model.check(t, p.Store)
 			})
 		}
+	}
+}
+
+// A head removes an expired object, or a large one's parts, by updates.
+func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
+	for name, c := range map[string]struct {
+		key    func(i int) string
+		size   int
+		traits *chain.Traits
+	}{
+		"expired objects":         {strconv.Itoa, 100, &chain.Traits{Expires: 1, Attributes: strings.Repeat("a", 2000)}},
+		"parts of a large object": {func(i int) string { return chain.PartKey(1, uint32(i)) }, 1 << 20, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const total = 16 << 20
+			p, value := newPair(t, lively(t.TempDir())), noise(1, c.size)
+			p.put(0, "kept", value)
+			updateAll := func(u chain.Update) {
+				for i := range total / (c.size + c.traits.Bytes()) {
+					u.Seq, u.ID = p.State(0).Received()+1, c.key(i)
+					// Each commit lags, so that checkpoints also save values as part of Sent.
+					p.write(chain.Write{Kind: chain.WriteCommit, Seq: u.Seq - 1})
+					if p.write(chain.Write{Kind: chain.WriteAppend, Update: new(u)}); p.PendingBytes() > 512<<10 {
+						p.sync(t)
+					}
+				}
+				p.write(chain.Write{Kind: chain.WriteCommit, Seq: u.Seq})
+				p.save(t)
+			}
+			updateAll(chain.Update{Effect: chain.EffectPut, Value: value, Checksum: chain.Checksum(value), Traits: c.traits})
+			if held := allocated(p.opts.Dir); held < total {
+				t.Fatalf("the folder takes only %d bytes", held)
+			}
+			updateAll(chain.Update{Effect: chain.EffectDelete})
+			eventually(t, "space comes back", func() bool { return allocated(p.opts.Dir) < total/2 })
+			p.reopen(t)
+			p.model.check(t, p.Store)
+		})
 	}
 }
 

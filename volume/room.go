@@ -13,8 +13,8 @@ import (
 
 const roomPoll = 100 * time.Millisecond
 
-// space follows the free space on the disk.
-type space struct {
+// room follows the free space on the disk.
+type room struct {
 	full    atomic.Bool
 	crowded atomic.Bool  // Badger has as many tables as the process can hold open
 	tables  atomic.Int64 // the size of Badger's tables when last measured
@@ -26,11 +26,11 @@ type space struct {
 // Full reports whether free space is under the reserve, or the process is near its
 // limit on open files. It clears once there is an eighth to spare. It is safe from
 // any goroutine, and reads no disk.
-func (s *Store) Full() bool { return s.space.full.Load() || s.space.crowded.Load() }
+func (s *Store) Full() bool { return s.room.full.Load() || s.room.crowded.Load() }
 
 // spend keeps Full up to date when writes come faster than ticks.
 func (s *Store) spend(bytes int64) {
-	if s.space.spent.Add(bytes) >= s.limits.reserve/64 {
+	if s.room.spent.Add(bytes) >= s.limits.reserve/64 {
 		s.warn("measure the disk", s.judge())
 	}
 }
@@ -40,7 +40,7 @@ func (s *Store) measure() error {
 	if err != nil {
 		return err
 	}
-	s.space.tables.Store(usage.Tables)
+	s.room.tables.Store(usage.Tables)
 	return errors.Join(s.judge(), s.judgeFiles(usage.Files))
 }
 
@@ -54,29 +54,29 @@ func (s *Store) judgeFiles(tables int) error {
 	// A compaction may double the tables, and connections need files too.
 	most := (limit - limit/8) / 2
 	switch {
-	case tables > most && !s.space.crowded.Swap(true):
+	case tables > most && !s.room.crowded.Swap(true):
 		s.opts.Logger.Warn("too many files are open, so the disk counts as full: "+
 			"raise the limit on open files, and on Linux vm.max_map_count", "tables", tables, "limit", limit)
-	case tables <= most-most/8 && s.space.crowded.Swap(false):
+	case tables <= most-most/8 && s.room.crowded.Swap(false):
 		s.opts.Logger.Info("more files may be opened again", "tables", tables, "limit", limit)
 	}
 	return nil
 }
 
 func (s *Store) judge() error {
-	s.space.judging.Lock()
-	defer s.space.judging.Unlock()
-	s.space.spent.Store(0)
+	s.room.judging.Lock()
+	defer s.room.judging.Unlock()
+	s.room.spent.Store(0)
 	free, err := s.opts.free(s.opts.Dir)
 	if err != nil {
 		return err
 	}
 	// The backlog has yet to be written to Badger, and no space comes back without room to compact.
-	spare := free - s.backlog.size() - s.space.tables.Load() - s.limits.reserve
+	spare := free - s.backlog.size() - s.room.tables.Load() - s.limits.reserve
 	switch {
-	case spare < 0 && !s.space.full.Swap(true):
+	case spare < 0 && !s.room.full.Swap(true):
 		s.opts.Logger.Warn("the disk is full", "free_bytes", free, "reserve_bytes", s.limits.reserve)
-	case spare >= s.limits.reserve/8 && s.space.full.Swap(false):
+	case spare >= s.limits.reserve/8 && s.room.full.Swap(false):
 		s.opts.Logger.Info("the disk has room again", "free_bytes", free)
 	}
 	return nil
