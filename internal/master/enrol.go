@@ -11,8 +11,6 @@ import (
 	"github.com/hashicorp/raft"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-
-	"github.com/catenastore/catena/internal/wire"
 )
 
 const (
@@ -30,7 +28,7 @@ func (m *master) enrol(ctx context.Context, port *sharedPort) error {
 	addresses, complainAt := m.config.group(), time.Now().Add(surveyTimeout)
 	for {
 		findings := m.survey(ctx, addresses)
-		if err := checkPeers(findings); err != nil {
+		if err := checkFindings(findings); err != nil {
 			return err
 		}
 		done, err := m.place(findings)
@@ -114,14 +112,12 @@ func bestInformed(findings []finding) (best finding) {
 	return best
 }
 
-func checkPeers(findings []finding) error {
+func checkFindings(findings []finding) error {
 	var first finding // that names a cluster
 	for _, f := range findings {
 		switch cluster := f.reply.GetCluster(); {
-		case status.Code(f.err) == codes.Unimplemented:
-			return fmt.Errorf("--peers lists %s, which is not a master", f.address)
-		case f.reply != nil && f.reply.GetProtocol() != wire.Protocol:
-			return fmt.Errorf("the master at %s speaks protocol %d, and this one %d: run the same release", f.address, f.reply.GetProtocol(), wire.Protocol)
+		case status.Code(f.err) == codes.FailedPrecondition:
+			return fmt.Errorf("--peers: %s", status.Convert(f.err).Message())
 		case cluster == "":
 		case first.reply == nil:
 			first = f

@@ -91,7 +91,7 @@ func (s *fakeServer) pulse(ctx context.Context, control peerpb.ControlClient) {
 }
 
 func (s *fakeServer) heartbeat() *peerpb.Heartbeat {
-	h := &peerpb.Heartbeat{Server: uint32(s.id), Boot: s.request.GetBoot(), Applied: uint64(s.m.Version), Cluster: s.m.Cluster}
+	h := &peerpb.Heartbeat{Protocol: wire.Protocol, Server: uint32(s.id), Boot: s.request.GetBoot(), Applied: uint64(s.m.Version), Cluster: s.m.Cluster}
 	for _, c := range s.m.Chains {
 		report := &peerpb.Report{Volume: uint32(c.Volume), Epoch: uint64(c.Epoch)}
 		switch {

@@ -226,7 +226,7 @@ func wantError(t *testing.T, err error, text string) {
 
 // callRaft returns the transport of a master that is not one of the group.
 func callRaft(t *testing.T, id *security.Identity) *raft.NetworkTransport {
-	transport := raft.NewNetworkTransport(raftLayer{lane: newLane(t.Context(), nil), self: "caller", identity: id}, 1, patience, io.Discard)
+	transport := raft.NewNetworkTransport(raftLayer{lane: newLane(t.Context(), nil), self: "caller", greeter: newGreeter(id, slog.New(slog.DiscardHandler))}, 1, patience, io.Discard)
 	t.Cleanup(func() { must(t, transport.Close()) })
 	return transport
 }

@@ -12,7 +12,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // membership serves api.Masters. A master joins with no vote, and gets one once
@@ -98,12 +97,10 @@ func (s *membership) seat(ctx context.Context, g *reign, address string) (wait s
 	cluster, _ := s.atlas.charter()
 	reply, err := s.ask(ctx, address)
 	switch {
-	case status.Code(err) == codes.Unimplemented:
-		return "", refusef("%s is not a master", address)
+	case status.Code(err) == codes.FailedPrecondition:
+		return "", err
 	case err != nil:
 		return fmt.Sprintf("an answer from %s: start it with an empty folder and --peers %s,%s", address, strings.Join(all.addresses(), ","), address), nil
-	case reply.GetProtocol() != wire.Protocol:
-		return "", refusef("the master at %s speaks protocol %d, and the leader %d: run the same release", address, reply.GetProtocol(), wire.Protocol)
 	case reply.GetAddress() != address:
 		return "", refusef("the master at %s calls itself %.300q: add it by that address, or restart it with --advertise", address, reply.GetAddress())
 	case !reply.GetEmpty() && reply.GetLogIndex() == 0:

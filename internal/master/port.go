@@ -10,14 +10,9 @@ import (
 
 	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/syncutil"
-
-	"github.com/catenastore/catena/internal/security"
 )
 
 const (
-	// raftPreface opens a Raft connection, and carries its version. It is
-	// shorter than the preface of HTTP/2, with which gRPC opens, and than a TLS hello.
-	raftPreface = "catena raft 1\n"
 	// handoverTimeout bounds the wait for a preface, and then for its reader.
 	handoverTimeout = 5 * time.Second
 	// acceptPause gives a shortage of file descriptors time to pass.
@@ -26,23 +21,23 @@ const (
 
 // sharedPort splits one socket between gRPC and Raft.
 type sharedPort struct {
-	socket   net.Listener
-	identity *security.Identity
-	grpc     *lane
-	raft     *lane
-	workers  *syncutil.Stopper
-	cancel   context.CancelFunc
+	socket  net.Listener
+	greeter *greeter
+	grpc    *lane
+	raft    *lane
+	workers *syncutil.Stopper
+	cancel  context.CancelFunc
 }
 
-func sharePort(socket net.Listener, identity *security.Identity) *sharedPort {
+func sharePort(socket net.Listener, greeter *greeter) *sharedPort {
 	ctx, cancel := context.WithCancel(context.Background())
 	p := &sharedPort{
-		socket:   socket,
-		identity: identity,
-		grpc:     newLane(ctx, socket.Addr()),
-		raft:     newLane(ctx, socket.Addr()),
-		workers:  syncutil.NewStopper(),
-		cancel:   cancel,
+		socket:  socket,
+		greeter: greeter,
+		grpc:    newLane(ctx, socket.Addr()),
+		raft:    newLane(ctx, socket.Addr()),
+		workers: syncutil.NewStopper(),
+		cancel:  cancel,
 	}
 	p.workers.RunWorker(func() { p.accept(ctx) })
 	return p
@@ -80,7 +75,7 @@ func (p *sharedPort) route(ctx context.Context, conn net.Conn) {
 	}
 	to, unread := p.grpc, preface
 	if string(preface) == raftPreface {
-		secured, err := acceptRaft(ctx, conn, p.identity)
+		secured, err := p.greeter.answer(ctx, conn)
 		if err != nil {
 			hangUp()
 			return
@@ -149,8 +144,8 @@ func (c *laneConn) Close() error {
 // raftLayer is the raft.StreamLayer of a shared port.
 type raftLayer struct {
 	*lane
-	self     advertised
-	identity *security.Identity
+	self    advertised
+	greeter *greeter
 }
 
 func (l raftLayer) Addr() net.Addr { return l.self }
@@ -163,11 +158,7 @@ func (l raftLayer) Dial(address raft.ServerAddress, timeout time.Duration) (net.
 		return nil, err
 	}
 	conn = l.adopt(conn, nil)
-	if _, err := io.WriteString(conn, raftPreface); err != nil {
-		_ = conn.Close()
-		return nil, err
-	}
-	secured, err := openRaft(ctx, conn, l.identity)
+	secured, err := l.greeter.call(ctx, conn, string(address))
 	if err != nil {
 		_ = conn.Close()
 		return nil, err

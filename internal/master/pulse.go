@@ -74,11 +74,11 @@ func (s *controlService) Pulse(stream peerpb.Control_PulseServer) error {
 
 // listen passes heartbeats to the planner until one ends the stream.
 func (s *controlService) listen(g *reign, stream peerpb.Control_PulseServer, answers chan<- answer) {
-	for {
+	for first := true; ; first = false {
 		var a answer
 		if message, err := stream.Recv(); err != nil {
 			a.end = err
-		} else if a.end = s.checkCluster(message.GetCluster()); a.end == nil {
+		} else if a.end = s.checkSender(message, first); a.end == nil {
 			a = s.hear(g, toHeartbeat(message))
 		}
 		select {
@@ -90,6 +90,16 @@ func (s *controlService) listen(g *reign, stream peerpb.Control_PulseServer, ans
 			return
 		}
 	}
+}
+
+// checkSender reads the protocol too, since the masters may have been replaced after the server registered.
+func (s *controlService) checkSender(message *peerpb.Heartbeat, first bool) error {
+	if first {
+		if err := wire.CheckProtocol(message.GetProtocol(), "the server", "the master"); err != nil {
+			return refusef("%v", err)
+		}
+	}
+	return s.checkCluster(message.GetCluster())
 }
 
 func (s *controlService) hear(g *reign, h placement.Heartbeat) answer {

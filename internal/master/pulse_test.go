@@ -11,6 +11,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/wire"
 )
 
 // openPulse registers the first server, and returns a stream on which one heartbeat was answered.
@@ -21,7 +22,7 @@ func (g *group) openPulse(m *member) peerpb.Control_PulseClient {
 	must(g.t, err)
 	stream, err := control.Pulse(g.t.Context())
 	must(g.t, err)
-	must(g.t, exchange(stream, &peerpb.Heartbeat{Server: reply.GetServer(), Boot: reply.GetBoot()}))
+	must(g.t, exchange(stream, &peerpb.Heartbeat{Protocol: wire.Protocol, Server: reply.GetServer(), Boot: reply.GetBoot()}))
 	return stream
 }
 
@@ -104,7 +105,7 @@ func TestMalformedRequestsHarmNothing(t *testing.T) {
 	_, err = watch.Recv()
 	wantRefusal(t, err, `not "other"`)
 
-	for _, noise := range []string{"", "GET / HTTP/1.1\r\n\r\n", raftPreface + "\x00\xc1\xc1", raftPreface + "\xff"} {
+	for _, noise := range []string{"", "GET / HTTP/1.1\r\n\r\n", raftPreface + "1\n\x00\xc1\xc1", raftPreface + "1\n\xff", raftPreface + "123456789012345"} {
 		conn, err := net.Dial("tcp", m.Listen)
 		must(t, err)
 		_, err = conn.Write([]byte(noise))

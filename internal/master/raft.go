@@ -73,7 +73,7 @@ func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	transport := newTransport(m, port.raft)
+	transport := newTransport(m, port)
 	fsm := &machine{atlas: m.atlas, fail: m.fail}
 	r, err := raft.NewRaft(m.raftConfig(), fsm, logs, ballot{m.folder, m.mayVote}, m.folder.snapshots, transport)
 	if err != nil {

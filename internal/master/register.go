@@ -70,10 +70,11 @@ func (s *controlService) Register(_ context.Context, request *peerpb.RegisterReq
 }
 
 func checkRegistration(request *peerpb.RegisterRequest) error {
+	if err := wire.CheckProtocol(request.GetProtocol(), "the server", "the master"); err != nil {
+		return err
+	}
 	zone := request.GetZone()
 	switch {
-	case request.GetProtocol() != wire.Protocol:
-		return fmt.Errorf("the server speaks protocol %d, and the master %d: run the same release", request.GetProtocol(), wire.Protocol)
 	case len(zone) > maxZoneBytes || !utf8.ValidString(zone) || strings.ContainsFunc(zone, func(r rune) bool { return !unicode.IsPrint(r) }):
 		return fmt.Errorf("a zone must be printable text of at most %d bytes", maxZoneBytes)
 	case len(request.GetAddress()) > maxAddressBytes:

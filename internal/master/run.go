@@ -65,7 +65,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 		m.self = socket.Addr().String()
 	}
 	m.dialer.options = c.Identity.DialOptions()
-	port := sharePort(socket, c.Identity)
+	port := sharePort(socket, newGreeter(c.Identity, c.Logger))
 	defer port.close()
 
 	if m.folder, err = openFolder(c, fail); err != nil {

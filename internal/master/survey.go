@@ -53,6 +53,7 @@ func (m *master) survey(ctx context.Context, addresses []string) []finding {
 	return findings
 }
 
+// ask gives FailedPrecondition for a process that no retry would make a peer.
 func (m *master) ask(ctx context.Context, address string) (*peerpb.SurveyReply, error) {
 	conn, err := m.dialer.dial(address)
 	if err != nil {
@@ -60,7 +61,17 @@ func (m *master) ask(ctx context.Context, address string) (*peerpb.SurveyReply, 
 	}
 	ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
 	defer cancel()
-	return peerpb.NewQuorumClient(conn).Survey(ctx, &peerpb.SurveyRequest{})
+	reply, err := peerpb.NewQuorumClient(conn).Survey(ctx, &peerpb.SurveyRequest{})
+	if status.Code(err) == codes.Unimplemented {
+		return nil, refusef("%s is not a master", address)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := wire.CheckProtocol(reply.GetProtocol(), "the master at "+address, "this master"); err != nil {
+		return nil, refusef("%v", err)
+	}
+	return reply, nil
 }
 
 type quorumService struct {

@@ -34,17 +34,17 @@ type transport struct {
 	away    sync.Map // the raft.ServerAddress of each follower that does not answer
 }
 
-func newTransport(m *master, l *lane) *transport {
+func newTransport(m *master, port *sharedPort) *transport {
 	t := &transport{
 		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-			Stream:          raftLayer{lane: l, self: advertised(m.self), identity: m.config.Identity},
+			Stream:          raftLayer{lane: port.raft, self: advertised(m.self), greeter: port.greeter},
 			Logger:          raftLogger(m.log),
 			MaxPool:         raftConnections,
 			MaxRPCsInFlight: 1, // changes go one at a time, so a pipeline gains nothing
 			Timeout:         raftCallTimeout,
 		}),
 		master:  m,
-		lane:    l,
+		lane:    port.raft,
 		floor:   m.folder.read().Floor,
 		calls:   make(chan raft.RPC),
 		workers: syncutil.NewStopper(),
