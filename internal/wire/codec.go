@@ -10,7 +10,11 @@ import (
 
 // codec is protobuf without reflection, for messages that vtprotobuf generated.
 // It is not registered, so a program that imports the client keeps its own.
+// Unlike gRPC's, it does not check that strings are UTF-8: whoever sets one must.
 type codec struct{}
+
+// Codec returns the codec of [Dial] and [NewServer], for a server that builds on it.
+func Codec() encoding.CodecV2 { return codec{} }
 
 // generated is a message with vtprotobuf's methods. UnmarshalVT copies what it
 // keeps, so its buffer can go back to the pool.

@@ -11,10 +11,11 @@ import (
 	"google.golang.org/grpc/keepalive"
 )
 
-// MaxMessageBytes is the limit on one message, each way and on every hop.
-const MaxMessageBytes = 64 << 20
-
 const (
+	maxMessageBytes = 64 << 20 // each way, and on every hop
+	// maxHeaderBytes bounds a call's metadata, which is read before anything can count it. gRPC would allow 16 MiB.
+	maxHeaderBytes = 32 << 10
+
 	// Windows are fixed, because gRPC sizes dynamic ones with pings that cost
 	// system calls on every quiet round trip. A stream's window holds a full
 	// batch, and bounds what a receiver buffers for a handler that is not reading.
@@ -39,7 +40,9 @@ var reconnect = backoff.Config{
 }
 
 // Dial returns a connection to host:port, which connects on first use and
-// reconnects until it is closed. Extra options override the standard ones.
+// reconnects until it is closed. After 30 minutes with no call, it waits for the
+// next one. It uses no proxy, and repeats a call only if no handler has seen it.
+// Extra options override the standard ones.
 func Dial(address string, extra ...grpc.DialOption) (*grpc.ClientConn, error) {
 	options := []grpc.DialOption{
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
@@ -52,8 +55,8 @@ func Dial(address string, extra ...grpc.DialOption) (*grpc.ClientConn, error) {
 		grpc.WithWriteBufferSize(bufferBytes),
 		grpc.WithDefaultCallOptions(
 			grpc.ForceCodecV2(codec{}),
-			grpc.MaxCallRecvMsgSize(MaxMessageBytes),
-			grpc.MaxCallSendMsgSize(MaxMessageBytes),
+			grpc.MaxCallRecvMsgSize(maxMessageBytes),
+			grpc.MaxCallSendMsgSize(maxMessageBytes),
 		),
 	}
 	// Passthrough looks the name up at each reconnect, where gRPC's own
@@ -79,8 +82,9 @@ func NewServer(extra ...grpc.ServerOption) *grpc.Server {
 		grpc.ReadBufferSize(bufferBytes),
 		grpc.WriteBufferSize(bufferBytes),
 		grpc.ForceServerCodecV2(codec{}),
-		grpc.MaxRecvMsgSize(MaxMessageBytes),
-		grpc.MaxSendMsgSize(MaxMessageBytes),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.MaxRecvMsgSize(maxMessageBytes),
+		grpc.MaxSendMsgSize(maxMessageBytes),
 	}
 	return grpc.NewServer(append(options, extra...)...)
 }

@@ -4,13 +4,18 @@ import (
 	"bytes"
 	"context"
 	"net"
+	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/catenastore/catena/api"
@@ -92,9 +97,41 @@ func TestMessagesOfEverySizeArriveIntact(t *testing.T) {
 
 func TestOversizeMessageIsRefused(t *testing.T) {
 	stream := opener(t)(Dial(serveEcho(t)))
-	if _, err := echo(stream, make([]byte, MaxMessageBytes)); status.Code(err) != codes.ResourceExhausted {
+	if _, err := echo(stream, make([]byte, maxMessageBytes)); status.Code(err) != codes.ResourceExhausted {
 		t.Errorf("got %v, want ResourceExhausted", err)
 	}
+}
+
+func TestOversizeMetadataIsRefused(t *testing.T) {
+	conn, err := Dial(serveEcho(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close() //nolint:errcheck // it fails only when already closed
+	for _, size := range []int{maxHeaderBytes / 2, maxHeaderBytes} {
+		ctx := metadata.AppendToOutgoingContext(t.Context(), "padding", strings.Repeat("x", size))
+		_, err := api.NewStoreClient(conn).Audit(ctx, &api.AuditRequest{})
+		if handled := status.Code(err) == codes.Unimplemented; handled != (size < maxHeaderBytes) {
+			t.Errorf("%d bytes got %v", size, err)
+		}
+	}
+}
+
+// A server hangs up on a client that pings too often, and a connection with no call goes idle.
+func TestASilentStreamOutlastsKeepaliveAndIdleness(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		listener, server := bufconn.Listen(1<<16), NewServer()
+		api.RegisterStoreServer(server, echoStore{})
+		go func() { _ = server.Serve(listener) }()
+		t.Cleanup(server.Stop)
+		stream := opener(t)(Dial("memory:1", grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			return listener.DialContext(ctx)
+		})))
+		time.Sleep(3 * time.Hour)
+		if _, err := echo(stream, nil); err != nil {
+			t.Error(err)
+		}
+	})
 }
 
 func TestStockClientIsUnderstood(t *testing.T) {
