@@ -31,6 +31,7 @@ var quiet = slog.New(slog.DiscardHandler)
 var (
 	masterAddress, serverAddress string
 	store                        *client.Client
+	serverRoutes                 = http.NewServeMux()
 )
 
 func TestMain(m *testing.M) {
@@ -65,6 +66,7 @@ func withCluster(m *testing.M) (err error) {
 	running.Go(func() {
 		serverErr = server.Run(ctx, server.Config{
 			Dir: filepath.Join(dir, "s"), Listen: serverAddress, Masters: []string{masterAddress}, ReserveBytes: 64 << 20, Logger: quiet,
+			Routes: serverRoutes,
 		})
 	})
 	for deadline := time.Now().Add(patience); store == nil; time.Sleep(10 * time.Millisecond) {

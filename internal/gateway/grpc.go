@@ -32,25 +32,20 @@ func toObjectInfo(info client.Info) *api.ObjectInfo {
 }
 
 func (o objects) Get(ctx context.Context, r *api.GetObjectRequest) (*api.GetObjectReply, error) {
-	info, err := o.store.Stat(ctx, string(r.Id))
-	if err != nil {
-		return nil, err
-	}
-	if _, err := replyLength(r, info); err != nil {
-		return nil, err
-	}
 	kept := int64(stockValueBytes)
 	if r.Length != nil {
 		kept = int64(*r.Length)
 	}
-	reader, release, err := o.open(ctx, info, kept)
+	reader, release, err := o.fetch(ctx, string(r.Id), kept, func(info client.Info) error {
+		_, err := replyLength(r, info)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
 	holdUntilSent(ctx, release)
 	defer reader.Close() //nolint:errcheck // it cannot fail
 
-	// The object may have changed since the stat.
 	length, err := replyLength(r, reader.Info())
 	if err != nil {
 		return nil, err

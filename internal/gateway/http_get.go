@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	ttlHeader      = "Catena-Ttl"
-	checksumHeader = "Catena-Checksum"
-	metadataPrefix = "Catena-Meta-"
+	ownPrefix      = "Catena-"
+	ttlHeader      = ownPrefix + "Ttl"
+	checksumHeader = ownPrefix + "Checksum"
+	metadataPrefix = ownPrefix + "Meta-"
 )
 
 // span is the part of an object that a reply carries.
@@ -28,30 +29,42 @@ func (x *exchange) get(id string, wanted conditions) error {
 	if err := checkUse(x.r); err != nil {
 		return err
 	}
-	info, err := x.store.Stat(x.r.Context(), id)
-	if err != nil {
-		return err
-	}
-	s, err := x.choose(info, wanted)
-	if err != nil {
-		return err
-	}
-	if s.length == 0 || x.r.Method == http.MethodHead {
-		x.describe(info, s)
-		return nil
-	}
-	reader, release, err := x.open(x.r.Context(), info, 0)
-	if err != nil {
+	reader, release, err := x.openUnlessKnown(id, wanted)
+	if reader == nil {
 		return err
 	}
 	defer release()
 	defer reader.Close() //nolint:errcheck // it cannot fail
-
-	// The object may have changed since the stat.
-	if s, err = x.choose(reader.Info(), wanted); err != nil {
+	s, err := x.choose(reader.Info(), wanted)
+	if err != nil {
 		return err
 	}
 	return x.send(reader, reader.Info(), s)
+}
+
+// openUnlessKnown returns no reader if it has answered with a header alone. It
+// starts with a stat only where that is likely to be all.
+func (x *exchange) openUnlessKnown(id string, wanted conditions) (_ *client.Reader, release func(), err error) {
+	ctx := x.r.Context()
+	if x.r.Method == http.MethodGet && wanted.noneMatch == nil && wanted.modifiedSince.IsZero() {
+		return x.fetch(ctx, id, 0, func(info client.Info) error {
+			_, err := x.choose(info, wanted)
+			return err
+		})
+	}
+	info, err := x.store.Stat(ctx, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := x.choose(info, wanted)
+	if err != nil {
+		return nil, nil, err
+	}
+	if s.length == 0 || x.r.Method == http.MethodHead {
+		x.describe(info, s)
+		return nil, nil, nil
+	}
+	return x.open(ctx, info, 0)
 }
 
 // send reads before it writes the header, so that an early failure is still a proper error.

@@ -200,3 +200,11 @@ func TestBadRequestsStoreNothing(t *testing.T) {
 	s.send("GET", "/v2/objects", nil).fails(404, "no_route")
 	wantAbsent(t, id)
 }
+
+func TestAnUnknownHeaderOfOursIsRefused(t *testing.T) {
+	s, id := newSite(t, gateway.Config{}), fresh()
+	for _, header := range []string{"Catena-Checksum: 0123456789abcdef", "catena-if-older: 1h", "Catena-Meta: x"} {
+		s.do("PUT", id, "value", header).fails(400, "invalid")
+	}
+	wantAbsent(t, id)
+}

@@ -66,6 +66,8 @@ func updateOptions(h http.Header, put bool) ([]client.UpdateOption, error) {
 			return nil, failf(invalid, "the header %.80s is given twice", header)
 		case isMetadata:
 			metadata[strings.ToLower(name)] = values[0]
+		case strings.HasPrefix(header, ownPrefix) && header != ttlHeader: // it may be a later release's condition or option
+			return nil, failf(invalid, "an update takes no header %.80s: leave it out", header)
 		}
 	}
 	options := []client.UpdateOption{client.WithRequestID(h.Get(keyHeader)), client.WithMetadata(metadata)}

@@ -30,6 +30,7 @@ const (
 // kind of request starves another, and none waits on a lane that it holds.
 type memory struct {
 	small, large *lane // bytes of values
+	unsized      *lane // bytes of the largest value, for each read that does not yet know its size
 	calls        *lane // bytes of small gRPC requests
 	listings     *lane // a count
 }
@@ -38,6 +39,7 @@ func newMemory(processBytes int64, patience time.Duration) memory {
 	return memory{
 		small:    newLane(processBytes/32, patience),
 		large:    newLane(processBytes/8, patience),
+		unsized:  newLane(processBytes/32, patience),
 		calls:    newLane(processBytes/32, patience),
 		listings: newLane(concurrentListings, patience),
 	}

@@ -1,0 +1,44 @@
+package gateway
+
+import (
+	"context"
+
+	"github.com/catenastore/catena/client"
+)
+
+// fetch returns a reader of an object that passes check, once there is memory
+// for it and for up to kept bytes that the caller copies out. The object may
+// change after the check, so the caller must look at the reader's Info.
+//
+// Opening fetches a whole value. While there is room for the largest, that is one
+// round trip. Otherwise a stat must first tell the size.
+func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(client.Info) error) (_ *client.Reader, release func(), err error) {
+	sized, err := g.memory.unsized.try(valueCost(client.MaxValueBytes))
+	if err != nil {
+		info, err := g.store.Stat(ctx, id)
+		if err == nil {
+			err = check(info)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		return g.open(ctx, info, kept)
+	}
+	defer sized()
+	reader, err := g.store.Open(ctx, id)
+	if err != nil {
+		return nil, nil, err
+	}
+	info := reader.Info()
+	if err = check(info); err == nil {
+		release, err = g.memory.forValue(info.Size).take(ctx, readCost(info.Size, kept))
+	}
+	if err != nil {
+		_ = reader.Close() // never fails
+		return nil, nil, err
+	}
+	return reader, release, nil
+}
+
+// readCost is for a value, and for up to kept bytes of it as a copy and in a reply.
+func readCost(size, kept int64) int64 { return valueCost(size) + 2*min(size, kept) }
