@@ -25,27 +25,30 @@ type core struct {
 	fail  context.CancelCauseFunc
 	began time.Duration
 
-	registered chan struct{} // closed once node is set
+	registered chan struct{} // closed once node and volumes are set
+	volumes    int           // in the cluster
 	syncDue    signal
 	tickDue    signal
 	audits     chan placement.VolumeID
 	auditSlots chan struct{}
-	directedAt atomic.Int64 // when a leading master last spoke, on the clock of now
+	directedAt atomic.Int64             // when a leading master last spoke, on the clock of now
+	masters    atomic.Pointer[[]string] // the given ones and the cluster's present ones; set before registered closes
 	requests   atomic.Uint64
+	readers    sync.WaitGroup // of clients' streams, which outlast their handlers
 	meter      meter
 
 	// Copies from the map, for replies that are sent without the mutex.
 	mapVersion, era atomic.Uint64
 
-	mu       sync.Mutex
-	node     *chain.Node
-	dozing   bool
-	steps    steps
-	links    links
-	callers  map[uint64]*caller
-	streams  uint64        // the number of the latest caller
-	beatsDue []signal      // one for each master
-	sealed   chan struct{} // if anyone waits for the next Seal, closed by it
+	mu      sync.Mutex
+	node    *chain.Node
+	dozing  bool
+	steps   steps
+	links   links
+	callers map[uint64]*caller
+	streams uint64        // the number of the latest caller
+	pulsers []pulser      // one for each master
+	sealed  chan struct{} // if anyone waits for the next Seal, closed by it
 }
 
 func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
@@ -67,6 +70,15 @@ func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core 
 }
 
 func (s *core) now() time.Duration { return uptime.Now() - s.began }
+
+func (s *core) isRegistered() bool {
+	select {
+	case <-s.registered:
+		return true
+	default:
+		return false
+	}
+}
 
 // step gives the node some input, and sends what comes of it.
 func (s *core) step(input func(now time.Duration)) {
@@ -98,8 +110,8 @@ func (s *core) flush(now time.Duration) {
 		}
 	}
 	if out.Heartbeat {
-		for _, due := range s.beatsDue {
-			due.raise()
+		for _, p := range s.pulsers {
+			p.due.raise()
 		}
 	}
 	if out.More || (s.dozing && !s.node.Idle()) {

@@ -6,6 +6,6 @@
 // Nothing waits for a sync or for the network while it holds the mutex.
 //
 // A server runs one worker that syncs (sync.go), one that scrubs (scrub.go), one
-// for each master (control.go), two for each peer that it sends to (link.go) and
+// for each master (pulse.go), two for each peer that it sends to (link.go) and
 // two for each client (exchange.go), however many volumes it has.
 package server

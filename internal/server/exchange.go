@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -16,17 +16,12 @@ import (
 )
 
 const (
-	// replyBytes of unsent replies stop the intake of a client's requests. Queries
-	// that were already waiting may add as much again, and are then told to retry.
-	replyBytes = 16 << 20
-	// openRequests is how many of a client's requests may await their replies.
-	openRequests = 1 << 16
 	// turnLength keeps one batch from holding the mutex, and so the heartbeats, for long.
 	turnLength = 2 * time.Millisecond
 	// No more is read ahead of its requests, so that the cache still holds it when their turn comes.
 	warmRequests, warmBytes = 64, 1 << 20
-	// smallReplyBytes is the size of a reply without a value or headers.
-	smallReplyBytes = 192
+	// translatedRequests bounds the memory that a stream keeps for them.
+	translatedRequests = 1024
 )
 
 type storeService struct {
@@ -34,49 +29,27 @@ type storeService struct {
 	*core
 }
 
-// caller is one client's stream.
-type caller struct {
-	stream  uint64
-	replies *outbox[chain.Reply]
-	pinged  atomic.Bool
-	open    atomic.Int64
-	volumes int     // in the cluster
-	arrived instant // of the batch being submitted
-}
-
 var errUnregistered = status.Error(codes.Unavailable, "this server has not yet reached a master")
-
-func (s *core) isRegistered() bool {
-	select {
-	case <-s.registered:
-		return true
-	default:
-		return false
-	}
-}
 
 // Exchange sends from this goroutine, because a stream must not be used once its handler has returned.
 func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 	if !s.isRegistered() {
 		return errUnregistered
 	}
-	c := &caller{replies: newOutbox[chain.Reply]()}
-	s.step(func(time.Duration) {
-		c.stream, c.volumes = s.nextStream(), s.node.Map().Settings.Volumes
-		s.callers[c.stream] = c
-	})
+	var c *caller
+	s.step(func(time.Duration) { c = s.addCaller() })
 	defer s.step(func(time.Duration) { delete(s.callers, c.stream) })
 
 	ctx, end := context.WithCancelCause(stream.Context())
 	defer end(nil)
 	var closed atomic.Bool // the client sends no more, but still awaits its replies
-	go func() {
+	s.readers.Go(func() {
 		if err := s.receiveRequests(ctx, stream, c); !errors.Is(err, io.EOF) {
 			end(err)
 		}
 		closed.Store(true)
 		c.replies.filled.raise()
-	}()
+	})
 
 	var replies []chain.Reply
 	for c.replies.filled.wait(ctx) {
@@ -96,59 +69,83 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 	return context.Cause(ctx)
 }
 
+// receiveRequests passes a stream's requests to the node. The end of the handler ends it.
 func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeServer, c *caller) error {
 	cluster := s.store.Identity().Cluster
+	var requests []chain.Request
 	for {
 		batch, err := stream.Recv()
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case batch.Cluster != "" && batch.Cluster != cluster:
-			return status.Errorf(codes.FailedPrecondition, "this server belongs to cluster %q", cluster)
-		case len(batch.Requests) == 0:
+		}
+		if err := checkCluster(batch.Cluster, cluster); err != nil {
+			return err
+		}
+		if len(batch.Requests) == 0 {
 			c.pinged.Store(true)
 			c.replies.filled.raise()
-		default:
-			c.arrived = s.meter.received(len(batch.Requests))
+			continue
 		}
-		for rest, warmed := batch.Requests, 0; len(rest) > 0; {
-			for c.congested() {
-				if !c.replies.drained.wait(ctx) {
-					return ctx.Err()
-				}
+		arrived := s.meter.received(len(batch.Requests))
+		for chunk := range slices.Chunk(batch.Requests, translatedRequests) {
+			wall := time.Now()
+			for _, r := range chunk {
+				q := toRequest(batch, r, wall)
+				q.Caller.Stream = uint64(newTicket(c.stream, q.Op, arrived))
+				requests = append(requests, q)
 			}
-			var cold bool
-			s.step(func(now time.Duration) { rest, cold = s.submit(c, batch, rest, warmed, now) })
-			if warmed = 0; cold {
-				warmed = s.warm(c, batch, rest)
+			if err := s.submit(ctx, c, requests); err != nil {
+				return err
 			}
+			clear(requests)
+			requests = requests[:0]
 		}
 	}
 }
 
-// submit passes on one turn of requests, and returns the rest. Beyond those
-// already warmed, it stops at the first that would read the disk.
-func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Request, warmed int, now time.Duration) (rest []*api.Request, cold bool) {
-	if s.callers[c.stream] == nil { // the handler has returned, and the store may be closed
-		return nil, false
+// checkCluster refuses a client that names another cluster.
+func checkCluster(theirs, ours string) error {
+	if theirs != "" && theirs != ours {
+		return status.Errorf(codes.FailedPrecondition, "this server belongs to cluster %q", ours)
 	}
+	return nil
+}
+
+// submit passes requests on in turns. Between turns it waits for the client to
+// take its replies, and reads from disk what the next turn needs.
+func (s *core) submit(ctx context.Context, c *caller, requests []chain.Request) error {
+	for warmed := 0; len(requests) > 0 && ctx.Err() == nil; {
+		if c.congested() {
+			c.replies.drained.wait(ctx)
+			continue
+		}
+		var cold bool
+		s.step(func(now time.Duration) { requests, cold = s.takeTurn(c, requests, warmed, now) })
+		if warmed = 0; cold {
+			warmed = s.warm(requests)
+		}
+	}
+	return ctx.Err()
+}
+
+// takeTurn returns the requests that it did not get to. Beyond those already
+// warmed, it stops at the first that would read the disk. It needs the mutex.
+func (s *core) takeTurn(c *caller, requests []chain.Request, warmed int, now time.Duration) (rest []chain.Request, cold bool) {
 	began := time.Now()
-	for i, r := range requests {
+	for i := range requests {
 		if i > 0 && (c.congested() || time.Since(began) > turnLength) {
 			return requests[i:], false
 		}
-		q := toRequest(batch, r, c.stream, began)
-		key, _ := q.Reads()
-		if i >= warmed && key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
-			return requests[i:], true
-		}
-		if key != "" {
+		q := &requests[i]
+		if key, _ := q.Reads(); key != "" {
+			if i >= warmed && s.store.Cold(q.VolumeOf(s.volumes), key) {
+				return requests[i:], true
+			}
 			s.steps.lookups++
 		}
-		q.Caller.Stream = uint64(newTicket(c.stream, q.Op, c.arrived))
 		c.open.Add(1)
 		s.requests.Add(1)
-		s.node.Submit(&q, now)
+		s.node.Submit(q, now)
 		if q.Op == chain.OpGet || q.Op == chain.OpGetPart || q.Op == chain.OpList {
 			s.flush(now) // so that congested sees how large the reply is
 		}
@@ -157,31 +154,13 @@ func (s *core) submit(c *caller, batch *api.RequestBatch, requests []*api.Reques
 }
 
 // warm reads the objects of the first few requests without the mutex, and returns how many it covered.
-func (s *core) warm(c *caller, batch *api.RequestBatch, requests []*api.Request) (covered int) {
+func (s *core) warm(requests []chain.Request) (covered int) {
 	for bytes := 0; covered < min(len(requests), warmRequests) && bytes < warmBytes; covered++ {
-		q := toRequest(batch, requests[covered], 0, time.Time{})
-		if key, value := q.Reads(); key != "" && s.store.Cold(q.VolumeOf(c.volumes), key) {
+		q := &requests[covered]
+		if key, value := q.Reads(); key != "" && s.store.Cold(q.VolumeOf(s.volumes), key) {
 			s.meter.cacheMisses.Add(1)
-			bytes += s.store.Warm(q.VolumeOf(c.volumes), key, value)
+			bytes += s.store.Warm(q.VolumeOf(s.volumes), key, value)
 		}
 	}
 	return covered
-}
-
-func (c *caller) congested() bool {
-	return c.replies.queued() > replyBytes || c.open.Load() >= openRequests
-}
-
-func (c *caller) answer(r *chain.Reply) {
-	size := len(r.Object.Value) + r.Object.Traits.Bytes()
-	for _, h := range r.Headers {
-		size += len(h.ID) + 64
-	}
-	if size > 0 {
-		if c.replies.put(r, smallReplyBytes+size, 2*replyBytes) {
-			return
-		}
-		r = &chain.Reply{Caller: r.Caller, Result: chain.Result{Status: chain.StatusBusy}}
-	}
-	c.replies.put(r, smallReplyBytes, math.MaxInt) // openRequests bounds these
 }

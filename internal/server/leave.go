@@ -15,15 +15,13 @@ const leaveTimeout = 2 * time.Second
 // taken it out of its chains, so that they need not wait for it to be missed.
 func (s *core) leave(ctx context.Context) {
 	defer s.fail(nil)
-	select {
-	case <-s.registered:
-	default:
+	if !s.isRegistered() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(ctx, leaveTimeout)
 	defer cancel()
 	request := &peerpb.LeaveRequest{Cluster: s.store.Identity().Cluster, Server: uint32(s.node.Server), Boot: s.node.Boot}
-	masters := union(s.Masters, s.recallMasters())
+	masters := *s.masters.Load()
 	outcomes := make(chan error, len(masters))
 	for _, master := range masters {
 		go func() { outcomes <- s.askToLeave(ctx, master, request) }()

@@ -2,10 +2,14 @@ package server
 
 import (
 	"context"
+	"errors"
+	"io"
 	"log/slog"
 	"sync"
 
+	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
@@ -29,6 +33,7 @@ type link struct {
 	peer          placement.Server
 	bulk, control *outbox[chain.Message]
 	end           context.CancelFunc
+	warnings      rate.Sometimes
 }
 
 func (ls *links) send(cluster *placement.Map, m *chain.Message) {
@@ -50,6 +55,7 @@ func (ls *links) send(cluster *placement.Map, m *chain.Message) {
 func (ls *links) dial(peer placement.Server, greeting *peerpb.Greeting) *link {
 	ctx, end := context.WithCancel(context.Background())
 	l := &link{peer: peer, bulk: newOutbox[chain.Message](), control: newOutbox[chain.Message](), end: end}
+	l.warnings.Interval = warnEvery
 	ls.open[peer.ID] = l
 	for _, lane := range []*outbox[chain.Message]{l.bulk, l.control} {
 		ls.workers.Go(func() {
@@ -60,12 +66,22 @@ func (ls *links) dial(peer placement.Server, greeting *peerpb.Greeting) *link {
 			}
 			defer conn.Close() //nolint:errcheck // it fails only when already closed
 			for lane.filled.wait(ctx) {
-				err := runLane(ctx, conn, greeting, lane)
-				ls.logger.Debug("link ended", "server", peer.ID, "error", err)
+				ls.report(l, runLane(ctx, conn, greeting, lane))
 			}
 		})
 	}
 	return l
+}
+
+// report logs why one of a link's streams ended.
+func (ls *links) report(l *link, err error) {
+	if passing(err) {
+		ls.logger.Debug("link ended", "server", l.peer.ID, "error", err)
+		return
+	}
+	l.warnings.Do(func() {
+		ls.logger.Warn("a peer refuses our link", "server", l.peer.ID, "address", l.peer.Address, "error", status.Convert(err).Message())
+	})
 }
 
 // runLane sends until the stream breaks. What it cannot send is lost.
@@ -80,7 +96,11 @@ func runLane(ctx context.Context, conn *grpc.ClientConn, greeting *peerpb.Greeti
 	var f framer
 	for f.Greeting = greeting; ; {
 		f.fill(messages)
-		if err := stream.Send(&f.Frame); err != nil { // it has encoded the frame by the time it returns
+		err := stream.Send(&f.Frame) // it has encoded the frame by the time it returns
+		if errors.Is(err, io.EOF) {  // which only says that the stream is over
+			_, err = stream.CloseAndRecv()
+			return err
+		} else if err != nil {
 			return err
 		}
 		f.empty()

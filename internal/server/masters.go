@@ -2,11 +2,7 @@ package server
 
 import (
 	"context"
-	"errors"
-	"io/fs"
 	"math"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -17,20 +13,17 @@ import (
 )
 
 const (
-	// mastersFile keeps the masters' addresses for a restart whose flags name only former ones.
-	mastersFile   = "masters"
-	mastersHeader = "catena masters, format 1\n"
-	maxMasters    = 16
+	maxMasters = 16
 	// watchGiveUp is four of a master's empty events.
 	watchGiveUp = 2 * time.Second
 )
 
-// findMasters adds the present masters to s.Masters, if the folder remembers
-// any that the flags lack. It must come before register.
-func (s *core) findMasters(ctx context.Context) {
-	candidates := union(s.Masters, s.recallMasters())
+// findMasters returns the masters to register with: those given, and if the
+// folder remembers any others, those that the cluster has now.
+func (s *core) findMasters(ctx context.Context, remembered []string) []string {
+	candidates := union(s.Masters, remembered)
 	if len(candidates) == len(union(s.Masters, nil)) {
-		return
+		return s.Masters
 	}
 	for complainAt := time.Second; pause(ctx, searchEvery); {
 		for _, master := range candidates {
@@ -41,9 +34,8 @@ func (s *core) findMasters(ctx context.Context) {
 				return len(named) == 0 && events < 2
 			})
 			// A remembered address may be another cluster's by now. A given one is for register to report.
-			if err == nil || (refused(err) && slices.Contains(s.Masters, master)) {
-				s.Masters = union(s.Masters, named)
-				return
+			if err == nil || ((refused(err) || noMaster(err)) && slices.Contains(s.Masters, master)) {
+				return union(s.Masters, named)
 			}
 		}
 		if s.now() >= complainAt {
@@ -51,16 +43,19 @@ func (s *core) findMasters(ctx context.Context) {
 			s.Logger.Warn("waiting for a leading master", "masters", strings.Join(candidates, ","))
 		}
 	}
+	return s.Masters
 }
 
-// followMasters runs a pulse for each master, as masters come and go. Those in
-// given stay, since the cluster may know them by addresses that we cannot reach.
-func (s *core) followMasters(ctx context.Context, given, masters []string) {
+// followMasters runs a pulse for each master, as masters come and go. The given
+// ones stay, since the cluster may know them by addresses that we cannot reach.
+func (s *core) followMasters(ctx context.Context, remembered []string) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	pulses := map[string]context.CancelFunc{}
+	masters := *s.masters.Load()
 	adopt := func(named []string) {
-		masters = union(given, named)
+		masters = union(s.Masters, named)
+		s.masters.Store(new(masters))
 		for master, stop := range pulses {
 			if !slices.Contains(masters, master) {
 				stop()
@@ -77,19 +72,18 @@ func (s *core) followMasters(ctx context.Context, given, masters []string) {
 	}
 	adopt(masters)
 
-	kept := s.recallMasters()
 	for turn := 0; ; turn++ {
 		master := masters[turn%len(masters)]
 		err := s.watchMasters(ctx, master, func(named []string) bool {
 			if len(named) == 0 {
 				return true
 			}
-			if adopt(named); !slices.Equal(named, kept) {
-				if err := s.keepMasters(named); err != nil {
+			if adopt(named); !slices.Equal(named, remembered) {
+				if err := rememberMasters(s.Dir, named); err != nil {
 					s.Logger.Warn("cannot note the masters in the folder: keep --master up to date", "error", err)
 				}
 				s.Logger.Info("following the masters", "masters", strings.Join(named, ","))
-				kept = named
+				remembered = named
 			}
 			return true
 		})
@@ -121,31 +115,6 @@ func (s *core) watchMasters(ctx context.Context, master string, more func(named 
 		silence.Reset(watchGiveUp)
 	}
 	return err
-}
-
-func (s *core) recallMasters() []string {
-	content, err := os.ReadFile(filepath.Join(s.Dir, mastersFile))
-	list, known := strings.CutPrefix(string(content), mastersHeader)
-	if !known {
-		if !errors.Is(err, fs.ErrNotExist) {
-			s.Logger.Warn("ignoring an unreadable list of masters", "file", filepath.Join(s.Dir, mastersFile))
-		}
-		return nil
-	}
-	return usable(strings.Fields(list))
-}
-
-func (s *core) keepMasters(masters []string) error {
-	path := filepath.Join(s.Dir, mastersFile)
-	file, err := os.Create(path + ".new")
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(mastersHeader + strings.Join(masters, "\n") + "\n")
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
 }
 
 func usable(addresses []string) []string {

@@ -3,17 +3,18 @@ package server
 import (
 	"context"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/wire"
-	"github.com/catenastore/catena/volume"
 )
 
 // namingMaster names some masters to its watchers, and counts the open pulses.
@@ -59,34 +60,52 @@ func (m *namingMaster) Pulse(stream peerpb.Control_PulseServer) (err error) {
 func TestServerFollowsAndRemembersTheMasters(t *testing.T) {
 	var named atomic.Pointer[[]string]
 	first, second, third := startNamingMaster(t, &named), startNamingMaster(t, &named), startNamingMaster(t, &named)
-	config := quiet(t, first.address)
-	store, err := volume.Open(volume.Options{Dir: config.Dir, MemoryBytes: 24 << 20, ReserveBytes: config.ReserveBytes, Logger: config.Logger})
-	must(t, err)
-	defer func() { must(t, store.Close()) }()
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	s := newBareCore(t, quiet(t, first.address), 1, func(err error) { t.Error(err) })
+	s.masters.Store(&s.Masters)
+	ctx, cancel := context.WithCancel(t.Context())
 	var following sync.WaitGroup
 	defer func() { cancel(); following.Wait() }()
-	await := func(what string, done func() bool) {
-		for !done() {
-			if !pause(ctx, 10*time.Millisecond) {
-				t.Fatalf("never saw %s", what)
-			}
-		}
+	recall := func() []string {
+		masters, err := recallMasters(s.Dir, s.Logger)
+		must(t, err)
+		return masters
 	}
-	s := newCore(config, store, func(err error) { t.Error(err) })
-	s.node = chain.NewNode(chain.Config{Server: 1, Store: store, Limits: chain.DefaultLimits()})
 
 	named.Store(&[]string{second.address, "not an address"})
-	following.Go(func() { s.followMasters(ctx, config.Masters, config.Masters) })
-	await("the second master in the folder", func() bool { return slices.Equal(s.recallMasters(), []string{second.address}) })
+	following.Go(func() { s.followMasters(ctx, nil) })
+	await(t, "the second master in the folder", func() bool { return slices.Equal(recall(), []string{second.address}) })
 	first.stop()
-	await("a pulse to the second master", func() bool { return second.pulses.Load() == 1 })
+	await(t, "a pulse to the second master", func() bool { return second.pulses.Load() == 1 })
 	named.Store(&[]string{third.address})
-	await("the pulse move", func() bool { return second.pulses.Load() == 0 && third.pulses.Load() == 1 })
-	await("the third master in the folder", func() bool { return slices.Equal(s.recallMasters(), []string{third.address}) })
+	await(t, "the pulse move", func() bool { return second.pulses.Load() == 0 && third.pulses.Load() == 1 })
+	await(t, "the third master in the folder", func() bool { return slices.Equal(recall(), []string{third.address}) })
 
-	restarted := newCore(config, store, nil)
-	if restarted.findMasters(ctx); !slices.Contains(restarted.Masters, third.address) {
-		t.Errorf("after a restart, the masters are %v", restarted.Masters)
+	if masters := s.findMasters(ctx, recall()); !slices.Contains(masters, third.address) {
+		t.Errorf("after a restart, the masters are %v", masters)
+	}
+}
+
+func TestTheMastersFileKeepsItsBytes(t *testing.T) {
+	dir := t.TempDir()
+	must(t, rememberMasters(dir, []string{"127.0.0.1:1", "[::1]:2"}))
+	content, err := os.ReadFile(filepath.Join(dir, "masters"))
+	if want := "catena masters, format 1\n127.0.0.1:1\n[::1]:2\n"; err != nil || string(content) != want {
+		t.Errorf("got %q, %v, want %q", content, err, want)
+	}
+}
+
+func TestANewerMastersFileIsRefusedAndADamagedOneIgnored(t *testing.T) {
+	var log logBook
+	config := quiet(t, "127.0.0.1:1")
+	path := filepath.Join(config.Dir, mastersFile)
+	for i, content := range []string{"", "catena mast", "catena masters, format 0\n127.0.0.1:1\n", "catena masters, format 1x\n127.0.0.1:1\n"} {
+		must(t, os.WriteFile(path, []byte(content), 0o600))
+		if masters, err := recallMasters(config.Dir, log.logger()); masters != nil || err != nil || log.count("unreadable") != i+1 {
+			t.Errorf("%q gave %v, %v", content, masters, err)
+		}
+	}
+	must(t, os.WriteFile(path, []byte("catena masters, format 2\n{}"), 0o600))
+	if err := Run(t.Context(), config); err == nil || !strings.Contains(err.Error(), "has format 2, and this release reads format 1") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -31,7 +31,7 @@ func TestATicketKeepsItsFieldsApart(t *testing.T) {
 
 func TestStreamNumbersComeRoundPastThoseInUse(t *testing.T) {
 	s := &core{streams: maxStreams - 2, callers: map[uint64]*caller{maxStreams - 1: {}, 0: {}, 1: {}}}
-	if got := s.nextStream(); got != 2 {
+	if got := s.addCaller().stream; got != 2 {
 		t.Errorf("got stream %d, want 2", got)
 	}
 }

@@ -1,33 +1,10 @@
 package server
 
 import (
-	"context"
 	"sync"
 
 	"github.com/catenastore/catena/chain"
 )
-
-// signal wakes one worker. Raising it twice is the same as once.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// wait reports false if ctx ended first.
-func (s signal) wait(ctx context.Context) bool {
-	select {
-	case <-s:
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
 
 // batchBytes ends a batch. With one more value it stays within the protocol's 16 MiB.
 const batchBytes = 2 << 20

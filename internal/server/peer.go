@@ -1,9 +1,14 @@
 package server
 
 import (
+	"errors"
+	"fmt"
+	"io"
 	"time"
 
+	"golang.org/x/time/rate"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/chain"
@@ -15,6 +20,11 @@ import (
 type peerService struct {
 	peerpb.UnimplementedPeerServer
 	*core
+	warnings rate.Sometimes
+}
+
+func newPeerService(s *core) *peerService {
+	return &peerService{core: s, warnings: rate.Sometimes{Interval: warnEvery}}
 }
 
 // Link takes in one lane of a peer's link.
@@ -30,7 +40,10 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 		return err
 	}
 	if err := s.checkGreeting(frame.Greeting); err != nil {
-		return err
+		if remote, ok := peer.FromContext(ctx); ok {
+			s.warnings.Do(func() { s.Logger.Warn("refusing a link", "from", remote.Addr.String(), "error", err) })
+		}
+		return status.Error(codes.FailedPrecondition, err.Error())
 	}
 	from := placement.ServerID(frame.Greeting.From)
 	var messages []chain.Message
@@ -46,6 +59,9 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 		}
 		clear(messages)
 		messages = messages[:0]
+	}
+	if errors.Is(err, io.EOF) {
+		return stream.SendAndClose(&peerpb.LinkReply{})
 	}
 	return err
 }
@@ -64,14 +80,17 @@ func (s *core) receive(messages []chain.Message) (behind <-chan struct{}) {
 	return behind
 }
 
+// checkGreeting words its refusal for the logs of both ends.
 func (s *core) checkGreeting(g *peerpb.Greeting) error {
+	from, self := fmt.Sprint("server ", placement.ServerID(g.GetFrom())), fmt.Sprint("server ", s.node.Server)
+	if err := wire.CheckProtocol(g.GetProtocol(), from, self); err != nil {
+		return err
+	}
 	switch cluster := s.store.Identity().Cluster; {
-	case g.GetProtocol() != wire.Protocol:
-		return status.Errorf(codes.FailedPrecondition, "this server speaks protocol %d, not %d", wire.Protocol, g.GetProtocol())
 	case g.Cluster != cluster:
-		return status.Errorf(codes.FailedPrecondition, "this server belongs to cluster %q", cluster)
+		return fmt.Errorf("%s belongs to cluster %q, not %.64q", s.Advertise, cluster, g.Cluster)
 	case placement.ServerID(g.To) != s.node.Server:
-		return status.Errorf(codes.FailedPrecondition, "this is server %v, not %v", s.node.Server, placement.ServerID(g.To))
+		return fmt.Errorf("%s is %s, not %v", s.Advertise, self, placement.ServerID(g.To))
 	}
 	return nil
 }

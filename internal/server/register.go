@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/chain"
@@ -22,8 +21,8 @@ const (
 )
 
 // register waits for a leading master to record this process, and makes the
-// node from the map that it returns. It returns the addresses of all the masters.
-func (s *core) register(ctx context.Context) ([]string, error) {
+// node from the map that it returns.
+func (s *core) register(ctx context.Context, masters []string) error {
 	identity := s.store.Identity()
 	request := &peerpb.RegisterRequest{
 		Protocol: wire.Protocol, Cluster: identity.Cluster, Token: identity.Token, Boot: rand.Uint64() | 1,
@@ -32,13 +31,14 @@ func (s *core) register(ctx context.Context) ([]string, error) {
 	complainAt := time.Second
 	for {
 		var failures error
-		for _, master := range s.Masters {
+		for _, master := range masters {
 			reply, err := s.askToRegister(ctx, master, request)
 			if err == nil {
+				s.masters.Store(new(union(masters, reply.Masters)))
 				return s.start(request.Boot, reply)
 			}
-			if refused(err) {
-				return nil, refusal(master, err)
+			if refused(err) || noMaster(err) {
+				return refusal(master, err)
 			}
 			failures = errors.Join(failures, fmt.Errorf("%s: %s", master, status.Convert(err).Message()))
 		}
@@ -47,7 +47,7 @@ func (s *core) register(ctx context.Context) ([]string, error) {
 			s.Logger.Warn("waiting for a leading master", "error", failures)
 		}
 		if !pause(ctx, searchEvery) {
-			return nil, ctx.Err()
+			return ctx.Err()
 		}
 	}
 }
@@ -69,28 +69,16 @@ func (s *core) askToRegister(ctx context.Context, master string, request *peerpb
 	}
 }
 
-func refused(err error) bool {
-	code := status.Code(err)
-	return code == codes.FailedPrecondition || code == codes.InvalidArgument || code == codes.Unimplemented
-}
-
-func refusal(master string, err error) error {
-	if status.Code(err) == codes.Unimplemented {
-		return fmt.Errorf("%s is not a master: check --master", master)
-	}
-	return fmt.Errorf("the master at %s refuses this server: %s", master, status.Convert(err).Message())
-}
-
-func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string, err error) {
+func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (err error) {
 	snapshot := wire.ToDelta(reply.Map)
 	if s.store.Identity().Cluster == "" {
 		if err := s.store.Join(snapshot.Cluster); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	for _, c := range snapshot.Chains {
 		if stored := s.store.State(c.Volume).Epoch; stored > c.Epoch {
-			return nil, fmt.Errorf("the masters' folders are old copies: they know epoch %d of volume %d, and this server holds epoch %d; "+
+			return fmt.Errorf("the masters' folders are old copies: they know epoch %d of volume %d, and this server holds epoch %d; "+
 				"stop the cluster, which would serve stale data", c.Epoch, c.Volume, stored)
 		}
 	}
@@ -101,20 +89,10 @@ func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (masters []string
 		err = s.apply(snapshot, now)
 	})
 	if err != nil {
-		return nil, fmt.Errorf("the master sent a bad map: %w", err)
+		return fmt.Errorf("the master sent a bad map: %w", err)
 	}
-	s.Masters = union(s.Masters, reply.Masters)
+	s.volumes = s.node.Map().Settings.Volumes
 	close(s.registered)
 	s.Logger.Info("serving", "server", id, "address", s.Advertise, "cluster", snapshot.Cluster)
-	return s.Masters, nil
-}
-
-// pause reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return nil
 }

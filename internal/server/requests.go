@@ -20,9 +20,9 @@ func toClient(b []byte) (id chain.ClientID) {
 }
 
 // toRequest translates a client's request. The node refuses one that has no Op.
-func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64, arrived time.Time) chain.Request {
+func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain.Request {
 	q := chain.Request{
-		Caller:    chain.Caller{Stream: stream, Tag: r.Tag},
+		Caller:    chain.Caller{Tag: r.Tag},
 		Op:        chain.Op(narrow(r.Op)),
 		ID:        string(r.Id),
 		Value:     r.Value,
@@ -41,10 +41,13 @@ func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64, arrived t
 		q.Parts = chain.Parts{Upload: chain.Seq(p.Upload), Size: int64(min(p.Size, math.MaxInt64)), Checksum: p.Checksum}
 	}
 	if r.Attributes != nil {
-		encoded, err := (&api.Attributes{ContentType: r.Attributes.ContentType, Metadata: r.Attributes.Metadata}).MarshalVT()
+		encoded, err := r.Attributes.MarshalVT()
 		if q.Attributes = string(encoded); err != nil || wire.CheckAttributes(r.Attributes) != nil {
 			q.Op = 0
 		}
+	}
+	if hasUnknownFields(r) {
+		q.Op = 0
 	}
 	if r.Number != 0 {
 		client := batch.Client
@@ -57,6 +60,13 @@ func toRequest(batch *api.RequestBatch, r *api.Request, stream uint64, arrived t
 		}
 	}
 	return q
+}
+
+// hasUnknownFields finds a later release's condition or option, which must not be ignored.
+func hasUnknownFields(r *api.Request) bool {
+	return len(r.ProtoReflect().GetUnknown()) > 0 ||
+		r.Parts != nil && len(r.Parts.ProtoReflect().GetUnknown()) > 0 ||
+		r.Attributes != nil && len(r.Attributes.ProtoReflect().GetUnknown()) > 0
 }
 
 // describe returns a header as users see it, when the volume's clock has the given reading.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -92,9 +93,7 @@ func (s *storeService) Audit(ctx context.Context, request *api.AuditRequest) (*a
 	if !s.isRegistered() {
 		return nil, errUnregistered
 	}
-	var volumes int
-	s.step(func(time.Duration) { volumes = s.node.Map().Settings.Volumes })
-	if int64(request.Volume) >= int64(volumes) {
+	if int64(request.Volume) >= int64(s.volumes) {
 		return nil, status.Errorf(codes.InvalidArgument, "there is no volume %d", request.Volume)
 	}
 	select {
@@ -105,7 +104,7 @@ func (s *storeService) Audit(ctx context.Context, request *api.AuditRequest) (*a
 	}
 	err := s.audit(ctx, placement.VolumeID(request.Volume), nil)
 	if errors.Is(err, chain.ErrDamaged) {
-		return &api.AuditReply{Damage: err.Error()}, nil
+		return &api.AuditReply{Damage: strings.ToValidUTF8(err.Error(), "?")}, nil // or a stock client could not decode it
 	}
 	return &api.AuditReply{}, err
 }

@@ -41,7 +41,7 @@ func (s *core) newServer(front *gateway.Gateway) *grpc.Server {
 	}
 	rpc := front.NewServer(options...)
 	api.RegisterStoreServer(rpc, &storeService{core: s})
-	peerpb.RegisterPeerServer(rpc, &peerService{core: s})
+	peerpb.RegisterPeerServer(rpc, newPeerService(s))
 	return rpc
 }
 

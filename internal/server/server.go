@@ -75,6 +75,10 @@ func Run(ctx context.Context, c Config) (err error) {
 	c.MemoryBytes = cmp.Or(c.MemoryBytes, DefaultMemoryBytes)
 	c.ScrubEvery = cmp.Or(c.ScrubEvery, defaultScrubEvery)
 
+	remembered, err := recallMasters(c.Dir, c.Logger)
+	if err != nil {
+		return err
+	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
 	if err != nil {
 		return fmt.Errorf("cannot listen: %w", err)
@@ -94,10 +98,10 @@ func Run(ctx context.Context, c Config) (err error) {
 	s := newCore(c, store, fail)
 	defer context.AfterFunc(ctx, func() { s.leave(running) })()
 	front := gateway.New(gateway.Config{
-		Masters: slices.Concat(c.Masters, s.recallMasters()), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
+		Masters: slices.Concat(c.Masters, remembered), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
 	})
 	defer front.Close()
-	s.run(running, listener, front, c.HTTP)
+	s.run(running, listener, front, remembered)
 	if ctx.Err() != nil {
 		return nil
 	}
@@ -105,29 +109,28 @@ func Run(ctx context.Context, c Config) (err error) {
 }
 
 // run returns once ctx has ended and nothing uses the store any more.
-func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, web net.Listener) {
+func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, remembered []string) {
 	workers := syncutil.NewStopper()
 	s.links.connect = s.dial
 	rpc := s.newServer(front)
 	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
-	if web != nil {
-		workers.RunWorker(func() { s.fail(front.Serve(ctx, web, s.Routes)) })
+	if s.HTTP != nil {
+		workers.RunWorker(func() { s.fail(front.Serve(ctx, s.HTTP, s.Routes)) })
 	}
 
-	given := s.Masters
-	workers.RunWorker(func() { s.checkTrust(ctx, union(given, s.recallMasters())) })
-	s.findMasters(ctx)
-	if masters, err := s.register(ctx); err != nil {
+	workers.RunWorker(func() { s.checkTrust(ctx, union(s.Masters, remembered)) })
+	if err := s.register(ctx, s.findMasters(ctx, remembered)); err != nil {
 		s.fail(err)
 	} else {
 		workers.RunWorker(func() { s.runSyncs(ctx) })
 		workers.RunWorker(func() { s.runClock(ctx) })
 		workers.RunWorker(func() { s.runScrub(ctx) })
-		workers.RunWorker(func() { s.followMasters(ctx, given, masters) })
+		workers.RunWorker(func() { s.followMasters(ctx, remembered) })
 	}
 
 	<-ctx.Done()
 	rpc.Stop()
+	s.readers.Wait()
 	workers.Stop()
 	s.links.close()
 }

@@ -160,8 +160,8 @@ func TestALinkNeedsTheRightGreeting(t *testing.T) {
 	report, err := p.admin.Status(p.ctx)
 	must(t, err)
 	for want, greeting := range map[string]*peerpb.Greeting{
-		"not 0":              nil,
-		"not 99":             {Protocol: 99},
+		"protocol 0":         nil,
+		"protocol 99":        {Protocol: 99},
 		"belongs to cluster": {Protocol: wire.Protocol, Cluster: "another"},
 		"not s7":             {Protocol: wire.Protocol, Cluster: report.Cluster, To: 7},
 	} {

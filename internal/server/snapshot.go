@@ -24,8 +24,8 @@ func (s *storeService) Snapshot(request *api.SnapshotRequest, stream api.Store_S
 	if !s.isRegistered() {
 		return errUnregistered
 	}
-	if cluster := s.store.Identity().Cluster; request.Cluster != "" && request.Cluster != cluster {
-		return status.Errorf(codes.FailedPrecondition, "this server belongs to cluster %q", cluster)
+	if err := checkCluster(request.Cluster, s.store.Identity().Cluster); err != nil {
+		return err
 	}
 	return relay(stream.Context(), snapshotPatience, stream.Send, func(ctx context.Context, send func(*api.SnapshotReply) error) error {
 		return s.readSnapshot(ctx, placement.VolumeID(request.Volume), chain.Seq(request.Version), send)
@@ -93,11 +93,9 @@ func (s *core) readSnapshot(ctx context.Context, v placement.VolumeID, seq chain
 // having it answer a query. It returns the epoch of that history: a checkpoint
 // from an earlier one may have the same numbers and other updates.
 func (s *core) vouch(ctx context.Context, v placement.VolumeID, seq chain.Seq) (epoch placement.Epoch, err error) {
-	c := &caller{replies: newOutbox[chain.Reply]()}
+	var c *caller
 	s.step(func(now time.Duration) {
-		s.streams++
-		c.stream = s.streams
-		s.callers[c.stream] = c
+		c = s.addCaller()
 		s.node.Submit(&chain.Request{Caller: chain.Caller{Stream: c.stream}, Op: chain.OpList, Volume: v, Limit: 1}, now)
 	})
 	answered := c.replies.filled.wait(ctx)

@@ -34,12 +34,3 @@ func newTicket(stream uint64, op chain.Op, arrived instant) ticket {
 func (t ticket) stream() uint64   { return uint64(t) % maxStreams }
 func (t ticket) op() chain.Op     { return chain.Op(t >> streamBits % (1 << opBits)) }
 func (t ticket) arrived() instant { return instant(t >> (opBits + streamBits)) }
-
-// nextStream returns a number that no open stream has. It needs the mutex.
-func (s *core) nextStream() uint64 {
-	for {
-		if s.streams = (s.streams + 1) % maxStreams; s.callers[s.streams] == nil {
-			return s.streams
-		}
-	}
-}

@@ -2,10 +2,13 @@ package server
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
+	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/wire"
@@ -24,6 +27,12 @@ const (
 	stallAfter   = time.Second // a sync that takes longer is a hung disk
 )
 
+// pulser is how the core reaches the worker that has one master's pulse.
+type pulser struct {
+	due    signal      // there is news for a heartbeat
+	search *time.Timer // each directive puts it off, so a follower's worker sleeps while there is a leader
+}
+
 // runPulse keeps a stream to one master whenever that master leads.
 func (s *core) runPulse(ctx context.Context, master string) {
 	conn, err := s.dial(master)
@@ -32,18 +41,30 @@ func (s *core) runPulse(ctx context.Context, master string) {
 		return
 	}
 	defer conn.Close() //nolint:errcheck // it fails only when already closed
-	due := newSignal()
-	s.step(func(time.Duration) { s.beatsDue = append(s.beatsDue, due) })
+	p := pulser{due: newSignal(), search: time.NewTimer(searchAfter)}
+	defer p.search.Stop()
+	s.step(func(time.Duration) { s.pulsers = append(s.pulsers, p) })
+	defer s.step(func(time.Duration) { s.pulsers = slices.DeleteFunc(s.pulsers, func(q pulser) bool { return q == p }) })
+
+	warnings := rate.Sometimes{Interval: warnEvery}
 	for {
 		wait := searchAfter - (s.now() - time.Duration(s.directedAt.Load()))
 		if wait <= 0 || s.directedAt.Load() == 0 {
-			err := s.pulse(ctx, peerpb.NewControlClient(conn), due)
-			if refused(err) {
+			switch err := s.pulse(ctx, peerpb.NewControlClient(conn), p.due); {
+			case refused(err):
 				s.fail(refusal(master, err))
+			case passing(err):
+				s.Logger.Debug("no heartbeats to this master", "master", master, "error", err)
+			default: // not fatal: a former master's address may have passed to a server
+				warnings.Do(func() {
+					s.Logger.Warn("no heartbeats to this master", "master", master, "error", status.Convert(err).Message())
+				})
 			}
-			s.Logger.Debug("no heartbeats to this master", "master", master, "error", err)
 		}
-		if !pause(ctx, max(wait, searchEvery)) {
+		p.search.Reset(max(wait, searchEvery))
+		select {
+		case <-p.search.C:
+		case <-ctx.Done():
 			return
 		}
 	}
@@ -139,6 +160,9 @@ func (s *core) heartbeat() *peerpb.Heartbeat {
 func (s *core) follow(d *peerpb.Directive) (err error) {
 	s.step(func(now time.Duration) {
 		s.directedAt.Store(int64(now))
+		for _, p := range s.pulsers {
+			p.search.Reset(searchAfter)
+		}
 		// An old leader's stream may repeat what the new one has sent.
 		if d.Delta != nil && placement.Version(d.Delta.To) > s.node.Map().Version {
 			err = s.apply(wire.ToDelta(d.Delta), now)

@@ -1,0 +1,55 @@
+package server
+
+import (
+	"math"
+	"sync/atomic"
+
+	"github.com/catenastore/catena/chain"
+)
+
+const (
+	// replyBytes of unsent replies stop the intake of a client's requests. Queries
+	// that were already waiting may add as much again, and are then told to retry.
+	replyBytes = 16 << 20
+	// openRequests is how many of a client's requests may await their replies.
+	openRequests = 1 << 16
+	// smallReplyBytes is the size of a reply without a value or headers.
+	smallReplyBytes = 192
+)
+
+// caller is where the node's replies to one stream go.
+type caller struct {
+	stream  uint64
+	replies *outbox[chain.Reply]
+	pinged  atomic.Bool
+	open    atomic.Int64
+}
+
+// addCaller gives a new caller a number that no other has. It needs the mutex.
+func (s *core) addCaller() *caller {
+	for {
+		if s.streams = (s.streams + 1) % maxStreams; s.callers[s.streams] == nil {
+			c := &caller{stream: s.streams, replies: newOutbox[chain.Reply]()}
+			s.callers[c.stream] = c
+			return c
+		}
+	}
+}
+
+func (c *caller) congested() bool {
+	return c.replies.queued() > replyBytes || c.open.Load() >= openRequests
+}
+
+func (c *caller) answer(r *chain.Reply) {
+	size := len(r.Object.Value) + r.Object.Traits.Bytes()
+	for _, h := range r.Headers {
+		size += len(h.ID) + 64
+	}
+	if size > 0 {
+		if c.replies.put(r, smallReplyBytes+size, 2*replyBytes) {
+			return
+		}
+		r = &chain.Reply{Caller: r.Caller, Result: chain.Result{Status: chain.StatusBusy}}
+	}
+	c.replies.put(r, smallReplyBytes, math.MaxInt) // openRequests bounds these
+}
