@@ -3,5 +3,5 @@
 // package client. docs/http.md and docs/grpc.md give the contracts.
 //
 // A process makes one [Gateway], so that both protocols share one client and
-// one bound on memory.
+// one bound on memory. It closes the Gateway once the servers of both have stopped.
 package gateway

@@ -40,5 +40,27 @@ func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(c
 	return reader, release, nil
 }
 
+// open is fetch for an object whose size a stat has told.
+func (g *Gateway) open(ctx context.Context, stat client.Info, kept int64) (_ *client.Reader, release func(), err error) {
+	for size := stat.Size; ; {
+		if release, err = g.memory.forValue(size).take(ctx, readCost(size, kept)); err != nil {
+			return nil, nil, err
+		}
+		reader, err := g.store.Open(ctx, stat.ID)
+		if err != nil {
+			release()
+			return nil, nil, err
+		}
+		// Some slack lets an object be read while it is being appended to.
+		found := reader.Info().Size
+		if readCost(found, kept) <= readCost(size, kept)+smallBytes {
+			return reader, release, nil
+		}
+		_ = reader.Close() // never fails
+		release()
+		size = min(2*found, client.MaxValueBytes) // no size costs more than this limit, so the loop ends
+	}
+}
+
 // readCost is for a value, and for up to kept bytes of it as a copy and in a reply.
 func readCost(size, kept int64) int64 { return valueCost(size) + 2*min(size, kept) }

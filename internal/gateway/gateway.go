@@ -76,14 +76,6 @@ func (g *Gateway) Close() {
 	}
 }
 
-// Client returns the gateway's own client, or an error until it has reached a master. The gateway closes it.
-func (g *Gateway) Client() (*client.Client, error) {
-	if err := g.ready(); err != nil {
-		return nil, err
-	}
-	return g.store, nil
-}
-
 func (g *Gateway) setHealth(status healthpb.HealthCheckResponse_ServingStatus) {
 	g.health.SetServingStatus("", status)
 	g.health.SetServingStatus(api.Objects_ServiceDesc.ServiceName, status)
