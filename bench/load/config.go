@@ -10,7 +10,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// Store is the system under load. Put must not keep its value.
+// Store is the system under load. Put must not keep its value. It will gain no method.
 type Store interface {
 	Get(ctx context.Context, key string) ([]byte, error)
 	Put(ctx context.Context, key string, value []byte) error
@@ -45,8 +45,10 @@ type Config struct {
 
 	Updates float64 // percent of the operations
 	Zipfian bool    // else keys are uniform
-	Inserts bool    // updates add keys, and reads favour the newest
-	Modify  bool    // each update first reads its key
+
+	// Set by SetMix.
+	inserts bool // updates add keys, and reads favour the newest
+	modify  bool // each update first reads its key
 }
 
 const (
@@ -86,6 +88,6 @@ func (c *Config) SetMix(name string) error {
 	if !known {
 		return fmt.Errorf("unknown YCSB mix %q: choose A, B, C, D or F", name)
 	}
-	c.Updates, c.Zipfian, c.Inserts, c.Modify = updates, true, name == "D", name == "F"
+	c.Updates, c.Zipfian, c.inserts, c.modify = updates, true, name == "D", name == "F"
 	return nil
 }

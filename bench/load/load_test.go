@@ -148,3 +148,16 @@ func TestNonsenseIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheFirstErrorIsTheEarliest(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		all := []*tally{newTally(), newTally(), newTally()}
+		for _, i := range []int{1, 0, 2, 1} {
+			all[i].add(0, true, errors.New(time.Now().Format(time.TimeOnly)))
+			time.Sleep(time.Second)
+		}
+		if r := summarise(all, time.Second); r.FirstError != all[1].firstError.Error() || r.Errors != 4 {
+			t.Errorf("got %d errors, the first at %s", r.Errors, r.FirstError)
+		}
+	})
+}

@@ -14,8 +14,8 @@ type Result struct {
 	P99          float64 `json:"p99_ms"`
 	P999         float64 `json:"p999_ms"`
 	Max          float64 `json:"max_ms"`
-	Operations   int64   `json:"operations"`
-	Errors       int64   `json:"errors"`
+	Operations   int64   `json:"operations"` // that succeeded, after the warm-up
+	Errors       int64   `json:"errors"`     // in the warm-up too
 	FirstError   string  `json:"first_error,omitempty"`
 	Unsent       int64   `json:"unsent"` // were due under a fixed rate, but found no free caller before the end
 }
@@ -27,6 +27,7 @@ type tally struct {
 	done       int64
 	errors     int64
 	firstError error
+	firstAt    time.Time
 }
 
 const longest = time.Hour
@@ -38,7 +39,7 @@ func (t *tally) add(latency time.Duration, measured bool, err error) {
 	defer t.mu.Unlock()
 	if err != nil {
 		if t.errors++; t.firstError == nil {
-			t.firstError = err
+			t.firstError, t.firstAt = err, time.Now()
 		}
 	}
 	if measured {
@@ -55,13 +56,14 @@ func (t *tally) record(latency time.Duration, count int64) {
 
 func summarise(tallies []*tally, elapsed time.Duration) Result {
 	var r Result
+	var firstAt time.Time
 	all := newTally().latencies
 	for _, t := range tallies {
 		all.Merge(t.latencies)
 		r.Operations += t.done
 		r.Errors += t.errors
-		if t.firstError != nil {
-			r.FirstError = t.firstError.Error()
+		if t.firstError != nil && (firstAt.IsZero() || t.firstAt.Before(firstAt)) {
+			r.FirstError, firstAt = t.firstError.Error(), t.firstAt
 		}
 	}
 	milliseconds := func(percentile float64) float64 { return float64(all.ValueAtQuantile(percentile)) / 1000 }

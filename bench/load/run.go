@@ -100,7 +100,7 @@ func (r *run) recordUnsent(t *tally) int64 {
 func (r *run) operate(ctx context.Context, random *rand.Rand, value []byte) error {
 	update := random.Float64()*100 < r.Updates
 	index := r.choose(random)
-	if !update || r.Modify {
+	if !update || r.modify {
 		got, err := r.store.Get(ctx, r.data.key(index))
 		if err == nil {
 			err = r.data.check(got, index)
@@ -109,7 +109,7 @@ func (r *run) operate(ctx context.Context, random *rand.Rand, value []byte) erro
 			return err
 		}
 	}
-	if r.Inserts {
+	if r.inserts {
 		index = r.keys.begin()
 		defer r.keys.finish(index)
 	}
@@ -119,7 +119,7 @@ func (r *run) operate(ctx context.Context, random *rand.Rand, value []byte) erro
 
 func (r *run) choose(random *rand.Rand) int {
 	switch {
-	case r.Inserts:
+	case r.inserts:
 		return int(r.keys.readable.Load()) - 1 - r.zipf.draw(random)
 	case r.Zipfian:
 		return r.zipf.draw(random)
