@@ -25,7 +25,7 @@ type BarSeries struct {
 // Bars is a chart of grouped bars, which rise from zero and show their values.
 type Bars struct {
 	Title  string
-	X, Y   string // the labels of the axes
+	Y      string // the label of the axis
 	Groups []string
 	Series []BarSeries
 }
@@ -51,7 +51,7 @@ func (b Bars) build(key *legend) (*plot.Plot, error) {
 	for i, name := range b.Groups {
 		names[i] = plot.Tick{Value: float64(i), Label: name}
 	}
-	p.X.Label.Text, p.X.Tick.Marker = b.X, names
+	p.X.Tick.Marker = names
 	return p, Axis{Label: b.Y, Zero: true}.fit(&p.Y)
 }
 
