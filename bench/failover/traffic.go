@@ -22,7 +22,7 @@ const (
 
 // Sample is the throughput of all callers since the sample before.
 type Sample struct {
-	Seconds float64 `json:"seconds"` // since the kill
+	Seconds float64 `json:"seconds_since_kill"` // negative before it
 	Queries float64 `json:"queries_per_s"`
 	Updates float64 `json:"updates_per_s"`
 }

@@ -22,7 +22,7 @@ const pollEvery = 100 * time.Millisecond
 type Result struct {
 	Strategy      placement.StrategyName `json:"placement"`
 	ReplicasLost  int                    `json:"replicas_lost"`
-	RepairSeconds float64                `json:"repair_s"` // from the kill until every chain is whole
+	RepairSeconds float64                `json:"repair_seconds"` // from the kill until every chain is whole
 	MostCopies    int                    `json:"most_copies_at_once"`
 	OthersDown    int                    `json:"others_down"` // the most live servers suspected at once; above zero, the machine was too busy
 	Samples       []Sample               `json:"samples"`

@@ -33,7 +33,7 @@ A seed repeats the schedule of faults, but not the timing of the processes.
 Outside Linux, it needs lsof to tell who is at the end of a link.`,
 		Example: `  catena bench chaos
   catena bench chaos --duration 10m --placement ring --reads any --seed 7`,
-		Args: cobra.NoArgs,
+		Args: arguments(0, 0),
 	}
 	var config chaos.Config
 	flags, defaults := cmd.Flags(), placement.DefaultSettings()

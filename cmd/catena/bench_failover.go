@@ -15,6 +15,10 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+type failoverReport struct {
+	Strategies []failover.Result `json:"strategies"`
+}
+
 func newBenchFailover() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "failover",
@@ -59,7 +63,7 @@ The exit status is 1 if a call fails, or the replicas differ after the repair.`,
 		case results == nil:
 			return err
 		case *asJSON:
-			return errors.Join(err, writeJSON(cmd.OutOrStdout(), results))
+			return errors.Join(err, writeJSON(cmd.OutOrStdout(), failoverReport{results}))
 		}
 		return errors.Join(err, describeFailover(cmd.OutOrStdout(), results))
 	}

@@ -24,7 +24,7 @@ detailed model copies each volume as Catena's scheduler decides: use it to plan
 a real cluster. The defaults are those of the paper's Figure 7.`,
 		Example: `  catena bench mtbu --placement ring --servers 48 --replicas 3
   catena bench mtbu --model detailed --servers 100 --mtbf 3y --data 4TB --bandwidth 1Gbit --repair-after 15m`,
-		Args: cobra.NoArgs,
+		Args: arguments(0, 0),
 	}
 	cluster, model := mtbu.PaperCluster(placement.RndPar, 3, 24), mtbu.Paper
 	flags := cmd.Flags()

@@ -10,6 +10,11 @@ import (
 	"github.com/catenastore/catena/bench/paper"
 )
 
+type paperReport struct {
+	Claims []paper.Claim `json:"claims"`
+	File   string        `json:"report"`
+}
+
 func newBenchPaper() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "paper --out DIR",
@@ -43,17 +48,18 @@ a result: the exit status is still 0.`,
 		if bar.clear(); err != nil {
 			return err
 		}
+		report := paperReport{claims, filepath.Join(o.Out, paper.ReportName)}
 		if *asJSON {
-			return writeJSON(cmd.OutOrStdout(), claims)
+			return writeJSON(cmd.OutOrStdout(), report)
 		}
-		return describeClaims(cmd.OutOrStdout(), claims, filepath.Join(o.Out, paper.ReportName))
+		return describeClaims(cmd.OutOrStdout(), report)
 	}
 	return cmd
 }
 
-func describeClaims(w io.Writer, claims []paper.Claim, report string) error {
+func describeClaims(w io.Writer, r paperReport) error {
 	held, about := 0, ""
-	for _, c := range claims {
+	for _, c := range r.Claims {
 		if c.About != about {
 			about = c.About
 			fmt.Fprintln(w, about)
@@ -65,6 +71,6 @@ func describeClaims(w io.Writer, claims []paper.Claim, report string) error {
 			fmt.Fprintf(w, "  %-13s  (%s)\n", "", c.Evidence)
 		}
 	}
-	_, err := fmt.Fprintf(w, "\n%d of %s hold. The plots and the evidence are in %s\n", held, count(len(claims), "claim"), showID(report))
+	_, err := fmt.Fprintf(w, "\n%d of %s hold. The plots and the evidence are in %s\n", held, count(len(r.Claims), "claim"), showID(r.File))
 	return err
 }

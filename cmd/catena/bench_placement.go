@@ -28,7 +28,7 @@ servers, the data that moves when a server joins or leaves, the time to repair
 a failure, and the chance of a loss when many servers fail together.`,
 		Example: `  catena bench placement --servers 1000 --volumes 100000 --data 4TB --bandwidth 1Gbit
   catena bench placement --servers 24 --scatter-width 4 --fail-percent 12.5`,
-		Args: cobra.NoArgs,
+		Args: arguments(0, 0),
 	}
 	cluster, flags := mtbu.PaperCluster(placement.Copyset, 3, 300), cmd.Flags()
 	simulatedClusterFlags(flags, &cluster)
@@ -42,7 +42,7 @@ a failure, and the chance of a loss when many servers fail together.`,
 		if math.IsNaN(*percent) || *percent <= 0 || *percent > 100 {
 			return usagef("fail-percent must be over 0 and at most 100, not %v", *percent)
 		}
-		report := placementReport{Servers: cluster.Servers, Together: int(math.Ceil(*percent * float64(cluster.Servers) / 100))}
+		report := placementReport{Servers: cluster.Servers, Together: shareOf(cluster.Servers, *percent)}
 		for _, strategy := range []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset} {
 			c := cluster
 			if c.Strategy = strategy; strategy != placement.Copyset {
@@ -60,6 +60,12 @@ a failure, and the chance of a loss when many servers fail together.`,
 		return describePlacement(cmd.OutOrStdout(), report, cluster.Replicas)
 	}
 	return cmd
+}
+
+// shareOf rounds up, but not for the error in a float: 16.1% of 1,000 comes out just over 161.
+func shareOf(servers int, percent float64) int {
+	const hair = 1e-9
+	return max(1, int(math.Ceil(percent*float64(servers)/100-hair)))
 }
 
 func describePlacement(w io.Writer, r placementReport, replicas int) error {
