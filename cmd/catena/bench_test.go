@@ -4,11 +4,11 @@ import (
 	"encoding/json"
 	"testing"
 
-	"github.com/catenastore/catena/bench/chaos"
 	"github.com/catenastore/catena/bench/failover"
 	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/bench/mtbu"
 	"github.com/catenastore/catena/bench/paper"
+	"github.com/catenastore/catena/internal/chaos"
 )
 
 func pinJSON[T any](t *testing.T, report T, want string) {

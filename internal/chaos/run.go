@@ -10,8 +10,7 @@ import (
 	"time"
 )
 
-// ErrInterrupted means that the context ended before the run had a verdict.
-var ErrInterrupted = errors.New("interrupted before there was a verdict")
+var errInterrupted = errors.New("interrupted before there was a verdict")
 
 // Run makes a cluster in a new folder, tries it, and ends its processes. It
 // keeps the folder only if the run fails. An error means that there is no verdict.
@@ -62,7 +61,7 @@ func makeFolder(parent string) (dir string, log *os.File, err error) {
 func (t *trial) conclude(dir string) (Report, error) {
 	j, report := t.journal, t.report
 	if len(j.problems) == 0 && !t.finished {
-		return Report{}, errors.Join(ErrInterrupted, os.RemoveAll(dir))
+		return Report{}, errors.Join(errInterrupted, os.RemoveAll(dir))
 	}
 	if j.violation != nil {
 		var err error
