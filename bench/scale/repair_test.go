@@ -32,7 +32,8 @@ func BenchmarkUnthrottledRepair(b *testing.B) {
 	}
 }
 
-// BenchmarkLoadDuringRepair compares throughput during a repair at the default limit with that before and after it.
+// BenchmarkLoadDuringRepair compares throughput during a repair at the default limit with that before it.
+// Afterwards is no baseline: the new server has a cold cache, and compacts what it was sent.
 func BenchmarkLoadDuringRepair(b *testing.B) {
 	for size, bytes := range map[int]int{256: 192e6, 64 << 10: 320e6} {
 		b.Run(fmt.Sprint(size, "B"), func(b *testing.B) {
@@ -40,14 +41,16 @@ func BenchmarkLoadDuringRepair(b *testing.B) {
 			cold.Prefix, cold.ValueSize, cold.Keys = "cold", size, bytes/size
 			r.fill(cold)
 			r.fill(hot)
+			r.rest()
 			before := r.run(hot)
+			r.rest()
 			began := r.replace()
 			during := r.run(hot)
 			if status, err := r.admin.Status(b.Context()); err != nil || status.Healthy {
 				b.Fatalf("the repair ended before the measurement did: %v", err)
 			}
 			r.await(began, healthy)
-			b.ReportMetric(during.OpsPerSecond/((before.OpsPerSecond+r.run(hot).OpsPerSecond)/2), "ratio")
+			b.ReportMetric(during.OpsPerSecond/before.OpsPerSecond, "ratio")
 			b.ReportMetric(r.evictions()-1, "other-evictions")
 		})
 	}

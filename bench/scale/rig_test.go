@@ -33,12 +33,32 @@ func must(b *testing.B, err error) {
 	}
 }
 
+// binary builds catena for the first benchmark that needs it.
+var binary func() (string, error)
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "catena-scale-")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // the results are out by then
+	binary = sync.OnceValues(func() (string, error) { return localtest.Build(dir) })
+	m.Run()
+}
+
 func start(b *testing.B, servers int, flags ...string) *rig {
 	b.Helper()
-	binary, err := localtest.Build(b.TempDir())
+	return startWith(b, local.Config{Servers: servers, MasterFlags: flags})
+}
+
+func startWith(b *testing.B, config local.Config) *rig {
+	b.Helper()
+	var err error
+	config.Binary, err = binary()
 	must(b, err)
-	flags = append(flags, fmt.Sprint("--expect-servers=", servers))
-	cluster, err := local.New(local.Config{Binary: binary, Dir: b.TempDir(), Masters: 1, Servers: servers, MasterFlags: flags})
+	config.Dir, config.Masters = b.TempDir(), 1
+	config.MasterFlags = append(config.MasterFlags, fmt.Sprint("--expect-servers=", config.Servers))
+	cluster, err := local.New(config)
 	must(b, err)
 	b.Cleanup(func() { must(b, cluster.Stop()) })
 	must(b, cluster.Start())
@@ -75,6 +95,25 @@ func (r *rig) await(since time.Time, done func(admin.Status) bool) time.Duration
 		status, err := r.admin.Status(ctx)
 		if must(r.b, err); done(status) {
 			return time.Since(since)
+		}
+	}
+}
+
+// rest returns once the servers have done the checkpoints and compactions that earlier writes caused.
+func (r *rig) rest() {
+	const (
+		busy     = time.Second / 5 // of processor time in a second; three idle servers take under half of it
+		seconds  = 3               // an idle server begins its checkpoint within two
+		patience = 2 * time.Minute
+	)
+	for began, quiet := time.Now(), 0; quiet < seconds; {
+		if time.Since(began) > patience {
+			r.b.Fatalf("the servers are still busy %v after the last write", patience)
+		}
+		before := r.cpuTime(r.Servers...)
+		time.Sleep(time.Second)
+		if quiet++; r.cpuTime(r.Servers...)-before >= busy {
+			quiet = 0
 		}
 	}
 }
@@ -142,8 +181,15 @@ func (r *rig) during(work, repeat func()) {
 	work()
 }
 
-func hasState(p *local.Process, state string) func(admin.Status) bool {
+// shows passes a status in which p's server passes the test.
+func shows(p *local.Process, test func(admin.ServerStatus) bool) func(admin.Status) bool {
 	return func(status admin.Status) bool {
-		return slices.ContainsFunc(status.Servers, func(s admin.ServerStatus) bool { return s.Address == p.Address() && s.State == state })
+		return slices.ContainsFunc(status.Servers, func(s admin.ServerStatus) bool { return s.Address == p.Address() && test(s) })
 	}
 }
+
+func hasState(p *local.Process, state string) func(admin.Status) bool {
+	return shows(p, func(s admin.ServerStatus) bool { return s.State == state })
+}
+
+func inNoChain(s admin.ServerStatus) bool { return s.Replicas == 0 }

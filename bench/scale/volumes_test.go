@@ -39,9 +39,7 @@ func BenchmarkIdleCluster(b *testing.B) {
 	victim, killed := r.Servers[0], time.Now()
 	victim.Kill()
 	reformed := r.await(killed, func(s admin.Status) bool {
-		return s.Volumes.Unavailable == 0 && slices.ContainsFunc(s.Servers, func(s admin.ServerStatus) bool {
-			return s.Address == victim.Address() && s.Replicas == 0
-		})
+		return s.Volumes.Unavailable == 0 && shows(victim, inNoChain)(s)
 	})
 	b.ReportMetric(reformed.Seconds(), "s-to-re-form")
 }

@@ -6,31 +6,6 @@ import (
 	"time"
 )
 
-// BenchmarkMuchData grows one cluster. At the end each server holds some thirty times its cache.
-func BenchmarkMuchData(b *testing.B) {
-	r := start(b, 3)
-	for _, keys := range []int{50_000, 500_000, 5_000_000} {
-		report := func(value float64, unit string) { b.Logf("%9d objects: %8.0f %s", keys, value, unit) }
-		peak := r.peakMemory(func() {
-			c := standard(0)
-			c.Keys = keys
-			r.fill(c)
-			for _, c.Updates = range []float64{0, 50, 100} {
-				report(r.run(c).OpsPerSecond, fmt.Sprintf("operations a second at %v%% updates", c.Updates))
-			}
-		})
-		report(peak, "MiB at the peak")
-	}
-	b.ReportMetric(r.evictions(), "evictions")
-
-	victim := r.Servers[0]
-	victim.Kill()
-	r.await(time.Now(), hasState(victim, "down"))
-	began := time.Now()
-	must(b, victim.Start())
-	b.ReportMetric(r.await(began, hasState(victim, "up")).Seconds(), "s-to-restart")
-}
-
 func BenchmarkOverload(b *testing.B) {
 	r := start(b, 3)
 	r.fill(standard(0))
