@@ -22,4 +22,9 @@
 //  4. When NeedsSync, call Seal, make the store's writes so far durable, and call
 //     Synced. One sync runs at a time, and other calls may go on meanwhile.
 //  5. Send Heartbeat to the master every 100 ms, and at once when Flush asks.
+//  6. Call SetFull when the disk fills or has room again. Read back the replicas
+//     that Flush names, and the rest now and then, and report each with Audited.
+//
+// In return, an update is answered only once every member has synced it, a retry
+// gets its first result, and a query sees all that was committed when it arrived.
 package chain
