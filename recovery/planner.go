@@ -125,7 +125,7 @@ func (p *Planner) Applied(d placement.Delta, now time.Duration) {
 	p.inFlight, p.calm, p.nextSchedule = false, false, 0
 }
 
-func (p *Planner) advance(now time.Duration) { p.clock.advance(now, p.timing.beat()) }
+func (p *Planner) advance(now time.Duration) { p.clock.advance(now, p.timing) }
 
 func (p *Planner) propose(d placement.Delta) placement.Delta {
 	d.From, d.To = p.m.Version, p.m.Version+1

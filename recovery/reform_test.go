@@ -86,6 +86,25 @@ func TestPlannersOwnPauseIsNobodysSilence(t *testing.T) {
 	}
 }
 
+func TestDisksAreNotBlamedForAPauseOfTheWholeMachine(t *testing.T) {
+	c, head, _, _ := oneChain(t)
+	version := c.m.Version
+	c.now += 2 * time.Second
+	c.server(head).stalled = true // its write began before the pause
+	c.run(2 * beatPeriod)
+	c.server(head).stalled = false
+	c.run(time.Second)
+	if c.m.Version != version {
+		t.Fatalf("the map changed: %+v", c.m)
+	}
+
+	c.now += 2 * time.Second
+	c.server(head).stalled = true
+	if took := c.untilRemoved(head); took > time.Second {
+		t.Fatalf("a disk that stays hung left after %v", took)
+	}
+}
+
 func TestFlappingDiskIsTrustedLessEachTime(t *testing.T) {
 	c, head, _, _ := oneChain(t)
 	var last time.Duration

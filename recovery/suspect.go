@@ -13,6 +13,10 @@ const longestProbation = 16
 func (p *Planner) hear(s *peer, stalled bool) {
 	awake := p.clock.awake
 	switch {
+	case stalled && !s.stalled && p.clock.justResumed():
+		// The pause may have been the whole machine's, and made a write look hung.
+		// The heartbeat is still not sound, so a disk that is hung counts as silent.
+		stalled = false
 	case stalled && !s.stalled:
 		s.probation = s.probation.strike(awake, p.timing.Suspect, longestProbation*p.timing.Suspect)
 	case stalled:

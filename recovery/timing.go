@@ -33,15 +33,19 @@ func (t Timing) lead() time.Duration { return t.Suspect / 2 }
 type clock struct {
 	now   time.Duration
 	awake time.Duration // since the planner began, less its pauses
+	wary  time.Duration // the awake time until which a long pause is recent
 }
 
-// advance counts a gap between calls as no more than longest.
-func (c *clock) advance(now, longest time.Duration) {
-	if now > c.now {
-		c.awake += min(now-c.now, longest)
-		c.now = now
+// advance counts a gap between calls as no more than a beat.
+func (c *clock) advance(now time.Duration, t Timing) {
+	gap := max(0, now-c.now)
+	c.now, c.awake = c.now+gap, c.awake+min(gap, t.beat())
+	if gap >= t.Suspect {
+		c.wary = c.awake + t.Suspect
 	}
 }
+
+func (c *clock) justResumed() bool { return c.awake < c.wary }
 
 // backoff is a penalty that doubles while its cause keeps coming back.
 type backoff struct {
