@@ -129,7 +129,7 @@ func TestANewServerTakesItsShareWithTheFewestCopiesAndNoAlarm(t *testing.T) {
 		if status.Volumes.Degraded+status.Volumes.Unavailable > 0 {
 			t.Fatalf("a move raised an alarm: %q", status.Problems)
 		}
-		estimated = estimated || (status.Backlog.Left > 0 && status.Copies[0].Reason == ForBalance && status.Copies[0].Target == 5)
+		estimated = estimated || (status.Backlog.Left > 0 && status.Copies[0].Reason == forBalance && status.Copies[0].Target == 5)
 		return status.Healthy
 	})
 	if c.wantEven(); *copies != 60 || !estimated {
@@ -165,7 +165,7 @@ func TestMovesGiveWayToARepair(t *testing.T) {
 	c.must(c.configure(func(s *placement.Settings) { s.RepairAfter = 0 }))
 	c.server(c.add()).slow = true
 	c.run(time.Second)
-	moving := func(s CopyStatus) bool { return s.Reason == ForBalance }
+	moving := func(s CopyStatus) bool { return s.Reason == forBalance }
 	victim := placement.ServerID(0)
 	for id := placement.ServerID(1); victim == 0; id++ { // one that leaves some move alone
 		if slices.ContainsFunc(c.m.Chains, func(chain placement.Chain) bool { return chain.Joiner != 0 && !chain.Has(id) }) {

@@ -4,7 +4,7 @@
 //
 // A Planner turns heartbeats into changes to the map, and asks a Scheduler
 // where replicas go. When nothing needs repair, it moves the chains towards an
-// even load (goal.go, balance.go). Its caller must:
+// even load. Its caller must:
 //
 //  1. Make a new Planner on becoming leader, once a Raft barrier has committed.
 //  2. Call Confirm for each barrier or change that commits in the same term.
@@ -16,6 +16,8 @@
 //  6. Discard the Planner if a Delta fails, or its outcome is unknown.
 //
 // Calls must not overlap, and all their times come from one monotonic clock.
+// Start a Timing from DefaultTiming, and name the fields in a struct literal:
+// later releases may add more.
 //
 // Safety never rests on a suspicion being right. A member that leaves or
 // restarts makes its chain settle: nothing commits until every remaining

@@ -16,9 +16,9 @@ func (p *Planner) Drain(id placement.ServerID, draining bool, now time.Duration)
 	case p.inFlight:
 		return placement.Delta{}, ErrBusy
 	case p.m.Server(id).ID == 0:
-		return placement.Delta{}, fmt.Errorf("server %v: %w", id, ErrUnknownServer)
+		return placement.Delta{}, fmt.Errorf("server %v: %w", id, errUnknownServer)
 	case p.m.Server(id).Removed:
-		return placement.Delta{}, fmt.Errorf("server %v: %w", id, ErrRemoved)
+		return placement.Delta{}, fmt.Errorf("server %v: %w", id, errRemoved)
 	case !p.placed():
 		return placement.Delta{}, errors.New("the cluster has no chains yet")
 	case p.m.Server(id).Draining == draining:

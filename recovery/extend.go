@@ -22,14 +22,14 @@ func (p *Planner) schedule() []placement.Chain {
 	p.nextSchedule = p.clock.awake + p.timing.beat()
 	var chains []placement.Chain
 	full := func(id placement.ServerID) bool { return p.peer(id).full }
-	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, Home: p.home, Brisk: p.brisk(p.copyTimes.catchUp)}
+	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, home: p.home, brisk: p.brisk(p.copyTimes.catchUp)}
 	for _, next := range p.scheduler.Next(p.m, conditions) {
 		chains = append(chains, p.join(p.m.Chains[next.Volume], next.Target))
 	}
 	switch {
 	case len(chains) == 0:
 		return p.balance()
-	case slices.ContainsFunc(chains, func(c placement.Chain) bool { return p.reason(c) == ForRepair }):
+	case slices.ContainsFunc(chains, func(c placement.Chain) bool { return p.reason(c) == forRepair }):
 		return append(chains, p.yield()...)
 	}
 	return chains

@@ -10,8 +10,8 @@ import (
 
 // Reasons why a heartbeat is refused.
 var (
-	ErrUnknownServer = errors.New("no such server has registered with this cluster")
-	ErrSuperseded    = errors.New("another process has since registered the same data folder, or a copy of it")
+	errUnknownServer = errors.New("no such server has registered with this cluster")
+	errSuperseded    = errors.New("another process has since registered the same data folder, or a copy of it")
 )
 
 // peer is what a planner knows of a server beyond the map.
@@ -53,7 +53,7 @@ type subject struct {
 func (p *Planner) peer(id placement.ServerID) *peer { return p.peers[id-1] }
 
 // Heartbeat takes in what a server says, and returns its lease. A Length of
-// zero means that it gets none.
+// zero means that it gets none. An error is final: the process must stop.
 func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement.Grant, error) {
 	p.advance(now)
 	if err := p.recognize(h.Server, h.Boot); err != nil {
@@ -82,11 +82,11 @@ func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement
 func (p *Planner) recognize(id placement.ServerID, boot uint64) error {
 	switch record := p.m.Server(id); {
 	case record.ID == 0:
-		return fmt.Errorf("server %v: %w", id, ErrUnknownServer)
+		return fmt.Errorf("server %v: %w", id, errUnknownServer)
 	case record.Removed:
-		return fmt.Errorf("server %v: %w", id, ErrRemoved)
+		return fmt.Errorf("server %v: %w", id, errRemoved)
 	case record.Boot != boot:
-		return fmt.Errorf("server %v: %w, at %s", id, ErrSuperseded, record.Address)
+		return fmt.Errorf("server %v: %w, at %s", id, errSuperseded, record.Address)
 	}
 	return nil
 }

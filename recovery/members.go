@@ -22,8 +22,8 @@ func retire(c placement.Chain, id placement.ServerID) placement.Chain {
 	return c
 }
 
-// strike removes a member or former member that may lack committed updates.
-func (p *Planner) strike(c placement.Chain, id placement.ServerID) placement.Chain {
+// expel removes a member or former member that may lack committed updates.
+func (p *Planner) expel(c placement.Chain, id placement.ServerID) placement.Chain {
 	c.Members = without(c.Members, id)
 	c.Former = without(c.Former, id)
 	c.Away = doubtful(p.sendAway(c.Away, id), id)

@@ -37,7 +37,7 @@ func (c *cluster) wantRefusal(err error, text string) {
 func TestADeadServersRemovalStartsItsRepairAndBarsItsFolder(t *testing.T) {
 	c := healthyCluster(t, 8, 4)
 	c.wantRefusal(c.remove(1), "catena drain s1")
-	c.wantError(c.remove(9), ErrUnknownServer)
+	c.wantError(c.remove(9), errUnknownServer)
 	c.silence(true, 1)
 	c.run(2 * time.Second)
 	c.wantProblem("catena remove s1")
@@ -49,9 +49,9 @@ func TestADeadServersRemovalStartsItsRepairAndBarsItsFolder(t *testing.T) {
 	}
 	c.elect()
 	_, err := c.p.Heartbeat(placement.Heartbeat{Server: 1, Boot: c.server(1).Boot}, c.now)
-	c.wantError(err, ErrRemoved)
+	c.wantError(err, errRemoved)
 	c.wantError(c.restart(1, nil), ErrRefused)
-	c.wantError(c.obey(c.p.Drain(1, false, c.now)), ErrRemoved)
+	c.wantError(c.obey(c.p.Drain(1, false, c.now)), errRemoved)
 }
 
 func TestNoServerIsRemovedWhileAVolumeMayNeedIt(t *testing.T) {

@@ -119,7 +119,7 @@ func (r *referee) suffer(e mishap) {
 	id, volume := placement.ServerID(e.Server%len(r.servers)+1), placement.VolumeID(e.Other%len(r.m.Chains))
 	s := r.server(id)
 	restart := func(edit func(*Registration)) {
-		if err := r.restart(id, edit); !errors.Is(err, ErrStillRunning) {
+		if err := r.restart(id, edit); !errors.Is(err, errStillRunning) {
 			r.must(err)
 		}
 		// Only the loss of its port proves that a process is dead.

@@ -11,21 +11,18 @@ import (
 // listedCopies is how many copies a Status describes.
 const listedCopies = 100
 
-// Reason says why a volume is copied.
-type Reason string
-
-// The reasons.
+// Why a volume is copied.
 const (
-	ForCatchUp Reason = "catch-up"
-	ForRepair  Reason = "repair"
-	ForDrain   Reason = "drain"
-	ForBalance Reason = "balance"
+	forCatchUp = "catch-up"
+	forRepair  = "repair"
+	forDrain   = "drain"
+	forBalance = "balance"
 )
 
 // CopyStatus is a copy under way.
 type CopyStatus struct {
 	Copy
-	Reason  Reason
+	Reason  string        // "catch-up", "repair", "drain" or "balance"; later releases may add more
 	Elapsed time.Duration // under this leader
 	Left    time.Duration // going by recent copies; zero if there were none, or it has outlasted them
 }
@@ -80,16 +77,16 @@ func (p *Planner) describeCopies(s *Status) {
 	s.Copies = s.Copies[:min(len(s.Copies), listedCopies)]
 }
 
-func (p *Planner) reason(c placement.Chain) Reason {
+func (p *Planner) reason(c placement.Chain) string {
 	switch {
 	case slices.Contains(c.Away, c.Joiner):
-		return ForCatchUp
+		return forCatchUp
 	case !p.whole(c):
-		return ForRepair
+		return forRepair
 	case staying(p.m, &c) < p.m.Settings.Replicas:
-		return ForDrain
+		return forDrain
 	}
-	return ForBalance
+	return forBalance
 }
 
 // meter turns a server's count of requests into a rate.

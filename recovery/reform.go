@@ -50,7 +50,7 @@ func (p *Planner) mend(c placement.Chain, cuts []cut) (placement.Chain, bool) {
 func (p *Planner) prune(c placement.Chain, cuts []cut) placement.Chain {
 	for _, id := range c.Members {
 		if p.reports(id, c, placement.Lost) {
-			c = p.strike(c, id)
+			c = p.expel(c, id)
 		}
 	}
 	for _, id := range c.Members {

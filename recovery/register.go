@@ -9,22 +9,21 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// MaxServers bounds the data folders that a cluster can ever register.
-const MaxServers = 1 << 14
+// maxServers bounds the data folders that a cluster can ever register.
+const maxServers = 1 << 14
 
-// Reasons why a registration is refused, besides ErrBusy and a StaleError.
-var (
-	// ErrRefused is wrapped by the refusals that no retry mends.
-	ErrRefused = errors.New("registration refused")
-	// ErrStillRunning lasts only while the folder's last process may be running.
-	ErrStillRunning = errors.New("its data folder may still be in use")
-)
+// ErrRefused is wrapped by the refusals of a registration that no retry mends.
+var ErrRefused = errors.New("registration refused")
+
+// errStillRunning lasts only while the folder's last process may be running.
+var errStillRunning = errors.New("its data folder may still be in use")
 
 // StaleError means that a registration did not name the process it replaces.
 // A running process asks again with Replaces set to Boot. A dead one cannot,
 // so its delayed request never displaces its successor.
 type StaleError struct{ Boot uint64 }
 
+// Error names the boot to replace.
 func (e *StaleError) Error() string {
 	return fmt.Sprintf("the registration must replace boot %016x", e.Boot)
 }
@@ -41,6 +40,7 @@ type Registration struct {
 
 // Register returns the Delta that admits a process. Its first server is the
 // process's record. For a repeat, it holds that record and nothing else.
+// After any error that is not ErrRefused, a later try may succeed.
 func (p *Planner) Register(r Registration, now time.Duration) (placement.Delta, error) {
 	p.advance(now)
 	if p.inFlight {
@@ -72,19 +72,19 @@ func (p *Planner) admit(r Registration, old placement.Server) error {
 	switch {
 	case r.Token == 0 || r.Boot == 0 || r.Address == "":
 		return fmt.Errorf("%w: it needs a token, a boot and an address", ErrRefused)
-	case old.ID == 0 && len(p.m.Servers) >= MaxServers:
-		return fmt.Errorf("%w: the cluster has reached its limit of %d servers", ErrRefused, MaxServers)
+	case old.ID == 0 && len(p.m.Servers) >= maxServers:
+		return fmt.Errorf("%w: the cluster has reached its limit of %d servers", ErrRefused, maxServers)
 	case old.ID == 0:
 		return nil
 	case old.Removed:
-		return fmt.Errorf("%w: server %v: %w", ErrRefused, old.ID, ErrRemoved)
+		return fmt.Errorf("%w: server %v: %w", ErrRefused, old.ID, errRemoved)
 	case r.Boot == old.Boot && r.Address != old.Address:
 		return fmt.Errorf("%w: this process of server %v registered at %s; restart it to move it", ErrRefused, old.ID, old.Address)
 	case r.Boot != old.Boot && r.Replaces != old.Boot:
 		return &StaleError{Boot: old.Boot}
 	case r.Address != old.Address && p.running(old.ID):
 		return fmt.Errorf("server %v: %w at %s: stop that process or, if this folder is a copy, start with an empty one",
-			old.ID, ErrStillRunning, old.Address)
+			old.ID, errStillRunning, old.Address)
 	}
 	return nil
 }
@@ -121,14 +121,14 @@ func (p *Planner) restartChains(id placement.ServerID, rolledBack bool) []placem
 	for _, c := range p.m.Chains {
 		switch {
 		case c.Has(id) && rolledBack:
-			c = unsettle(p.strike(c, id))
+			c = unsettle(p.expel(c, id))
 		case c.Has(id):
 			c = unsettle(c)
 		case c.Joiner == id:
 			c.Epoch++
 			c.Joiner = 0
 		case rolledBack && slices.Contains(c.Former, id):
-			c = p.strike(c, id)
+			c = p.expel(c, id)
 		default:
 			continue
 		}

@@ -28,7 +28,7 @@ func TestDeadProcessCannotDisplaceItsSuccessor(t *testing.T) {
 		t.Fatalf("error = %v", err)
 	}
 	_, err = c.p.Heartbeat(placement.Heartbeat{Server: head, Boot: dead.Boot}, c.now)
-	c.wantError(err, ErrSuperseded)
+	c.wantError(err, errSuperseded)
 }
 
 func TestMalformedClaimsAreRefused(t *testing.T) {
@@ -41,7 +41,7 @@ func TestMalformedClaimsAreRefused(t *testing.T) {
 	}
 	for _, id := range (ids{0, 4}) {
 		_, err := c.p.Heartbeat(placement.Heartbeat{Server: id}, c.now)
-		c.wantError(err, ErrUnknownServer)
+		c.wantError(err, errUnknownServer)
 	}
 }
 
@@ -72,9 +72,9 @@ func TestOldCopyOfAFolderIsStruckFromTheServingSet(t *testing.T) {
 func TestFolderMovesOnlyOnceItsOldProcessIsSilent(t *testing.T) {
 	c, head, _, _ := oneChain(t)
 	move := func(r *Registration) { r.Address = "elsewhere:1" }
-	c.wantError(c.restart(head, move), ErrStillRunning)
+	c.wantError(c.restart(head, move), errStillRunning)
 	c.elect()
-	c.wantError(c.restart(head, move), ErrStillRunning)
+	c.wantError(c.restart(head, move), errStillRunning)
 	c.silence(true, head)
 	c.run(2 * time.Second)
 	c.must(c.restart(head, move))

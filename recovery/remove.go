@@ -9,8 +9,8 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// ErrRemoved refuses the folder of a server that an operator has removed.
-var ErrRemoved = errors.New("it was removed from the cluster: start it with an empty data folder to join as a new server")
+// errRemoved refuses the folder of a server that an operator has removed.
+var errRemoved = errors.New("it was removed from the cluster: start it with an empty data folder to join as a new server")
 
 // Remove gives up a drained or dead server for good, and has the places that
 // were kept for it repaired at once. A Delta whose To is zero needs no commit.
@@ -20,7 +20,7 @@ func (p *Planner) Remove(id placement.ServerID, now time.Duration) (placement.De
 	case p.inFlight:
 		return placement.Delta{}, ErrBusy
 	case record.ID == 0:
-		return placement.Delta{}, fmt.Errorf("server %v: %w", id, ErrUnknownServer)
+		return placement.Delta{}, fmt.Errorf("server %v: %w", id, errUnknownServer)
 	case record.Removed:
 		return placement.Delta{}, nil
 	case !record.Draining && p.placed() && (p.peer(id).up || p.answers(p.peer(id))):

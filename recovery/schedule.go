@@ -14,17 +14,18 @@ type Copy struct {
 	Source, Target placement.ServerID
 }
 
-// Conditions are what the master knows beyond the map. The first four must be set.
+// Conditions are what the master knows beyond the map. All must be set. A field that
+// a later release adds will be optional.
 type Conditions struct {
 	Live   func(placement.ServerID) bool          // up and heard lately: may be a source or a target
 	Full   func(placement.ServerID) bool          // may not be a target
 	Absent func(placement.ServerID) time.Duration // how long a server that is not live has been so
 	Avoid  func(Copy) bool                        // this copy failed lately, or the link is cut
 
-	// Home is where a volume belongs, or nil. A copy that makes up for no failure goes there if it can.
-	Home func(placement.VolumeID) []placement.ServerID
-	// Brisk says that catch-ups end so soon that the changes to the map set their pace.
-	Brisk bool
+	// home is where a volume belongs, or nil. A copy that makes up for no failure goes there if it can.
+	home func(placement.VolumeID) []placement.ServerID
+	// brisk says that catch-ups end so soon that the changes to the map set their pace.
+	brisk bool
 }
 
 // Scheduler decides which copies run. It remembers nothing between calls, so a
@@ -89,8 +90,8 @@ type shortChain struct {
 }
 
 // shortChains returns the queue. A chain with a draining member counts as short, and comes last.
-// Among chains of one length the lowest epoch
-// goes first: each try raises it, so a copy that keeps failing falls behind the rest.
+// Among chains of one length the lowest epoch goes first: each try raises it, so a copy that
+// keeps failing falls behind the rest.
 func (s *Scheduler) shortChains(m *placement.Map) []shortChain {
 	var short []shortChain
 	for v := range m.Chains {

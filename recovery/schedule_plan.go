@@ -47,9 +47,9 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		scheduler: s,
 		m:         m,
 		avoid:     c.Avoid,
-		home:      c.Home,
+		home:      c.home,
 		zones:     m.Zones(),
-		catchUps:  widen(maxCatchUps, c.Brisk),
+		catchUps:  widen(maxCatchUps, c.brisk),
 		servers:   make([]serverWork, len(m.Servers)+1),
 		loads:     make([]placement.Load, len(m.Servers)),
 	}

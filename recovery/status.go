@@ -11,25 +11,24 @@ import (
 type Status struct {
 	// Healthy: every chain is placed, settled and whole, with no damage and no
 	// move under way or due, on servers that this planner has heard lately.
-	Healthy  bool
-	Version  placement.Version
-	Servers  []ServerStatus // but those that were removed
-	Volumes  VolumeCounts
-	Health   []Health     // by volume
+	Healthy bool
+	Version placement.Version
+	Servers []ServerStatus // but those that were removed
+	Volumes VolumeCounts
+	// Health has a letter for each volume, for its gravest condition: u is
+	// unavailable, d degraded, m moving and h healthy. Later releases may add more.
+	Health   []byte
 	Copies   []CopyStatus // a bounded number, the oldest first
 	Backlog  Backlog
 	Problems []string // a bounded number, the gravest first
 }
 
-// Health is a volume's gravest condition, as a letter.
-type Health byte
-
-// The conditions of a volume.
+// The letters of Status.Health.
 const (
-	Healthy     Health = 'h'
-	Moving      Health = 'm'
-	Degraded    Health = 'd'
-	Unavailable Health = 'u'
+	volumeHealthy     = 'h'
+	volumeMoving      = 'm'
+	volumeDegraded    = 'd'
+	volumeUnavailable = 'u'
 )
 
 // ServerStatus is a server's record, and the roles it has.
@@ -53,27 +52,27 @@ func (p *Planner) Status(now time.Duration) Status {
 	p.noteHolders()
 	status := Status{Version: p.m.Version, Servers: p.describeServers(), Volumes: VolumeCounts{Total: len(p.m.Chains)}}
 	if !p.placed() {
-		status.Volumes.Unavailable, status.Health = len(p.m.Chains), slices.Repeat([]Health{Unavailable}, len(p.m.Chains))
+		status.Volumes.Unavailable, status.Health = len(p.m.Chains), slices.Repeat([]byte{volumeUnavailable}, len(p.m.Chains))
 		status.Problems = append([]string{p.whyUnplaced()}, p.serverProblems()...)
 		return status
 	}
 
 	var unavailable, degraded tally
 	balancing := p.mayBalance()
-	status.Health = make([]Health, len(p.m.Chains))
+	status.Health = make([]byte, len(p.m.Chains))
 	for v, c := range p.m.Chains {
-		health, passing := Healthy, p.passing(c)
+		health, passing := byte(volumeHealthy), p.passing(c)
 		moves := p.movesDue(c, balancing)
 		if passing || moves > 0 || p.moving(c) || (balancing && p.misordered(c)) {
 			status.Volumes.Moving++
-			health = Moving
+			health = volumeMoving
 		}
 		if why := p.whyUnavailable(c); why != "" && !passing {
 			unavailable.add("volume %d: %s", c.Volume, why)
-			health = Unavailable
+			health = volumeUnavailable
 		} else if why := p.whyDegraded(c, passing); why != "" {
 			degraded.add("volume %d: %s", c.Volume, why)
-			health = Degraded
+			health = volumeDegraded
 		}
 		status.Health[v] = health
 		status.Backlog.Moves += moves

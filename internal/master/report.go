@@ -37,7 +37,7 @@ func fromStatus(view recovery.Status) *api.StatusReply {
 	for _, c := range view.Copies {
 		reply.Copies = append(reply.Copies, &api.CopyStatus{
 			Volume: uint32(c.Volume), Source: uint32(c.Source), Target: uint32(c.Target),
-			Reason: string(c.Reason), ElapsedNanos: int64(c.Elapsed), LeftNanos: int64(c.Left),
+			Reason: c.Reason, ElapsedNanos: int64(c.Elapsed), LeftNanos: int64(c.Left),
 		})
 	}
 	return reply
