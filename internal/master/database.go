@@ -43,17 +43,31 @@ func explainBolt(err error) error {
 	return nil
 }
 
-// checkDatabase finds what bbolt would pass over. It takes a missing file for
-// a new one, and with a bad header it forgets its last write, which may be a vote.
+// checkDatabase finds what opening would pass over. That takes a missing file or
+// bucket for a new one, and with a bad header forgets the last write, which may be a vote.
 func checkDatabase(path string) (err error) {
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
 		return damagef("%s is missing or empty", databaseName)
 	}
-	lock, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockPatience, ReadOnly: true})
+	database, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockPatience, ReadOnly: true})
 	if err != nil {
 		return explainBolt(err)
 	}
-	defer func() { err = errors.Join(err, lock.Close()) }()
+	defer func() { err = errors.Join(err, database.Close()) }()
+	if err := checkHeaders(path); err != nil {
+		return err
+	}
+	return database.View(func(tx *bbolt.Tx) error {
+		for _, name := range []string{"logs", "conf"} {
+			if tx.Bucket([]byte(name)) == nil {
+				return damagef("%s has lost its bucket %q", databaseName, name)
+			}
+		}
+		return nil
+	})
+}
+
+func checkHeaders(path string) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err

@@ -139,6 +139,7 @@ func TestDamagedFolderIsRefused(t *testing.T) {
 		{"raft.db is unreadable", func() { must(t, os.Truncate(database, 100)) }},
 		{"a header of raft.db", func() { flipBit(t, database, headerChecksum-1) }},
 		{"a header of raft.db", func() { flipBit(t, database, os.Getpagesize()+headerChecksum-1) }},
+		{`lost its bucket "logs"`, func() { replaceIn(t, database, "logs", "lngs") }},
 		{"CRC mismatch", func() { replaceIn(t, filepath.Join(newest, "state.bin"), "b:1", "b:3") }},
 		{"fails its checksum", func() { replaceIn(t, filepath.Join(newest, "meta.json"), `"Index":3`, `"Index":4`) }},
 		{"fails its checksum", func() { replaceIn(t, filepath.Join(newest, "meta.json"), `"Suffrage":0`, `"Suffrage":1`) }},
