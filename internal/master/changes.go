@@ -13,7 +13,7 @@ import (
 	"github.com/catenastore/catena/recovery"
 )
 
-func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
+func (s *clientService) Drain(_ context.Context, request *api.DrainRequest) (*api.DrainReply, error) {
 	g := s.reign.Load()
 	if g == nil {
 		return nil, s.notLeading()
@@ -23,7 +23,7 @@ func (s *clientService) Drain(ctx context.Context, request *api.DrainRequest) (*
 	})
 }
 
-func (s *clientService) RemoveServer(ctx context.Context, request *api.RemoveServerRequest) (*api.RemoveServerReply, error) {
+func (s *clientService) RemoveServer(_ context.Context, request *api.RemoveServerRequest) (*api.RemoveServerReply, error) {
 	g := s.reign.Load()
 	if g == nil {
 		return nil, s.notLeading()
@@ -33,7 +33,7 @@ func (s *clientService) RemoveServer(ctx context.Context, request *api.RemoveSer
 	})
 }
 
-func (s *clientService) Configure(ctx context.Context, request *api.ConfigureRequest) (*api.ConfigureReply, error) {
+func (s *clientService) Configure(_ context.Context, request *api.ConfigureRequest) (*api.ConfigureReply, error) {
 	g := s.reign.Load()
 	if g == nil {
 		return nil, s.notLeading()
@@ -54,6 +54,39 @@ func (s *clientService) Configure(ctx context.Context, request *api.ConfigureReq
 			reply.Settings = wire.FromSettings(*next)
 		}, now)
 	})
+}
+
+func (s *clientService) Recover(_ context.Context, request *api.RecoverRequest) (*api.RecoverReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return nil, s.notLeading()
+	}
+	var (
+		volumes []placement.VolumeID
+		plan    []recovery.Recovered
+		refusal error
+	)
+	for _, v := range request.GetVolumes() {
+		volumes = append(volumes, placement.VolumeID(v))
+	}
+	if g.change(func(p *recovery.Planner, now time.Duration) (d placement.Delta) {
+		plan, d, refusal = p.Recover(volumes, request.GetAcceptLoss(), now)
+		return d
+	}) != nil {
+		return nil, status.Error(codes.Unavailable, "the leader changed, and the volumes may or may not have been recovered: see `catena status`")
+	}
+	if refusal != nil {
+		return nil, g.refuse(refusal)
+	}
+	// With nothing to commit, a deposed leader would answer from an old map.
+	if (!request.GetAcceptLoss() || len(plan) == 0) && g.confirm() != nil {
+		return nil, s.notLeading()
+	}
+	reply := &api.RecoverReply{}
+	for _, r := range plan {
+		reply.Volumes = append(reply.Volumes, &api.RecoveredVolume{Volume: uint32(r.Volume), Server: uint32(r.Server), Empty: r.Empty})
+	}
+	return reply, nil
 }
 
 func setNumber[T ~int | ~int64](setting *T, value *int64) {

@@ -10,6 +10,10 @@
 // empty folder. Rebuild makes a new quorum of one from a surviving folder and a
 // census of the servers.
 //
-// Raft and gRPC share one port. The folder holds the Raft log, its snapshots,
-// and a record of which master of which cluster owns them.
+// Raft and gRPC share one port. The folder holds its format, the Raft log, its
+// snapshots, and a record of which master of which cluster owns them. A master
+// stops at anything in it that is damaged or that it does not know.
+//
+// Run serves until its context ends. Rebuild and TakeCensus need the folder's
+// process to be stopped, and fail if it is not.
 package master

@@ -24,12 +24,6 @@ const (
 	maxZoneBytes    = 256
 )
 
-// controlService serves the servers, while this master leads.
-type controlService struct {
-	peerpb.UnimplementedControlServer
-	*master
-}
-
 func (s *controlService) Register(_ context.Context, request *peerpb.RegisterRequest) (*peerpb.RegisterReply, error) {
 	if err := checkRegistration(request); err != nil {
 		return nil, status.Error(codes.FailedPrecondition, err.Error())

@@ -81,6 +81,18 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 	return err
 }
 
+// clientService serves api.Master. A follower gets only the calls that forward could not pass on.
+type clientService struct {
+	api.UnimplementedMasterServer
+	*master
+}
+
+// controlService serves the servers, while this master leads.
+type controlService struct {
+	peerpb.UnimplementedControlServer
+	*master
+}
+
 // newServer has every service of a master, behind the policy.
 func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.

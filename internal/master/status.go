@@ -1,10 +1,27 @@
 package master
 
 import (
+	"context"
+	"time"
+
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/recovery"
 )
+
+func (s *clientService) Status(_ context.Context, request *api.StatusRequest) (*api.StatusReply, error) {
+	g := s.reign.Load()
+	if g == nil {
+		return nil, s.notLeading()
+	}
+	var view recovery.Status
+	g.consult(func(p *recovery.Planner, now time.Duration) { view = p.Status(now) })
+	cluster, settings := s.atlas.charter()
+	reply := fromStatus(view)
+	reply.Cluster, reply.Settings, reply.Events = cluster, wire.FromSettings(settings), g.chronicle.list()
+	reply.Leader, reply.Masters = s.self, s.masters()
+	return reply, nil
+}
 
 // fromStatus returns the planner's part of a reply.
 func fromStatus(view recovery.Status) *api.StatusReply {
