@@ -1,7 +1,10 @@
 package master
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -113,5 +116,30 @@ func TestFloorKeepsForgottenPromises(t *testing.T) {
 		if floor.allows(c.call) != c.allowed {
 			t.Errorf("%+v: want allowed = %v", c.call.Command, c.allowed)
 		}
+	}
+}
+
+func TestWipedMasterIsFilledFromASnapshotAndRestarts(t *testing.T) {
+	g := newGroup(t, 3)
+	g.tuning.election, g.tuning.snapshotEvery, g.tuning.snapshotAfter = 2*g.tuning.election, 50*time.Millisecond, 2
+	g.start(g.masters...)
+	g.addServers(3)
+	version := g.healthy().GetMapVersion()
+	leader, followers := g.leader()
+	eventually(t, "a log that was cut", func() bool {
+		snapshots, err := os.ReadDir(filepath.Join(leader.Dir, snapshotsName))
+		return err == nil && len(snapshots) >= keptSnapshots
+	})
+	wiped := followers[0]
+	g.stop(wiped)
+	wiped.Dir = t.TempDir()
+	for range 2 {
+		g.start(wiped)
+		wiped.watch(t, "the map", reaches(version))
+		g.stop(wiped)
+	}
+	f := wiped.openFolder(t)
+	if must(t, f.close()); f.read().Snapshot == "" {
+		t.Error("it has no snapshot")
 	}
 }

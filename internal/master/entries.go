@@ -10,6 +10,9 @@ import (
 
 // entryStore is the raft.LogStore. The database has no checksums on its data,
 // so each entry carries one in its Extensions, while it is on disk.
+//
+// Damage to the database's pages could also just shorten the log. So entry 0,
+// which Raft never uses, has for its term an index that the log reaches.
 type entryStore struct {
 	raft.LogStore
 	fail func(error) // told of damage, which Raft may only log
@@ -19,18 +22,47 @@ func entryChecksum(entry *raft.Log) []byte {
 	return checksum(entry.Data, entry.Index, entry.Term, uint64(entry.Type))
 }
 
+func seal(entry raft.Log) *raft.Log {
+	entry.Extensions = entryChecksum(&entry)
+	return &entry
+}
+
+func endMark(index uint64) *raft.Log { return seal(raft.Log{Type: raft.LogNoop, Term: index}) }
+
+func (s *entryStore) markEnd(index uint64) error { return s.LogStore.StoreLog(endMark(index)) }
+
+// FirstIndex gives a lower bound, which is all that Raft needs to cut the log.
+func (s *entryStore) FirstIndex() (uint64, error) {
+	last, err := s.LastIndex()
+	return min(1, last), err
+}
+
+func (s *entryStore) DeleteRange(from, to uint64) error {
+	from = max(1, from)
+	last, err := s.LastIndex()
+	if err == nil && to >= last {
+		err = s.markEnd(min(last, from-1))
+	}
+	if err != nil {
+		return err
+	}
+	return s.LogStore.DeleteRange(from, to)
+}
+
 func (s *entryStore) StoreLog(entry *raft.Log) error { return s.StoreLogs([]*raft.Log{entry}) }
 
 func (s *entryStore) StoreLogs(entries []*raft.Log) error {
-	sealed := make([]*raft.Log, len(entries))
-	for i, entry := range entries {
+	var sealed []*raft.Log
+	for _, entry := range entries {
 		if len(entry.Extensions) > 0 || entry.Type > raft.LogConfiguration {
 			err := fmt.Errorf("entry %d of the Raft log is of a kind that format %d lacks: run the leader's release", entry.Index, folderFormat)
 			s.fail(err)
 			return err
 		}
-		sealed[i] = new(*entry)
-		sealed[i].Extensions = entryChecksum(entry)
+		sealed = append(sealed, seal(*entry))
+	}
+	if len(entries) > 0 {
+		sealed = append(sealed, endMark(entries[len(entries)-1].Index))
 	}
 	return s.LogStore.StoreLogs(sealed)
 }
@@ -62,6 +94,15 @@ func (s *entryStore) verify(covered uint64) error {
 	last, err := s.LastIndex()
 	if err != nil {
 		return err
+	}
+	var mark raft.Log
+	switch err := s.read(0, &mark); {
+	case errors.Is(err, raft.ErrLogNotFound):
+		return damagef("%s has lost its log", databaseName)
+	case err != nil:
+		return err
+	case max(last, covered) < mark.Term:
+		return damagef("the log in %s ends at entry %d, and had reached %d", databaseName, last, mark.Term)
 	}
 	for index := last; index > 0; index-- {
 		var entry raft.Log

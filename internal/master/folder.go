@@ -85,6 +85,9 @@ func (f *folder) load(c Config, made bool) error {
 	case !claimed && last > 0:
 		return damagef("%s has lost the master's record", databaseName)
 	case !made:
+		if err := f.entries.markEnd(0); err != nil {
+			return err
+		}
 		if err := writeFormat(f.dir); err != nil {
 			return err
 		}

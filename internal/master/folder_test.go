@@ -165,7 +165,9 @@ func TestDatabaseThatMakesBoltPanicIsRefused(t *testing.T) {
 func TestLogThatCannotBeFollowedIsRefused(t *testing.T) {
 	newer := []byte{commandFormat + 1}
 	for want, edit := range map[string]func(*folder){
-		"entry 4 is missing": func(f *folder) { must(t, f.entries.DeleteRange(3, 4)) },
+		"ends at entry 5, and had reached 6": func(f *folder) { must(t, f.database.DeleteRange(6, 6)) },
+		"has lost its log":                   func(f *folder) { must(t, f.database.DeleteRange(0, 6)) },
+		"entry 4 is missing":                 func(f *folder) { must(t, f.entries.DeleteRange(3, 4)) },
 		"entry 7 of the Raft log is unreadable: it has format 2, and this release reads format 1": func(f *folder) {
 			must(t, f.entries.StoreLog(&raft.Log{Index: 7, Term: 1, Data: newer}))
 		},
@@ -179,6 +181,18 @@ func TestLogThatCannotBeFollowedIsRefused(t *testing.T) {
 		edit(f)
 		must(t, f.close())
 		wantFolderRefused(t, f.dir, want)
+	}
+}
+
+func TestLogMayBeCutAtEitherEnd(t *testing.T) {
+	for _, cut := range []struct{ from, to, last uint64 }{{5, 6, 4}, {4, 6, 3}, {1, 3, 6}, {1, 6, 0}, {0, 0, 6}} {
+		f := storedHistory(t, nil)
+		must(t, errors.Join(f.entries.DeleteRange(cut.from, cut.to), f.close()))
+		f = (&member{Config: folderConfig(f.dir)}).openFolder(t)
+		last, err := f.entries.LastIndex()
+		if must(t, errors.Join(err, f.close())); last != cut.last {
+			t.Errorf("%+v: the log ends at %d", cut, last)
+		}
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hashicorp/raft"
+
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
@@ -117,10 +119,9 @@ func TestLoneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
 	g.stop(first)
 
 	f := first.openFolder(t)
-	oldest, err := f.entries.FirstIndex()
-	must(t, errors.Join(err, f.close()))
-	if oldest <= before.GetMapVersion() {
-		t.Fatalf("the log still starts at %d", oldest)
+	err := f.entries.GetLog(before.GetMapVersion(), new(raft.Log))
+	if must(t, f.close()); !errors.Is(err, raft.ErrLogNotFound) {
+		t.Fatalf("entry %d is still in the log: %v", before.GetMapVersion(), err)
 	}
 
 	g.start(second)
