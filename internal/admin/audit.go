@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"google.golang.org/grpc"
-
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/dispatch"
 	"github.com/catenastore/catena/placement"
@@ -21,7 +19,7 @@ type auditor struct {
 	admin *Client
 
 	mu    sync.Mutex
-	conns map[string]*grpc.ClientConn
+	conns map[string]*dispatch.Peer
 }
 
 // audit returns the first damage that it finds, or errUnchecked.
@@ -71,7 +69,7 @@ func (a *auditor) whileServing(ctx context.Context, volume placement.VolumeID, m
 	}
 }
 
-func (a *auditor) dial(address string) (*grpc.ClientConn, error) {
+func (a *auditor) dial(address string) (*dispatch.Peer, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if conn := a.conns[address]; conn != nil {
@@ -87,6 +85,6 @@ func (a *auditor) dial(address string) (*grpc.ClientConn, error) {
 
 func (a *auditor) close() {
 	for _, conn := range a.conns {
-		dispatch.HangUp(conn)
+		conn.Close()
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
@@ -46,7 +45,7 @@ type BackupSink interface {
 func (c *Client) Backup(ctx context.Context, sink BackupSink, patience time.Duration) error {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
-	b := backup{admin: c, sink: sink, patience: patience, servers: auditor{admin: c, conns: map[string]*grpc.ClientConn{}}}
+	b := backup{admin: c, sink: sink, patience: patience, servers: auditor{admin: c, conns: map[string]*dispatch.Peer{}}}
 	defer b.servers.close()
 	marks, err := b.mark(ctx)
 	if err == nil {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -22,7 +21,7 @@ const (
 )
 
 // masterCall may be repeated. It says what it is waiting for, if it must be.
-type masterCall func(context.Context, *grpc.ClientConn) (waitingFor string, err error)
+type masterCall func(context.Context, *dispatch.Peer) (waitingFor string, err error)
 
 // insist repeats a call, each try within limit, until the leader has done or refused it.
 func (c *Client) insist(ctx context.Context, limit time.Duration, call masterCall) error {
@@ -53,7 +52,7 @@ func (c *Client) try(ctx context.Context, master string, limit time.Duration, ca
 	if err != nil {
 		return "", err
 	}
-	defer dispatch.HangUp(conn)
+	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	return call(ctx, conn)
@@ -61,7 +60,7 @@ func (c *Client) try(ctx context.Context, master string, limit time.Duration, ca
 
 // order insists on a call that the leader answers at once.
 func (c *Client) order(ctx context.Context, send func(context.Context, api.MasterClient) error) error {
-	return c.insist(ctx, orderLimit, func(ctx context.Context, master *grpc.ClientConn) (string, error) {
+	return c.insist(ctx, orderLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
 		return "", send(ctx, api.NewMasterClient(master))
 	})
 }

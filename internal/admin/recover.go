@@ -54,7 +54,7 @@ func (c *Client) sendRecover(ctx context.Context, request *api.RecoverRequest) (
 	if err != nil {
 		return nil, err
 	}
-	defer dispatch.HangUp(conn)
+	defer conn.Close()
 	reply, err := api.NewMasterClient(conn).Recover(ctx, request)
 	switch status.Code(err) {
 	case codes.OK:

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
@@ -56,7 +55,7 @@ func (p Problem) String() string { return fmt.Sprintf("volume %d: %s", p.Volume,
 func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Verification, error) {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
-	v := verifier{admin: c, auditor: auditor{admin: c, conns: map[string]*grpc.ClientConn{}}}
+	v := verifier{admin: c, auditor: auditor{admin: c, conns: map[string]*dispatch.Peer{}}}
 	defer v.auditor.close()
 
 	var (

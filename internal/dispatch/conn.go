@@ -12,8 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/grpc"
-
 	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 )
@@ -144,11 +142,3 @@ func Sleep(ctx context.Context, d time.Duration) {
 
 // View returns the latest map.
 func (c *Conn) View() *View { return c.view.Load() }
-
-// Connect returns a new gRPC connection to one master or server, for the caller to [HangUp].
-func (c *Conn) Connect(address string) (*grpc.ClientConn, error) {
-	return wire.Dial(address, security.Transport(c.config.TLS))
-}
-
-// HangUp closes conn, which fails only if it is closed already.
-func HangUp(conn *grpc.ClientConn) { _ = conn.Close() }

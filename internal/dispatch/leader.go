@@ -40,7 +40,7 @@ func (c *Conn) askStatus(ctx context.Context, address string) (reply *api.Status
 	if err != nil {
 		return nil, false, err
 	}
-	defer HangUp(conn)
+	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, masterSilenceLimit)
 	defer cancel()
 	var master peer.Peer

@@ -79,7 +79,7 @@ func (l *link) stream(ctx context.Context, reset context.CancelCauseFunc) error 
 	if err != nil {
 		return err
 	}
-	defer HangUp(conn)
+	defer conn.Close()
 	stream, err := api.NewStoreClient(conn).Exchange(ctx)
 	if err != nil {
 		return err

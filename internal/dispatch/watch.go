@@ -50,7 +50,7 @@ func (c *Conn) watchMaster(ctx context.Context, address string) (connected bool,
 	if err != nil {
 		return false, err
 	}
-	defer HangUp(conn)
+	defer conn.Close()
 	held := c.view.Load()
 	stream, err := api.NewMasterClient(conn).Watch(ctx, &api.WatchRequest{Version: uint64(held.Version), Cluster: held.Cluster})
 	if err != nil {
