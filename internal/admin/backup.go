@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -45,8 +44,8 @@ type BackupSink interface {
 func (c *Client) Backup(ctx context.Context, sink BackupSink, patience time.Duration) error {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
-	b := backup{admin: c, sink: sink, patience: patience, servers: auditor{admin: c, conns: map[string]*dispatch.Peer{}}}
-	defer b.servers.close()
+	b := backup{conn: c.conn, sink: sink, patience: patience, members: newMembers(c.conn)}
+	defer b.members.close()
 	marks, err := b.mark(ctx)
 	if err == nil {
 		err = sink.Begin(c.conn.View().Cluster, len(marks))
@@ -61,22 +60,22 @@ func (c *Client) Backup(ctx context.Context, sink BackupSink, patience time.Dura
 }
 
 type backup struct {
-	admin    *Client
+	conn     *dispatch.Conn
 	sink     BackupSink
-	servers  auditor
+	members  *members
 	patience time.Duration
 }
 
 // mark finds the present point of every volume at the start, so that one checkpoint on each server covers them all.
 func (b *backup) mark(ctx context.Context) ([]uint64, error) {
-	marks := make([]uint64, len(b.admin.conn.View().Chains))
+	marks := make([]uint64, len(b.conn.View().Chains))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(backupMarks)
 	for v := range marks {
 		group.Go(func() error {
 			ctx, cancel := context.WithTimeout(ctx, b.patience)
 			defer cancel()
-			reply, err := b.admin.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_CHECK, Volume: placement.VolumeID(v)})
+			reply, err := b.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_CHECK, Volume: placement.VolumeID(v)})
 			marks[v] = reply.GetVersion()
 			return dispatch.Harmless(err)
 		})
@@ -87,13 +86,13 @@ func (b *backup) mark(ctx context.Context) ([]uint64, error) {
 func (b *backup) volume(ctx context.Context, volume placement.VolumeID, mark uint64) error {
 	var deadline time.Time
 	for try, restarts := 0, 0; ; try++ {
-		view := b.admin.conn.View()
-		members := view.Chains[volume].Members
+		view := b.conn.View()
+		chain := view.Chains[volume].Members
 		s := &snapshot{}
 		if outage := view.Outage(volume); outage != "" {
 			s.failure = errors.New(outage)
 		} else {
-			member := view.Server(members[((len(members)-1)/2+try)%len(members)]) // the middle has the least to do
+			member := view.Server(chain[((len(chain)-1)/2+try)%len(chain)]) // the middle has the least to do
 			err := b.take(ctx, s, member, &api.SnapshotRequest{Cluster: view.Cluster, Volume: uint32(volume), Version: mark})
 			if s.failure == nil || ctx.Err() != nil {
 				return err
@@ -112,28 +111,18 @@ func (b *backup) volume(ctx context.Context, volume placement.VolumeID, mark uin
 				return err
 			}
 		}
-		if dispatch.Sleep(ctx, backupPause); ctx.Err() != nil || (try+1 >= len(members) && time.Now().After(deadline)) {
+		if dispatch.Sleep(ctx, backupPause); ctx.Err() != nil || (try+1 >= len(chain) && time.Now().After(deadline)) {
 			return fmt.Errorf("%w: %w", client.ErrUnavailable, s.failure)
 		}
 	}
 }
 
-// take reads a volume from one member. An error is the sink's, unless s.failure is set.
+// take reads a volume from one member. An error ends the backup, unless s.failure is set.
 func (b *backup) take(ctx context.Context, s *snapshot, member placement.Server, request *api.SnapshotRequest) error {
-	conn, err := b.servers.dial(member.Address)
-	if err != nil {
-		return s.fail(err)
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	var watcher sync.WaitGroup
-	defer watcher.Wait()
-	defer cancel()
-	watcher.Go(func() {
-		defer cancel()
-		b.servers.whileServing(ctx, placement.VolumeID(request.Volume), member.ID)
+	return b.members.ask(ctx, placement.VolumeID(request.Volume), member, func(ctx context.Context, store api.StoreClient) (err error) {
+		if s.stream, err = store.Snapshot(ctx, request); err != nil {
+			return s.fail(err)
+		}
+		return s.copyTo(b.sink)
 	})
-	if s.stream, err = api.NewStoreClient(conn).Snapshot(ctx, request); err != nil {
-		return s.fail(err)
-	}
-	return s.copyTo(b.sink)
 }

@@ -51,17 +51,22 @@ func (s *snapshot) copyTo(sink BackupSink) error {
 		h := piece.Object.Header
 		s.begun, s.header, s.data, s.left = true, h, piece.Data, h.Size
 		s.sum.Reset()
-		info := client.Info{
-			ID: string(h.Id), Version: client.Version(h.Version), Size: int64(h.Size), Checksum: h.Checksum,
-			Modified: time.Unix(0, h.ModifiedUnixNanos), TTL: time.Duration(h.TtlNanos),
-			ContentType: piece.Object.Attributes.GetContentType(), Metadata: piece.Object.Attributes.GetMetadata(),
-		}
-		if err := sink.Object(info, s); err != nil {
+		if err := sink.Object(ObjectInfo(piece.Object), s); err != nil {
 			return err
 		}
 		if _, err := io.Copy(io.Discard, s); err != nil {
 			return err
 		}
+	}
+}
+
+// ObjectInfo describes an object of a snapshot, which must have a header.
+func ObjectInfo(o *api.SnapshotObject) client.Info {
+	h := o.Header
+	return client.Info{
+		ID: string(h.Id), Version: client.Version(h.Version), Size: int64(h.Size), Checksum: h.Checksum,
+		Modified: time.Unix(0, h.ModifiedUnixNanos), TTL: time.Duration(h.TtlNanos),
+		ContentType: o.Attributes.GetContentType(), Metadata: o.Attributes.GetMetadata(),
 	}
 }
 

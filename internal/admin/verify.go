@@ -27,6 +27,9 @@ const (
 	// verifyPatience outlasts a failover. Once a volume has used it up, the rest
 	// get a fifth, so that a dead cluster of many volumes is reported in good time.
 	verifyPatience = 10 * time.Second
+
+	// auditLimit is a last resort. A server that vanishes is noticed by the map or by keepalive long before.
+	auditLimit = time.Hour
 )
 
 var errUnchecked = errors.New("it could not be checked")
@@ -55,8 +58,8 @@ func (p Problem) String() string { return fmt.Sprintf("volume %d: %s", p.Volume,
 func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Verification, error) {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
-	v := verifier{admin: c, auditor: auditor{admin: c, conns: map[string]*dispatch.Peer{}}}
-	defer v.auditor.close()
+	v := verifier{admin: c, members: newMembers(c.conn)}
+	defer v.members.close()
 
 	var (
 		mu     sync.Mutex
@@ -93,7 +96,7 @@ func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Ve
 
 type verifier struct {
 	admin    *Client
-	auditor  auditor
+	members  *members
 	timedOut atomic.Bool
 }
 
@@ -109,10 +112,10 @@ func (v *verifier) volume(ctx context.Context, volume placement.VolumeID) (int64
 			return 0, errors.New(outage)
 		}
 		limited, cancel := context.WithDeadline(ctx, deadline)
-		members, objects, err := v.compare(limited, volume)
+		agreed, objects, err := v.compare(limited, volume)
 		cancel()
 		if err == nil {
-			if err = v.auditor.audit(ctx, volume, members); err == nil {
+			if err = v.audit(ctx, volume, agreed); err == nil {
 				return objects, nil
 			}
 			// An audit takes as long as the volume is large, so the first few do not count.
@@ -143,8 +146,8 @@ func (v *verifier) compare(ctx context.Context, volume placement.VolumeID) ([]pl
 		return nil, 0, err
 	}
 	view := v.admin.conn.View()
-	members := view.Chains[volume].Members
-	if len(members) == 0 {
+	chain := view.Chains[volume].Members
+	if len(chain) == 0 {
 		return nil, 0, errUnchecked
 	}
 	var (
@@ -152,7 +155,7 @@ func (v *verifier) compare(ctx context.Context, volume placement.VolumeID) ([]pl
 		differ bool
 		found  []string
 	)
-	for _, member := range members {
+	for _, member := range chain {
 		address := dispatch.Printable(view.Server(member).Address)
 		reply, err := v.admin.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_DIGEST, Volume: volume, Member: member, Version: check.Version})
 		switch {
@@ -170,5 +173,26 @@ func (v *verifier) compare(ctx context.Context, volume placement.VolumeID) ([]pl
 	if differ {
 		return nil, 0, fmt.Errorf("its replicas differ at version %d: %s", check.Version, strings.Join(found, ", "))
 	}
-	return members, int64(first.Count), nil
+	return chain, int64(first.Count), nil
+}
+
+// audit has each member read its replica back, and returns the first damage that it finds, or errUnchecked.
+func (v *verifier) audit(ctx context.Context, volume placement.VolumeID, chain []placement.ServerID) error {
+	for _, member := range chain {
+		server := v.admin.conn.View().Server(member)
+		var reply *api.AuditReply
+		err := v.members.ask(ctx, volume, server, func(ctx context.Context, store api.StoreClient) (err error) {
+			ctx, cancel := context.WithTimeout(ctx, auditLimit)
+			defer cancel()
+			reply, err = store.Audit(ctx, &api.AuditRequest{Volume: uint32(volume)})
+			return err
+		})
+		switch address := dispatch.Printable(server.Address); {
+		case err != nil:
+			return fmt.Errorf("%w: server %s: %s", errUnchecked, address, dispatch.Describe(err))
+		case reply.Damage != "":
+			return fmt.Errorf("the replica on %s is damaged: %s", address, dispatch.Printable(reply.Damage))
+		}
+	}
+	return nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
@@ -60,9 +61,5 @@ func decodeObject(payload []byte) (client.Info, error) {
 		h.TtlNanos < 0 || time.Duration(h.TtlNanos) > placement.MaxTTL {
 		return client.Info{}, errors.New("its ID, size or time to live is out of range")
 	}
-	return client.Info{
-		ID: string(h.Id), Version: client.Version(h.Version), Size: int64(h.Size), Checksum: h.Checksum,
-		Modified: time.Unix(0, h.ModifiedUnixNanos), TTL: time.Duration(h.TtlNanos),
-		ContentType: o.Attributes.GetContentType(), Metadata: o.Attributes.GetMetadata(),
-	}, wire.CheckAttributes(o.Attributes)
+	return admin.ObjectInfo(&o), wire.CheckAttributes(o.Attributes)
 }

@@ -1,5 +1,5 @@
 // Package monitor lets an operator look into a daemon: its log, its profiles,
 // and on a master the cluster's metrics and the status page.
 //
-// It sees the cluster only through the client library, and only when asked.
+// It sees the cluster only through package admin, and only when asked.
 package monitor
