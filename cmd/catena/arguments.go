@@ -1,15 +1,11 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/internal/wire"
@@ -95,31 +91,4 @@ func allowNegativeNumbers(root *cobra.Command, args []string) []string {
 func takesValue(cmd *cobra.Command, arg string) bool {
 	flag := cmd.Flags().Lookup(strings.TrimPrefix(arg, "--"))
 	return flag != nil && flag.NoOptDefVal == ""
-}
-
-// size is a flag in bytes, or bytes a second, that takes units such as 64MiB or 1.5GB.
-type size int64
-
-func (s *size) Type() string { return "size" }
-
-// Set refuses commas, which humanize would drop and so read 1,5GB as 15GB.
-func (s *size) Set(text string) error {
-	n, err := humanize.ParseBytes(strings.TrimSuffix(text, "/s"))
-	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
-		return errors.New("give a size such as 512KiB, 64MiB or 1.5GB")
-	}
-	*s = size(n)
-	return nil
-}
-
-// String is exact, so that Set reads the same number back.
-func (s *size) String() string {
-	n, unit := int64(*s), ""
-	for _, larger := range []string{"KiB", "MiB", "GiB", "TiB"} {
-		if n == 0 || n%1024 != 0 {
-			break
-		}
-		n, unit = n/1024, larger
-	}
-	return strconv.FormatInt(n, 10) + unit
 }

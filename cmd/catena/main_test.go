@@ -35,7 +35,7 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 }
 
 func TestSizesSurviveBeingRemembered(t *testing.T) {
-	for text, bytes := range map[string]size{"0": 0, "1025": 1025, "1.5GB": 1_500_000_000, "64 mib": 64 << 20, "32MiB/s": 32 << 20} {
+	for text, bytes := range map[string]size{"0": 0, "1025": 1025, "1.5GB": 1_500_000_000, "64 mib": 64 << 20} {
 		var first, again size
 		must(t, first.Set(text))
 		must(t, again.Set(first.String()))

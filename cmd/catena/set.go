@@ -30,13 +30,13 @@ on its last replica is still copied.`,
 	}
 	flags := cmd.Flags()
 	var (
-		rate                 size
+		rate                 copyRate
 		balance, maintenance toggle
 	)
 	replicas := flags.Int("replicas", 0, "the length of a whole chain")
 	minReplicas := flags.Int("min-replicas", 0, "refuse updates on a chain shorter than this")
 	repairAfter := flags.Duration("repair-after", 0, "how long to wait for a silent server before copying its volumes elsewhere")
-	flags.Var(&rate, "recovery-rate", "bytes a second that each server may copy; 0 is no limit")
+	flags.Var(&rate, "recovery-rate", recoveryRateUsage)
 	flags.Var(&balance, "balance", "move chains to even out replicas, roles and zones")
 	flags.Var(&maintenance, "maintenance", "hold off copying")
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
@@ -70,7 +70,7 @@ func ifGiven[T any](flags *pflag.FlagSet, name string, value *T) *T {
 func writeSettings(w io.Writer, s admin.Settings) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "replicas\t%d\nmin-replicas\t%d\n", s.Replicas, s.MinReplicas)
-	fmt.Fprintf(table, "repair-after\t%v\nrecovery-rate\t%v\n", s.RepairAfter, new(size(s.RecoveryRate)))
+	fmt.Fprintf(table, "repair-after\t%v\nrecovery-rate\t%v\n", s.RepairAfter, new(copyRate(s.RecoveryRate)))
 	fmt.Fprintf(table, "balance\t%v\nmaintenance\t%v\n", &toggle{&s.Balance}, &toggle{&s.Maintenance})
 	return table.Flush()
 }

@@ -9,6 +9,8 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+const recoveryRateUsage = "how fast each server may copy, such as 100MiB or 1Gbit a second; 0 is no limit"
+
 // clusterFlags are chosen when a cluster is made. They start at their defaults.
 func clusterFlags(s *placement.Settings) *pflag.FlagSet {
 	*s = placement.DefaultSettings()
@@ -23,7 +25,7 @@ func clusterFlags(s *placement.Settings) *pflag.FlagSet {
 	flags.Uint64Var(&s.Seed, "seed", s.Seed, "the seed of random placement")
 	flags.StringVar((*string)(&s.Reads), "reads", string(s.Reads), "which `members` answer queries: tail or any")
 	flags.DurationVar(&s.RepairAfter, "repair-after", s.RepairAfter, "how long to wait for a silent server before copying its volumes elsewhere")
-	flags.Var((*size)(&s.RecoveryRate), "recovery-rate", "bytes a second that each server may copy in repair; 0 is no limit")
+	flags.Var((*copyRate)(&s.RecoveryRate), "recovery-rate", recoveryRateUsage)
 	return flags
 }
 

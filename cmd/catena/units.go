@@ -47,6 +47,33 @@ func (p *period) String() string {
 	return showSeconds(time.Duration(*p).Seconds())
 }
 
+// size is a flag in bytes that takes units such as 64MiB or 1.5GB.
+type size int64
+
+func (s *size) Type() string { return "size" }
+
+// Set refuses commas, which humanize would drop and so read 1,5GB as 15GB.
+func (s *size) Set(text string) error {
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
+		return errors.New("give a size such as 512KiB, 64MiB or 1.5GB")
+	}
+	*s = size(n)
+	return nil
+}
+
+// String is exact, so that Set reads the same number back.
+func (s *size) String() string {
+	n, unit := int64(*s), ""
+	for _, larger := range []string{"KiB", "MiB", "GiB", "TiB"} {
+		if n == 0 || n%1024 != 0 {
+			break
+		}
+		n, unit = n/1024, larger
+	}
+	return strconv.FormatInt(n, 10) + unit
+}
+
 // bandwidth is a flag in bytes a second that takes bits too, as in 1Gbit or 100MB/s.
 type bandwidth int64
 
@@ -61,7 +88,7 @@ func (b *bandwidth) Set(text string) error {
 		}
 	}
 	var n size
-	if n.Set(amount) != nil || strings.HasSuffix(amount, "b") {
+	if n.Set(amount) != nil || strings.HasSuffix(amount, "b") || (n > 0 && n < perByte) { // the last would become zero, which is no limit
 		return errors.New("give a rate such as 1Gbit or 100MB/s")
 	}
 	*b = bandwidth(n / perByte)
@@ -71,6 +98,13 @@ func (b *bandwidth) Set(text string) error {
 func (b *bandwidth) String() string {
 	return strings.ReplaceAll(humanize.SIWithDigits(8*float64(*b), 2, "bit"), " ", "")
 }
+
+// copyRate is a bandwidth that shows exactly, in bytes, so that it can be stored and passed on.
+type copyRate bandwidth
+
+func (r *copyRate) Type() string          { return "rate" }
+func (r *copyRate) Set(text string) error { return (*bandwidth)(r).Set(text) }
+func (r *copyRate) String() string        { return (*size)(r).String() }
 
 // capacity is a size that shows in the decimal units in which disks are sold.
 type capacity size

@@ -26,7 +26,7 @@ func TestBandwidthTellsBitsFromBytes(t *testing.T) {
 			t.Errorf("%s: got %d, %v", text, got, err)
 		}
 	}
-	for _, text := range []string{"", "bit", "1Gb", "1Gb/s", "-1Gbit", "1,5Gbit", "fast"} {
+	for _, text := range []string{"", "bit", "1Gb", "4bit", "1Gb/s", "-1Gbit", "1,5Gbit", "fast"} {
 		if new(bandwidth).Set(text) == nil {
 			t.Errorf("%q was accepted", text)
 		}

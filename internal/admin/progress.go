@@ -26,9 +26,9 @@ type Backlog struct {
 
 // Event is a decision of the leading master.
 type Event struct {
-	Time  time.Time `json:"time"`
-	Level string    `json:"level"` // "info", "warn" or "error"
-	Text  string    `json:"text"`
+	Time    time.Time `json:"time"`
+	Level   string    `json:"level"` // "info", "warn" or "error"
+	Message string    `json:"message"`
 }
 
 func toCopies(messages []*api.CopyStatus) []Copy {
@@ -49,7 +49,7 @@ func toBacklog(b *api.Backlog) Backlog {
 func toEvents(messages []*api.Event) []Event {
 	events := make([]Event, len(messages))
 	for i, e := range messages {
-		events[i] = Event{Time: time.Unix(0, e.UnixNanos).UTC(), Level: e.Level, Text: e.Text}
+		events[i] = Event{Time: time.Unix(0, e.UnixNanos).UTC(), Level: e.Level, Message: e.Text}
 	}
 	return events
 }

@@ -19,9 +19,9 @@ type Settings struct {
 	ScatterWidth  int           `json:"scatter_width"` // of copyset; zero is automatic
 	Reads         string        `json:"reads"`
 	RepairAfter   time.Duration `json:"repair_after_ns"`
-	RecoveryRate  int64         `json:"recovery_rate"` // bytes a second; zero is no limit
-	Balance       bool          `json:"balance"`       // chains move to even out replicas, roles and zones
-	Maintenance   bool          `json:"maintenance"`   // only returning servers and endangered volumes get copies
+	RecoveryRate  int64         `json:"recovery_bytes_per_s"` // zero is no limit
+	Balance       bool          `json:"balance"`              // chains move to even out replicas, roles and zones
+	Maintenance   bool          `json:"maintenance"`          // only returning servers and endangered volumes get copies
 }
 
 // SettingsChange holds new values for [Settings]. A nil field stays as it is.

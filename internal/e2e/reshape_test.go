@@ -40,7 +40,7 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	must(t, first.Stop())
 	catena(t, cluster, "remove", first.Address())
 	status := statusOf(t, cluster)
-	if len(status.Servers) != 3 || !slices.ContainsFunc(status.Events, func(e admin.Event) bool { return strings.HasSuffix(e.Text, " removed") }) {
+	if len(status.Servers) != 3 || !slices.ContainsFunc(status.Events, func(e admin.Event) bool { return strings.HasSuffix(e.Message, " removed") }) {
 		t.Errorf("status = %+v", status)
 	}
 	refused := command(t, "server", "--dir="+first.Dir, "--listen="+first.Listen, "--master="+cluster.MasterAddresses()[0])

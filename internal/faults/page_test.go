@@ -159,7 +159,7 @@ func TestThePageShowsManyVolumesAndKeepsTextAsText(t *testing.T) {
 			Volumes:      admin.VolumeCounts{Total: 5000, Degraded: 499, Moving: 499, Unavailable: 1},
 			VolumeHealth: strings.Repeat("hhhdhhhmhh", 499) + "hhhhhhhhhu",
 			Copies:       []admin.Copy{{Volume: 3, Source: "s1", Target: "s2", Reason: "repair", Elapsed: time.Minute, Left: 3 * time.Minute}},
-			Events:       []admin.Event{{Time: time.Now(), Level: "warn", Text: markupText}},
+			Events:       []admin.Event{{Time: time.Now(), Level: "warn", Message: markupText}},
 		}}, nil
 	})
 	site := httptest.NewServer(routes)

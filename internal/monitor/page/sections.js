@@ -57,7 +57,7 @@ function copyRow(copy) {
   ];
 }
 
-const eventRow = event => [element("time", "quiet", moment(event.time)), dot(event.level, element("span", "", ...prose(event.text)))];
+const eventRow = event => [element("time", "quiet", moment(event.time)), dot(event.level, element("span", "", ...prose(event.message)))];
 
 function showStatus(status) {
   showSummary(status);
