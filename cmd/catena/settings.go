@@ -64,8 +64,10 @@ func given(flags *pflag.FlagSet) []string {
 }
 
 // forward returns every flag with its value, for a child's command line.
-func forward(flags *pflag.FlagSet) []string {
+func forward(sets ...*pflag.FlagSet) []string {
 	var args []string
-	flags.VisitAll(func(flag *pflag.Flag) { args = append(args, "--"+flag.Name+"="+flag.Value.String()) })
+	for _, flags := range sets {
+		flags.VisitAll(func(flag *pflag.Flag) { args = append(args, "--"+flag.Name+"="+flag.Value.String()) })
+	}
 	return args
 }

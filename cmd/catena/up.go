@@ -29,7 +29,8 @@ in --dir. A child that dies is restarted after a pause.
 
 The folder remembers its flags, so the same cluster reopens with --dir alone.
 --servers may grow, and --http-port, --cert, --memory, --reserve and --scrub-every
-may change. Any other flag that disagrees is an error.`,
+may change. Any other flag that disagrees is an error. --log-level, --log-format and
+--pprof go to every child, and are not remembered.`,
 		Example: `  catena up
   catena up --dir /tmp/demo --masters 3 --servers 5 --placement ring
   catena certs init --dir certs && catena up --cert certs/node.pem`,

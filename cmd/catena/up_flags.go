@@ -24,12 +24,12 @@ type upFlags struct {
 	tuning   tuning
 
 	remembered, forMasters, forServers *pflag.FlagSet
+	forAll                             *pflag.FlagSet // for this run only
 }
 
 func newUpFlags(cmd *cobra.Command) *upFlags {
 	f := &upFlags{remembered: pflag.NewFlagSet("up", pflag.ContinueOnError)}
 	f.forMasters, f.forServers = clusterFlags(&f.settings), tuningFlags(&f.tuning)
-	f.forMasters.Lookup("expect-servers").Hidden = true // up knows how many it starts
 
 	f.remembered.SortFlags = false
 	f.remembered.IntVar(&f.config.Servers, "servers", 4, "how many servers to run")
@@ -42,15 +42,19 @@ func newUpFlags(cmd *cobra.Command) *upFlags {
 
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringVar(&f.config.Dir, "dir", "catena-data", "the `folder` for data and logs")
-	cmd.Flags().AddFlagSet(f.remembered)
+	f.remembered.VisitAll(func(flag *pflag.Flag) {
+		if flag.Name != "expect-servers" { // it is --servers, as that was at first
+			cmd.Flags().AddFlag(flag)
+		}
+	})
+	f.forAll = watchingFlags(new(watching))
+	cmd.Flags().AddFlagSet(f.forAll)
 	return f
 }
 
 // resolve fills in the flags that the folder remembers, and checks the whole.
 func (f *upFlags) resolve() (local.Config, error) {
-	if !f.remembered.Changed("expect-servers") {
-		f.settings.ExpectServers = f.config.Servers
-	}
+	f.settings.ExpectServers = f.config.Servers
 	stored, err := local.ReadShape(f.config.Dir)
 	if err != nil {
 		return local.Config{}, err
@@ -75,7 +79,7 @@ func (f *upFlags) resolve() (local.Config, error) {
 		}
 	}
 	config := f.config
-	config.MasterFlags, config.ServerFlags = forward(f.forMasters), forward(f.forServers)
+	config.MasterFlags, config.ServerFlags = forward(f.forMasters, f.forAll), forward(f.forServers, f.forAll)
 	config.Binary, err = os.Executable()
 	return config, err
 }

@@ -91,11 +91,16 @@ func wantRefusal(t *testing.T, words string, args ...string) {
 
 func wantGreeting(t *testing.T, port int) {
 	t.Helper()
-	reply, err := http.Get(fmt.Sprintf("http://127.0.0.1:%d/v1/objects/greeting", port))
+	wantPage(t, port, "/v1/objects/greeting", "^hello$")
+}
+
+func wantPage(t *testing.T, port int, path, pattern string) {
+	t.Helper()
+	reply, err := http.Get(fmt.Sprint("http://127.0.0.1:", port, path))
 	must(t, err)
 	body, err := io.ReadAll(reply.Body)
 	must(t, errors.Join(err, reply.Body.Close()))
-	if string(body) != "hello" {
+	if !regexp.MustCompile(pattern).Match(body) {
 		t.Errorf("port %d answered %s: %s", port, reply.Status, body)
 	}
 }
@@ -126,8 +131,14 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 	wantRefusal(t, "in use; stop what is using it, or choose another --http-port", "up", "--dir", dir)
 	must(t, taken.Close())
 
-	up = startUp(t, "--dir", dir)
+	up = startUp(t, "--dir", dir, "--log-format=json", "--pprof")
 	want(t, exitDone, "^hello$", "get", "greeting", master)
+	for child, httpPort := range map[string]int{"master-1": port + httpPortOffset, "server-2": port + httpPortOffset + 2} {
+		wantPage(t, httpPort, "/debug/pprof/", "goroutine")
+		if log, err := os.ReadFile(filepath.Join(dir, child+".log")); !strings.Contains(string(log), `"level":"INFO"`) {
+			t.Errorf("the log of %s has no JSON: %v\n%s", child, err, log)
+		}
+	}
 	up.stop(t, syscall.SIGTERM)
 
 	up = startUp(t, "--dir", dir, "--servers=3", "--recovery-rate=1024KiB/s", fmt.Sprint("--http-port=", port+50))
@@ -144,6 +155,26 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 		must(t, err)
 		localtest.CheckLog(t, name, string(log))
 	}
+}
+
+func TestUpBecomesReadyUnderMaintenanceAndWithADrainedServer(t *testing.T) {
+	t.Parallel()
+	dir, port := t.TempDir(), reservePorts(t, 3)
+	master := fmt.Sprint("--master=127.0.0.1:", port)
+	up := startUp(t, append(localtest.SmallServer(), "--dir", dir, "--port", strconv.Itoa(port), "--servers=2", "--replicas=1", "--volumes=2")...)
+	want(t, exitDone, "", "set", "--maintenance=on", master)
+	wantRefusal(t, "maintenance holds off the drain", "drain", "s1", master)
+	up.stop(t, syscall.SIGINT)
+
+	up = startUp(t, "--dir", dir)
+	want(t, exitDone, `(?s)not healthy.*s1 +\S+ +draining`, "status", master)
+	want(t, exitDone, "", "set", "--maintenance=off", master)
+	want(t, exitDone, "s1 is drained", "drain", "s1", master)
+	up.stop(t, syscall.SIGINT)
+
+	up = startUp(t, "--dir", dir)
+	want(t, exitDone, `s1 +\S+ +drained`, "status", master)
+	up.stop(t, syscall.SIGINT)
 }
 
 func TestUpLeavesNoOrphans(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/monitor"
@@ -19,10 +20,13 @@ type watching struct {
 	pprof  bool
 }
 
-func (w *watching) addFlags(cmd *cobra.Command) {
-	cmd.Flags().TextVar(&w.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
-	cmd.Flags().TextVar(&w.format, "log-format", monitor.LogText, "the `format` of the log: text or json")
-	cmd.Flags().BoolVar(&w.pprof, "pprof", false, "serve Go's profiles under /debug/pprof/ at --http")
+func watchingFlags(w *watching) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("watching", pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.TextVar(&w.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
+	flags.TextVar(&w.format, "log-format", monitor.LogText, "the `format` of the log: text or json")
+	flags.BoolVar(&w.pprof, "pprof", false, "serve Go's profiles under /debug/pprof/ on the HTTP port")
+	return flags
 }
 
 func (w *watching) logger(cmd *cobra.Command) *slog.Logger {
