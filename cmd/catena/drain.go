@@ -73,8 +73,10 @@ func awaitDrain(cmd *cobra.Command, c *admin.Client, id string, timeout time.Dur
 		ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
 		status, err := c.Status(ctx)
 		cancel()
-		if err != nil {
-			return err
+		if cmd.Context().Err() != nil {
+			return fmt.Errorf("interrupted: the drain of %s goes on, unless you give --cancel", id)
+		} else if err != nil {
+			return fmt.Errorf("%w\nthe drain of %s goes on: run this again to wait for it", err, id)
 		}
 		i := slices.IndexFunc(status.Servers, func(s admin.ServerStatus) bool { return s.ID == id })
 		others := slices.DeleteFunc(slices.Clone(status.Servers), func(s admin.ServerStatus) bool { return s.State != "up" })
