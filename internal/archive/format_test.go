@@ -126,8 +126,11 @@ func TestRefusals(t *testing.T) {
 	badType := newItem("a", "")
 	badType.ContentType = "\n"
 	for want, archive := range map[string][]byte{
-		"not a Catena backup":       []byte("\x1f\x8b\x08 and so on, and so on"),
-		"use a newer release":       bytes.Replace(good, []byte(" 1\n"), []byte(" 2\n"), 1),
+		"not a Catena backup": []byte("\x1f\x8b\x08 and so on, and so on"),
+		"has format 2, and this catena reads format 1: use a newer catena": bytes.Replace(good, []byte(" 1\n"), []byte(" 2\n"), 1),
+		"has format 10,":    []byte("catena backup 10\nin frames of some other kind"),
+		"damaged at byte 0": bytes.Replace(good, []byte(" 1\n"), []byte(" q\n"), 1),
+
 		"saved as text":             slices.Concat([]byte("\xef\xbb\xbf"), good),
 		"changed its bytes":         []byte("\xff\xfec\x00a\x00t\x00e\x00n\x00a\x00 \x00b\x00"),
 		"as a binary file":          bytes.ReplaceAll(good, []byte("\n"), []byte("\r\n")),

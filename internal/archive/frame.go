@@ -16,7 +16,8 @@ import (
 
 const (
 	magicPrefix = "catena backup "
-	magic       = magicPrefix + "1\n"
+	format      = "1"
+	magic       = magicPrefix + format + "\n"
 
 	headBytes       = 5 // a kind and a length
 	sumBytes        = 8
@@ -40,8 +41,9 @@ var (
 	errTruncated = errors.New("the archive is cut short")
 	errDamaged   = errors.New("the archive is damaged")
 	errForeign   = errors.New("this is not a Catena backup")
-	errVersion   = errors.New("this release cannot read the archive's format")
 )
+
+var laterMagic = regexp.MustCompile(`^` + magicPrefix + `([1-9][0-9]*)\n`)
 
 // savedAsText matches the magic after a change of line ends, behind a byte-order mark, or in UTF-16.
 var savedAsText = regexp.MustCompile(`^(catena backup 1\r|\x{feff}catena|\x00?c\x00a\x00t\x00e\x00n\x00a)`)
@@ -92,9 +94,18 @@ func newFrameReader(in io.Reader) (*frameReader, error) {
 	case savedAsText.Match(bytes.ToValidUTF8(first, nil)):
 		return nil, fmt.Errorf("%w: it was saved as text, which changed its bytes; copy it again, as a binary file", errDamaged)
 	case bytes.HasPrefix(first, []byte(magicPrefix)):
-		return nil, fmt.Errorf("%w: it starts with %q, not %q; use a newer release, or another copy", errVersion, first, magic)
+		return nil, r.otherFormat()
 	}
 	return nil, fmt.Errorf("%w: it starts with %q; if it is compressed or encrypted, undo that first", errForeign, first)
+}
+
+// otherFormat explains a first line that has the magic's words, and not its end.
+func (r *frameReader) otherFormat() error {
+	start, _ := r.in.Peek(len(magic) + 8) // whatever there is of it will do
+	if match := laterMagic.FindSubmatch(start); match != nil {
+		return fmt.Errorf("the archive has format %s, and this catena reads format %s: use a newer catena", match[1], format)
+	}
+	return r.damaged("it starts with %q, not %q", start, magic)
 }
 
 func (r *frameReader) fill(b []byte) error {
@@ -145,6 +156,6 @@ func (r *frameReader) expectEnd() error {
 	}
 }
 
-func (r *frameReader) damaged(format string, args ...any) error {
-	return fmt.Errorf("%w at byte %d: %s; use another copy, or make a new backup", errDamaged, r.start, fmt.Sprintf(format, args...))
+func (r *frameReader) damaged(text string, args ...any) error {
+	return fmt.Errorf("%w at byte %d: %s; use another copy, or make a new backup", errDamaged, r.start, fmt.Sprintf(text, args...))
 }
