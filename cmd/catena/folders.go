@@ -64,13 +64,8 @@ cannot be a file is named, the rest go on, and the exit status is 1.`,
 // folderStore is a client as package tree wants it.
 type folderStore struct{ *client.Client }
 
-func (s folderStore) Put(ctx context.Context, id string, value []byte) error {
-	_, err := s.Client.Put(ctx, id, value)
-	return err
-}
-
 func (s folderStore) Upload(ctx context.Context, id string, r io.Reader, size int64) error {
-	_, err := s.Client.Upload(ctx, id, r, client.WithSize(size))
+	_, err := s.Client.Upload(ctx, id, r, withSize(size)...)
 	return err
 }
 

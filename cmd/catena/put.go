@@ -63,7 +63,7 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 			in.size = int64(p.size)
 		}
 		if in.size > client.MaxObjectBytes {
-			return in.explain(tree.ErrHuge)
+			return in.explain(tree.ErrTooLarge)
 		}
 		var version client.Version
 		err = cluster.session(func(ctx context.Context, c *client.Client) (err error) {
@@ -82,15 +82,19 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 }
 
 func upload(ctx context.Context, c *client.Client, id string, in *input, stderr io.Writer, options []client.UpdateOption) (client.Version, error) {
-	if in.size != unknownSize {
-		options = append(options, client.WithSize(in.size))
-	}
 	var bar progress
 	if !in.typed {
 		bar = newByteProgress(stderr, "Storing", in.size)
 	}
 	defer bar.clear()
-	return c.Upload(ctx, id, io.TeeReader(in, bar), options...)
+	return c.Upload(ctx, id, io.TeeReader(in, bar), append(options, withSize(in.size)...)...)
+}
+
+func withSize(bytes int64) []client.UpdateOption {
+	if bytes == tree.UnknownSize {
+		return nil
+	}
+	return []client.UpdateOption{client.WithSize(bytes)}
 }
 
 func (p *putFlags) options(cmd *cobra.Command) ([]client.UpdateOption, error) {

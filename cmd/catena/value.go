@@ -16,8 +16,6 @@ import (
 	"github.com/catenastore/catena/internal/tree"
 )
 
-const unknownSize = -1
-
 func fileFlag(cmd *cobra.Command) {
 	cmd.Flags().String("file", "", "read the value from this `file`; - is standard input")
 }
@@ -26,7 +24,7 @@ func fileFlag(cmd *cobra.Command) {
 type input struct {
 	io.ReadCloser
 	name  string
-	size  int64 // or unknownSize
+	size  int64 // or tree.UnknownSize
 	typed bool
 }
 
@@ -40,7 +38,7 @@ func openInput(cmd *cobra.Command, args []string) (*input, error) {
 	case len(args) > 0:
 		return &input{ReadCloser: io.NopCloser(strings.NewReader(args[0])), name: "VALUE", size: int64(len(args[0]))}, nil
 	case file.Changed && path != "-":
-		in := &input{name: fmt.Sprintf("file %q", path), size: unknownSize}
+		in := &input{name: fmt.Sprintf("file %q", path), size: tree.UnknownSize}
 		info, err := os.Stat(path)
 		if err == nil {
 			err = in.measure(info, 0)
@@ -52,7 +50,7 @@ func openInput(cmd *cobra.Command, args []string) (*input, error) {
 		return in, nil
 	}
 	stdin := cmd.InOrStdin()
-	in := &input{name: "standard input", size: unknownSize, typed: isTerminal(stdin)}
+	in := &input{name: "standard input", size: tree.UnknownSize, typed: isTerminal(stdin)}
 	if file, ok := stdin.(*os.File); ok {
 		info, err := file.Stat()
 		if err == nil {
@@ -118,9 +116,9 @@ func readValue(cmd *cobra.Command, args []string) ([]byte, error) {
 		return nil, err
 	}
 	defer in.Close() //nolint:errcheck // only read
-	value, err := tree.ReadValue(in)
-	if errors.Is(err, tree.ErrTooLarge) {
-		err = in.explain(err)
+	value, err := io.ReadAll(io.LimitReader(in, client.MaxValueBytes+1))
+	if len(value) > client.MaxValueBytes {
+		return nil, in.explain(fmt.Errorf("it is over the limit of %d MiB for a value", client.MaxValueBytes>>20))
 	}
 	return value, err
 }

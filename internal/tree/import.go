@@ -1,12 +1,12 @@
 package tree
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path"
 	"syscall"
@@ -15,21 +15,18 @@ import (
 )
 
 var (
-	// ErrTooLarge reports input that does not fit in one value.
-	ErrTooLarge = fmt.Errorf("it is over the limit of %d MiB for a value", placement.MaxValueBytes>>20)
-	// ErrHuge reports a file that does not fit in an object.
-	ErrHuge = fmt.Errorf("it is over the limit of %d GiB for an object", placement.MaxObjectBytes>>30)
+	// ErrTooLarge reports a file that does not fit in an object.
+	ErrTooLarge = fmt.Errorf("it is over the limit of %d GiB for an object", placement.MaxObjectBytes>>30)
 
 	errResized = errors.New("its size changed while it was being read")
 )
 
+// UnknownSize is the size of an upload that ends when its reader does.
+const UnknownSize = -1
+
 // Sink takes the objects of an import, from many goroutines.
 type Sink interface {
-	Put(ctx context.Context, id string, value []byte) error
-}
-
-// Uploader is a Sink that also takes files too large for one value.
-type Uploader interface {
+	// Upload stores nothing, and fails, if r fails or has another size.
 	Upload(ctx context.Context, id string, r io.Reader, size int64) error
 }
 
@@ -59,23 +56,6 @@ func Count(ctx context.Context, dir string) (int, error) {
 	t := &transfer{root: root}
 	err = t.walk(ctx, ".", func(string, int64) error { files++; return nil })
 	return files, err
-}
-
-// ReadValue reads r to its end, but gives up with ErrTooLarge one byte past the limit.
-func ReadValue(r io.Reader) ([]byte, error) {
-	var value bytes.Buffer
-	if file, ok := r.(*os.File); ok {
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			value.Grow(int(min(info.Size(), placement.MaxValueBytes)) + bytes.MinRead)
-		}
-	}
-	if _, err := value.ReadFrom(io.LimitReader(r, placement.MaxValueBytes+1)); err != nil {
-		return nil, withoutPath(err)
-	}
-	if value.Len() > placement.MaxValueBytes {
-		return nil, ErrTooLarge
-	}
-	return value.Bytes(), nil
 }
 
 // walk visits the files that can be stored. It is not fs.WalkDir, which holds
@@ -127,7 +107,7 @@ func checkFile(id string, info fs.FileInfo) error {
 	case !info.Mode().IsRegular():
 		return errors.New("it is a device, pipe or socket")
 	case info.Size() > placement.MaxObjectBytes:
-		return ErrHuge
+		return ErrTooLarge
 	case len(id) > placement.MaxIDBytes:
 		return fmt.Errorf("its ID would be %d bytes, and the limit is %d", len(id), placement.MaxIDBytes)
 	}
@@ -142,31 +122,28 @@ func (t *transfer) importFile(ctx context.Context, sink Sink, name string) error
 	}
 	defer file.Close() //nolint:errcheck // only read
 
-	if uploader, ok := sink.(Uploader); ok && size > placement.MaxValueBytes {
-		return t.uploadFile(ctx, uploader, name, file, size)
+	err = t.upload(ctx, sink, name, file, size)
+	if errors.Is(err, errResized) && size <= placement.MaxValueBytes { // files in /proc and /sys claim false sizes
+		err = t.upload(ctx, sink, name, file, UnknownSize)
 	}
-	value, err := ReadValue(file)
-	if err != nil {
+	if errors.Is(err, errResized) {
 		t.skip(name, err)
 		return nil
 	}
-	if err := sink.Put(ctx, t.options.Prefix+name, value); err != nil {
-		return err
-	}
-	t.copied(int64(len(value)))
-	return nil
+	return err
 }
 
-func (t *transfer) uploadFile(ctx context.Context, uploader Uploader, name string, file io.Reader, size int64) error {
-	s := &stream{transfer: t, source: file}
-	err := uploader.Upload(ctx, t.options.Prefix+name, s, size)
+// upload returns the sink's error, or errResized. A file that cannot be read is skipped.
+func (t *transfer) upload(ctx context.Context, sink Sink, name string, file io.ReaderAt, size int64) error {
+	s := &stream{transfer: t, source: io.NewSectionReader(file, 0, math.MaxInt64)}
+	err := sink.Upload(ctx, t.options.Prefix+name, s, size)
 	switch s.end(); {
 	case err == nil:
-		t.copied(size)
+		t.copied(s.read)
 	case s.failure() != nil:
 		t.skip(name, s.failure())
-	case s.read > size || s.read < size && s.last != nil:
-		t.skip(name, errResized)
+	case size != UnknownSize && (s.read > size || s.read < size && s.last != nil):
+		return errResized
 	default:
 		return err
 	}

@@ -28,7 +28,7 @@ type Tally struct {
 // Options adjust a run. The functions may be nil, and are never called at the same time.
 type Options struct {
 	Prefix string
-	// Progress is called after each file that was copied, and during a large one.
+	// Progress is called after each file that was copied, and during each.
 	Progress func(files int, bytes int64)
 	// Skipped is called with the path (import) or ID (export) that was left out.
 	Skipped func(name string, reason error)

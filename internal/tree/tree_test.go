@@ -1,7 +1,6 @@
 package tree
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -31,22 +30,18 @@ type memory struct {
 	meddle  func(id string)    // runs before an upload
 }
 
-func (m *memory) Put(_ context.Context, id string, value []byte) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.objects[id] = string(value)
-	return m.faults[id]
-}
-
-func (m *memory) Upload(ctx context.Context, id string, r io.Reader, size int64) error {
+func (m *memory) Upload(_ context.Context, id string, r io.Reader, size int64) error {
 	if m.meddle != nil {
 		m.meddle(id)
 	}
 	value, err := io.ReadAll(r)
-	if err != nil || int64(len(value)) != size {
+	if err != nil || size != UnknownSize && int64(len(value)) != size {
 		return errors.New("the source failed")
 	}
-	return m.Put(ctx, id, value)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.objects[id] = string(value)
+	return m.faults[id]
 }
 
 func (m *memory) Open(_ context.Context, id string) (io.ReadCloser, error) {
@@ -247,6 +242,19 @@ func TestImportSkipsALargeFileThatChangesSize(t *testing.T) {
 	}
 }
 
+func TestImportTakesASmallFileWhateverSizeItClaimed(t *testing.T) {
+	dir := makeTree(t, map[string]string{"log": "1"})
+	store := &memory{objects: map[string]string{}, meddle: func(id string) {
+		if err := os.WriteFile(filepath.Join(dir, id), []byte("123"), 0o666); err != nil {
+			t.Error(err)
+		}
+	}}
+	tally, err := Import(t.Context(), store, dir, Options{})
+	if must(t, err); tally != (Tally{Files: 1, Bytes: 3}) || store.objects["log"] != "123" {
+		t.Errorf("tally %+v, and the store holds %q", tally, store.objects)
+	}
+}
+
 func TestExportLeavesNoPartOfAFile(t *testing.T) {
 	out := makeTree(t, map[string]string{"busy": "old", "rotten": "old"})
 	store := &memory{
@@ -272,14 +280,10 @@ func TestExportLeavesNoPartOfAFile(t *testing.T) {
 // stuck is a sink that takes values and never answers.
 type stuck chan struct{}
 
-func (s stuck) Put(ctx context.Context, _ string, _ []byte) error {
+func (s stuck) Upload(ctx context.Context, _ string, _ io.Reader, _ int64) error {
 	s <- struct{}{}
 	<-ctx.Done()
 	return ctx.Err()
-}
-
-func (s stuck) Upload(ctx context.Context, id string, _ io.Reader, _ int64) error {
-	return s.Put(ctx, id, nil)
 }
 
 func TestImportStaysWithinItsLimits(t *testing.T) {
@@ -297,12 +301,5 @@ func TestImportStaysWithinItsLimits(t *testing.T) {
 				t.Errorf("%d files of %d bytes are in flight, want %d", len(sink), size, want)
 			}
 		})
-	}
-}
-
-func TestReadValueStopsJustPastTheLimit(t *testing.T) {
-	input := bytes.NewReader(make([]byte, placement.MaxValueBytes+100))
-	if _, err := ReadValue(input); !errors.Is(err, ErrTooLarge) || input.Len() != 99 {
-		t.Errorf("got %v with %d bytes unread, want ErrTooLarge and 99", err, input.Len())
 	}
 }
