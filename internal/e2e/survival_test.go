@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -80,11 +81,11 @@ type saboteur struct {
 	kills  map[int64]func()
 }
 
-func (s *saboteur) Put(ctx context.Context, id string, value []byte) error {
+func (s *saboteur) Upload(ctx context.Context, id string, r io.Reader, size int64) error {
 	if kill := s.kills[s.puts.Add(1)]; kill != nil {
 		kill()
 	}
-	_, err := s.client.Put(ctx, id, value)
+	_, err := s.client.Upload(ctx, id, r, client.WithSize(size))
 	return err
 }
 
