@@ -30,6 +30,7 @@ type masters struct {
 	current  string           // the one being watched
 	failures map[string]error // the latest of each
 	silence  time.Duration
+	timeouts int                     // of open watches, since the last event
 	reset    context.CancelCauseFunc // ends the watch
 }
 
@@ -62,7 +63,7 @@ func (m *masters) watching(address string, reset context.CancelCauseFunc) {
 func (m *masters) heard(named []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.silence = 0
+	m.silence, m.timeouts = 0, 0
 	delete(m.failures, m.current)
 	if len(named) > 0 {
 		named = slices.DeleteFunc(named, func(address string) bool { return wire.CheckAddress(address) != nil })
@@ -76,10 +77,17 @@ func (m *masters) failed(address string, err error) {
 	m.failures[address] = err
 }
 
+// timedOut doubles the wait for the next event, so that a large map gets through a slow network in the end.
+func (m *masters) timedOut() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.timeouts++
+}
+
 func (m *masters) tick() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.silence += tickLength; m.silence > masterSilenceLimit && m.reset != nil {
+	if m.silence += tickLength; m.silence > masterSilenceLimit<<min(m.timeouts, 4) && m.reset != nil {
 		m.reset(errSilent)
 	}
 }

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/catenastore/catena/api"
@@ -27,6 +28,9 @@ func (c *Conn) watch(refused chan<- struct{}) {
 		reset(err)
 		err = context.Cause(ctx)
 		c.masters.failed(address, err)
+		if connected && errors.Is(err, errSilent) {
+			c.masters.timedOut()
+		}
 		c.config.Logger.Debug("lost a master", "address", address, "error", err)
 
 		all := c.masters.all()

@@ -75,6 +75,21 @@ func TestWatchMovesToAMasterItLearned(t *testing.T) {
 	}
 }
 
+func TestAMapThatIsSlowToArriveGetsMoreTime(t *testing.T) {
+	c := newCluster(t, 1)
+	c.Master.Slow.Store(true)
+	for range masterSilenceLimit/tickLength + 1 {
+		c.Clock <- time.Time{}
+	}
+	dispatchtest.Eventually(t, "it watches anew", func() bool { return c.Master.Watches.Load() == 2 && c.Master.Open.Load() == 1 })
+	for range 2 * masterSilenceLimit / tickLength {
+		c.Clock <- time.Time{}
+	}
+	if c.Rechain(1); c.Master.Watches.Load() != 2 {
+		t.Errorf("the map came on watch %d", c.Master.Watches.Load())
+	}
+}
+
 func TestCallsWorkWithEveryMasterDown(t *testing.T) {
 	c := newCluster(t, 1)
 	c.Master.Stop()

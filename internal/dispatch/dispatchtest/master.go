@@ -23,6 +23,7 @@ type Master struct {
 	first      atomic.Pointer[api.WatchEvent]
 	Events     chan *api.WatchEvent
 	Leaderless atomic.Bool
+	Slow       atomic.Bool  // a new watch gets nothing but Events
 	Watches    atomic.Int32 // ever
 	Open       atomic.Int32 // watches under way
 	Recovers   atomic.Int32
@@ -49,12 +50,17 @@ func (f *Master) Watch(_ *api.WatchRequest, stream api.Master_WatchServer) error
 	if f.Leaderless.Load() {
 		return errNoLeader
 	}
-	for event := f.first.Load(); ; {
-		if err := stream.Send(event); err != nil {
+	if !f.Slow.Load() {
+		if err := stream.Send(f.first.Load()); err != nil {
 			return err
 		}
+	}
+	for {
 		select {
-		case event = <-f.Events:
+		case event := <-f.Events:
+			if err := stream.Send(event); err != nil {
+				return err
+			}
 		case <-stream.Context().Done():
 			return nil
 		}
