@@ -30,7 +30,7 @@ type Info struct {
 	Version     Version
 	Size        int64         // of the value, in bytes
 	Checksum    uint64        // xxhash64 of the value
-	Modified    time.Time     // by the wall clock of the server that took the last update
+	Modified    time.Time     // by the wall clock of the server that took the last update, or from [WithModified]
 	TTL         time.Duration // what is left of it; zero if the object does not expire
 	ContentType string
 	Metadata    map[string]string

@@ -54,6 +54,16 @@ func TestUpdatesGoToTheHead(t *testing.T) {
 	}
 }
 
+// Clients of different releases must give one request the same name.
+func TestTheNameOfARequestNeverChanges(t *testing.T) {
+	c := newCluster(t, 1)
+	_, err := c.Put(c.Ctx, "id", nil, WithRequestID("order 7"))
+	wantError(t, err)
+	if got := fmt.Sprintf("%x", c.Head.Requests()[0].Name); got != "ecbe262ffc44ef2421db1e89c75e6523" {
+		t.Errorf("the name is %s", got)
+	}
+}
+
 func TestQueriesFollowTheReadMode(t *testing.T) {
 	c := newCluster(t, 1)
 	value, info, err := c.Get(c.Ctx, "id")
