@@ -9,7 +9,7 @@ import (
 	"github.com/catenastore/catena/recovery"
 )
 
-func (s *clientService) Status(_ context.Context, request *api.StatusRequest) (*api.StatusReply, error) {
+func (s *clientService) Status(_ context.Context, _ *api.StatusRequest) (*api.StatusReply, error) {
 	g := s.reign.Load()
 	if g == nil {
 		return nil, s.notLeading()
