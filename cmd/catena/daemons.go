@@ -24,7 +24,7 @@ func daemonFlags(cmd *cobra.Command) *daemon {
 	cmd.Flags().StringVar(&d.listen, "listen", "", "the `host:port` to listen on (required)")
 	cmd.Flags().StringVar(&d.advertise, "advertise", "", "the `host:port` that others reach this process at (default: --listen)")
 	cmd.Flags().StringVar(&d.http, "http", "", "the `host:port` to serve HTTP on (default: none)")
-	d.protection.addFlags(cmd)
+	d.addFlags(cmd)
 	cmd.Flags().AddFlagSet(watchingFlags(&d.watching))
 	return d
 }
