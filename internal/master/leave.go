@@ -17,7 +17,7 @@ func (s *controlService) Leave(ctx context.Context, request *peerpb.LeaveRequest
 	if g == nil {
 		return nil, s.notLeading()
 	}
-	if err := s.checkCluster(request.GetCluster()); err != nil {
+	if err := s.checkServersCluster(request.GetCluster()); err != nil {
 		return nil, err
 	}
 	for {

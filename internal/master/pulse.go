@@ -99,7 +99,7 @@ func (s *controlService) checkSender(message *peerpb.Heartbeat, first bool) erro
 			return refusef("%v", err)
 		}
 	}
-	return s.checkCluster(message.GetCluster())
+	return s.checkServersCluster(message.GetCluster())
 }
 
 func (s *controlService) hear(g *reign, h placement.Heartbeat) answer {

@@ -14,14 +14,20 @@ func refusef(format string, args ...any) error {
 
 // checkCluster refuses a caller that belongs to another cluster.
 func (m *master) checkCluster(theirs string) error {
-	ours, _ := m.atlas.charter()
-	switch {
-	case theirs == "" || ours == "" || theirs == ours:
-		return nil
-	case m.onTrial(): // a refusal would stop the servers of the cluster that it may belong to
-		return status.Errorf(codes.Unavailable, "the master at %s has only just made cluster %q, which is not %.64q", m.self, ours, theirs)
+	if ours, _ := m.atlas.charter(); theirs != "" && ours != "" && theirs != ours {
+		return refusef("the master at %s runs cluster %q, not %.64q: check --master", m.self, ours, theirs)
 	}
-	return refusef("the master at %s runs cluster %q, not %.64q: check --master", m.self, ours, theirs)
+	return nil
+}
+
+// checkServersCluster puts the refusal off during a trial, since it would stop
+// the servers of the cluster that this master may belong to.
+func (m *master) checkServersCluster(theirs string) error {
+	err := m.checkCluster(theirs)
+	if err != nil && m.onTrial() {
+		return status.Error(codes.Unavailable, status.Convert(err).Message())
+	}
+	return err
 }
 
 // refuse gives a refusal that stops a server for good. A deposed leader judges

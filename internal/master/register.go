@@ -32,7 +32,7 @@ func (s *controlService) Register(_ context.Context, request *peerpb.RegisterReq
 	if g == nil {
 		return nil, s.notLeading()
 	}
-	if err := s.checkCluster(request.GetCluster()); err != nil {
+	if err := s.checkServersCluster(request.GetCluster()); err != nil {
 		return nil, err
 	}
 	registration := recovery.Registration{
