@@ -19,6 +19,11 @@ func TestWipedLoneMasterStopsWhenItsPeersCallLate(t *testing.T) {
 	c, ctx := g.dial(founder)
 	g.join(ctx, c, second, founder)
 	cluster := second.watch(t, "the map", reaches(1)).Cluster
+	eventually(t, "its vote in its own log", func() bool { // the founder commits that alone
+		reply, _ := peerpb.NewQuorumClient(second.conn).Survey(ctx, &peerpb.SurveyRequest{})
+		seat, seated := finding{reply: reply}.seats().at(second.Listen)
+		return seated && seat.Suffrage == raft.Voter
+	})
 	g.stop(second, founder)
 
 	// Its flags still say that it is alone, and its log knows better.
