@@ -680,7 +680,7 @@ type Reply struct {
 	Value             []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
 	Size              uint64                 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
 	Checksum          uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value
-	Number            int64                  `protobuf:"zigzag64,7,opt,name=number,proto3" json:"number,omitempty"`    // the sum of an increment
+	Sum               int64                  `protobuf:"zigzag64,7,opt,name=sum,proto3" json:"sum,omitempty"`          // of an increment
 	Headers           []*Header              `protobuf:"bytes,8,rep,name=headers,proto3" json:"headers,omitempty"`
 	More              bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the volume has further matches
 	Digest            *Digest                `protobuf:"bytes,10,opt,name=digest,proto3" json:"digest,omitempty"`
@@ -765,9 +765,9 @@ func (x *Reply) GetChecksum() uint64 {
 	return 0
 }
 
-func (x *Reply) GetNumber() int64 {
+func (x *Reply) GetSum() int64 {
 	if x != nil {
-		return x.Number
+		return x.Sum
 	}
 	return 0
 }
@@ -1318,15 +1318,15 @@ const file_api_store_proto_rawDesc = "" +
 	"\x06upload\x18\x01 \x01(\x04R\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
 	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xe3\x03\n" +
+	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xdd\x03\n" +
 	"\x05Reply\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12)\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x11.catena.v1.StatusR\x06status\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\fR\x05value\x12\x12\n" +
 	"\x04size\x18\x05 \x01(\x04R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x06 \x01(\x06R\bchecksum\x12\x16\n" +
-	"\x06number\x18\a \x01(\x12R\x06number\x12+\n" +
+	"\bchecksum\x18\x06 \x01(\x06R\bchecksum\x12\x10\n" +
+	"\x03sum\x18\a \x01(\x12R\x03sum\x12+\n" +
 	"\aheaders\x18\b \x03(\v2\x11.catena.v1.HeaderR\aheaders\x12\x12\n" +
 	"\x04more\x18\t \x01(\bR\x04more\x12)\n" +
 	"\x06digest\x18\n" +

@@ -487,8 +487,8 @@ func (m *Reply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 			dAtA[i] = 0x42
 		}
 	}
-	if m.Number != 0 {
-		i = protohelpers.EncodeVarint(dAtA, i, uint64((uint64(m.Number)<<1)^uint64((m.Number>>63))))
+	if m.Sum != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64((uint64(m.Sum)<<1)^uint64((m.Sum>>63))))
 		i--
 		dAtA[i] = 0x38
 	}
@@ -1105,8 +1105,8 @@ func (m *Reply) SizeVT() (n int) {
 	if m.Checksum != 0 {
 		n += 9
 	}
-	if m.Number != 0 {
-		n += 1 + protohelpers.SizeOfZigzag(uint64(m.Number))
+	if m.Sum != 0 {
+		n += 1 + protohelpers.SizeOfZigzag(uint64(m.Sum))
 	}
 	if len(m.Headers) > 0 {
 		for _, e := range m.Headers {
@@ -2521,7 +2521,7 @@ func (m *Reply) UnmarshalVT(dAtA []byte) error {
 			iNdEx += 8
 		case 7:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Number", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Sum", wireType)
 			}
 			var v uint64
 			for shift := uint(0); ; shift += 7 {
@@ -2539,7 +2539,7 @@ func (m *Reply) UnmarshalVT(dAtA []byte) error {
 				}
 			}
 			v = (v >> 1) ^ uint64((int64(v&1)<<63)>>63)
-			m.Number = int64(v)
+			m.Sum = int64(v)
 		case 8:
 			if wireType != 2 {
 				return fmt.Errorf("proto: wrong wireType = %d for field Headers", wireType)

@@ -42,7 +42,7 @@ func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 		}
 	default:
 		u.store(q.ID, value, current.Traits)
-		u.Result.Number = sum
+		u.Result.Sum = sum
 	}
 	u.Modified = q.Modified
 	return current.Header, nil

@@ -40,7 +40,7 @@ func (c evaluation) check(t *testing.T, inFlight bool) {
 		want.Version = 2
 	}
 	if c.status == StatusOK && c.request.Op == OpIncrement {
-		want.Number, _ = strconv.ParseInt(c.after, 10, 64)
+		want.Sum, _ = strconv.ParseInt(c.after, 10, 64)
 	}
 
 	g.hung = inFlight

@@ -131,7 +131,7 @@ func TestNamedUpdatesWaitInsteadOfCrowdingOthersOut(t *testing.T) {
 	}
 	g.apply(placement.Delta{Era: limits.LedgerEras})
 	g.do(named(3), StatusBusy)
-	if sum := g.do(named(0), StatusOK).Result.Number; sum != 1 {
+	if sum := g.do(named(0), StatusOK).Result.Sum; sum != 1 {
 		t.Errorf("the retry got %d, not its first result", sum)
 	}
 	g.apply(placement.Delta{Era: limits.LedgerEras + 2})

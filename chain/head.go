@@ -64,7 +64,7 @@ func (r *replica) hasRoom(q *Request) bool {
 	if len(r.state.Sent) == 0 && q.Op != OpAppend && q.bytes() <= smallUpdateBytes {
 		return true
 	}
-	return n.headBytes < n.limits.SentBytes && !n.pressed(r.chain, FlagBusy)
+	return n.headBytes < n.limits.SentBytes && !n.pressed(r.chain, flagBusy)
 }
 
 // answerRetry deals with a request that must not be numbered, because it was or may have been.

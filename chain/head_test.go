@@ -89,7 +89,7 @@ func TestASettlingChainNumbersNothing(t *testing.T) {
 func TestABusyMemberHoldsUpAllButASmallUpdateOfAnIdleChain(t *testing.T) {
 	g, large := crowdedRig(t)
 	g.hung = false
-	g.head().Receive(&Message{Kind: kindPressure, From: 2, Flags: FlagBusy}, g.now)
+	g.head().Receive(&Message{Kind: kindPressure, From: 2, Flags: flagBusy}, g.now)
 	tag := g.begin(large)
 	g.do(put("y", "small"), StatusOK)
 	g.expect(tag, waiting)

@@ -39,7 +39,7 @@ func (r *replica) receiveFromSource(m *Message) {
 	case c.failed || c.done:
 	case m.Kind == kindBegin && !c.begun:
 		r.beginCopy(m)
-	case m.Kind == KindChunk && c.begun && m.Copy.After == c.after && m.Copy.Base == c.base:
+	case m.Kind == kindChunk && c.begun && m.Copy.After == c.after && m.Copy.Base == c.base:
 		r.receiveChunk(m)
 	}
 }

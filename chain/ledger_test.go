@@ -12,7 +12,7 @@ func increment(client byte, number, done uint64, era placement.Era) Request {
 
 func (g *rig) expectSum(q Request, want int64) {
 	g.t.Helper()
-	if got := g.do(q, StatusOK).Result.Number; got != want {
+	if got := g.do(q, StatusOK).Result.Sum; got != want {
 		g.t.Fatalf("the sum is %d, want %d", got, want)
 	}
 }

@@ -18,7 +18,7 @@ const (
 	kindJoin                     // joiner to tail: begin the copy
 	kindBegin                    // tail to joiner: where the copy starts
 	kindFetch                    // joiner to tail: the next objects, please
-	KindChunk                    // tail to joiner: the next objects
+	kindChunk                    // tail to joiner: the next objects
 	kindPing                     // between servers, whatever the volume
 	kindPong                     // the answer to a ping
 	kindPressure                 // to heads: my disk or my memory is full
@@ -45,7 +45,7 @@ const (
 	flagHandedOver                   // Append, Confirm: the tail no longer commits alone. Ack: understood
 	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
 	flagFull                         // Pressure: refuse updates that take space
-	FlagBusy                         // Pressure: hold updates
+	flagBusy                         // Pressure: hold updates
 )
 
 var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy"}
@@ -91,7 +91,7 @@ type Transfer struct {
 // Bulk reports whether m belongs with the updates. All other messages are small,
 // and must never queue behind these.
 func (m *Message) Bulk() bool {
-	return m.Kind == kindAppend || m.Kind == kindBegin || m.Kind == KindChunk
+	return m.Kind == kindAppend || m.Kind == kindBegin || m.Kind == kindChunk
 }
 
 // Bytes estimates the size of m, for queue and rate limits.
@@ -101,7 +101,10 @@ func (m *Message) Bytes() int {
 		size += u.Bytes()
 	}
 	if t := m.Copy; t != nil {
-		size += len(t.After) + len(t.Last) + 4*len(t.Kept) + 64*len(t.Ledger.Sessions)
+		size += len(t.After) + len(t.Last) + 4*len(t.Kept)
+		for _, s := range t.Ledger.Sessions {
+			size += 64 + 32*len(s.Receipts)
+		}
 		for _, o := range t.Objects {
 			size += len(o.ID) + len(o.Value) + o.Traits.Bytes() + 32
 		}

@@ -116,7 +116,7 @@ func (n *Node) tickPeers() {
 }
 
 func (n *Node) pressure() Flags {
-	return flagFull.when(n.peers.full) | FlagBusy.when(n.sentBytes >= busyFactor*n.limits.SentBytes)
+	return flagFull.when(n.peers.full) | flagBusy.when(n.sentBytes >= busyFactor*n.limits.SentBytes)
 }
 
 // heads lists the other servers that head a chain through this one.

@@ -111,7 +111,7 @@ func (r *replica) receiveAppend(m *Message) {
 	asked := len(m.Updates) == 0
 	r.up.due = r.up.due || asked
 	for _, u := range m.Updates {
-		if u.Seq == r.state.Received()+1 && (u.Effect != EffectPut || u.Checksum == Checksum(u.Value)) {
+		if u.Seq == r.state.Received()+1 && u.intact() {
 			r.append(u)
 			r.up.gapTold = false
 		}

@@ -100,7 +100,7 @@ func (r *replica) serveFetch() {
 		return
 	}
 	s.exhausted = final && chunk.Base == 0
-	m := Message{Kind: KindChunk, Flags: flagFinal.when(final), Committed: r.state.Committed, Copy: chunk}
+	m := Message{Kind: kindChunk, Flags: flagFinal.when(final), Committed: r.state.Committed, Copy: chunk}
 	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
 	r.send(r.down.server, m)
 }

@@ -8,7 +8,8 @@ import (
 )
 
 // ErrDamaged is wrapped by every error that a Store returns for data that is
-// missing, stale or fails its checksum.
+// missing, stale or fails its checksum. A Node takes any other failed read for
+// damage too, since a copy from another member mends both.
 var ErrDamaged = errors.New("stored data is damaged")
 
 // Store holds a server's replicas. A Write shows in the other methods at once,

@@ -40,6 +40,11 @@ type Update struct {
 // Bytes estimates the memory that u holds, for queue limits.
 func (u *Update) Bytes() int { return len(u.ID) + len(u.Value) + u.Traits.Bytes() + 176 }
 
+// intact reports whether an update from another server may be stored.
+func (u *Update) intact() bool {
+	return u.Effect <= EffectCheck && (u.Effect != EffectPut || u.Checksum == Checksum(u.Value))
+}
+
 // Object returns what an update with EffectPut stores.
 func (u *Update) Object() Object {
 	return Object{Header{ID: u.ID, Version: u.Seq, Size: len(u.Value), Checksum: u.Checksum, Modified: u.Modified, Traits: u.Traits}, u.Value}
@@ -49,5 +54,5 @@ func (u *Update) Object() Object {
 type Result struct {
 	Status  Status
 	Version Seq   // the update's Seq or, after a refusal, the object's version (zero if absent)
-	Number  int64 // the sum of an increment
+	Sum     int64 // of an increment
 }

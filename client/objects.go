@@ -103,7 +103,7 @@ func (c *Client) Append(ctx context.Context, id string, value []byte, opts ...Up
 // the sum. An absent object counts as zero. It keeps what [Client.Append] keeps.
 func (c *Client) Increment(ctx context.Context, id string, delta int64, opts ...UpdateOption) (int64, error) {
 	reply, err := c.object(ctx, "increment", dispatch.Request{Op: api.Op_OP_INCREMENT, ID: id, Delta: delta}, opts...)
-	return reply.GetNumber(), err
+	return reply.GetSum(), err
 }
 
 // Modify reads an object, and puts what change makes of it, on condition that

@@ -69,10 +69,7 @@ func (b *Batch) add(r *replica, w chain.Write) {
 	}
 }
 
-// Dirty reports whether there are writes since the last Seal.
-func (s *Store) Dirty() bool { return len(s.open.writes) > 0 }
-
-// PendingBytes returns the size of the writes since the last Seal.
+// PendingBytes returns the size of the writes since the last Seal. It is zero only if there are none.
 func (s *Store) PendingBytes() int { return s.open.bytes }
 
 // Seal takes the writes so far. If there are none, the batch's Sync does nothing.

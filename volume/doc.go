@@ -18,7 +18,7 @@
 //
 // The caller's duties:
 //
-//   - Call the methods of chain.Store, Dirty, PendingBytes and Seal one at a time.
+//   - Call the methods of chain.Store, PendingBytes and Seal one at a time.
 //     None of them waits for a sync or a commit, but a read may wait for the disk
 //     unless Warm has come first (warm.go).
 //   - Sync every batch, one at a time and in order, and bound PendingBytes.

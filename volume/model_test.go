@@ -51,7 +51,7 @@ func someWrite(t *rapid.T, m model) chain.Write {
 				Client: chain.ClientID{byte(number("client", 2))}, Era: era,
 				Number: uint64(number("number", 5)), Done: uint64(number("done", 5)),
 			},
-			Result: chain.Result{Status: chain.StatusOK, Version: state.Received() + 1, Number: -7},
+			Result: chain.Result{Status: chain.StatusOK, Version: state.Received() + 1, Sum: -7},
 		}
 		w.Update.Modified, w.Update.Clock, w.Update.Traits = int64(number("time", 9)), time.Duration(w.Update.Seq), someTraits.Draw(t, "traits")
 	case chain.WriteCommit:

@@ -46,12 +46,12 @@ func TestSealTakesThePendingWrites(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
 	p.sync(t)
 	p.put(0, "a", noise(1, 1000))
-	if !p.Dirty() || p.PendingBytes() < 1000 || p.Mark() != 0 {
-		t.Fatalf("after a write: dirty %t, %d bytes, mark %d", p.Dirty(), p.PendingBytes(), p.Mark())
+	if p.PendingBytes() < 1000 || p.Mark() != 0 {
+		t.Fatalf("after a write: %d bytes, mark %d", p.PendingBytes(), p.Mark())
 	}
 	p.sync(t)
-	if p.Dirty() || p.PendingBytes() != 0 || p.Mark() != 1 {
-		t.Fatalf("after a sync: dirty %t, %d bytes, mark %d", p.Dirty(), p.PendingBytes(), p.Mark())
+	if p.PendingBytes() != 0 || p.Mark() != 1 {
+		t.Fatalf("after a sync: %d bytes, mark %d", p.PendingBytes(), p.Mark())
 	}
 }
 

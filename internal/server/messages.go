@@ -46,7 +46,7 @@ func (f *framer) addUpdate(u *chain.Update) {
 	*p = peerpb.Update{
 		Seq: uint64(u.Seq), Effect: uint32(u.Effect), Id: f.ids[len(f.ids)-len(u.ID):], Value: u.Value, Checksum: u.Checksum,
 		Client: u.Stamp.Client[:], Number: u.Stamp.Number, Done: u.Stamp.Done, Era: uint64(u.Stamp.Era),
-		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Number,
+		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Sum,
 		Horizon: uint64(u.Horizon), Modified: u.Modified, Clock: int64(u.Clock), Traits: fromTraits(u.Traits),
 	}
 	f.pointers = append(f.pointers, p)
@@ -81,7 +81,7 @@ func toUpdate(p *peerpb.Update) *chain.Update {
 	return &chain.Update{
 		Seq: chain.Seq(p.Seq), Effect: chain.Effect(narrow(p.Effect)), ID: string(p.Id), Value: p.Value, Checksum: p.Checksum,
 		Stamp:   chain.Stamp{Client: toClient(p.Client), Number: p.Number, Done: p.Done, Era: placement.Era(p.Era)},
-		Result:  chain.Result{Status: chain.Status(narrow(p.Status)), Version: chain.Seq(p.Version), Number: p.Sum},
+		Result:  chain.Result{Status: chain.Status(narrow(p.Status)), Version: chain.Seq(p.Version), Sum: p.Sum},
 		Horizon: placement.Era(p.Horizon), Modified: p.Modified, Clock: time.Duration(p.Clock), Traits: toTraits(p.Traits),
 	}
 }
@@ -115,7 +115,7 @@ func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 		session := &peerpb.Session{Client: client[:], Era: uint64(s.Era), Done: s.Done}
 		for _, r := range s.Receipts {
 			session.Receipts = append(session.Receipts, &peerpb.Receipt{
-				Number: r.Number, Status: uint32(r.Result.Status), Version: uint64(r.Result.Version), Sum: r.Result.Number,
+				Number: r.Number, Status: uint32(r.Result.Status), Version: uint64(r.Result.Version), Sum: r.Result.Sum,
 			})
 		}
 		p.Sessions = append(p.Sessions, session)
@@ -143,7 +143,7 @@ func toTransfer(p *peerpb.Transfer) *chain.Transfer {
 	for _, s := range p.Sessions {
 		session := &chain.Session{Era: placement.Era(s.Era), Done: s.Done}
 		for _, r := range s.Receipts {
-			result := chain.Result{Status: chain.Status(narrow(r.Status)), Version: chain.Seq(r.Version), Number: r.Sum}
+			result := chain.Result{Status: chain.Status(narrow(r.Status)), Version: chain.Seq(r.Version), Sum: r.Sum}
 			session.Receipts = append(session.Receipts, chain.Receipt{Number: r.Number, Result: result})
 		}
 		t.Ledger.Sessions[toClient(s.Client)] = session

@@ -9,10 +9,10 @@ import (
 )
 
 func everyField() chain.Message {
-	result := chain.Result{Status: chain.StatusOverflow, Version: 1, Number: -2}
+	result := chain.Result{Status: chain.StatusOverflow, Version: 1, Sum: -2}
 	traits := &chain.Traits{Expires: 28, Attributes: "\xfe", Parts: chain.Parts{Upload: 29, Bytes: 30, Size: 31, Checksum: 32}}
 	return chain.Message{
-		Kind: chain.KindChunk, Flags: chain.FlagBusy, From: 1, To: 2, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Round: 7,
+		Kind: 8, Flags: 64, From: 1, To: 2, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Round: 7,
 		Updates: []*chain.Update{{
 			Seq: 8, Effect: chain.EffectPut, ID: "\xff", Value: []byte("v"), Checksum: 9, Result: result, Horizon: 10,
 			Stamp: chain.Stamp{Client: chain.ClientID{11}, Number: 12, Done: 13, Era: 14}, Modified: 33, Clock: 34, Traits: traits,

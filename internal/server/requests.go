@@ -96,7 +96,7 @@ func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
 	for i := range replies {
 		r, m := &replies[i], &messages[i]
 		m.Tag, m.Status = r.Caller.Tag, api.Status(r.Result.Status)
-		m.Version, m.Number = uint64(r.Result.Version), r.Result.Number
+		m.Version, m.Sum = uint64(r.Result.Version), r.Result.Sum
 		m.Value, m.ModifiedUnixNanos, m.More = r.Object.Value, r.Object.Modified, r.More
 		m.Size, m.Checksum, m.TtlNanos = describe(&r.Object.Header, r.Clock)
 		if t := r.Object.Traits; t != nil {

@@ -49,7 +49,8 @@ func (s *core) runSyncs(ctx context.Context) {
 func (s *core) seal(lazy bool) (batch *volume.Batch, bytes int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if due := s.node.NeedsSync() || (lazy && s.store.Dirty()); !due {
+	bytes = s.store.PendingBytes()
+	if due := s.node.NeedsSync() || (lazy && bytes > 0); !due {
 		return nil, 0
 	}
 	if s.sealed != nil {
@@ -57,7 +58,6 @@ func (s *core) seal(lazy bool) (batch *volume.Batch, bytes int) {
 		s.sealed = nil
 	}
 	s.node.Seal()
-	bytes = s.store.PendingBytes()
 	return s.store.Seal(), bytes
 }
 

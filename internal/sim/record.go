@@ -53,7 +53,7 @@ func (l *workload) attempt(c *client, op history.Op, q chain.Request, deadline t
 		switch {
 		case r.Result.Status == chain.StatusNoUpload:
 		case r.answered:
-			op.Outcome, op.Version, op.Sum = outcomes[r.Result.Status], uint64(r.Result.Version), r.Result.Number
+			op.Outcome, op.Version, op.Sum = outcomes[r.Result.Status], uint64(r.Result.Version), r.Result.Sum
 			op.Got, op.Size = string(r.Object.Value), size(r.Object.Header)
 			l.record(op)
 		case r.doubt.Number != 0:

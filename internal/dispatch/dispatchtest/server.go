@@ -44,7 +44,7 @@ func Succeed(*api.Request) *api.Reply { return Found("value") }
 
 // Found is the reply for an object that holds value.
 func Found(value string) *api.Reply {
-	return &api.Reply{Status: api.Status_STATUS_OK, Version: 7, Number: 42, Value: []byte(value), Size: uint64(len(value)), Checksum: xxhash.Sum64String(value)}
+	return &api.Reply{Status: api.Status_STATUS_OK, Version: 7, Sum: 42, Value: []byte(value), Size: uint64(len(value)), Checksum: xxhash.Sum64String(value)}
 }
 
 // Held stands for no answer in a script.

@@ -17,7 +17,7 @@ var (
 	space    = Space{Generation: 3, Volume: 17}
 	place    = Place{File: 1, Offset: 2, Size: 3}
 	client   = chain.ClientID{1, 2, 3}
-	result   = chain.Result{Status: chain.StatusOK, Version: 9, Number: -4}
+	result   = chain.Result{Status: chain.StatusOK, Version: 9, Sum: -4}
 	standing = chain.Standing{Epoch: 5, Phase: chain.PhaseCopying, Damaged: true, Base: 6}
 	session  = &chain.Session{Era: 2, Done: 7, Receipts: []chain.Receipt{{Number: 8, Result: result}}}
 	update   = &chain.Update{
@@ -173,7 +173,7 @@ func TestTheLargestRecordsAreWithinTheBound(t *testing.T) {
 	parts := chain.Parts{Upload: math.MaxUint64, Bytes: -1, Size: -1}
 	traits := &chain.Traits{Expires: -1, Attributes: strings.Repeat("a", chain.MaxAttributeBytes), Parts: parts}
 	const most = math.MaxUint64
-	longest := chain.Result{Status: 255, Version: most, Number: math.MinInt64}
+	longest := chain.Result{Status: 255, Version: most, Sum: math.MinInt64}
 	u := &chain.Update{
 		Seq: most, ID: strings.Repeat("i", placement.MaxIDBytes+1), Value: make([]byte, MaxInlineBytes), Traits: traits,
 		Stamp: chain.Stamp{Number: most, Done: most, Era: most}, Result: longest, Horizon: most, Clock: -1,

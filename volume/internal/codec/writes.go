@@ -92,11 +92,11 @@ func (r *reader) update() *chain.Update {
 }
 
 func appendResult(b []byte, res chain.Result) []byte {
-	return appendNumber(appendNumber(appendNumber(b, res.Status), res.Version), res.Number)
+	return appendNumber(appendNumber(appendNumber(b, res.Status), res.Version), res.Sum)
 }
 
 func (r *reader) result() chain.Result {
-	return chain.Result{Status: chain.Status(r.small()), Version: chain.Seq(r.number()), Number: int64(r.number())}
+	return chain.Result{Status: chain.Status(r.small()), Version: chain.Seq(r.number()), Sum: int64(r.number())}
 }
 
 func appendStanding(b []byte, s chain.Standing) []byte {
