@@ -21,55 +21,16 @@ import (
 	"github.com/catenastore/catena/internal/local/localtest"
 )
 
-// upProcess is a running "catena up".
-type upProcess struct {
-	*exec.Cmd
-	output string // a file with both streams
+func startUp(t *testing.T, args ...string) *localtest.Up {
+	t.Helper()
+	return localtest.StartUp(t, exec.Command("catena", append([]string{"up"}, args...)...))
 }
 
-func startUp(t *testing.T, args ...string) upProcess {
+func stopUp(t *testing.T, up *localtest.Up, signal syscall.Signal) {
 	t.Helper()
-	output, err := os.Create(filepath.Join(t.TempDir(), "output"))
-	must(t, err)
-	up := upProcess{exec.CommandContext(t.Context(), "catena", append([]string{"up"}, args...)...), output.Name()}
-	up.Stdout, up.Stderr = output, output
-	up.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	up.Cancel = func() error { return up.Process.Signal(syscall.SIGTERM) }
-	must(t, errors.Join(up.Start(), output.Close()))
-	t.Cleanup(func() { _ = up.Wait() })
-	up.await(t, "The cluster is ready")
-	return up
-}
-
-// await returns the pattern's last group, once the output has it.
-func (up upProcess) await(t *testing.T, pattern string) string {
-	t.Helper()
-	for deadline := time.Now().Add(localtest.Patience); ; time.Sleep(20 * time.Millisecond) {
-		output, err := os.ReadFile(up.output)
-		must(t, err)
-		if match := regexp.MustCompile(pattern).FindSubmatch(output); match != nil {
-			return string(match[len(match)-1])
-		}
-		if time.Now().After(deadline) || regexp.MustCompile(`(?m)^catena: `).Match(output) {
-			t.Fatalf("want %q in the output of up:\n%s", pattern, output)
-		}
-	}
-}
-
-func (up upProcess) pidOf(t *testing.T, child string) int {
-	t.Helper()
-	pid, err := strconv.Atoi(up.await(t, child+` +(\d+) +127`))
-	must(t, err)
-	return pid
-}
-
-// stop signals the whole process group, as a terminal does.
-func (up upProcess) stop(t *testing.T, signal syscall.Signal) {
-	t.Helper()
-	children := []int{up.pidOf(t, "master-1"), up.pidOf(t, "server-2")}
-	must(t, syscall.Kill(-up.Process.Pid, signal))
-	up.await(t, "Stopped")
-	must(t, up.Wait())
+	children := []int{up.PID(t, "master-1"), up.PID(t, "server-2")}
+	must(t, up.Stop(signal))
+	localtest.CheckLog(t, "up", up.Await(t, "(?s).*Stopped.*"))
 	for _, pid := range children {
 		if syscall.Kill(pid, 0) == nil {
 			t.Errorf("child %d outlived up", pid)
@@ -111,16 +72,16 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 	master := fmt.Sprint("--master=127.0.0.1:", port)
 	up := startUp(t, append(localtest.SmallServer(), "--dir", dir, "--port", strconv.Itoa(port),
 		"--servers=2", "--replicas=2", "--volumes=4", "--placement=ring", "--recovery-rate=1MiB")...)
-	up.await(t, fmt.Sprint("export CATENA_MASTER=127.0.0.1:", port))
+	up.Await(t, fmt.Sprint("export CATENA_MASTER=127.0.0.1:", port))
 	want(t, exitDone, "", "put", "greeting", "hello", master)
-	up.await(t, fmt.Sprintf("curl http://127.0.0.1:%d/v1/objects/greeting", port+httpPortOffset))
+	up.Await(t, fmt.Sprintf("curl http://127.0.0.1:%d/v1/objects/greeting", port+httpPortOffset))
 	wantGreeting(t, port+httpPortOffset)   // a master
 	wantGreeting(t, port+httpPortOffset+2) // a server
 	wantRefusal(t, "in use by another catena up", "up", "--dir", dir)
 
-	must(t, syscall.Kill(up.pidOf(t, "server-1"), syscall.SIGKILL))
-	up.await(t, `server-1 ended \(signal: killed\).*restarting it in 2s\nserver-1 restarted`)
-	up.stop(t, syscall.SIGINT)
+	must(t, syscall.Kill(up.PID(t, "server-1"), syscall.SIGKILL))
+	up.Await(t, `server-1 ended \(signal: killed\).*restarting it in 2s\nserver-1 restarted`)
+	stopUp(t, up, syscall.SIGINT)
 
 	wantRefusal(t, "has --placement ring, not rndpar", "up", "--dir", dir, "--placement=rndpar")
 	wantRefusal(t, "has --servers 2, not 1", "up", "--dir", dir, "--servers=1")
@@ -139,18 +100,18 @@ func TestUpStartsStopsAndReopens(t *testing.T) {
 			t.Errorf("the log of %s has no JSON: %v\n%s", child, err, log)
 		}
 	}
-	up.stop(t, syscall.SIGTERM)
+	stopUp(t, up, syscall.SIGTERM)
 
 	up = startUp(t, "--dir", dir, "--servers=3", "--recovery-rate=1024KiB/s", fmt.Sprint("--http-port=", port+50))
 	wantGreeting(t, port+50)
 	want(t, exitDone, `(?s)placement ring.*s3 +\S+ +up`, "status", master)
-	up.stop(t, syscall.SIGINT)
+	stopUp(t, up, syscall.SIGINT)
 
 	logs, err := filepath.Glob(filepath.Join(dir, "*.log"))
 	if err != nil || len(logs) != 4 {
 		t.Fatalf("the logs are %q, %v", logs, err)
 	}
-	for _, name := range append(logs, up.output) {
+	for _, name := range logs {
 		log, err := os.ReadFile(name)
 		must(t, err)
 		localtest.CheckLog(t, name, string(log))
@@ -164,17 +125,17 @@ func TestUpBecomesReadyUnderMaintenanceAndWithADrainedServer(t *testing.T) {
 	up := startUp(t, append(localtest.SmallServer(), "--dir", dir, "--port", strconv.Itoa(port), "--servers=2", "--replicas=1", "--volumes=2")...)
 	want(t, exitDone, "", "set", "--maintenance=on", master)
 	wantRefusal(t, "maintenance holds off the drain", "drain", "s1", master)
-	up.stop(t, syscall.SIGINT)
+	stopUp(t, up, syscall.SIGINT)
 
 	up = startUp(t, "--dir", dir)
 	want(t, exitDone, `(?s)not healthy.*s1 +\S+ +draining`, "status", master)
 	want(t, exitDone, "", "set", "--maintenance=off", master)
 	want(t, exitDone, "s1 is drained", "drain", "s1", master)
-	up.stop(t, syscall.SIGINT)
+	stopUp(t, up, syscall.SIGINT)
 
 	up = startUp(t, "--dir", dir)
 	want(t, exitDone, `s1 +\S+ +drained`, "status", master)
-	up.stop(t, syscall.SIGINT)
+	stopUp(t, up, syscall.SIGINT)
 }
 
 func TestUpLeavesNoOrphans(t *testing.T) {
@@ -184,7 +145,9 @@ func TestUpLeavesNoOrphans(t *testing.T) {
 	t.Parallel()
 	port := reservePorts(t, 2)
 	up := startUp(t, append(localtest.SmallServer(), "--dir", t.TempDir(), "--port", strconv.Itoa(port), "--servers=1", "--replicas=1", "--volumes=1")...)
-	must(t, up.Process.Kill())
+	if up.Stop(syscall.SIGKILL) == nil { // each child has a process group of its own
+		t.Fatal("up ended before it was killed")
+	}
 
 	deadline := time.Now().Add(localtest.Patience)
 	for free := port; free < port+2; time.Sleep(20 * time.Millisecond) {
