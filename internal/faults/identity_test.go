@@ -125,6 +125,9 @@ func TestServerIsPointedAtAnotherCluster(t *testing.T) {
 		c.start()
 		c.fill(numbered("object ", 10), 100)
 	}
+	if home.Masters[0].Address() > other.Masters[0].Address() {
+		home, other = other, home // the harder case: the remembered master sorts before the given one
+	}
 	stray := home.Servers[0]
 	must(t, stray.Stop())
 

@@ -26,7 +26,7 @@ func (s *core) findMasters(ctx context.Context, remembered []string) []string {
 		return s.Masters
 	}
 	for complainAt := time.Second; pause(ctx, searchEvery); {
-		for _, master := range candidates {
+		for _, master := range slices.Concat(s.Masters, remembered) { // the operator's word comes first
 			var named []string
 			events := 0 // only a master that follows a leader sends a second
 			err := s.watchMasters(ctx, master, func(masters []string) bool {
