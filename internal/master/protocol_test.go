@@ -7,6 +7,9 @@ import (
 	"net"
 	"testing"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/wire"
@@ -76,4 +79,21 @@ func TestRunningServerOfAnotherProtocolIsRefused(t *testing.T) {
 	must(t, err)
 	err = exchange(stream, &peerpb.Heartbeat{Protocol: 99, Server: 1, Boot: registration(1).GetBoot()})
 	wantRefusal(t, err, "the server speaks protocol 99, and the master 1")
+}
+
+func TestARequestWithAnUnknownFieldChangesNothing(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 3)
+	leader, followers := g.leader()
+	request := &api.ConfigureRequest{Maintenance: new(true)}
+	request.ProtoReflect().SetUnknown([]byte{15 << 3, 1})
+	for _, m := range []*member{leader, followers[0]} {
+		eventually(t, "a refusal", func() bool { // an election may come between
+			_, err := api.NewMasterClient(m.conn).Configure(t.Context(), request)
+			return status.Code(err) == codes.InvalidArgument
+		})
+	}
+	if g.await("a status", func(*api.StatusReply) bool { return true }).GetSettings().GetMaintenance() {
+		t.Error("the known field took effect")
+	}
 }

@@ -96,7 +96,7 @@ type controlService struct {
 // newServer has every service of a master, behind the policy.
 func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.
-	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward))...)
+	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
 	api.RegisterMasterServer(server, &clientService{master: m})
 	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})
