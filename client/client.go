@@ -10,7 +10,10 @@ import (
 )
 
 // Client is a connection to a cluster. It is safe for concurrent use.
-type Client struct{ conn *dispatch.Conn }
+type Client struct {
+	_    [0]func() // not comparable, so that it may gain any field
+	conn *dispatch.Conn
+}
 
 // Option configures [Dial].
 type Option func(*options)
@@ -56,7 +59,7 @@ func Dial(ctx context.Context, masters []string, opts ...Option) (*Client, error
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn}, nil
+	return &Client{conn: conn}, nil
 }
 
 // Close ends the client's connections and goroutines. Calls under way, and

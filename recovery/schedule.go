@@ -40,6 +40,7 @@ type Conditions struct {
 // may also limit the repairs that make up for one failed server. A repair goes
 // to a zone that the chain is not in, if there is one.
 type Scheduler struct {
+	_        [0]func() // not comparable, so that it may gain any field
 	settings placement.Settings
 	strategy placement.Strategy
 }

@@ -24,6 +24,7 @@ type Snapshot struct {
 	Committed chain.Seq
 	Clock     time.Duration // the volume's
 
+	_       [0]func() // not comparable, so that it may gain any field
 	space   codec.Space
 	digest  chain.Digest
 	headers *kv.Cursor
