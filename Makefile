@@ -16,7 +16,8 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build static image test-compose run test race soak test-planted test-faults bench bench-etcd bench-scale vet lint generate clean help
+.PHONY: build static image dist run test race soak test-planted test-faults test-compose test-dist \
+	bench bench-etcd bench-scale vet lint generate surface golden clean help
 
 build: ## Build bin/catena
 	go build -o bin/catena ./cmd/catena
@@ -28,6 +29,10 @@ static: ## Build bin/static/catena, for Linux, with no C library
 image: static ## Build the container image "catena"
 	docker build -t catena -f deploy/Dockerfile bin/static
 
+dist: ## Build archives and checksums for Linux and macOS, amd64 and arm64, into bin/dist
+	rm -rf bin/dist
+	deploy/dist.sh bin/dist
+
 run: build ## Start a local cluster; pass flags as ARGS="--servers 5"
 	bin/catena up $(ARGS)
 
@@ -35,8 +40,8 @@ test: ## Run the tests
 	go test ./...
 
 # The packages that share memory between goroutines. The rest are pure, or test other processes.
-RACE := ./catenatest ./client ./volume/... ./bench/chaos ./bench/load \
-	$(addprefix ./internal/,archive gateway local master metrics monitor security server tree wire)
+RACE := ./catenatest ./client ./volume/... ./bench/load \
+	$(addprefix ./internal/,admin archive chaos dispatch gateway local master metrics monitor security server tree wire)
 # These take a minute under the detector, and TestFullDiskRecovers runs the same workers.
 RACE_SKIP := TestCrashAtEveryStep|TestSpaceComesBackOnAnIdleServer
 
@@ -54,6 +59,9 @@ test-faults: ## Test power loss, full and hung disks, flipped bits and clock jum
 
 test-compose: static ## Cut off and move the containers of deploy/compose.yml (Linux, Docker)
 	timeout -k 2m 15m deploy/test-compose.sh bin/static
+
+test-dist: dist ## Follow the README from an archive, from a clone of HEAD, and from another Go module
+	go test ./internal/quickstart -count 1 -run '^TestDist' -v -dist "$$PWD/bin/dist"
 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)
@@ -74,6 +82,12 @@ lint: $(GOLANGCI_LINT) ## Run the linters on both modules
 
 generate: $(BUF) $(PROTOC_GEN_GO) $(GRPC_GEN) $(VTPROTOBUF) ## Rebuild the Go code of the .proto files
 	PATH="$$(printf '%s:' $(foreach tool,$(^D),"$$PWD/$(tool)"))$$PATH" $(BUF) generate
+
+surface: ## Record new exported names, protobuf fields, flags and JSON fields as supported for ever
+	go test ./internal/compat ./cmd/catena -count 1 -run '^TestSurface' -record
+
+golden: ## Write a cluster and a backup that every later release must open: RELEASE=v1.2.0
+	go test ./internal/compat -count 1 -run '^TestWriteGoldenData$$' -release '$(or $(RELEASE),$(error name a RELEASE))'
 
 clean: ## Remove bin, with the tools in it; a cluster's data stays
 	rm -rf bin
