@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"github.com/catenastore/catena/internal/wire"
 )
 
 const (
@@ -28,7 +30,7 @@ const (
 
 // Listen opens a port for [Gateway.Serve].
 func Listen(address string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
+	listener, err := wire.Listen(context.Background(), address)
 	if err != nil {
 		return nil, err
 	}

@@ -46,7 +46,7 @@ func Run(ctx context.Context, c Config) error {
 		return err
 	}
 	// The port comes first, so that a clash leaves no new folder behind.
-	socket, err := net.Listen("tcp", c.Listen)
+	socket, err := wire.Listen(ctx, c.Listen)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}

@@ -79,7 +79,7 @@ func Run(ctx context.Context, c Config) (err error) {
 	if err != nil {
 		return err
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", c.Listen)
+	listener, err := wire.Listen(ctx, c.Listen)
 	if err != nil {
 		return fmt.Errorf("cannot listen: %w", err)
 	}
