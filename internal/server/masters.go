@@ -21,12 +21,14 @@ const (
 // findMasters returns the masters to register with: those given, and if the
 // folder remembers any others, those that the cluster has now.
 func (s *core) findMasters(ctx context.Context, remembered []string) []string {
-	candidates := union(s.Masters, remembered)
-	if len(candidates) == len(union(s.Masters, nil)) {
+	given := func(master string) bool { return slices.Contains(s.Masters, master) }
+	others := slices.DeleteFunc(slices.Clone(remembered), given)
+	if len(others) == 0 {
 		return s.Masters
 	}
+	candidates := slices.Concat(s.Masters, others) // the operator's word comes first
 	for complainAt := time.Second; pause(ctx, searchEvery); {
-		for _, master := range slices.Concat(s.Masters, remembered) { // the operator's word comes first
+		for _, master := range candidates {
 			var named []string
 			events := 0 // only a master that follows a leader sends a second
 			err := s.watchMasters(ctx, master, func(masters []string) bool {
@@ -34,7 +36,7 @@ func (s *core) findMasters(ctx context.Context, remembered []string) []string {
 				return len(named) == 0 && events < 2
 			})
 			// A remembered address may be another cluster's by now. A given one is for register to report.
-			if err == nil || ((refused(err) || noMaster(err)) && slices.Contains(s.Masters, master)) {
+			if err == nil || ((refused(err) || noMaster(err)) && given(master)) {
 				return union(s.Masters, named)
 			}
 		}
