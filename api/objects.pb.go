@@ -334,10 +334,13 @@ func (x *StatObjectReply) GetInfo() *ObjectInfo {
 }
 
 type ListObjectsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Prefix        []byte                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	After         []byte                 `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`  // start above this ID, which need not exist
-	Limit         uint32                 `protobuf:"varint,3,opt,name=limit,proto3" json:"limit,omitempty"` // zero, or more than 1,000, means 1,000; a page may be shorter
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Prefix []byte                 `protobuf:"bytes,1,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	After  []byte                 `protobuf:"bytes,2,opt,name=after,proto3" json:"after,omitempty"`  // start above this ID, which need not exist
+	Limit  uint32                 `protobuf:"varint,3,opt,name=limit,proto3" json:"limit,omitempty"` // zero, or more than 1,000, means 1,000; a page may be shorter
+	// Up to 4,096 bytes. IDs that hold it after the prefix are cut off at its end, and listed
+	// once as a common prefix. That counts towards the limit, and must be above `after`.
+	Delimiter     []byte `protobuf:"bytes,4,opt,name=delimiter,proto3" json:"delimiter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -393,10 +396,18 @@ func (x *ListObjectsRequest) GetLimit() uint32 {
 	return 0
 }
 
+func (x *ListObjectsRequest) GetDelimiter() []byte {
+	if x != nil {
+		return x.Delimiter
+	}
+	return nil
+}
+
 type ListObjectsReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Objects       []*ObjectInfo          `protobuf:"bytes,1,rep,name=objects,proto3" json:"objects,omitempty"`
-	Next          []byte                 `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"` // the next page's `after`; empty on the last page
+	Next          []byte                 `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`         // the next page's `after`; empty on the last page
+	Prefixes      [][]byte               `protobuf:"bytes,3,rep,name=prefixes,proto3" json:"prefixes,omitempty"` // the common prefixes, in order
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -441,6 +452,13 @@ func (x *ListObjectsReply) GetObjects() []*ObjectInfo {
 func (x *ListObjectsReply) GetNext() []byte {
 	if x != nil {
 		return x.Next
+	}
+	return nil
+}
+
+func (x *ListObjectsReply) GetPrefixes() [][]byte {
+	if x != nil {
+		return x.Prefixes
 	}
 	return nil
 }
@@ -935,14 +953,16 @@ const file_api_objects_proto_rawDesc = "" +
 	"\x11StatObjectRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\"<\n" +
 	"\x0fStatObjectReply\x12)\n" +
-	"\x04info\x18\x01 \x01(\v2\x15.catena.v1.ObjectInfoR\x04info\"X\n" +
+	"\x04info\x18\x01 \x01(\v2\x15.catena.v1.ObjectInfoR\x04info\"v\n" +
 	"\x12ListObjectsRequest\x12\x16\n" +
 	"\x06prefix\x18\x01 \x01(\fR\x06prefix\x12\x14\n" +
 	"\x05after\x18\x02 \x01(\fR\x05after\x12\x14\n" +
-	"\x05limit\x18\x03 \x01(\rR\x05limit\"W\n" +
+	"\x05limit\x18\x03 \x01(\rR\x05limit\x12\x1c\n" +
+	"\tdelimiter\x18\x04 \x01(\fR\tdelimiter\"s\n" +
 	"\x10ListObjectsReply\x12/\n" +
 	"\aobjects\x18\x01 \x03(\v2\x15.catena.v1.ObjectInfoR\aobjects\x12\x12\n" +
-	"\x04next\x18\x02 \x01(\fR\x04next\"\xde\x02\n" +
+	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1a\n" +
+	"\bprefixes\x18\x03 \x03(\fR\bprefixes\"\xde\x02\n" +
 	"\x10PutObjectRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\"\n" +
 	"\n" +

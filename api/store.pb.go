@@ -27,7 +27,7 @@ const (
 	Op_OP_UNSPECIFIED  Op = 0
 	Op_OP_GET          Op = 1
 	Op_OP_STAT         Op = 2
-	Op_OP_LIST         Op = 3 // objects of `volume` whose ID starts with `id` and is above `after`
+	Op_OP_LIST         Op = 3 // objects of `volume` and `volumes` whose ID starts with `id` and is above `after`
 	Op_OP_DIGEST       Op = 4 // this member's digest of `volume` as of the OP_CHECK that returned `version`
 	Op_OP_GET_PART     Op = 5 // not found once the object has been replaced for 30 seconds
 	Op_OP_PUT          Op = 6 // with `parts`, it makes the object from an upload
@@ -388,8 +388,14 @@ type Request struct {
 	ModifiedUnixNanos int64                  `protobuf:"fixed64,16,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"` // zero stands for the head's wall clock
 	Parts             *Parts                 `protobuf:"bytes,17,opt,name=parts,proto3" json:"parts,omitempty"`
 	Name              []byte                 `protobuf:"bytes,18,opt,name=name,proto3" json:"name,omitempty"` // 16 bytes that stand in for the batch's client, with number 1, so that any client can retry this update
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// OP_LIST: further volumes, whose objects are merged into the one page. Volume v is bit
+	// v % 8 of byte v / 8. The status speaks for `volume`; see `unlisted` for the others.
+	Volumes []byte `protobuf:"bytes,19,opt,name=volumes,proto3" json:"volumes,omitempty"`
+	// OP_LIST: up to 4,096 bytes. IDs that hold it after the prefix are cut off at its end, and
+	// listed once as a common prefix. That counts towards the limit, and must be above `after`.
+	Delimiter     []byte `protobuf:"bytes,20,opt,name=delimiter,proto3" json:"delimiter,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Request) Reset() {
@@ -548,6 +554,20 @@ func (x *Request) GetName() []byte {
 	return nil
 }
 
+func (x *Request) GetVolumes() []byte {
+	if x != nil {
+		return x.Volumes
+	}
+	return nil
+}
+
+func (x *Request) GetDelimiter() []byte {
+	if x != nil {
+		return x.Delimiter
+	}
+	return nil
+}
+
 // Attributes are kept with an object, and mean nothing to the store.
 type Attributes struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -682,13 +702,14 @@ type Reply struct {
 	Checksum          uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value
 	Sum               int64                  `protobuf:"zigzag64,7,opt,name=sum,proto3" json:"sum,omitempty"`          // of an increment
 	Headers           []*Header              `protobuf:"bytes,8,rep,name=headers,proto3" json:"headers,omitempty"`
-	More              bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the volume has further matches
+	More              bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the listed volumes have further matches
 	Digest            *Digest                `protobuf:"bytes,10,opt,name=digest,proto3" json:"digest,omitempty"`
 	ModifiedUnixNanos int64                  `protobuf:"fixed64,11,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"`
 	TtlNanos          int64                  `protobuf:"varint,12,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"` // what is left of it; zero if the object does not expire
 	Attributes        *Attributes            `protobuf:"bytes,13,opt,name=attributes,proto3" json:"attributes,omitempty"`
 	Upload            uint64                 `protobuf:"varint,14,opt,name=upload,proto3" json:"upload,omitempty"`                        // if set, there is no value: read the parts
 	PartBytes         uint32                 `protobuf:"varint,15,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"` // the size of each but the last
+	Unlisted          []byte                 `protobuf:"bytes,16,opt,name=unlisted,proto3" json:"unlisted,omitempty"`                     // those of `volumes` that this page leaves out: ask another server, or again
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -828,6 +849,13 @@ func (x *Reply) GetPartBytes() uint32 {
 	return 0
 }
 
+func (x *Reply) GetUnlisted() []byte {
+	if x != nil {
+		return x.Unlisted
+	}
+	return nil
+}
+
 type Header struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Id                []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -836,6 +864,7 @@ type Header struct {
 	Checksum          uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"`
 	ModifiedUnixNanos int64                  `protobuf:"fixed64,5,opt,name=modified_unix_nanos,json=modifiedUnixNanos,proto3" json:"modified_unix_nanos,omitempty"`
 	TtlNanos          int64                  `protobuf:"varint,6,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`
+	IsPrefix          bool                   `protobuf:"varint,7,opt,name=is_prefix,json=isPrefix,proto3" json:"is_prefix,omitempty"` // `id` is a common prefix, and no other field is set
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -910,6 +939,13 @@ func (x *Header) GetTtlNanos() int64 {
 		return x.TtlNanos
 	}
 	return 0
+}
+
+func (x *Header) GetIsPrefix() bool {
+	if x != nil {
+		return x.IsPrefix
+	}
+	return false
 }
 
 type Digest struct {
@@ -1284,7 +1320,7 @@ const file_api_store_proto_rawDesc = "" +
 	"\areplies\x18\x01 \x03(\v2\x10.catena.v1.ReplyR\areplies\x12\x1f\n" +
 	"\vmap_version\x18\x02 \x01(\x04R\n" +
 	"mapVersion\x12\x10\n" +
-	"\x03era\x18\x03 \x01(\x04R\x03era\"\x86\x04\n" +
+	"\x03era\x18\x03 \x01(\x04R\x03era\"\xbe\x04\n" +
 	"\aRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x1d\n" +
 	"\x02op\x18\x02 \x01(\x0e2\r.catena.v1.OpR\x02op\x12\x0e\n" +
@@ -1306,7 +1342,9 @@ const file_api_store_proto_rawDesc = "" +
 	"\tttl_nanos\x18\x0f \x01(\x03R\bttlNanos\x12.\n" +
 	"\x13modified_unix_nanos\x18\x10 \x01(\x10R\x11modifiedUnixNanos\x12&\n" +
 	"\x05parts\x18\x11 \x01(\v2\x10.catena.v1.PartsR\x05parts\x12\x12\n" +
-	"\x04name\x18\x12 \x01(\fR\x04name\"\xad\x01\n" +
+	"\x04name\x18\x12 \x01(\fR\x04name\x12\x18\n" +
+	"\avolumes\x18\x13 \x01(\fR\avolumes\x12\x1c\n" +
+	"\tdelimiter\x18\x14 \x01(\fR\tdelimiter\"\xad\x01\n" +
 	"\n" +
 	"Attributes\x12!\n" +
 	"\fcontent_type\x18\x01 \x01(\tR\vcontentType\x12?\n" +
@@ -1318,7 +1356,7 @@ const file_api_store_proto_rawDesc = "" +
 	"\x06upload\x18\x01 \x01(\x04R\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
 	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xdd\x03\n" +
+	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xf9\x03\n" +
 	"\x05Reply\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12)\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x11.catena.v1.StatusR\x06status\x12\x18\n" +
@@ -1338,14 +1376,16 @@ const file_api_store_proto_rawDesc = "" +
 	"attributes\x12\x16\n" +
 	"\x06upload\x18\x0e \x01(\x04R\x06upload\x12\x1d\n" +
 	"\n" +
-	"part_bytes\x18\x0f \x01(\rR\tpartBytes\"\xaf\x01\n" +
+	"part_bytes\x18\x0f \x01(\rR\tpartBytes\x12\x1a\n" +
+	"\bunlisted\x18\x10 \x01(\fR\bunlisted\"\xcc\x01\n" +
 	"\x06Header\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x12\n" +
 	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
 	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\x12.\n" +
 	"\x13modified_unix_nanos\x18\x05 \x01(\x10R\x11modifiedUnixNanos\x12\x1b\n" +
-	"\tttl_nanos\x18\x06 \x01(\x03R\bttlNanos\"0\n" +
+	"\tttl_nanos\x18\x06 \x01(\x03R\bttlNanos\x12\x1b\n" +
+	"\tis_prefix\x18\a \x01(\bR\bisPrefix\"0\n" +
 	"\x06Digest\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x10\n" +
 	"\x03sum\x18\x02 \x01(\x06R\x03sum\"&\n" +

@@ -303,6 +303,8 @@ type Update struct {
 	Modified      int64                  `protobuf:"fixed64,14,opt,name=modified,proto3" json:"modified,omitempty"`
 	Clock         int64                  `protobuf:"varint,15,opt,name=clock,proto3" json:"clock,omitempty"`
 	Traits        *Traits                `protobuf:"bytes,16,opt,name=traits,proto3" json:"traits,omitempty"`
+	Offset        uint32                 `protobuf:"varint,17,opt,name=offset,proto3" json:"offset,omitempty"`
+	HashState     []byte                 `protobuf:"bytes,18,opt,name=hash_state,json=hashState,proto3" json:"hash_state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -445,6 +447,20 @@ func (x *Update) GetClock() int64 {
 func (x *Update) GetTraits() *Traits {
 	if x != nil {
 		return x.Traits
+	}
+	return nil
+}
+
+func (x *Update) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Update) GetHashState() []byte {
+	if x != nil {
+		return x.HashState
 	}
 	return nil
 }
@@ -793,6 +809,7 @@ type Object struct {
 	Value         []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
 	Modified      int64                  `protobuf:"fixed64,5,opt,name=modified,proto3" json:"modified,omitempty"`
 	Traits        *Traits                `protobuf:"bytes,6,opt,name=traits,proto3" json:"traits,omitempty"`
+	HashState     []byte                 `protobuf:"bytes,7,opt,name=hash_state,json=hashState,proto3" json:"hash_state,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -869,6 +886,13 @@ func (x *Object) GetTraits() *Traits {
 	return nil
 }
 
+func (x *Object) GetHashState() []byte {
+	if x != nil {
+		return x.HashState
+	}
+	return nil
+}
+
 var File_internal_peerpb_peer_proto protoreflect.FileDescriptor
 
 const file_internal_peerpb_peer_proto_rawDesc = "" +
@@ -892,7 +916,7 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x03seq\x18\x06 \x01(\x04R\x03seq\x120\n" +
 	"\aupdates\x18\a \x03(\v2\x16.catena.peer.v1.UpdateR\aupdates\x12\x14\n" +
 	"\x05round\x18\b \x01(\x04R\x05round\x12,\n" +
-	"\x04copy\x18\t \x01(\v2\x18.catena.peer.v1.TransferR\x04copy\"\x8a\x03\n" +
+	"\x04copy\x18\t \x01(\v2\x18.catena.peer.v1.TransferR\x04copy\"\xc1\x03\n" +
 	"\x06Update\x12\x10\n" +
 	"\x03seq\x18\x01 \x01(\x04R\x03seq\x12\x16\n" +
 	"\x06effect\x18\x02 \x01(\rR\x06effect\x12\x0e\n" +
@@ -910,7 +934,10 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\ahorizon\x18\r \x01(\x04R\ahorizon\x12\x1a\n" +
 	"\bmodified\x18\x0e \x01(\x10R\bmodified\x12\x14\n" +
 	"\x05clock\x18\x0f \x01(\x03R\x05clock\x12.\n" +
-	"\x06traits\x18\x10 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits\"\xa9\x01\n" +
+	"\x06traits\x18\x10 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits\x12\x16\n" +
+	"\x06offset\x18\x11 \x01(\rR\x06offset\x12\x1d\n" +
+	"\n" +
+	"hash_state\x18\x12 \x01(\fR\thashState\"\xa9\x01\n" +
 	"\x06Traits\x12\x18\n" +
 	"\aexpires\x18\x01 \x01(\x03R\aexpires\x12\x1e\n" +
 	"\n" +
@@ -943,14 +970,16 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x06number\x18\x01 \x01(\x04R\x06number\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\rR\x06status\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\x04R\aversion\x12\x10\n" +
-	"\x03sum\x18\x04 \x01(\x12R\x03sum\"\xb0\x01\n" +
+	"\x03sum\x18\x04 \x01(\x12R\x03sum\"\xcf\x01\n" +
 	"\x06Object\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1a\n" +
 	"\bchecksum\x18\x03 \x01(\x06R\bchecksum\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\fR\x05value\x12\x1a\n" +
 	"\bmodified\x18\x05 \x01(\x10R\bmodified\x12.\n" +
-	"\x06traits\x18\x06 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits2B\n" +
+	"\x06traits\x18\x06 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits\x12\x1d\n" +
+	"\n" +
+	"hash_state\x18\a \x01(\fR\thashState2B\n" +
 	"\x04Peer\x12:\n" +
 	"\x04Link\x12\x15.catena.peer.v1.Frame\x1a\x19.catena.peer.v1.LinkReply(\x01B/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 

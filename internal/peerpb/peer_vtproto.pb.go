@@ -283,6 +283,22 @@ func (m *Update) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.HashState) > 0 {
+		i -= len(m.HashState)
+		copy(dAtA[i:], m.HashState)
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(len(m.HashState)))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x92
+	}
+	if m.Offset != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Offset))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x88
+	}
 	if m.Traits != nil {
 		size, err := m.Traits.MarshalToSizedBufferVT(dAtA[:i])
 		if err != nil {
@@ -709,6 +725,13 @@ func (m *Object) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.HashState) > 0 {
+		i -= len(m.HashState)
+		copy(dAtA[i:], m.HashState)
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(len(m.HashState)))
+		i--
+		dAtA[i] = 0x3a
+	}
 	if m.Traits != nil {
 		size, err := m.Traits.MarshalToSizedBufferVT(dAtA[:i])
 		if err != nil {
@@ -816,10 +839,12 @@ func (m *Update) ResetVT() {
 		f0 := m.Id[:0]
 		f1 := m.Value[:0]
 		f2 := m.Client[:0]
+		f3 := m.HashState[:0]
 		m.Reset()
 		m.Id = f0
 		m.Value = f1
 		m.Client = f2
+		m.HashState = f3
 	}
 }
 func (m *Update) ReturnToVTPool() {
@@ -983,6 +1008,13 @@ func (m *Update) SizeVT() (n int) {
 		l = m.Traits.SizeVT()
 		n += 2 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
+	if m.Offset != 0 {
+		n += 2 + protohelpers.SizeOfVarint(uint64(m.Offset))
+	}
+	l = len(m.HashState)
+	if l > 0 {
+		n += 2 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -1141,6 +1173,10 @@ func (m *Object) SizeVT() (n int) {
 	}
 	if m.Traits != nil {
 		l = m.Traits.SizeVT()
+		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
+	}
+	l = len(m.HashState)
+	if l > 0 {
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
 	n += len(m.unknownFields)
@@ -2104,6 +2140,59 @@ func (m *Update) UnmarshalVT(dAtA []byte) error {
 			}
 			if err := m.Traits.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
+			}
+			iNdEx = postIndex
+		case 17:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Offset", wireType)
+			}
+			m.Offset = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Offset |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 18:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field HashState", wireType)
+			}
+			var byteLen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				byteLen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if byteLen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + byteLen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.HashState = append(m.HashState[:0], dAtA[iNdEx:postIndex]...)
+			if m.HashState == nil {
+				m.HashState = []byte{}
 			}
 			iNdEx = postIndex
 		default:
@@ -3104,6 +3193,40 @@ func (m *Object) UnmarshalVT(dAtA []byte) error {
 			}
 			if err := m.Traits.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
+			}
+			iNdEx = postIndex
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field HashState", wireType)
+			}
+			var byteLen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				byteLen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if byteLen < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			postIndex := iNdEx + byteLen
+			if postIndex < 0 {
+				return protohelpers.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.HashState = append(m.HashState[:0], dAtA[iNdEx:postIndex]...)
+			if m.HashState == nil {
+				m.HashState = []byte{}
 			}
 			iNdEx = postIndex
 		default:
