@@ -1,4 +1,3 @@
 // Package load drives a store with one call for each operation, and checks
-// every value that it reads. It is the code of `catena bench load`, and of the
-// comparison with etcd.
+// every value that it reads. It is the code of `catena bench load`.
 package load

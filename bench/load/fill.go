@@ -21,7 +21,7 @@ func Fill(ctx context.Context, store Store, c Config, progress func()) error {
 		group.Go(func() error {
 			value := make([]byte, c.ValueSize)
 			for index := int(next.Add(1)) - 1; index < c.Keys; index = int(next.Add(1)) - 1 {
-				d.fill(value, index, 0)
+				d.values.Fill(value, index, 0)
 				put, cancel := context.WithTimeout(ctx, c.Timeout)
 				err := store.Put(put, d.key(index), value)
 				cancel()

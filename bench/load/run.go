@@ -113,7 +113,7 @@ func (r *run) operate(ctx context.Context, random *rand.Rand, value []byte) erro
 		index = r.keys.begin()
 		defer r.keys.finish(index)
 	}
-	r.data.fill(value, index, random.Uint32())
+	r.data.values.Fill(value, index, random.Uint32())
 	return r.store.Put(ctx, r.data.key(index), value)
 }
 

@@ -1,0 +1,28 @@
+package drive
+
+import (
+	"context"
+	"fmt"
+	"time"
+)
+
+// patience is how long a run may go on with no operation ending.
+const patience = 2 * time.Minute
+
+var errStuck = fmt.Errorf("no operation has ended for %v", patience)
+
+// watch cancels a run that is stuck. A timer for each operation would add to the cost of each.
+func watch(ctx context.Context, all tallies, cancel context.CancelCauseFunc) {
+	for before := int64(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(patience):
+		}
+		ended := all.ended()
+		if ended == before {
+			cancel(errStuck)
+		}
+		before = ended
+	}
+}

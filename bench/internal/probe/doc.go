@@ -1,0 +1,3 @@
+// Package probe reads what the processes of a local cluster say of themselves,
+// in their logs and metrics.
+package probe
