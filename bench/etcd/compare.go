@@ -5,88 +5,110 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/catenastore/catena/bench/load"
+	"github.com/catenastore/catena/bench/internal/drive"
 )
 
-// row is a workload, and what each round measured of it.
-type row struct {
-	Name         string
-	Callers      int
-	Updates      float64
-	ValueSize    int
-	Catena, Etcd []load.Result
+type systemName string
+
+const (
+	catenaName   systemName = "Catena"
+	baselineName systemName = "baseline"
+	etcdName     systemName = "etcd"
+)
+
+// system can start a cluster in a folder.
+type system struct {
+	name  systemName
+	start func(ctx context.Context, dir string) (cluster, error)
 }
 
-// The large values go last, since they replace the small ones that readers check.
-var workloads = []row{
-	{Name: "one caller, get", Callers: 1, ValueSize: 256},
-	{Name: "one caller, put", Callers: 1, Updates: 100, ValueSize: 256},
-	{Name: "reads only", Callers: 256, ValueSize: 256},
-	{Name: "5% updates", Callers: 256, Updates: 5, ValueSize: 256},
-	{Name: "50% updates", Callers: 256, Updates: 50, ValueSize: 256},
-	{Name: "updates only", Callers: 256, Updates: 100, ValueSize: 256},
-	{Name: "64 KiB puts", Callers: 32, Updates: 100, ValueSize: 64 << 10},
+// cluster is a system that runs.
+type cluster interface {
+	drive.Store
+	// reachSteadyState calls overwrite until garbage collection, if there is any, works as it would for ever.
+	reachSteadyState(ctx context.Context, overwrite func() error) error
+	// inspect follows each workload. It returns how often servers were removed since
+	// the last call, and fails unless the cluster is fit for the next workload.
+	inspect(ctx context.Context) (removals int, err error)
+	stop() error
 }
 
-// system starts a cluster in a folder.
-type system func(ctx context.Context, dir string, o options) (store load.Store, stop func() error, err error)
+type measurement struct {
+	drive.Result
+	Removals int `json:"removals"` // in the pause or the overwrites before the workload too
+}
 
-func compare(ctx context.Context, o options) ([]row, error) {
-	rows := slices.DeleteFunc(slices.Clone(workloads), func(r row) bool { return !strings.Contains(r.Name, o.only) })
-	if len(rows) == 0 {
-		return nil, fmt.Errorf("no workload's name has %q", o.only)
-	}
-	for round := range o.rounds {
-		// Who goes first alternates, in case one leaves the disk slow for the other.
-		for turn := range 2 {
-			name, start, results := "etcd", startEtcd, func(r *row) *[]load.Result { return &r.Etcd }
-			if (round+turn)%2 == 1 {
-				name, start, results = "Catena", startCatena, func(r *row) *[]load.Result { return &r.Catena }
-			}
-			err := takeTurn(ctx, start, o, rows, func(r *row, got load.Result) {
-				*results(r) = append(*results(r), got)
-				fmt.Fprintf(os.Stderr, "round %d  %-7s %-16s %8.0f/s  p50 %6.2f ms  p99 %6.2f ms\n", round+1, name, r.Name, got.OpsPerSecond, got.P50, got.P99)
-			})
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", name, err)
+const (
+	prefix = "bench/"
+	warmup = time.Second
+)
+
+func (s *set) measure(ctx context.Context) error {
+	for round := range s.Rounds {
+		for turn := range s.systems {
+			// Who goes first changes, in case one leaves the disk slow for the next.
+			next := s.systems[(round+turn)%len(s.systems)]
+			fmt.Fprintf(os.Stderr, "%d objects, round %d: %s\n", s.Objects, round+1, next.name)
+			if err := s.takeTurn(ctx, next); err != nil {
+				return fmt.Errorf("%s: %w", next.name, err)
 			}
 		}
 	}
-	return rows, nil
+	return nil
 }
 
-func takeTurn(ctx context.Context, start system, o options, rows []row, record func(*row, load.Result)) (err error) {
+func (s *set) takeTurn(ctx context.Context, of system) (err error) {
 	dir, err := os.MkdirTemp("", "catena-bench-")
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	store, stop, err := start(ctx, dir, o)
+	c, err := of.start(ctx, dir)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, stop()) }()
+	defer func() { err = errors.Join(err, c.stop()) }()
 
-	c := load.Config{Prefix: "bench/", Keys: 50_000, ValueSize: 256, Callers: 1, Duration: o.duration, Warmup: time.Second, Timeout: time.Minute}
-	if err := load.Fill(ctx, store, c, nil); err != nil {
-		return err
-	}
-	time.Sleep(3 * time.Second) // or the first workload would pay for the fill's background work
-	for i := range rows {
-		r := &rows[i]
-		c.Callers, c.Updates, c.ValueSize = r.Callers, r.Updates, r.ValueSize
-		got, err := load.Run(ctx, store, c)
+	collect := s.collect
+	for _, r := range s.Rows {
+		objects := drive.NewObjects(c, prefix, r.ValueSize)
+		if collect && r.Updates > 0 {
+			collect = false
+			if err := c.reachSteadyState(ctx, func() error {
+				_, err := drive.For(ctx, r.Callers, 0, 2*time.Second, objects.Mix(s.Objects, 100))
+				return err
+			}); err != nil {
+				return err
+			}
+		}
+		var got measurement
+		if got.Result, err = s.run(ctx, c, objects, r.workload); err == nil {
+			got.Removals, err = c.inspect(ctx)
+		}
 		if err != nil {
-			return err
+			return fmt.Errorf("%s: %w", r.Name, err)
 		}
-		if got.Errors > 0 {
-			return fmt.Errorf("%s: %d operations failed, for example: %s", r.Name, got.Errors, got.FirstError)
-		}
-		record(r, got)
+		r.Rounds[of.name] = append(r.Rounds[of.name], got)
+		fmt.Fprintf(os.Stderr, "  %-16s %8.0f/s  p50 %6.2f ms  p99 %6.2f ms\n", r.Name, got.OpsPerSecond, got.P50, got.P99)
 	}
 	return nil
+}
+
+func (s *set) run(ctx context.Context, store drive.Store, objects *drive.Objects, w workload) (drive.Result, error) {
+	switch w.Kind {
+	case fill:
+		// A short fill would mostly time new connections and growing heaps, so a few other objects go first.
+		others := drive.NewObjects(store, "warm-up/", w.ValueSize)
+		if _, err := drive.For(ctx, w.Callers, 0, warmup, others.Mix(1000, 100)); err != nil {
+			return drive.Result{}, err
+		}
+		defer time.Sleep(3 * time.Second) // or the next workload would pay for the fill's background work
+		return drive.Times(ctx, w.Callers, s.Objects, objects.Fill(0))
+	case listing:
+		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.ListOne(s.Objects))
+	default:
+		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.Mix(s.Objects, w.Updates))
+	}
 }

@@ -13,16 +13,18 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 
-	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/internal/local"
 )
 
 const members = 3
 
-// etcdStore reads linearizably, which is etcd's default.
-type etcdStore struct{ client *clientv3.Client }
+// etcdCluster reads linearizably, which is etcd's default.
+type etcdCluster struct {
+	client *clientv3.Client
+	kill   func()
+}
 
-func (e etcdStore) Get(ctx context.Context, key string) ([]byte, error) {
+func (e etcdCluster) Get(ctx context.Context, key string) ([]byte, error) {
 	reply, err := e.client.Get(ctx, key)
 	if err != nil {
 		return nil, err
@@ -33,19 +35,56 @@ func (e etcdStore) Get(ctx context.Context, key string) ([]byte, error) {
 	return reply.Kvs[0].Value, nil
 }
 
-func (e etcdStore) Put(ctx context.Context, key string, value []byte) error {
+func (e etcdCluster) Put(ctx context.Context, key string, value []byte) error {
 	_, err := e.client.Put(ctx, key, string(value))
 	return err
 }
 
-func startEtcd(ctx context.Context, dir string, _ options) (load.Store, func() error, error) {
+func (e etcdCluster) List(ctx context.Context, prefix string) ([]string, error) {
+	// Catena's listing has no values either.
+	reply, err := e.client.Get(ctx, prefix, clientv3.WithPrefix(), clientv3.WithKeysOnly())
+	if err != nil {
+		return nil, err
+	}
+	ids := make([]string, len(reply.Kvs))
+	for i, pair := range reply.Kvs {
+		ids[i] = string(pair.Key)
+	}
+	return ids, nil
+}
+
+// reachSteadyState has nothing to wait for: by default etcd keeps every revision.
+func (etcdCluster) reachSteadyState(context.Context, func() error) error { return nil }
+
+// inspect looks for alarms. A member that is over its quota raises one, and reads go on as if all were well.
+func (e etcdCluster) inspect(ctx context.Context) (int, error) {
+	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	defer cancel()
+	status, err := e.client.Status(ctx, e.client.Endpoints()[0])
+	switch {
+	case err != nil:
+		return 0, err
+	case len(status.Errors) > 0:
+		return 0, fmt.Errorf("with %d of its quota of %d bytes used, etcd reports %q", status.DbSize, status.DbSizeQuota, status.Errors)
+	case status.Leader != status.Header.MemberId:
+		fmt.Fprintln(os.Stderr, "  the client's member no longer leads, which costs etcd a hop")
+	}
+	return 0, nil
+}
+
+func (e etcdCluster) stop() error {
+	defer e.kill()
+	return e.client.Close()
+}
+
+func startEtcd(ctx context.Context, dir string) (cluster, error) {
 	self, err := os.Executable()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	ports, err := local.ReservePorts(2 * members)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	var clientURLs, peerURLs, peers []string
 	for i := range members {
@@ -54,7 +93,7 @@ func startEtcd(ctx context.Context, dir string, _ options) (load.Store, func() e
 		peers = append(peers, fmt.Sprintf("m%d=%s", i, peerURLs[i]))
 	}
 	var running []*exec.Cmd
-	stop := func() {
+	kill := func() {
 		for _, member := range running {
 			_ = member.Process.Kill() // its data is about to be removed
 			_ = member.Wait()
@@ -68,17 +107,17 @@ func startEtcd(ctx context.Context, dir string, _ options) (load.Store, func() e
 			"--listen-peer-urls", peerURLs[i], "--initial-advertise-peer-urls", peerURLs[i],
 			"--initial-cluster", strings.Join(peers, ","), "--log-level", "error")
 		if err := member.Start(); err != nil {
-			stop()
-			return nil, nil, err
+			kill()
+			return nil, err
 		}
 		running = append(running, member)
 	}
 	leader, err := dialLeader(ctx, clientURLs)
 	if err != nil {
-		stop()
-		return nil, nil, err
+		kill()
+		return nil, err
 	}
-	return etcdStore{leader}, func() error { defer stop(); return leader.Close() }, nil
+	return etcdCluster{leader, kill}, nil
 }
 
 // dialLeader gives etcd its best set-up: a client that talks to the leader alone.

@@ -21,12 +21,22 @@ import (
 const memberArgument = "etcd-member"
 
 type options struct {
-	catena      string
-	catenaFlags []string
-	out         string
-	only        string
-	rounds      int
-	duration    time.Duration
+	catena       string
+	baseline     string
+	catenaFlags  []string
+	etcd         bool
+	out          string
+	only         string
+	sets         string
+	small, large size
+	collectLimit time.Duration
+}
+
+// size is how much one set of workloads stores and measures.
+type size struct {
+	Objects  int
+	Rounds   int
+	Duration time.Duration // of each workload but the fill
 }
 
 func main() {
@@ -37,10 +47,18 @@ func main() {
 	}
 	var o options
 	flag.StringVar(&o.catena, "catena", "../../bin/catena", "the catena `binary`")
-	flag.StringVar(&o.out, "out", "", "a `folder` for the figures and the plot")
-	flag.StringVar(&o.only, "only", "", "run only the workloads whose name has this `text`")
-	flag.IntVar(&o.rounds, "rounds", 3, "how many turns each system has")
-	flag.DurationVar(&o.duration, "duration", 5*time.Second, "how long each workload is measured")
+	flag.StringVar(&o.baseline, "baseline", "", "another catena `binary`, to take turns in the small set")
+	flag.BoolVar(&o.etcd, "etcd", true, "give etcd its turns; false runs Catena alone")
+	flag.StringVar(&o.out, "out", "", "a `folder` for the figures and the plots")
+	flag.StringVar(&o.only, "only", "", "after the fill, run only the workloads whose name has this `text`")
+	flag.StringVar(&o.sets, "set", "both", "which `set` of workloads to run: small, large or both")
+	flag.IntVar(&o.small.Objects, "objects", 50_000, "how many objects the small set has")
+	flag.IntVar(&o.small.Rounds, "rounds", 3, "how many turns each system has in the small set")
+	flag.DurationVar(&o.small.Duration, "duration", 5*time.Second, "how long each workload of the small set is measured")
+	flag.IntVar(&o.large.Objects, "large-objects", 2_000_000, "how many objects the large set has")
+	flag.IntVar(&o.large.Rounds, "large-rounds", 1, "how many turns each system has in the large set")
+	flag.DurationVar(&o.large.Duration, "large-duration", 15*time.Second, "how long each workload of the large set is measured")
+	flag.DurationVar(&o.collectLimit, "collect-limit", 8*time.Minute, "how long Catena's garbage collection may take to reach its steady state")
 	flags := flag.String("cluster-flags", "", "`flags` for Catena's master, to try other than the defaults")
 	flag.Parse()
 	o.catenaFlags = strings.Fields(*flags)
@@ -51,14 +69,30 @@ func main() {
 }
 
 func run(o options) error {
-	if o.rounds < 1 {
-		return errors.New("rounds must be at least 1")
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	rows, err := compare(ctx, o)
+	sets, err := chooseSets(o)
 	if err != nil {
 		return err
 	}
-	return report(rows, o.out)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	var small *set
+	for _, s := range sets {
+		if err := s.measure(ctx); err != nil {
+			return fmt.Errorf("%d objects: %w", s.Objects, err)
+		}
+		// At once, so that a failure in the large set does not lose the small one.
+		s.print(small)
+		if err := s.save(o.out); err != nil {
+			return err
+		}
+		small = s
+	}
+	return nil
+}
+
+func (s size) validate() error {
+	if s.Objects < 1 || s.Rounds < 1 || s.Duration <= 0 {
+		return errors.New("objects, rounds and durations must be positive")
+	}
+	return nil
 }

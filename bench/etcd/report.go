@@ -2,72 +2,105 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/catenastore/catena/bench/internal/chart"
-	"github.com/catenastore/catena/bench/load"
 )
 
-func rate(r load.Result) float64 { return r.OpsPerSecond }
-func p50(r load.Result) float64  { return r.P50 }
-func p99(r load.Result) float64  { return r.P99 }
-
-func median(values []float64) float64 {
-	slices.Sort(values)
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+type column struct {
+	title string
+	cell  func(row) string
 }
 
-func medianOf(results []load.Result, figure func(load.Result) float64) float64 {
-	var values []float64
-	for _, r := range results {
-		values = append(values, figure(r))
+func number(value float64, decimals int) string {
+	if math.IsNaN(value) {
+		return "-"
 	}
-	return median(values)
+	return strconv.FormatFloat(value, 'f', decimals, 64)
 }
 
-// ratio is the median, over the rounds, of Catena's figure divided by etcd's in the same round.
-func (r row) ratio(figure func(load.Result) float64) float64 {
-	var ratios []float64
-	for round := range r.Catena {
-		ratios = append(ratios, figure(r.Catena[round])/figure(r.Etcd[round]))
-	}
-	return median(ratios)
+func (s *set) includes(name systemName) bool {
+	return slices.ContainsFunc(s.systems, func(other system) bool { return other.name == name })
 }
 
-func report(rows []row, dir string) error {
-	fmt.Println("| Workload | Catena, ops/s | etcd, ops/s | Throughput ratio | p50, ms | p50 ratio | p99, ms | p99 ratio |")
-	fmt.Println("|---|---|---|---|---|---|---|---|")
-	for _, r := range rows {
-		fmt.Printf("| %s | %.0f | %.0f | %.1f | %.2f / %.2f | %.2f | %.2f / %.2f | %.2f |\n", r.Name,
-			medianOf(r.Catena, rate), medianOf(r.Etcd, rate), r.ratio(rate),
-			medianOf(r.Catena, p50), medianOf(r.Etcd, p50), r.ratio(p50),
-			medianOf(r.Catena, p99), medianOf(r.Etcd, p99), r.ratio(p99))
+// columns compares s with small too, unless that is nil.
+func (s *set) columns(small *set) []column {
+	both := func(f figure) func(row) string {
+		return func(r row) string {
+			return number(r.median(catenaName, f), 2) + " / " + number(r.median(etcdName, f), 2)
+		}
 	}
+	columns := []column{
+		{"Workload", func(r row) string { return r.Name }},
+		{"Catena, ops/s", func(r row) string { return number(r.median(catenaName, rate), 0) }},
+		{"etcd, ops/s", func(r row) string { return number(r.median(etcdName, rate), 0) }},
+		{"Times etcd", func(r row) string { return number(r.ratio(etcdName, rate), 2) }},
+		{"p50, ms, Catena / etcd", both(p50)},
+		{"p99, ms, Catena / etcd", both(p99)},
+		{"Slowest second over the mean", func(r row) string { return number(r.slowestSecond(), 2) }},
+		{"Removals", func(r row) string { return strconv.Itoa(r.removals()) }},
+	}
+	if s.includes(baselineName) {
+		columns = append(columns, column{"Times the baseline", func(r row) string { return number(r.ratio(baselineName, rate), 2) }})
+	}
+	if small != nil {
+		title := fmt.Sprintf("Share of its rate with %d objects", small.Objects)
+		columns = append(columns, column{title, func(r row) string { return number(r.kept(small), 2) }})
+	}
+	return columns
+}
+
+// print writes a Markdown table.
+func (s *set) print(small *set) {
+	columns := s.columns(small)
+	line := func(cell func(column) string) {
+		for _, c := range columns {
+			fmt.Printf("| %s ", cell(c))
+		}
+		fmt.Println("|")
+	}
+	fmt.Printf("\nWith %d objects:\n\n", s.Objects)
+	line(func(c column) string { return c.title })
+	fmt.Println(strings.Repeat("|---", len(columns)) + "|")
+	for _, r := range s.Rows {
+		line(func(c column) string { return c.cell(r) })
+	}
+	fmt.Println()
+}
+
+// save writes every round's figures to dir, and a plot if etcd took part. An empty dir is none.
+func (s *set) save(dir string) error {
 	if dir == "" {
 		return nil
 	}
-	rounds, err := json.MarshalIndent(rows, "", "  ")
+	rounds, err := json.MarshalIndent(s, "", "  ")
 	if err != nil {
 		return err
 	}
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	return errors.Join(os.WriteFile(filepath.Join(dir, "etcd.json"), rounds, 0o666), plot(rows).Save(filepath.Join(dir, "etcd.png")))
+	if err := os.WriteFile(filepath.Join(dir, s.file+".json"), rounds, 0o666); err != nil || !s.includes(etcdName) {
+		return err
+	}
+	return s.plot().Save(filepath.Join(dir, s.file+".png"))
 }
 
-func plot(rows []row) chart.Figure {
-	throughput := chart.Bars{Title: "Throughput (higher is better)", Y: "Catena / etcd", Series: []chart.BarSeries{{}}}
+func (s *set) plot() chart.Figure {
+	title := fmt.Sprintf("Throughput with %d objects (higher is better)", s.Objects)
+	throughput := chart.Bars{Title: title, Y: "Catena / etcd", Series: []chart.BarSeries{{}}}
 	latency := chart.Bars{Title: "Latency (lower is better)", Y: "Catena / etcd", Series: []chart.BarSeries{{Name: "p50"}, {Name: "p99"}}}
-	for _, r := range rows {
+	for _, r := range s.Rows {
 		throughput.Groups, latency.Groups = append(throughput.Groups, r.Name), append(latency.Groups, r.Name)
-		throughput.Series[0].Values = append(throughput.Series[0].Values, r.ratio(rate))
-		latency.Series[0].Values = append(latency.Series[0].Values, r.ratio(p50))
-		latency.Series[1].Values = append(latency.Series[1].Values, r.ratio(p99))
+		throughput.Series[0].Values = append(throughput.Series[0].Values, r.ratio(etcdName, rate))
+		latency.Series[0].Values = append(latency.Series[0].Values, r.ratio(etcdName, p50))
+		latency.Series[1].Values = append(latency.Series[1].Values, r.ratio(etcdName, p99))
 	}
 	return chart.Figure{Panels: []chart.Panel{throughput, latency}, Columns: 1}
 }

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"math"
+	"slices"
+)
+
+// figure picks a number from a measurement. Here and below, one that was not measured is NaN.
+type figure func(measurement) float64
+
+func rate(m measurement) float64 { return m.OpsPerSecond }
+func p50(m measurement) float64  { return m.P50 }
+func p99(m measurement) float64  { return m.P99 }
+
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return math.NaN()
+	}
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+// median is taken over the rounds.
+func (r row) median(of systemName, f figure) float64 {
+	var values []float64
+	for _, m := range r.Rounds[of] {
+		values = append(values, f(m))
+	}
+	return median(values)
+}
+
+// ratio is the median, over the rounds, of Catena's figure divided by the other system's in the same round.
+func (r row) ratio(other systemName, f figure) float64 {
+	var ratios []float64
+	for round, m := range r.Rounds[other] {
+		ratios = append(ratios, f(r.Rounds[catenaName][round])/f(m))
+	}
+	return median(ratios)
+}
+
+// slowestSecond is Catena's slowest whole second over its mean, in the worst round.
+func (r row) slowestSecond() float64 {
+	var shares []float64
+	for _, m := range r.Rounds[catenaName] {
+		if share, ok := m.SlowestSecond(); ok {
+			shares = append(shares, share)
+		}
+	}
+	if len(shares) == 0 {
+		return math.NaN()
+	}
+	return slices.Min(shares)
+}
+
+// removals counts Catena's, in all rounds.
+func (r row) removals() (count int) {
+	for _, m := range r.Rounds[catenaName] {
+		count += m.Removals
+	}
+	return count
+}
+
+// kept is Catena's rate over its rate at the same workload in the small set, which has every workload.
+func (r row) kept(small *set) float64 {
+	twin := small.Rows[slices.IndexFunc(small.Rows, func(other row) bool { return other.workload == r.workload })]
+	return r.median(catenaName, rate) / twin.median(catenaName, rate)
+}

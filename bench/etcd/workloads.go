@@ -1,0 +1,88 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+type kind string
+
+const (
+	fill    kind = "fill"
+	mix     kind = "mix"
+	listing kind = "listing"
+)
+
+type workload struct {
+	Name      string
+	Kind      kind
+	Callers   int
+	Updates   float64 // percent of a mix
+	ValueSize int
+
+	smallOnly bool
+}
+
+// The large values go last, since they replace the small ones that readers check.
+var workloads = []workload{
+	{Name: "first fill", Kind: fill, Callers: 256, ValueSize: 256},
+	{Name: "one caller, get", Kind: mix, Callers: 1, ValueSize: 256, smallOnly: true},
+	{Name: "one caller, put", Kind: mix, Callers: 1, Updates: 100, ValueSize: 256, smallOnly: true},
+	{Name: "reads only", Kind: mix, Callers: 256, ValueSize: 256},
+	{Name: "5% updates", Kind: mix, Callers: 256, Updates: 5, ValueSize: 256},
+	{Name: "50% updates", Kind: mix, Callers: 256, Updates: 50, ValueSize: 256},
+	{Name: "updates only", Kind: mix, Callers: 256, Updates: 100, ValueSize: 256},
+	{Name: "listing", Kind: listing, Callers: 8, ValueSize: 256},
+	{Name: "64 KiB puts", Kind: mix, Callers: 32, Updates: 100, ValueSize: 64 << 10, smallOnly: true},
+}
+
+// set is some workloads on one number of objects.
+type set struct {
+	size
+	Rows []row
+
+	file    string // of its figures and plot, less the extension
+	systems []system
+	collect bool // garbage collection reaches its steady state before the first mix with updates
+}
+
+// row is a workload, and what each round measured of it on each system.
+type row struct {
+	workload
+	Rounds map[systemName][]measurement
+}
+
+// chooseSets returns the small set first.
+func chooseSets(o options) ([]*set, error) {
+	if err := errors.Join(o.small.validate(), o.large.validate()); err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(workloads, func(w workload) bool { return strings.Contains(w.Name, o.only) }) {
+		return nil, fmt.Errorf("no workload's name has %q", o.only)
+	}
+	systems := []system{catenaSystem(catenaName, o.catena, o)}
+	if o.etcd {
+		systems = []system{{etcdName, startEtcd}, systems[0]}
+	}
+	small := &set{size: o.small, file: "etcd", systems: slices.Clone(systems)}
+	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true}
+	if o.baseline != "" {
+		small.systems = append(small.systems, catenaSystem(baselineName, o.baseline, o))
+	}
+	for _, w := range workloads {
+		if w.Kind != fill && !strings.Contains(w.Name, o.only) {
+			continue
+		}
+		small.Rows = append(small.Rows, row{w, map[systemName][]measurement{}})
+		if !w.smallOnly {
+			large.Rows = append(large.Rows, row{w, map[systemName][]measurement{}})
+		}
+	}
+	sets := map[string][]*set{"small": {small}, "large": {large}, "both": {small, large}}[o.sets]
+	if sets == nil {
+		return nil, fmt.Errorf("the set must be small, large or both, not %q", o.sets)
+	}
+	return sets, nil
+}
