@@ -63,7 +63,7 @@ func (o *Objects) Get(ctx context.Context, index int) error {
 	return err
 }
 
-// Fill, under [Times], writes each object from first on, once.
+// Fill writes each object from first on, once. It is for [Times].
 func (o *Objects) Fill(first int) Operation {
 	return func(ctx context.Context, c *Caller) error { return o.put(ctx, c, first+c.Turn) }
 }
