@@ -66,11 +66,11 @@ test-dist: dist ## Follow the README from an archive, from a clone of HEAD, and 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)
 
-bench-etcd: build ## Compare with etcd; the figures and the plot go to bin/etcd
+bench-etcd: build ## Compare with etcd; the figures and the plots go to bin/etcd
 	cd bench/etcd && go run . -out ../../bin/etcd $(ARGS)
 
-bench-scale: ## Measure many volumes, many servers, much data, overload and repair (Linux)
-	go test ./bench/scale -run '^$$' -bench . -benchtime 1x -v -timeout 1h
+bench-scale: ## Measure many volumes, many servers, much data, overload and repair (Linux); BENCH=Space picks some
+	go test ./bench/scale -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -v -timeout 2h $(ARGS)
 
 vet: ## Run go vet on both modules
 	go vet -tags $(TAGS) ./...

@@ -25,9 +25,9 @@ func BenchmarkUnthrottledRepair(b *testing.B) {
 	for size, bytes := range map[int]int{256: 128e6, 64 << 10: 512e6} {
 		b.Run(fmt.Sprint(size, "B"), func(b *testing.B) {
 			r, c := start(b, 3, "--recovery-rate=0", "--repair-after=0s"), standard(0)
-			c.ValueSize, c.Keys = size, bytes/size
+			c.ValueSize, c.Keys = size, scaled(bytes/size)
 			r.fill(c)
-			b.ReportMetric(float64(bytes)/1e6/r.await(r.replace(), healthy).Seconds(), "MB-of-values/s")
+			b.ReportMetric(float64(c.Keys*size)/1e6/r.await(r.replace(), healthy).Seconds(), "MB-of-values/s")
 		})
 	}
 }

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/catenastore/catena/bench/internal/drive"
+	"github.com/catenastore/catena/bench/internal/probe"
 	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/admin"
@@ -42,23 +42,27 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(dir) //nolint:errcheck // the results are out by then
-	binary = sync.OnceValues(func() (string, error) { return localtest.Build(dir) })
+	binary = sync.OnceValues(func() (string, error) {
+		if *catenaFlag != "" {
+			return *catenaFlag, nil
+		}
+		return localtest.Build(dir)
+	})
 	m.Run()
 }
 
 func start(b *testing.B, servers int, flags ...string) *rig {
 	b.Helper()
-	return startWith(b, local.Config{Servers: servers, MasterFlags: flags})
-}
-
-func startWith(b *testing.B, config local.Config) *rig {
-	b.Helper()
-	var err error
-	config.Binary, err = binary()
+	catena, err := binary()
 	must(b, err)
-	config.Dir, config.Masters = b.TempDir(), 1
-	config.MasterFlags = append(config.MasterFlags, fmt.Sprint("--expect-servers=", config.Servers))
-	cluster, err := local.New(config)
+	httpPorts, err := local.ReservePorts(1 + servers)
+	must(b, err)
+	b.Cleanup(httpPorts.Release)
+	cluster, err := local.New(local.Config{
+		Binary: catena, Dir: b.TempDir(), Masters: 1, Servers: servers, HTTPPort: httpPorts.First,
+		MasterFlags: append(flags, fmt.Sprint("--expect-servers=", servers)),
+		ServerFlags: []string{fmt.Sprintf("--memory=%dMiB", *memoryFlag)},
+	})
 	must(b, err)
 	b.Cleanup(func() { must(b, cluster.Stop()) })
 	must(b, cluster.Start())
@@ -87,6 +91,27 @@ func (r *rig) run(c load.Config) load.Result {
 	return result
 }
 
+// series is objects of one size, and the callers that keep a cluster busy with them.
+type series struct {
+	*drive.Objects
+	callers int
+}
+
+func (r *rig) series(prefix string, valueSize int) series {
+	s := series{drive.NewObjects(drive.Catena(r.client), prefix, valueSize), 256}
+	if valueSize >= 64<<10 {
+		s.callers = 32
+	}
+	return s
+}
+
+func (r *rig) times(callers, count int, operation drive.Operation) drive.Result {
+	r.b.Helper()
+	result, err := drive.Times(r.b.Context(), callers, count, operation)
+	must(r.b, err)
+	return result
+}
+
 // await returns how long it took for the status to pass the test.
 func (r *rig) await(since time.Time, done func(admin.Status) bool) time.Duration {
 	ctx, cancel := context.WithTimeout(r.b.Context(), 5*time.Minute)
@@ -99,72 +124,40 @@ func (r *rig) await(since time.Time, done func(admin.Status) bool) time.Duration
 	}
 }
 
-// rest returns once the servers have done the checkpoints and compactions that earlier writes caused.
+// rest returns once the servers have done the background work that earlier writes caused.
 func (r *rig) rest() {
 	const (
-		busy     = time.Second / 5 // of processor time in a second; three idle servers take under half of it
-		seconds  = 3               // an idle server begins its checkpoint within two
-		patience = 2 * time.Minute
+		busyTime  = time.Second / 5 // of processor time in a second; three idle servers take under half of it
+		busyBytes = 1 << 20         // to or from the disk in a second
+		seconds   = 3               // an idle server begins its checkpoint within two
+		patience  = 5 * time.Minute
 	)
 	for began, quiet := time.Now(), 0; quiet < seconds; {
 		if time.Since(began) > patience {
 			r.b.Fatalf("the servers are still busy %v after the last write", patience)
 		}
-		before := r.cpuTime(r.Servers...)
+		cpu, traffic := r.cpuTime(r.Servers...), r.serverTraffic()
 		time.Sleep(time.Second)
-		if quiet++; r.cpuTime(r.Servers...)-before >= busy {
+		if quiet++; r.cpuTime(r.Servers...)-cpu >= busyTime || r.serverTraffic()-traffic >= busyBytes {
 			quiet = 0
 		}
 	}
 }
 
 // evictions counts the times that the master has removed servers from their chains.
-func (r *rig) evictions() (count float64) {
-	log, err := r.Masters[0].Log()
+func (r *rig) evictions() float64 {
+	lines, err := probe.Removals(r.Masters[0])
 	must(r.b, err)
-	for line := range strings.Lines(log) {
-		if strings.Contains(line, "removed=") && !strings.Contains(line, "removed=[]") {
-			r.b.Log(strings.TrimSpace(line))
-			count++
-		}
+	for _, line := range lines {
+		r.b.Log(line)
 	}
-	return count
+	return float64(len(lines))
 }
 
-func procFields(pid int, file, after string) []string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", pid, file)) // a process that is down uses nothing
-	_, rest, _ := strings.Cut(string(text), after)
-	return strings.Fields(rest)
-}
-
-func (r *rig) cpuTime(processes ...*local.Process) (total time.Duration) {
-	const userField, tick = 11, 10 * time.Millisecond
-	for _, p := range processes {
-		for _, field := range procFields(p.PID(), "stat", ") ")[userField:][:2] {
-			ticks, err := strconv.Atoi(field)
-			must(r.b, err)
-			total += time.Duration(ticks) * tick
-		}
-	}
-	return total
-}
-
-// memory returns a process's anonymous memory, in MiB.
-func memory(pid int) float64 {
-	fields := append(procFields(pid, "status", "RssAnon:"), "0")
-	kibibytes, _ := strconv.ParseFloat(fields[0], 64)
-	return kibibytes / 1024
-}
-
-// peakMemory returns the most anonymous memory, in MiB, that any server had during the work.
-func (r *rig) peakMemory(work func()) (peak float64) {
-	r.during(work, func() {
-		for _, p := range r.Servers {
-			peak = max(peak, memory(p.PID()))
-		}
-		time.Sleep(50 * time.Millisecond)
-	})
-	return peak
+func (r *rig) gauge(p *local.Process, name string) float64 {
+	value, err := probe.Metric(r.b.Context(), p, name)
+	must(r.b, err)
+	return value
 }
 
 // during calls repeat again and again until work returns.
