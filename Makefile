@@ -16,7 +16,7 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build static image dist run test race soak test-planted test-faults test-compose test-dist \
+.PHONY: build static image dist run test race soak test-planted test-faults test-compose test-dist test-upgrade \
 	bench bench-etcd bench-scale vet lint generate surface golden clean help
 
 build: ## Build bin/catena
@@ -62,6 +62,9 @@ test-compose: static ## Cut off and move the containers of deploy/compose.yml (L
 
 test-dist: dist ## Follow the README from an archive, from a clone of HEAD, and from another Go module
 	go test ./internal/quickstart -count 1 -run '^TestDist' -v -dist "$$PWD/bin/dist"
+
+test-upgrade: ## Upgrade a cluster of release 1 under load, and compare a tree that it stored (needs the git history)
+	go test ./internal/upgrade -count 1 -v -timeout 30m -upgrade $(ARGS)
 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)

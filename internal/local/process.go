@@ -27,6 +27,7 @@ type Process struct {
 
 	// These may be changed while the process is not running.
 	Advertise string   // the address that others are given, if not Listen
+	Binary    string   // the executable, if not the cluster's
 	Flags     []string // come last, so they override the cluster's
 
 	cluster *Cluster
@@ -98,7 +99,7 @@ func (p *Process) Start() error {
 	}
 	defer log.Close() //nolint:errcheck // the child writes through its own copy
 
-	cmd := exec.Command(p.cluster.config.Binary, slices.Concat(p.cluster.arguments(p), p.Flags)...)
+	cmd := exec.Command(cmp.Or(p.Binary, p.cluster.config.Binary), slices.Concat(p.cluster.arguments(p), p.Flags)...)
 	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, environment()
 	cmd.SysProcAttr = childAttributes()
 

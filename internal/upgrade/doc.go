@@ -1,0 +1,6 @@
+// Package upgrade holds the test of "make test-upgrade". Release 1 stores a real
+// tree of files, its servers are replaced by the present build one at a time
+// under a checked load, and the tree must come back byte for byte.
+//
+// The test is skipped without the flag -upgrade. The package has no code of its own.
+package upgrade
