@@ -28,16 +28,20 @@ type agenda struct {
 
 	scanning bool
 	scanned  string // the last key
+	reading  bool   // a scan of the next headers runs
+
+	due        []string // keys whose deadline has passed, and whose removal may wait for the disk
+	inspection *inspection
 }
 
 func (a *agenda) restart() {
-	*a = agenda{replica: a.replica, began: a.began, complete: never, scanning: true}
+	*a = agenda{replica: a.replica, began: a.began, due: a.due, inspection: a.inspection, complete: never, scanning: true}
 }
 
 // next returns when there is work.
 func (a *agenda) next() time.Duration {
 	switch {
-	case a.scanning:
+	case a.scanning || len(a.due) > 0:
 		return 0
 	case len(a.deadlines) > 0:
 		return min(a.deadlines[0].at, a.complete)

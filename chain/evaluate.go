@@ -3,7 +3,6 @@ package chain
 import (
 	"bytes"
 	"errors"
-	"slices"
 	"strconv"
 
 	"github.com/catenastore/catena/placement"
@@ -12,14 +11,17 @@ import (
 // evaluate turns a request into the effect and result of u, against the object
 // as it will be once all of Sent has committed. Only the head does this, once.
 // It returns the header that u replaces, at least if that is a large object's.
+// It changes nothing but u, so that it can start again after errCold.
 func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 	u.Result.Status = StatusOK
 	if q.Op == OpCheck {
 		u.Effect = EffectCheck
 		return Header{}, nil
 	}
-	current, err := r.operand(q) // version zero means absent
-	if err != nil {
+	current, err := r.target(q) // version zero means absent
+	if errors.Is(err, errCold) {
+		return Header{}, err
+	} else if err != nil {
 		// Another member may still know where a large object's parts are, and free them.
 		yield := r.mayBeLarge(q.ID) && len(r.chain.Members) > 1 && !r.state.Damaged
 		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != always || yield {
@@ -27,7 +29,7 @@ func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 		}
 		current = Object{Header: Header{Version: 1}} // replacing a damaged object is a way to mend the volume
 	}
-	value, sum, status := outcome(q, current)
+	sum, status := outcome(q, current)
 	switch {
 	case status != StatusOK:
 		u.Result = Result{Status: status, Version: current.Version}
@@ -40,8 +42,10 @@ func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
 		if err := r.evaluatePut(q, u); u.Effect == EffectNone {
 			return Header{}, err
 		}
+	case q.Op == OpAppend:
+		r.evaluateAppend(q, u, &current)
 	default:
-		u.store(q.ID, value, current.Traits)
+		r.storeObject(u, q.ID, strconv.AppendInt(nil, sum, 10), current.Traits)
 		u.Result.Sum = sum
 	}
 	u.Modified = q.Modified
@@ -59,7 +63,7 @@ func (r *replica) evaluatePut(q *Request, u *Update) (err error) {
 			return err
 		}
 	}
-	if u.store(q.ID, q.Value, nil); traits != (Traits{}) {
+	if r.storeObject(u, q.ID, q.Value, nil); traits != (Traits{}) {
 		u.Traits = new(traits)
 	}
 	return nil
@@ -72,49 +76,42 @@ func (u *Update) store(key string, value []byte, traits *Traits) {
 // maxNumberBytes is the longest text that an increment reads.
 const maxNumberBytes = 1024
 
-// operand returns q's object, with its value only if q can use it. A plain put needs none of it.
-func (r *replica) operand(q *Request) (Object, error) {
-	if q.Condition == always && (q.Op > OpCheck || q.Op == OpPut && !r.mayBeLarge(q.ID)) {
+// target returns q's object, with its value only if q can use it. A plain put needs none of it,
+// and a plain delete only has to know that it exists.
+func (r *replica) target(q *Request) (Object, error) {
+	switch {
+	case q.Condition != always:
+	case q.Op > OpCheck, q.Op == OpPut && !r.mayBeLarge(q.ID):
+		return Object{}, nil
+	case q.Op == OpDelete && !r.mayBeLarge(q.ID) && r.latest[q.ID] == nil:
+		if found, _ := r.node.store.Has(r.chain.Volume, q.ID); found {
+			return Object{Header: Header{Version: 1}}, nil
+		}
 		return Object{}, nil
 	}
 	o, err := r.newest(q.ID, false)
-	useful := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes || q.Op == OpIncrement && o.Size <= maxNumberBytes
-	if err == nil && useful {
+	useful := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes && r.appendNeedsValue(&o) ||
+		q.Op == OpIncrement && o.Size <= maxNumberBytes
+	if err == nil && useful && o.Size > 0 {
 		return r.newest(q.ID, true)
 	}
 	return o, err
 }
 
-func (r *replica) newest(id string, withValue bool) (Object, error) {
-	switch u := r.latest[id]; {
-	case u == nil && withValue:
-		o, _, err := r.node.store.Get(r.chain.Volume, id)
-		return o, err
-	case u == nil:
-		h, _, err := r.node.store.Stat(r.chain.Volume, id)
-		return Object{Header: h}, err
-	case u.Effect == EffectPut:
-		return u.Object(), nil
-	}
-	return Object{}, nil
-}
-
-func outcome(q *Request, current Object) (value []byte, sum int64, status Status) {
+// outcome says whether q may change its object, and what an increment comes to.
+func outcome(q *Request, current Object) (sum int64, status Status) {
 	exists := current.Version != 0
 	switch {
 	case q.Condition == IfAbsent && exists, q.Condition == IfVersion && (!exists || current.Version != q.Version):
-		return nil, 0, StatusConditionFailed
+		return 0, StatusConditionFailed
 	case q.Op == OpDelete && !exists:
-		return nil, 0, StatusNotFound
+		return 0, StatusNotFound
 	case q.Op == OpAppend && (current.Size+len(q.Value) > placement.MaxValueBytes || current.Traits.Get().Parts.Upload != 0):
-		return nil, 0, StatusTooLarge
-	case q.Op == OpAppend:
-		return slices.Concat(current.Value, q.Value), 0, StatusOK
+		return 0, StatusTooLarge
 	case q.Op == OpIncrement:
-		sum, status = add(current, q.Delta)
-		return strconv.AppendInt(nil, sum, 10), sum, status
+		return add(current, q.Delta)
 	}
-	return q.Value, 0, StatusOK
+	return 0, StatusOK
 }
 
 // add reads an object as decimal text. An absent one counts as zero.

@@ -34,5 +34,9 @@ const (
 	EventAgendaFull     Event = "agenda forgot its latest deadlines"
 	EventPartsRemoved   Event = "parts of an upload removed"
 	EventPartsKept      Event = "parts kept: their object still stands"
+	EventColdUpdate     Event = "update waited for a read of the disk"
+	EventReadVoided     Event = "read voided: its replica stopped serving"
+	EventShortAppend    Event = "append stored only what it adds"
+	EventAppendExpanded Event = "append sent on as a put"
 	EventCut            Event = "neighbour does not answer"
 )

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -15,6 +16,8 @@ import (
 const (
 	// stepsPerTick bounds the removals of one Tick. A scan of ChunkObjects counts for scanSteps.
 	stepsPerTick, scanSteps = 1024, 256
+	// maxSurveys run at once, and maxDue removals of one volume may wait for the disk.
+	maxSurveys, maxDue = 4, 256
 	// soon is how far ahead a deadline keeps a node from being Idle.
 	soon = time.Second
 )
@@ -62,12 +65,22 @@ func (r *replica) expire(limit int) (steps int) {
 		return 0
 	}
 	// Callers that keep Sent full must not keep out the removals, which free space.
-	for steps < limit && a.next() <= r.clock() && n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes {
-		if key, due := a.take(r.clock()); due {
-			r.remove(key)
-			steps++
+	for waiting := 0; steps < limit && n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes; {
+		if waiting < len(a.due) {
+			if steps++; r.remove(a.due[waiting]) {
+				a.due = slices.Delete(a.due, waiting, waiting+1)
+			} else {
+				waiting++
+			}
+		} else if waiting >= maxDue {
+			break
+		} else if key, due := a.take(r.clock()); due {
+			a.due = append(a.due, key)
+		} else if (a.scanning || a.complete <= r.clock()) && !a.reading && n.surveys < maxSurveys {
+			r.survey()
+			steps += scanSteps
 		} else {
-			steps += scanSteps + r.survey()
+			break
 		}
 	}
 	// A restart goes on from the last reading, and so does a joiner.
@@ -78,9 +91,9 @@ func (r *replica) expire(limit int) (steps int) {
 	return steps
 }
 
-// survey reads the next headers into the agenda, and returns how many it found overdue.
-func (r *replica) survey() (overdue int) {
-	a := r.agenda
+// survey reads the next headers into the agenda.
+func (r *replica) survey() {
+	a, n, v := r.agenda, r.node, r.chain.Volume
 	if !a.scanning {
 		a.restart()
 		for _, u := range r.state.Sent {
@@ -89,40 +102,51 @@ func (r *replica) survey() (overdue int) {
 			}
 		}
 	}
-	var keys []string
-	seen, now := 0, r.clock()
-	err := r.node.store.Scan(r.chain.Volume, "", a.scanned, func(h Header) bool {
-		if at := h.Traits.Get().Expires; at > now {
-			a.add(deadline{at, h.ID})
-		} else if at != 0 {
-			keys = append(keys, h.ID)
+	var found []deadline
+	var err error
+	last, left := a.scanned, n.limits.ChunkObjects
+	a.reading = true
+	n.surveys++
+	n.scan(func() {
+		err = n.store.Scan(v, "", last, func(h Header) bool {
+			if at := h.Traits.Get().Expires; at != 0 {
+				found = append(found, deadline{at, h.ID})
+			}
+			last, left = h.ID, left-1
+			return left > 0
+		})
+	}, func() {
+		if n.surveys--; r.agenda != a || r.gone || r.lost() {
+			return
 		}
-		a.scanned = h.ID
-		seen++
-		return seen < r.node.limits.ChunkObjects
+		for _, d := range found {
+			if d.at > r.clock() {
+				a.add(d)
+			} else {
+				a.due = append(a.due, d.key)
+			}
+		}
+		a.reading, a.scanned, a.scanning = false, last, err == nil && left == 0
+		if err != nil {
+			r.markDamaged()
+			a.complete = min(a.complete, r.clock()+n.limits.ClockEvery)
+		}
 	})
-	a.scanning = err == nil && seen == r.node.limits.ChunkObjects
-	if err != nil {
-		r.markDamaged()
-		a.complete = min(a.complete, now+r.node.limits.ClockEvery)
-	}
-	for _, key := range keys {
-		r.remove(key)
-	}
-	return len(keys)
 }
 
-// remove deletes an object, unless it has been given more time.
-func (r *replica) remove(key string) {
+// remove deletes an object, unless it has been given more time. It returns false if it waits for the disk.
+func (r *replica) remove(key string) bool {
 	o, err := r.newest(key, false)
 	if at := o.Traits.Get().Expires; err == nil && (at == 0 || at > r.clock()) {
-		return
+		return true
 	}
 	done := true
 	if upload := uploadOf(key); upload != 0 && err == nil {
 		done, err = r.dismantle(upload)
 	}
 	switch {
+	case errors.Is(err, errCold):
+		return false
 	case err != nil:
 		r.markDamaged()
 		r.agenda.add(deadline{r.clock() + r.node.limits.ClockEvery, key})
@@ -133,4 +157,5 @@ func (r *replica) remove(key string) {
 		r.release(o.Header)
 		r.issue(&Update{Effect: EffectDelete, ID: key})
 	}
+	return true
 }

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 // stuck chain cannot starve the others.
 const smallUpdateBytes = 16 << 10
 
-// heldUpdate waits, not yet numbered, for its chain to settle or for room.
+// heldUpdate waits, not yet numbered, for its chain to settle, for room, or for the disk.
 type heldUpdate struct {
 	replica  *replica
 	request  Request
@@ -26,37 +27,51 @@ type writer struct {
 	deadline time.Duration
 }
 
-// offer numbers or answers an update. It returns false if the update must wait.
-func (r *replica) offer(q *Request) bool {
+// errNoRoom means that an update must wait for its chain to settle, or for others to commit.
+var errNoRoom = errors.New("the chain takes no update now")
+
+// offer numbers or answers an update. If the update must wait, it returns errNoRoom or errCold.
+func (r *replica) offer(q *Request) error {
 	n := r.node
 	switch {
 	case r.gone || !r.serving() || !r.isHead():
 		n.refuse(q.Caller, StatusMoved)
+		return nil
 	case r.chain.Settling:
-		return false
-	case r.tooShort() && q.Op != OpCheck && !r.mends(q):
-		n.refuse(q.Caller, StatusTooFewReplicas)
+		return errNoRoom
+	case r.tooShort() && q.Op != OpCheck:
+		if mends, err := r.mends(q); err != nil {
+			return err
+		} else if !mends {
+			n.refuse(q.Caller, StatusTooFewReplicas)
+			return nil
+		}
+	}
+	switch {
 	case r.answerRetry(q):
 	case q.takesSpace() && n.pressed(r.chain, flagFull):
 		n.refuse(q.Caller, StatusNoSpace)
 	case !r.hasRoom(q):
-		return false
+		return errNoRoom
 	default:
-		r.number(q)
+		return r.number(q)
 	}
-	return true
+	return nil
 }
 
 func (r *replica) tooShort() bool { return len(r.chain.Members) < r.node.cluster.Settings.MinReplicas }
 
 // mends reports whether q deletes a damaged object, or one whose parts may be. A chain that is too short
-// must allow that, because it cannot grow while its last replica cannot be read.
-func (r *replica) mends(q *Request) bool {
+// must allow that, because it cannot grow while its last replica cannot be read. The only error is errCold.
+func (r *replica) mends(q *Request) (bool, error) {
 	if q.Op != OpDelete || q.Condition != always {
-		return false
+		return false, nil
 	}
 	o, err := r.newest(q.ID, true)
-	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0)
+	if errors.Is(err, errCold) {
+		return false, err
+	}
+	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil
 }
 
 func (r *replica) hasRoom(q *Request) bool {
@@ -90,21 +105,24 @@ func (r *replica) answerRetry(q *Request) bool {
 	return true
 }
 
-func (r *replica) number(q *Request) {
+// number makes an update of q, or refuses it. The only error is errCold.
+func (r *replica) number(q *Request) error {
 	horizon, fits := r.horizonFor(q)
 	if !fits {
 		r.node.refuse(q.Caller, StatusBusy)
-		return
+		return nil
 	}
 	u := &Update{Stamp: q.Stamp, Horizon: horizon}
 	if q.Named { // its client may have an old map, and the result must last for others
 		u.Stamp.Era = max(u.Stamp.Era, r.node.cluster.Era)
 	}
 	replaced, err := r.evaluate(q, u)
-	if err != nil {
+	if errors.Is(err, errCold) {
+		return err
+	} else if err != nil {
 		r.markDamaged()
 		r.node.refuse(q.Caller, StatusDamaged)
-		return
+		return nil
 	}
 	r.release(replaced)
 	r.issue(u)
@@ -112,6 +130,7 @@ func (r *replica) number(q *Request) {
 	if upload := u.Traits.Get().Parts.Upload; upload != 0 && q.Op == OpPut {
 		r.issue(&Update{Effect: EffectDelete, ID: uploadKey(upload)})
 	}
+	return nil
 }
 
 // issue gives an update the next number. The head's own updates have no stamp.
@@ -192,12 +211,14 @@ func (r *replica) dismissWriters(verdict func(writer) Status) {
 	})
 }
 
-func (n *Node) hold(r *replica, q *Request) {
+func (n *Node) hold(r *replica, q *Request, why error) {
 	if n.heldBytes >= n.limits.HeldBytes {
 		n.refuse(q.Caller, StatusBusy)
 		return
 	}
-	r.observe(EventHeld)
+	if errors.Is(why, errNoRoom) {
+		r.observe(EventHeld)
+	}
 	n.heldBytes += q.bytes()
 	n.held = append(n.held, heldUpdate{r, *q, n.now + n.limits.Patience})
 }
@@ -212,7 +233,7 @@ func (n *Node) admitHeld() {
 	for i := range n.held {
 		h := &n.held[i]
 		switch {
-		case h.replica.offer(&h.request):
+		case h.replica.offer(&h.request) == nil:
 		case n.now >= h.deadline:
 			n.refuse(h.request.Caller, StatusBusy)
 		default:

@@ -25,6 +25,7 @@ func (r *replica) commit(seq Seq) {
 		batch := r.state.Sent[:seq-r.state.Committed]
 		for i, u := range batch {
 			r.unindex(u)
+			r.outdate(u)
 			if u.Effect == EffectCheck {
 				batch = batch[:i+1]
 				break
@@ -40,9 +41,21 @@ func (r *replica) commit(seq Seq) {
 	}
 }
 
+// outdate voids what has been read, or is being read, of the object that u is about to change.
+func (r *replica) outdate(u *Update) {
+	if !u.changesObject() {
+		return
+	}
+	delete(r.operands, u.ID)
+	if r.changed != nil {
+		r.changed[u.ID] = true
+	}
+}
+
 // rebase replaces the history with one that ends at seq, and keeps the objects.
 func (r *replica) rebase(standing Standing, seq Seq, ledger *Ledger) {
 	r.unindexAll()
+	r.withdraw()
 	r.write(Write{Kind: WriteRebase, Standing: standing, Seq: seq, Ledger: ledger})
 	r.history++
 	r.clockRead = r.node.now
@@ -50,7 +63,7 @@ func (r *replica) rebase(standing Standing, seq Seq, ledger *Ledger) {
 }
 
 func (r *replica) index(u *Update) {
-	if u.Effect == EffectPut || u.Effect == EffectDelete {
+	if u.changesObject() {
 		if r.latest == nil {
 			r.latest = map[string]*Update{}
 		}

@@ -2,6 +2,7 @@ package chain
 
 import (
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -16,11 +17,20 @@ type copying struct {
 	base     Seq
 	fetching bool
 	asked    time.Duration
+	empty    bool // the replica began with no objects, so none can be stale
+	own      *ownObjects
 
 	done       bool
 	handedOver bool
 	target     Seq // the tail committed no further alone
 	failed     bool
+}
+
+// ownObjects are the next objects that the joiner holds. It reads them before it
+// fetches a chunk, so that it can erase the stale ones the moment that the chunk arrives.
+type ownObjects struct {
+	headers    []Header
+	more, done bool
 }
 
 // refetchPeriods is longer than other timeouts, because a chunk is costly to send twice.
@@ -39,7 +49,7 @@ func (r *replica) receiveFromSource(m *Message) {
 	case c.failed || c.done:
 	case m.Kind == kindBegin && !c.begun:
 		r.beginCopy(m)
-	case m.Kind == kindChunk && c.begun && m.Copy.After == c.after && m.Copy.Base == c.base:
+	case m.Kind == kindChunk && c.begun && m.Copy.After == c.after && m.Copy.Base == c.base && c.own != nil && c.own.done:
 		r.receiveChunk(m)
 	}
 }
@@ -63,7 +73,7 @@ func (r *replica) beginCopy(m *Message) {
 		r.observe(EventDroppedAhead)
 	}
 	r.rebase(Standing{Epoch: r.chain.Epoch, Phase: PhaseCopying, Base: base}, m.Committed, &m.Copy.Ledger)
-	*r.copy = copying{begun: true, start: m.Committed, base: base}
+	*r.copy = copying{begun: true, start: m.Committed, base: base, empty: r.node.store.Digest(r.chain.Volume).Count == 0}
 	r.up.due = true
 	r.finishIfEqual(m.Copy.Digest)
 }
@@ -84,8 +94,37 @@ func (r *replica) fetch() {
 	if c == nil || !c.following() || c.done || c.fetching || !n.inbound.ready(n.now) {
 		return
 	}
-	c.fetching, c.asked = true, n.now
-	r.send(r.up.server, Message{Kind: kindFetch, Copy: &Transfer{After: c.after, Base: c.base}})
+	if c.own == nil {
+		r.readOwn()
+	}
+	if c.own.done {
+		c.fetching, c.asked = true, n.now
+		r.send(r.up.server, Message{Kind: kindFetch, Copy: &Transfer{After: c.after, Base: c.base}})
+	}
+}
+
+func (r *replica) readOwn() {
+	c, n, v := r.copy, r.node, r.chain.Volume
+	own := &ownObjects{done: c.empty}
+	if c.own = own; c.empty {
+		return
+	}
+	r.changed = map[string]bool{}
+	after, limit := c.after, n.limits.ChunkObjects*5/4+1 // a chunk's range may hold more here than at the tail
+	var err error
+	n.scan(func() {
+		err = n.store.Scan(v, "", after, func(h Header) bool {
+			if own.more = len(own.headers) == limit; !own.more {
+				own.headers = append(own.headers, h)
+			}
+			return !own.more
+		})
+	}, func() {
+		if own.done = err == nil; err != nil && r.copy == c && !r.gone {
+			r.markDamaged()
+		}
+		r.touch()
+	})
 }
 
 func (r *replica) receiveChunk(m *Message) {
@@ -97,15 +136,15 @@ func (r *replica) receiveChunk(m *Message) {
 		r.up.gap = r.up.gap || m.Committed > r.state.Committed
 		return
 	}
-	if slices.ContainsFunc(chunk.Objects, func(o Object) bool { return o.Checksum != Checksum(o.Value) }) {
+	if slices.ContainsFunc(chunk.Objects, func(o Object) bool { return o.Checksum != Checksum(o.Value) || len(o.HashState) > MaxHashStateBytes }) {
 		return
 	}
-	final := m.Flags.has(flagFinal)
-	if err := r.replaceRange(chunk, final); err != nil {
-		r.markDamaged()
-		return
+	last, final := chunk.Last, m.Flags.has(flagFinal)
+	if own := c.own.headers; c.own.more && (final || own[len(own)-1].ID < last) {
+		last, final = own[len(own)-1].ID, false // the rest of the range is fetched again
 	}
-	c.after = chunk.Last
+	r.replaceRange(chunk, last, final)
+	c.after, c.own, r.changed = last, nil, nil
 	if r.finishIfEqual(chunk.Digest) || !final {
 		return
 	}
@@ -116,35 +155,33 @@ func (r *replica) receiveChunk(m *Message) {
 	c.after, c.base = "", 0 // our old objects were not the tail's after all
 }
 
-// replaceRange makes the objects in a chunk's range equal to the tail's.
-func (r *replica) replaceRange(chunk *Transfer, final bool) error {
-	current := slices.Clone(chunk.Kept)
-	sent := make(map[string]bool, len(chunk.Objects))
-	slices.Sort(current)
-	for _, o := range chunk.Objects {
-		sent[o.ID] = true
-	}
-	var stale []string
-	err := r.node.store.Scan(r.chain.Volume, "", chunk.After, func(h Header) bool {
-		if !final && h.ID > chunk.Last {
-			return false
-		}
-		if _, kept := slices.BinarySearch(current, h.Version); !kept && !sent[h.ID] && h.Version <= r.copy.start {
-			stale = append(stale, h.ID)
-		}
-		return true
-	})
-	if err != nil {
-		return err
-	}
-	for _, id := range stale {
+// replaceRange makes the objects in a chunk's range, up to last unless that is final, equal to the tail's.
+func (r *replica) replaceRange(chunk *Transfer, last string, final bool) {
+	for _, id := range r.stale(chunk, last, final) {
 		r.observe(EventCopyErased)
 		r.write(Write{Kind: WriteErase, Object: Object{Header: Header{ID: id}}})
 	}
 	for _, o := range chunk.Objects {
-		r.write(Write{Kind: WriteObject, Object: o})
+		if final || o.ID <= last {
+			r.write(Write{Kind: WriteObject, Object: o})
+		}
 	}
-	return nil
+}
+
+// stale returns the joiner's old objects in the range that the tail no longer has.
+func (r *replica) stale(chunk *Transfer, last string, final bool) (ids []string) {
+	current := slices.Sorted(slices.Values(chunk.Kept))
+	for _, h := range r.copy.own.headers {
+		if !final && h.ID > last {
+			break
+		}
+		_, kept := slices.BinarySearch(current, h.Version)
+		_, sent := slices.BinarySearchFunc(chunk.Objects, h.ID, func(o Object, id string) int { return strings.Compare(o.ID, id) })
+		if !kept && !sent && h.Version <= r.copy.start && !r.changed[h.ID] {
+			ids = append(ids, h.ID)
+		}
+	}
+	return ids
 }
 
 func (r *replica) finishIfEqual(tail Digest) bool {
@@ -183,5 +220,5 @@ func (r *replica) tickCopy() {
 
 func (r *replica) failCopy() {
 	r.observe(EventCopyFailed)
-	r.copy.failed = true
+	r.copy.failed, r.changed = true, nil
 }

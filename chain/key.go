@@ -64,7 +64,7 @@ func (q *Request) keyed() *Request {
 }
 
 // Reads returns the key of the object that a Store will be asked for on q's
-// behalf, so that a shell can fetch it from disk beforehand. It may be empty.
+// behalf, so that a shell with no [Disk] can fetch it beforehand. It may be empty.
 func (q *Request) Reads() (key string, value bool) {
 	switch q.Op {
 	case OpGet, OpGetPart, OpAppend, OpIncrement:

@@ -17,6 +17,7 @@ type Limits struct {
 	BacklogBytes int // committed updates that joiners have not synced
 	ChunkBytes   int // one message of updates or objects, unless a single value is larger
 	ChunkObjects int // objects examined for one step of a copy
+	RewriteBytes int // an append to a value of up to this size stores the whole value again
 
 	LedgerEras placement.Era // how long results are kept for retries
 	sessions   int           // clients in one volume's ledger
@@ -39,6 +40,7 @@ func DefaultLimits() Limits {
 		BacklogBytes: 16 << 20,
 		ChunkBytes:   1 << 20,
 		ChunkObjects: 512,
+		RewriteBytes: 4 << 10,
 		LedgerEras:   10,
 		sessions:     1 << 16,
 		receipts:     1 << 16,

@@ -46,9 +46,10 @@ const (
 	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
 	flagFull                         // Pressure: refuse updates that take space
 	flagBusy                         // Pressure: hold updates
+	flagAppends                      // Ack: I apply EffectAppend
 )
 
-var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy"}
+var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy", "appends"}
 
 func (f Flags) has(flag Flags) bool { return f&flag != 0 }
 
@@ -106,7 +107,7 @@ func (m *Message) Bytes() int {
 			size += 64 + 32*len(s.Receipts)
 		}
 		for _, o := range t.Objects {
-			size += len(o.ID) + len(o.Value) + o.Traits.Bytes() + 32
+			size += len(o.ID) + len(o.Value) + len(o.HashState) + o.Traits.Bytes() + 32
 		}
 	}
 	return size

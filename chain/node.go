@@ -10,7 +10,8 @@ import (
 type Config struct {
 	Server  placement.ServerID
 	Boot    uint64 // as registered with the master
-	Store   Store
+	Store   Store  // which the node reads itself, and so waits for
+	Disk    Disk   // if not nil, it is used in place of Store
 	Limits  Limits
 	Observe func(placement.VolumeID, Event) // may be nil
 }
@@ -19,6 +20,9 @@ type Config struct {
 type Output struct {
 	Messages  []Message
 	Replies   []Reply
+	Reads     []Read               // of one object each
+	Scans     []Read               // of many objects, which the others should not wait for
+	ReadBytes int                  // about what Reads will bring into memory for replies
 	Audits    []placement.VolumeID // replicas to read back from disk soon
 	Heartbeat bool                 // the master should hear news at once
 	More      bool                 // queries are ready for their answers, so Tick soon
@@ -29,7 +33,8 @@ type Node struct {
 	Server placement.ServerID // as in the Config, for reading only
 	Boot   uint64             // likewise
 
-	store    Store
+	store    Disk
+	plain    bool // the store is no Disk
 	limits   Limits
 	observer func(placement.VolumeID, Event)
 
@@ -41,6 +46,7 @@ type Node struct {
 
 	replicas map[placement.VolumeID]*replica // where this server is a member or the joiner
 	spare    map[placement.VolumeID]bool     // stored here, but in no chain
+	quiet    placement.VolumeSet             // replicas that, with a lease, could answer any query at once
 
 	// Lists keep the work of each call in step with what changed, and its order repeatable.
 	touched  []*replica // to advance at the next Flush
@@ -49,7 +55,11 @@ type Node struct {
 	sealed   []sealed   // in the sync that is running
 	agendas  []*agenda  // of the chains headed here in which something may expire
 
+	listings []*listing // not yet answered
+	operands []*operand // of all replicas
+
 	expiring bool // an agenda has work now or soon
+	surveys  int  // scans that run for agendas
 
 	held       []heldUpdate
 	reviewHeld bool // something happened that may admit one of them
@@ -58,7 +68,10 @@ type Node struct {
 	headBytes    int // the part of that in chains headed here
 	heldBytes    int
 	backlogBytes int
-	readBytes    int // since the last Flush
+	operandBytes int
+	readBytes    int  // answered since the last Flush
+	readingBytes int  // of the queries whose Read has not finished
+	starved      bool // a query waits for readingBytes to fall
 
 	inbound, outbound pace
 	peers             peers
@@ -75,10 +88,13 @@ type sealed struct {
 // NewNode returns a node that serves nothing until it is given a map.
 func NewNode(c Config) *Node {
 	n := &Node{
-		Server: c.Server, Boot: c.Boot, store: c.Store, limits: c.Limits, observer: c.Observe,
+		Server: c.Server, Boot: c.Boot, store: c.Disk, limits: c.Limits, observer: c.Observe,
 		replicas: map[placement.VolumeID]*replica{}, spare: map[placement.VolumeID]bool{},
 	}
-	for _, v := range c.Store.Volumes() {
+	if c.Disk == nil {
+		n.store, n.plain = plainStore{c.Store}, true
+	}
+	for _, v := range n.store.Volumes() {
 		n.spare[v] = true
 	}
 	return n
@@ -98,10 +114,14 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 	switch q = q.keyed(); {
 	case r == nil || !r.serving():
 		n.refuse(q.Caller, StatusMoved)
+	case q.Op == OpList:
+		n.list(q)
 	case q.Op < OpPut:
-		r.query(q)
-	case !r.offer(q):
-		n.hold(r, q)
+		r.query(q, nil)
+	default:
+		if err := r.offer(q); err != nil {
+			n.hold(r, q, err)
+		}
 	}
 }
 
@@ -138,13 +158,14 @@ func (n *Node) Tick(now time.Duration) {
 		}
 	}
 	n.tickPeers()
+	n.tickOperands()
 	n.tickAgendas()
 	n.reviewHeld = true
 }
 
 // Idle reports whether the node waits for nothing, so that Tick may come seldom.
 func (n *Node) Idle() bool {
-	return len(n.active)+len(n.held)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0 && !n.expiring
+	return len(n.active)+len(n.held)+len(n.operands)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0 && !n.expiring
 }
 
 // Flush acts on all the input since the last Flush, so that one ack or one
@@ -162,9 +183,10 @@ func (n *Node) Flush(now time.Duration) Output {
 		n.touched = n.touched[:0]
 		n.admitHeld()
 	}
+	n.startListings()
 	out := n.out
 	n.readBytes = 0
-	n.out = Output{Messages: out.Messages[:0], Replies: out.Replies[:0]}
+	n.out = Output{Messages: out.Messages[:0], Replies: out.Replies[:0], Reads: out.Reads[:0], Scans: out.Scans[:0]}
 	return out
 }
 

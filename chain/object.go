@@ -56,7 +56,12 @@ func (t *Traits) Bytes() int {
 type Object struct {
 	Header
 	Value []byte
+	// HashState, if not empty, lets an append go on with the checksum without reading the value.
+	HashState string
 }
+
+// MaxHashStateBytes bounds a HashState.
+const MaxHashStateBytes = 128
 
 // Checksum returns the checksum that goes with a value.
 func Checksum(value []byte) uint64 { return xxhash.Sum64(value) }

@@ -3,14 +3,17 @@ package chain
 import (
 	"slices"
 	"time"
+
+	"github.com/catenastore/catena/placement"
 )
 
 const (
-	listBytes = 256 << 10 // of IDs in one reply
-	// flushBytes may be read between two flushes, so that many waiting queries
+	// flushBytes may be answered between two flushes, so that many waiting queries
 	// cannot fill the memory, or keep the shell from its heartbeats, all at once.
 	flushBytes = 4 << 20
-	readCost   = 2 << 10 // what finding an object counts for
+	// maxReadingBytes may be on their way from the disk.
+	maxReadingBytes = 16 << 20
+	readCost        = 2 << 10 // what finding an object counts for
 )
 
 // query waits for two things, in turn: proof that this server was still a member
@@ -23,16 +26,17 @@ type query struct {
 	proven   bool
 	need     Seq // once proven
 	asked    bool
+	listing  *listing // if the query speaks for one volume of a listing
 }
 
-func (r *replica) query(request *Request) {
+func (r *replica) query(request *Request, l *listing) {
 	n := r.node
-	q := query{Request: *request, deadline: n.now + n.limits.Patience, arrived: n.rounds}
+	q := query{Request: *request, deadline: n.now + n.limits.Patience, arrived: n.rounds, listing: l}
 	switch {
 	case r.answerable(&q):
-		r.answer(request)
+		r.conclude(&q, StatusOK)
 	case n.heldBytes >= n.limits.HeldBytes:
-		n.refuse(q.Caller, StatusBusy)
+		r.conclude(&q, StatusBusy)
 	default:
 		n.heldBytes += q.bytes()
 		r.queries = append(r.queries, q)
@@ -44,12 +48,13 @@ func (r *replica) answerable(q *query) bool {
 	if !q.proven && r.trusted && (r.node.now < r.node.lease || q.Op == OpDigest) {
 		r.prove(q)
 	}
-	return q.proven && q.need <= r.state.Committed && r.node.mayRead()
+	return q.proven && q.need <= r.state.Committed && (q.listing != nil || r.node.mayRead())
 }
 
 func (n *Node) mayRead() bool {
 	n.out.More = n.out.More || n.readBytes >= flushBytes
-	return n.readBytes < flushBytes
+	n.starved = n.starved || n.readingBytes >= maxReadingBytes
+	return n.readBytes < flushBytes && n.readingBytes < maxReadingBytes
 }
 
 func (r *replica) prove(q *query) {
@@ -90,64 +95,93 @@ func (r *replica) dismissQueries(chosen func(*query) bool, status Status) {
 	waiting := r.queries[:0]
 	for i := range r.queries {
 		q := &r.queries[i]
-		switch {
-		case !chosen(q):
+		if !chosen(q) {
 			waiting = append(waiting, *q)
 			continue
-		case status == StatusOK:
-			r.answer(&q.Request)
-		default:
-			r.node.refuse(q.Caller, status)
 		}
+		r.conclude(q, status)
 		r.node.heldBytes -= q.bytes()
 	}
 	clear(r.queries[len(waiting):])
 	r.queries = waiting
 }
 
-// answer reads the committed state.
-func (r *replica) answer(q *Request) {
-	reply := Reply{Caller: q.Caller, Clock: r.clock()}
-	found, err := true, error(nil)
-	switch q.Op {
-	case OpList:
-		reply.Headers, reply.More, err = r.list(q)
-	case OpDigest:
-		i := slices.IndexFunc(r.checks, func(c check) bool { return c.seq == q.Version })
-		if found = i >= 0; found {
-			reply.Digest = new(r.checks[i].digest)
-		}
-	case OpStat:
-		reply.Object.Header, found, err = r.node.store.Stat(r.chain.Volume, q.ID)
-	default:
-		reply.Object, found, err = r.node.store.Get(r.chain.Volume, q.ID)
-	}
-	r.node.readBytes += readCost*(1+len(reply.Headers)) + len(reply.Object.Value)
+// conclude ends a query's wait. StatusOK stands for its answer, from the committed state.
+func (r *replica) conclude(q *query, status Status) {
+	n := r.node
 	switch {
-	case err != nil:
-		r.markDamaged()
-		r.node.refuse(q.Caller, StatusDamaged)
-	case !found:
-		r.node.refuse(q.Caller, StatusNotFound)
+	case q.listing != nil:
+		q.listing.decide(r.chain.Volume, status)
+	case status != StatusOK:
+		n.refuse(q.Caller, status)
+	case q.Op == OpDigest:
+		r.answerDigest(&q.Request)
 	default:
-		reply.Result = Result{Status: StatusOK, Version: reply.Object.Version}
-		r.node.reply(reply)
+		withValue := q.Op != OpStat
+		object, found, unread := n.store.Peek(r.chain.Volume, q.ID, withValue)
+		if unread == 0 {
+			r.answer(q.Caller, &object, found)
+			return
+		}
+		read := &queryRead{
+			replica: r, history: r.history, caller: q.Caller, volume: r.chain.Volume, key: q.ID, withValue: withValue, bytes: readCost + unread,
+		}
+		n.readingBytes += read.bytes
+		n.out.ReadBytes += unread
+		n.start(read, &n.out.Reads)
 	}
 }
 
-func (r *replica) list(q *Request) (headers []Header, more bool, err error) {
-	bytes := 0
-	err = r.node.store.Scan(r.chain.Volume, q.ID, q.After, func(h Header) bool {
-		id, isObject := ObjectID(h.ID)
-		if !isObject {
-			return false // the keys of uploads come last
-		}
-		h.ID = id
-		if more = len(headers) == q.Limit || bytes >= listBytes; !more {
-			headers = append(headers, h)
-			bytes += len(h.ID)
-		}
-		return !more
-	})
-	return headers, more, err
+func (r *replica) answerDigest(q *Request) {
+	i := slices.IndexFunc(r.checks, func(c check) bool { return c.seq == q.Version })
+	if i < 0 {
+		r.node.refuse(q.Caller, StatusNotFound)
+		return
+	}
+	r.node.reply(Reply{Caller: q.Caller, Result: Result{Status: StatusOK}, Digest: new(r.checks[i].digest), Clock: r.clock()})
+}
+
+func (r *replica) answer(caller Caller, o *Object, found bool) {
+	r.node.readBytes += readCost + len(o.Value)
+	if !found {
+		r.node.refuse(caller, StatusNotFound)
+		return
+	}
+	r.node.reply(Reply{Caller: caller, Result: Result{Status: StatusOK, Version: o.Version}, Object: *o, Clock: r.clock()})
+}
+
+// queryRead gets the answer to a query from the disk. It may find a later version than the query
+// had to see. That is as good an answer, so long as the replica has kept to the volume's history.
+type queryRead struct {
+	replica   *replica
+	history   int
+	caller    Caller
+	volume    placement.VolumeID
+	key       string
+	withValue bool
+	bytes     int
+
+	object Object
+	found  bool
+	err    error
+}
+
+func (q *queryRead) Run() {
+	q.object, q.found, q.err = q.replica.node.store.Load(q.volume, q.key, q.withValue)
+}
+
+func (q *queryRead) finish() {
+	r, n := q.replica, q.replica.node
+	n.readingBytes -= q.bytes
+	n.out.More, n.starved = n.out.More || n.starved, false
+	switch {
+	case r.gone || !r.serving() || r.history != q.history:
+		r.observe(EventReadVoided)
+		n.refuse(q.caller, StatusMoved)
+	case q.err != nil:
+		r.markDamaged()
+		n.refuse(q.caller, StatusDamaged)
+	default:
+		r.answer(q.caller, &q.object, q.found)
+	}
 }

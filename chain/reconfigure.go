@@ -126,6 +126,7 @@ func (r *replica) leave() {
 func (r *replica) dismissCallers() {
 	r.dismissWriters(func(writer) Status { return StatusMoved })
 	r.dismissQueries(func(*query) bool { return true }, StatusMoved)
+	r.withdraw()
 	r.node.reviewHeld = true
 }
 

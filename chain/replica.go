@@ -15,7 +15,7 @@ type replica struct {
 	// Once the first sync has ended, a member keeps state.Committed <= durable <= state.Received().
 	durable Seq
 	synced  Standing
-	history int // rises when the history is replaced, which voids a sync in progress
+	history int // rises when the history is replaced, which voids a sync or a read in progress
 
 	clockRead time.Duration // when this process got the last update of the history, or later
 
@@ -45,6 +45,9 @@ type tenure struct {
 	copy   *copying
 	agenda *agenda // at the head, once the volume's clock runs
 	told   placement.ReportKind
+
+	operands map[string]*operand
+	changed  map[string]bool // while a copy holds what it has read: the objects committed since the read began
 }
 
 // check is the volume's digest as of an update with EffectCheck.
@@ -92,6 +95,9 @@ func (r *replica) advance() {
 		r.answerWriters()
 		r.fetch()
 	}
+	if r.serving() && r.trusted && len(r.state.Sent) == 0 {
+		r.node.quiet.Add(r.chain.Volume)
+	}
 	if kind := r.progress(); kind != r.told {
 		r.told = kind
 		r.node.out.Heartbeat = true
@@ -112,7 +118,7 @@ func (r *replica) tick() {
 
 // idle reports whether the replica has nothing to wait for and nothing to report.
 func (r *replica) idle() bool {
-	return len(r.writers) == 0 && len(r.queries) == 0 && r.source == nil && !r.awaitsSuccessor() &&
+	return len(r.writers) == 0 && len(r.queries) == 0 && r.source == nil && !r.awaitsSuccessor() && !r.owesSuccessor() &&
 		r.serving() && !r.chain.Settling && !r.state.Damaged
 }
 
@@ -120,6 +126,7 @@ func (r *replica) touch() {
 	n := r.node
 	if !r.touched {
 		r.touched = true
+		n.quiet.Remove(r.chain.Volume) // until advance has had a look
 		n.touched = append(n.touched, r)
 	}
 	if !r.active {

@@ -25,6 +25,10 @@ type downstream struct {
 	announced Flags // sent at least once
 	echoed    Flags
 	since     time.Duration // the last sign of progress, or the last prompt
+
+	// The appends that went as puts, and that the successor has yet to confirm.
+	expanded      Seq // the last
+	expandedBytes int
 }
 
 // forward sends the successor what it lacks. Only synced updates leave, or a
@@ -39,9 +43,17 @@ func (r *replica) forward() {
 	}
 	for limit := r.forwardable(); d.forwarded < limit; {
 		updates := r.updatesAfter(d.forwarded, limit)
+		if !d.echoed.has(flagAppends) {
+			if updates = r.withoutAppends(updates); len(updates) == 0 {
+				break
+			}
+		}
 		before := d.forwarded
 		d.forwarded += Seq(len(updates))
 		r.sendAppend(before, updates)
+		if d.expandedBytes >= r.node.limits.ChunkBytes {
+			r.prompt()
+		}
 	}
 	if r.announcement()&^d.announced != 0 {
 		r.prompt()
@@ -93,6 +105,9 @@ func (r *replica) awaitsSuccessor() bool {
 	return d.server != 0 && (!d.linked || d.acked < d.forwarded || r.announcement()&^d.echoed != 0)
 }
 
+// owesSuccessor reports whether forward had to stop short.
+func (r *replica) owesSuccessor() bool { return r.down.linked && r.down.forwarded < r.forwardable() }
+
 func (r *replica) tickDownstream() {
 	if r.awaitsSuccessor() && r.overdue(r.down.since, 1) {
 		r.prompt()
@@ -111,7 +126,7 @@ func (r *replica) receiveAppend(m *Message) {
 	asked := len(m.Updates) == 0
 	r.up.due = r.up.due || asked
 	for _, u := range m.Updates {
-		if u.Seq == r.state.Received()+1 && u.intact() {
+		if u.Seq == r.state.Received()+1 && u.intact() && (u.Effect != EffectAppend || !r.node.plain) {
 			r.append(u)
 			r.up.gapTold = false
 		}
@@ -138,8 +153,10 @@ func (r *replica) commitAsTail() {
 			r.commit(r.durable)
 		}
 	case !r.commitsAlone():
-	case r.source == nil || r.extendBacklog():
+	case r.source == nil:
 		r.commit(r.durable)
+	default:
+		r.commit(r.extendBacklog())
 	}
 }
 
@@ -154,7 +171,8 @@ func (r *replica) acknowledge() {
 		flags = flagCopied.when(r.copied()) | flagHandedOver.when(r.copy.handedOver)
 	}
 	if up.due || up.gap || committed > up.acked || flags != up.flags {
-		r.send(up.server, Message{Kind: kindAck, Flags: flags | flagGap.when(up.gap), Committed: committed, Seq: r.state.Received()})
+		all := flags | flagGap.when(up.gap) | flagAppends.when(!r.node.plain)
+		r.send(up.server, Message{Kind: kindAck, Flags: all, Committed: committed, Seq: r.state.Received()})
 		up.acked, up.flags, up.due, up.gap = committed, flags, false, false
 	}
 }
@@ -178,6 +196,9 @@ func (r *replica) receiveAck(m *Message) {
 		d.linked, d.forwarded = true, m.Seq
 	}
 	d.forwarded = max(d.forwarded, m.Seq)
+	if m.Seq >= min(d.expanded, d.forwarded) {
+		d.expandedBytes = 0
+	}
 	d.echoed |= m.Flags
 	if m.Committed > d.acked {
 		d.acked, d.since = m.Committed, r.node.now

@@ -13,7 +13,7 @@ type Op uint8
 const (
 	OpGet Op = iota + 1
 	OpStat
-	OpList   // objects of Volume whose ID starts with ID and follows After
+	OpList   // objects of Volume and Volumes whose ID starts with ID and follows After
 	OpDigest // this member's digest of Volume as of the OpCheck numbered Version
 	OpGetPart
 	OpPut // with Parts, it ends their upload
@@ -60,6 +60,10 @@ type Request struct {
 	After     string
 	Limit     int // OpList: 1 to 1,000
 
+	// OpList only. A node with a plain Store refuses Volumes.
+	Volumes   placement.VolumeSet // further ones, for the same page
+	Delimiter string              // an ID that has it after the prefix is listed as a common prefix, which ends with it
+
 	Named      bool  // a user chose Stamp.Client, for this one update
 	Modified   int64 // updates only: the wall clock
 	TTL        time.Duration
@@ -98,9 +102,11 @@ type Reply struct {
 	Caller  Caller
 	Result  Result
 	Object  Object   // OpGet; OpStat leaves out the value
-	Headers []Header // OpList
-	More    bool     // OpList: the volume has further matches
+	Headers []Header // OpList; that of a common prefix has only an ID
+	More    bool     // OpList: the listed volumes have further matches
 	Digest  *Digest  // OpDigest
+
+	Unlisted placement.VolumeSet // OpList: those of Volumes that the page leaves out
 
 	Clock time.Duration // the volume's, to set against Traits.Expires
 }
@@ -108,7 +114,9 @@ type Reply struct {
 func (q *Request) check() Status {
 	switch {
 	case q.Op < OpGet || q.Op > OpAbortUpload,
-		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes,
+		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes || len(q.Delimiter) > placement.MaxIDBytes,
+		len(q.Volumes) > placement.MaxVolumes/8,
+		q.Op != OpList && len(q.Volumes)+len(q.Delimiter) > 0,
 		q.ID == "" && q.namesObject(),
 		q.Op == OpList && (q.Limit < 1 || q.Limit > maxListLimit),
 		q.Condition > IfAbsent,
@@ -139,5 +147,5 @@ func (q *Request) VolumeOf(volumes int) placement.VolumeID {
 const requestBytes = 320
 
 func (q *Request) bytes() int {
-	return len(q.ID) + len(q.After) + len(q.Value) + len(q.Attributes) + requestBytes
+	return len(q.ID) + len(q.After) + len(q.Value) + len(q.Attributes) + len(q.Volumes) + len(q.Delimiter) + requestBytes
 }

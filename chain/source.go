@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -15,7 +16,8 @@ type source struct {
 	backlog []*Update // committed here, and not yet synced by the joiner
 	bytes   int
 	moved   time.Duration // when the backlog last shrank or was empty
-	fetch   *Transfer     // waits for the rate limit
+	fetch   *Transfer     // waits for the rate limit, or for its chunk
+	chunk   *chunkRead
 
 	exhausted  bool // the joiner was sent the last chunk of a whole copy
 	handedOver bool // for the rest of the epoch the joiner is the successor, and commits
@@ -50,25 +52,34 @@ func (r *replica) receiveFromJoiner(m *Message) {
 	}
 }
 
-// extendBacklog keeps the updates about to be committed. If there is no room,
-// it returns false: the tail then waits, and the head slows its callers down.
-func (r *replica) extendBacklog() bool {
+// extendBacklog keeps the updates about to be committed, and returns the last of them. If there
+// is no room it stops short: the tail then waits, and the head slows its callers down.
+func (r *replica) extendBacklog() Seq {
 	s, n := r.source, r.node
 	switch {
 	case s.failed:
-		return true
+		return r.durable
 	case len(s.backlog) == 0:
 		s.moved = n.now
 	case n.backlogBytes >= n.limits.BacklogBytes:
 		r.observe(EventBacklogFull)
-		return false
+		return r.state.Committed
 	}
 	for _, u := range r.state.Sent[:r.durable-r.state.Committed] {
-		s.backlog = append(s.backlog, u)
-		s.bytes += u.Bytes()
-		n.backlogBytes += u.Bytes()
+		put, damaged := r.asPut(u)
+		if damaged {
+			r.failSource()
+			return r.durable
+		} else if put == nil {
+			return u.Seq - 1
+		}
+		s.backlog = append(s.backlog, put)
+		s.bytes += put.Bytes()
+		if n.backlogBytes += put.Bytes(); put != u && n.backlogBytes >= n.limits.BacklogBytes {
+			return u.Seq
+		}
 	}
-	return true
+	return r.durable
 }
 
 func (r *replica) noteJoinerAck(m *Message) {
@@ -86,53 +97,78 @@ func (r *replica) noteJoinerAck(m *Message) {
 	}
 }
 
-// serveFetch sends a chunk right behind the updates that it reflects.
+// chunkRead is the answer to a fetch, as it is read from the disk.
+type chunkRead struct {
+	Transfer
+	final, done bool
+	err         error
+}
+
+// serveFetch reads a chunk, and sends it right behind the updates that it reflects.
 func (r *replica) serveFetch() {
 	s, n := r.source, r.node
 	if s == nil || s.fetch == nil || !r.down.linked || s.handedOver || !n.outbound.ready(n.now) {
 		return
 	}
-	chunk, final, err := r.readChunk(s.fetch)
-	s.fetch = nil
-	if err != nil {
+	if s.chunk == nil {
+		r.readChunk()
+	}
+	read := s.chunk
+	if !read.done {
+		return
+	}
+	// The joiner gets an object that has changed since the read began from the update that changed it.
+	chunk, changed := &read.Transfer, r.changed
+	chunk.Objects = slices.DeleteFunc(chunk.Objects, func(o Object) bool { return changed[o.ID] })
+	chunk.Digest = n.store.Digest(r.chain.Volume)
+	if s.chunk, r.changed = nil, nil; s.fetch.After == chunk.After && s.fetch.Base == chunk.Base {
+		s.fetch = nil
+	}
+	if read.err != nil {
 		r.markDamaged()
 		r.failSource()
 		return
 	}
-	s.exhausted = final && chunk.Base == 0
-	m := Message{Kind: kindChunk, Flags: flagFinal.when(final), Committed: r.state.Committed, Copy: chunk}
+	s.exhausted = read.final && chunk.Base == 0
+	m := Message{Kind: kindChunk, Flags: flagFinal.when(read.final), Committed: r.state.Committed, Copy: chunk}
 	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
 	r.send(r.down.server, m)
 }
 
-func (r *replica) readChunk(fetch *Transfer) (chunk *Transfer, final bool, err error) {
-	store, limits, v := r.node.store, r.node.limits, r.chain.Volume
-	chunk = &Transfer{After: fetch.After, Base: fetch.Base, Digest: store.Digest(v)}
-	room := chunkBytes(limits.ChunkBytes, r.node.cluster.Settings.RecoveryRate)
+func (r *replica) readChunk() {
+	s, n, v := r.source, r.node, r.chain.Volume
+	read := &chunkRead{Transfer: Transfer{After: s.fetch.After, Base: s.fetch.Base}}
+	s.chunk, r.changed = read, map[string]bool{}
+	start, objects, bytes := s.start, n.limits.ChunkObjects, chunkBytes(n.limits.ChunkBytes, n.cluster.Settings.RecoveryRate)
+	n.scan(func() { read.fill(n.store, v, start, objects, bytes) }, func() {
+		read.done = true
+		r.touch()
+	})
+}
+
+// fill examines up to the given number of objects, and reads up to the given bytes of them.
+func (c *chunkRead) fill(store Store, v placement.VolumeID, start Seq, objects, bytes int) {
 	var wanted []string
-	seen := 0
-	final = true
-	err = store.Scan(v, "", fetch.After, func(h Header) bool {
-		if seen == limits.ChunkObjects || room <= 0 {
-			final = false
+	c.final = true
+	c.err = store.Scan(v, "", c.After, func(h Header) bool {
+		if objects == 0 || bytes <= 0 {
+			c.final = false
 			return false
 		}
-		seen++
-		chunk.Last = h.ID
+		objects--
+		c.Last = h.ID
 		switch {
-		case h.Version <= fetch.Base:
-			chunk.Kept = append(chunk.Kept, h.Version)
-		case h.Version <= r.source.start:
+		case h.Version <= c.Base:
+			c.Kept = append(c.Kept, h.Version)
+		case h.Version <= start:
 			wanted = append(wanted, h.ID)
-			room -= len(h.ID) + h.Size + h.Traits.Bytes()
+			bytes -= len(h.ID) + h.Size + h.Traits.Bytes()
 		}
 		return true
 	})
-	if err != nil {
-		return nil, false, err
+	if c.err == nil {
+		c.Objects, c.err = store.GetAll(v, wanted)
 	}
-	chunk.Objects, err = store.GetAll(v, wanted)
-	return chunk, final, err
 }
 
 // tickSource gives up on a joiner that holds up the chain, even with no master to say so.
@@ -147,7 +183,7 @@ func (r *replica) tickSource() {
 func (r *replica) failSource() {
 	r.observe(EventCopyFailed)
 	r.node.backlogBytes -= r.source.bytes
-	r.source, r.down = &source{failed: true}, downstream{}
+	r.source, r.down, r.changed = &source{failed: true}, downstream{}, nil
 }
 
 func (r *replica) endSource(next placement.Chain) {

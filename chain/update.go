@@ -20,6 +20,7 @@ const (
 	EffectPut                  // stores Value
 	EffectDelete               // removes the object
 	EffectCheck                // makes each member note its digest at this Seq
+	EffectAppend               // adds Value to an object of Offset bytes; only a [Disk] sees it
 )
 
 // Update is one step in a volume's history. It never changes once numbered.
@@ -35,19 +36,42 @@ type Update struct {
 	Result   Result
 	Horizon  placement.Era // results from earlier eras are forgotten
 	Clock    time.Duration // the volume's, when the head numbered it; zero until something can expire
+
+	Offset    int    // EffectAppend only
+	HashState string // of the object's whole value after the update; a put may lack it
 }
 
 // Bytes estimates the memory that u holds, for queue limits.
-func (u *Update) Bytes() int { return len(u.ID) + len(u.Value) + u.Traits.Bytes() + 176 }
+func (u *Update) Bytes() int {
+	return len(u.ID) + len(u.Value) + len(u.HashState) + u.Traits.Bytes() + 176
+}
+
+func (u *Update) changesObject() bool {
+	return u.Effect == EffectPut || u.Effect == EffectDelete || u.Effect == EffectAppend
+}
 
 // intact reports whether an update from another server may be stored.
 func (u *Update) intact() bool {
-	return u.Effect <= EffectCheck && (u.Effect != EffectPut || u.Checksum == Checksum(u.Value))
+	switch u.Effect {
+	case EffectPut:
+		return u.Checksum == Checksum(u.Value) && len(u.HashState) <= MaxHashStateBytes
+	case EffectAppend:
+		_, valid := resume(u.HashState)
+		return valid && u.Checksum == Checksum(u.Value) && u.Offset > 0 && u.Offset <= placement.MaxValueBytes-len(u.Value)
+	default:
+		return u.Effect < EffectAppend
+	}
 }
 
-// Object returns what an update with EffectPut stores.
+// Object returns what an update with EffectPut stores. With EffectAppend the header
+// describes the whole object, and the value is only its end.
 func (u *Update) Object() Object {
-	return Object{Header{ID: u.ID, Version: u.Seq, Size: len(u.Value), Checksum: u.Checksum, Modified: u.Modified, Traits: u.Traits}, u.Value}
+	h := Header{ID: u.ID, Version: u.Seq, Size: len(u.Value), Checksum: u.Checksum, Modified: u.Modified, Traits: u.Traits}
+	if u.Effect == EffectAppend {
+		hash, _ := resume(u.HashState)
+		h.Size, h.Checksum = u.Offset+len(u.Value), hash.Sum64()
+	}
+	return Object{Header: h, Value: u.Value, HashState: u.HashState}
 }
 
 // Result is the answer to an update, kept for retries.

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -60,15 +61,21 @@ func (r *replica) assemble(q *Request) (Parts, error) {
 		return Parts{}, err
 	}
 	parts := q.Parts
+	var cold error
 	for index, missing := uint32(0), parts.Size; missing > 0; index++ {
 		part, err := r.newest(PartKey(parts.Upload, index), false)
 		if index == 0 {
 			parts.Bytes = part.Size
+		} else if errors.Is(err, errCold) { // go on, so that all the parts are read at once
+			cold, err, part.Size = err, nil, int(min(missing, int64(parts.Bytes)))
 		}
 		if err != nil || part.Size == 0 || index == placement.MaxParts || int64(part.Size) != min(missing, int64(parts.Bytes)) {
 			return Parts{}, err
 		}
 		missing -= int64(part.Size)
+	}
+	if cold != nil {
+		return Parts{}, cold
 	}
 	return parts, nil
 }
@@ -97,56 +104,92 @@ func (r *replica) release(h Header) {
 	r.issue(record)
 }
 
-// uses reports whether an object refers to an upload.
-func (r *replica) uses(upload Seq) (used bool, err error) {
-	if record, err := r.newest(uploadKey(upload), true); err == nil {
-		owner, err := r.newest(string(record.Value), false)
-		return owner.Traits.Get().Parts.Upload == upload, err
-	}
-	// No user can delete a damaged record, so it must not stay for ever.
-	used = slices.ContainsFunc(r.state.Sent, func(u *Update) bool { return u.Traits.Get().Parts.Upload == upload })
-	err = r.node.store.Scan(r.chain.Volume, "", "", func(h Header) bool {
-		used = used || (h.Traits.Get().Parts.Upload == upload && r.latest[h.ID] == nil)
-		return !used
-	})
-	return used, err
-}
-
 // dismantle takes one step in clearing up after a record whose deadline has passed.
 func (r *replica) dismantle(upload Seq) (done bool, err error) {
 	prefix := uploadKey(upload)
-	used, err := r.uses(upload)
-	if err != nil {
+	record, err := r.newest(prefix, true)
+	// No user can delete a damaged record, so it must not stay for ever. Any object may be its owner.
+	search := err != nil && !errors.Is(err, errCold)
+	used := search && slices.ContainsFunc(r.state.Sent, func(u *Update) bool { return u.Traits.Get().Parts.Upload == upload })
+	if err == nil {
+		var owner Object
+		owner, err = r.newest(string(record.Value), false)
+		used = owner.Traits.Get().Parts.Upload == upload
+	}
+	if err != nil && !search {
 		return false, err
+	}
+	var parts []string
+	if !used {
+		for key := range r.latest {
+			if len(key) > len(prefix) && strings.HasPrefix(key, prefix) {
+				return false, nil // a scan sees only what is committed
+			}
+		}
+		found, err := r.inspect(upload, search)
+		if err != nil {
+			return false, err
+		}
+		used, parts = found.owner != "" && r.latest[found.owner] == nil, found.parts
 	}
 	if used {
 		r.observe(EventPartsKept)
 		return true, nil
 	}
-	for key := range r.latest {
-		if len(key) > len(prefix) && strings.HasPrefix(key, prefix) {
-			return false, nil // a scan sees only what is committed
-		}
-	}
-	keys := r.someParts(upload)
-	for _, key := range keys {
+	for _, key := range parts {
 		r.observe(EventPartsRemoved)
 		r.issue(&Update{Effect: EffectDelete, ID: key})
 	}
-	return len(keys) == 0, nil
+	return len(parts) == 0, nil
 }
 
-// someParts returns the keys of a few committed parts, even damaged ones: no user can delete those.
-func (r *replica) someParts(upload Seq) (keys []string) {
-	store, v := r.node.store, r.chain.Volume
-	err := store.Scan(v, uploadKey(upload), uploadKey(upload), func(h Header) bool {
-		keys = append(keys, h.ID)
-		return len(keys) < partsPerStep
+// inspection is what the disk holds of an upload whose deadline has passed. Such an
+// upload gains neither parts nor an owner, so the findings do not go out of date.
+type inspection struct {
+	upload Seq
+	search bool // for the owner
+
+	owner string
+	parts []string // a few of them
+	err   error
+	done  bool
+}
+
+// inspect returns errCold until it has its findings, and then returns them once.
+func (r *replica) inspect(upload Seq, search bool) (*inspection, error) {
+	a, n, v := r.agenda, r.node, r.chain.Volume
+	fits := func() bool { return a.inspection.upload == upload && a.inspection.search == search }
+	if (a.inspection == nil || a.inspection.done && !fits()) && n.surveys < maxSurveys {
+		i := &inspection{upload: upload, search: search}
+		a.inspection = i
+		n.surveys++
+		n.scan(func() { i.read(n.store, v) }, func() { i.done, n.surveys = true, n.surveys-1 })
+	}
+	i := a.inspection
+	if i == nil || !i.done || !fits() {
+		return nil, errCold
+	}
+	a.inspection = nil
+	return i, i.err
+}
+
+// read finds even damaged parts: no user can delete those.
+func (i *inspection) read(store Store, v placement.VolumeID) {
+	if i.search {
+		i.err = store.Scan(v, "", "", func(h Header) bool {
+			if h.Traits.Get().Parts.Upload == i.upload {
+				i.owner = h.ID
+			}
+			return i.owner == ""
+		})
+	}
+	err := store.Scan(v, uploadKey(i.upload), uploadKey(i.upload), func(h Header) bool {
+		i.parts = append(i.parts, h.ID)
+		return len(i.parts) < partsPerStep
 	})
-	for index := uint32(0); err != nil && len(keys) == 0 && index < placement.MaxParts; index++ {
-		if found, _ := store.Has(v, PartKey(upload, index)); found {
-			keys = append(keys, PartKey(upload, index))
+	for index := uint32(0); err != nil && len(i.parts) == 0 && index < placement.MaxParts; index++ {
+		if found, _ := store.Has(v, PartKey(i.upload, index)); found {
+			i.parts = append(i.parts, PartKey(i.upload, index))
 		}
 	}
-	return keys
 }

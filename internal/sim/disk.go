@@ -15,6 +15,7 @@ type disk struct {
 	unsynced []chain.Write
 	token    uint64
 	mark     uint64
+	upgraded bool // a server that uses it as a chain.Disk has run on it, so no other can
 
 	full      bool
 	hungUntil time.Duration
@@ -50,7 +51,7 @@ func (d *disk) crash(count int) {
 
 // backup returns a copy of the folder, as an operator might take.
 func (d *disk) backup() *disk {
-	return &disk{Store: d.synced.clone(), synced: d.synced.clone(), token: d.token, mark: d.mark}
+	return &disk{Store: d.synced.clone(), synced: d.synced.clone(), token: d.token, mark: d.mark, upgraded: d.upgraded}
 }
 
 // flip damages an object, and reports whether the disk holds it.

@@ -45,7 +45,7 @@ func (o *oracle) written(s *server, w chain.Write, committed []*chain.Update) {
 		switch known := t.committed(); {
 		case u.Seq == known+1:
 			o.firstCommit(w.Volume, u)
-		case u.Seq > known || u.Seq <= t.base || t.updates[u.Seq-t.base-1] != u:
+		case u.Seq > known || u.Seq <= t.base || !same(t.updates[u.Seq-t.base-1], u):
 			o.fail(fmt.Errorf("one history: %v commits another update %d of volume %d than the others", s, u.Seq, w.Volume))
 		}
 	}
@@ -53,7 +53,9 @@ func (o *oracle) written(s *server, w chain.Write, committed []*chain.Update) {
 
 func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 	t, c := o.volumes[v], o.raft.cluster.Chains[v]
-	t.take(u)
+	if t.take(u); u.Effect == chain.EffectAppend && t.objects[u.ID].damaged {
+		o.fail(fmt.Errorf("appends: update %d of volume %d does not extend the object before it", u.Seq, v))
+	}
 	t.updates, t.digests = append(t.updates, u), append(t.digests, t.digest)
 	stamp := chain.Stamp{Client: u.Stamp.Client, Number: u.Stamp.Number}
 	if t.stamps[stamp] && stamp.Number != 0 {
@@ -104,7 +106,7 @@ func (o *oracle) checkWritten() {
 // isPrefix compares the uncommitted parts. The committed ones are both checked against the truth.
 func isPrefix(successor, predecessor *chain.State) bool {
 	return successor.Received() <= predecessor.Received() && !slices.ContainsFunc(successor.Sent, func(u *chain.Update) bool {
-		return u.Seq > predecessor.Committed && predecessor.Sent[u.Seq-predecessor.Committed-1] != u
+		return u.Seq > predecessor.Committed && !same(predecessor.Sent[u.Seq-predecessor.Committed-1], u)
 	})
 }
 

@@ -20,6 +20,7 @@ func paths(t *testing.T) map[string]bool {
 	t.Helper()
 	required := map[string]bool{
 		"chain reordered":                   true,
+		"listing left a volume out":         true,
 		"roles handed back":                 true,
 		"server removed":                    true,
 		"former member reinstated":          true,

@@ -94,12 +94,21 @@ func (l *workload) check() {
 	}
 }
 
-// list reads one volume, which is a stat of every object that could be in it.
+// list reads one volume or all, which is a stat of every object that could be in those that it gets.
 func (l *workload) list(c *client, caller int, deadline time.Duration, then func()) {
-	v, began := placement.VolumeID(l.random.IntN(l.settings.Volumes)), l.Now()
-	c.start(chain.Request{Op: chain.OpList, Volume: v, Limit: len(l.ids)}, deadline, func(r ending) {
+	q, began := chain.Request{Op: chain.OpList, Volume: placement.VolumeID(l.random.IntN(l.settings.Volumes)), Limit: len(l.ids)}, l.Now()
+	if l.chance(0.7) {
+		for v := range placement.VolumeID(l.settings.Volumes) {
+			q.Volumes.Add(v)
+		}
+	}
+	c.start(q, deadline, func(r ending) {
+		if len(r.Unlisted) > 0 {
+			l.reach("listing left a volume out", func() string { return fmt.Sprint("caller ", caller) })
+		}
 		for _, id := range l.ids {
-			if !r.answered || placement.VolumeOf(id, l.settings.Volumes) != v {
+			v := placement.VolumeOf(id, l.settings.Volumes)
+			if r.Result.Status != chain.StatusOK || v != q.Volume && !q.Volumes.Has(v) || r.Unlisted.Has(v) {
 				continue
 			}
 			op := history.Op{Caller: caller, Call: began, Kind: history.Stat, ID: id, Outcome: history.NotFound}

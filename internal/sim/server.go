@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/catenastore/catena/chain"
@@ -90,7 +91,7 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 		return
 	}
 	w := s.world
-	s.node = chain.NewNode(chain.Config{
+	config := chain.Config{
 		Server: id, Boot: s.boot, Store: s.disk, Limits: w.limits,
 		Observe: func(v placement.VolumeID, e chain.Event) {
 			if e == chain.EventHandover {
@@ -98,7 +99,11 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 			}
 			w.reach(string(e), func() string { return fmt.Sprintf("%v volume %d", s, v) })
 		},
-	})
+	}
+	if s.disk.upgraded = s.disk.upgraded || !w.chance(w.plainStores); s.disk.upgraded {
+		config.Disk = cachedDisk{s.disk, w}
+	}
+	s.node = chain.NewNode(config)
 	s.disk.onWrite = func(write chain.Write, committed []*chain.Update) { w.oracle.written(s, write, committed) }
 	s.follow([]placement.Delta{snapshot}, placement.Grant{})
 	s.every(tickEvery, func() {
@@ -184,6 +189,9 @@ func (s *server) flush() {
 		}
 		delete(s.answers, r.Caller.Tag)
 		answer(r, s.node.Map().Era)
+	}
+	for _, r := range slices.Concat(out.Reads, out.Scans) {
+		s.read(r)
 	}
 	if out.Heartbeat && !s.beatDue {
 		s.beatDue = true

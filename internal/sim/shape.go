@@ -18,12 +18,17 @@ type shape struct {
 	timing   recovery.Timing
 	syncTime time.Duration
 	drift    bool
+
+	// Chances.
+	plainStores float64 // that a server waits for its reads and knows no short appends, as in release 1
+	misses      float64 // that an object must be read from the disk
+	slowReads   float64
 }
 
 func defaultShape() shape {
 	return shape{
 		settings: placement.DefaultSettings(), limits: chain.DefaultLimits(), timing: recovery.DefaultTiming(),
-		syncTime: time.Millisecond, drift: true,
+		syncTime: time.Millisecond, drift: true, misses: 0.5,
 	}
 }
 
@@ -49,6 +54,8 @@ func randomShape(random *rand.Rand) shape {
 	s.limits.ChunkObjects = pick(random, 1, 3, 512)
 	s.limits.AgendaBytes, s.limits.ClockEvery = pick(random, 100, 1<<20), pick(random, 300*time.Millisecond, time.Minute)
 	s.limits.UploadPatience, s.limits.ReaderPatience = pick(random, 300*time.Millisecond, 3*time.Second), pick(random, 0, time.Second)
+	s.limits.RewriteBytes = pick(random, 0, 0, 8)
+	s.plainStores, s.misses, s.slowReads = pick(random, 0, 0, 0.5), pick(random, 0.1, 0.5, 1), pick(random, 0, 0.02)
 	if random.IntN(4) == 0 {
 		s.limits.SentBytes, s.limits.BacklogBytes, s.limits.ChunkBytes = 300, 200, pick(random, 1, 200)
 	}

@@ -120,6 +120,13 @@ func (r *replica) take(u *chain.Update) {
 	switch u.Effect {
 	case chain.EffectPut:
 		r.put(u.Object())
+	case chain.EffectAppend:
+		old, o := r.objects[u.ID], u.Object()
+		o.Value = slices.Concat(old.Value, o.Value)
+		r.put(o)
+		if old.damaged || chain.Checksum(o.Value) != o.Checksum {
+			r.objects[u.ID] = record{o, true}
+		}
 	case chain.EffectDelete:
 		r.erase(u.ID)
 	default:

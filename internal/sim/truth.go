@@ -38,7 +38,12 @@ func (t *truth) explains(state *chain.State, digest chain.Digest) bool {
 	known := t.committed()
 	return t.base <= state.Committed && state.Committed <= known && known <= state.Received() &&
 		digest == t.digests[state.Committed-t.base] &&
-		slices.Equal(state.Sent[:known-state.Committed], t.updates[state.Committed-t.base:])
+		slices.EqualFunc(state.Sent[:known-state.Committed], t.updates[state.Committed-t.base:], same)
+}
+
+// same reports whether two updates are one, though an append may have been turned into a put on its way.
+func same(a, b *chain.Update) bool {
+	return a == b || a.HashState != "" && a.Object().Header == b.Object().Header && a.Stamp == b.Stamp
 }
 
 // recovering reports whether an operator has given up c's history, and the next has yet to begin.

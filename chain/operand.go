@@ -1,0 +1,105 @@
+package chain
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// errCold means that a step needs an object from the disk. The read has been
+// asked for, and the step is tried again from its start when that ends.
+var errCold = errors.New("the object is not in memory")
+
+// operand is a committed object that was read for an update. It stays valid until
+// a commit changes the object, and is kept for as long as some step asks for it at each Tick.
+type operand struct {
+	replica   *replica
+	volume    placement.VolumeID
+	key       string
+	withValue bool
+	bytes     int
+
+	object Object
+	err    error
+
+	done, wanted bool
+}
+
+func (o *operand) Run() { o.object, _, o.err = o.replica.node.store.Load(o.volume, o.key, o.withValue) }
+
+func (o *operand) finish() {
+	o.done, o.wanted = true, true
+	o.replica.node.reviewHeld = true
+	o.replica.touch()
+}
+
+// newest returns an object as it will be once all of Sent has committed. Its version is zero if it is absent.
+func (r *replica) newest(key string, withValue bool) (Object, error) {
+	switch u := r.latest[key]; {
+	case u == nil:
+		return r.stored(key, withValue)
+	case u.Effect == EffectDelete:
+		return Object{}, nil
+	case u.Effect == EffectAppend && withValue:
+		put, err := r.expand(u)
+		if err != nil {
+			return Object{}, err
+		}
+		return put.Object(), nil
+	default:
+		return u.Object(), nil
+	}
+}
+
+// stored returns a committed object, or errCold.
+func (r *replica) stored(key string, withValue bool) (Object, error) {
+	n := r.node
+	object, _, unread := n.store.Peek(r.chain.Volume, key, withValue)
+	if unread == 0 {
+		return object, nil
+	}
+	o := r.operands[key]
+	if o == nil || (withValue && !o.withValue) {
+		if n.operandBytes > 0 && n.operandBytes >= n.limits.HeldBytes {
+			return Object{}, errCold
+		}
+		o = r.readOperand(key, withValue, readCost+unread)
+	}
+	if o.wanted = true; !o.done {
+		return Object{}, errCold
+	}
+	return o.object, o.err
+}
+
+func (r *replica) readOperand(key string, withValue bool, bytes int) *operand {
+	n := r.node
+	o := &operand{replica: r, volume: r.chain.Volume, key: key, withValue: withValue, bytes: bytes}
+	if n.plain { // there is nothing to wait for, and so nothing to keep
+		o.Run()
+		o.done = true
+		return o
+	}
+	if r.operands == nil {
+		r.operands = map[string]*operand{}
+	}
+	r.operands[key], n.operands, n.operandBytes = o, append(n.operands, o), n.operandBytes+bytes
+	r.observe(EventColdUpdate)
+	n.start(o, &n.out.Reads)
+	return o
+}
+
+// tickOperands drops those that no step has asked for since the last Tick.
+func (n *Node) tickOperands() {
+	n.operands = slices.DeleteFunc(n.operands, func(o *operand) bool {
+		if keep := !o.done || o.wanted; keep {
+			o.wanted = false
+			return false
+		}
+		if o.replica.operands[o.key] == o {
+			delete(o.replica.operands, o.key)
+		}
+		n.operandBytes -= o.bytes
+		return true
+	})
+}
