@@ -5,8 +5,19 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/volume/internal/disk"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
+
+// signal wakes one worker. Raising it twice is the same as once.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
 
 func (s *Store) stopping() bool {
 	select {
@@ -17,26 +28,69 @@ func (s *Store) stopping() bool {
 	}
 }
 
-// sleep reports whether the store is still open after d.
-func (s *Store) sleep(d time.Duration) bool {
+// wait ends after d, or when due is raised. It reports whether the store is still open.
+func (s *Store) wait(d time.Duration, due <-chan struct{}) bool {
 	select {
 	case <-s.workers.ShouldStop():
 		return false
+	case <-due:
 	case <-time.After(d):
-		return true
 	}
+	return true
 }
 
 // warn logs the failure of work that will be tried again. A full disk is reported once, by judge.
 func (s *Store) warn(work string, err error) {
-	if err != nil && !errors.Is(err, kv.ErrClosed) && !disk.IsFull(err) {
+	if err != nil && !errors.Is(err, errClosed) && !disk.IsFull(err) {
 		s.opts.Logger.Warn("background work failed", "work", work, "error", err)
 	}
 }
 
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
+// urgency says how much work it is worth to get space back.
+type urgency int
+
+const (
+	whenBusy urgency = iota
+	whenIdle
+	whenFull
+)
+
+// idleTicks without a write make a server idle.
+const idleTicks = 3
+
+// lull tells a worker how urgent its work is.
+type lull struct {
+	mark  uint64
+	since time.Time
+}
+
+func (l *lull) urgency(s *Store) urgency {
+	if l.mark != s.Mark() || l.since.IsZero() {
+		l.mark, l.since = s.Mark(), time.Now()
+	}
+	switch {
+	case s.Full():
+		return whenFull
+	case time.Since(l.since) >= idleTicks*s.opts.tick:
+		return whenIdle
 	default:
+		return whenBusy
+	}
+}
+
+// pacer returns a function for long work to call every few milliseconds. While there are writes,
+// it rests as long as the work has run, since the work in one burst would hold up callers.
+func (s *Store) pacer() func() error {
+	const longestRest = 10 * time.Millisecond
+	resumed, mark := time.Now(), s.Mark()
+	return func() error {
+		if worked := time.Since(resumed); mark != s.Mark() && !s.Full() {
+			mark = s.Mark()
+			s.wait(min(worked, longestRest), nil)
+		}
+		if resumed = time.Now(); s.stopping() {
+			return errClosed
+		}
+		return nil
 	}
 }

@@ -1,7 +1,6 @@
 package volume
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -9,102 +8,122 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
-	"github.com/catenastore/catena/volume/internal/wal"
+	"github.com/catenastore/catena/volume/internal/disk"
+	"github.com/catenastore/catena/volume/internal/segment"
 )
 
-// Batch is the writes between two calls of Seal. They become durable together.
+// Batch is the writes between two calls of Seal. They become durable together, as one frame of the log.
 type Batch struct {
 	store   *Store
 	number  uint64
-	bytes   int
-	orphans []orphan
-	lists
+	segment *segmentUse
+	offset  uint32 // of the frame
+	bytes   int    // of its payload
+
+	encoded []byte
+	large   []largeValue
 }
 
-// lists would be a third of all that a busy server allocates, if they were not reused.
-type lists struct {
-	writes  []chain.Write
-	touched []touch
-}
-
-var spareLists sync.Pool
-
-// touch is how a batch leaves a volume's objects.
-type touch struct {
-	space     codec.Space
-	digest    chain.Digest
-	footprint footprint
-}
-
-// orphan is a large value that no other value's record replaces.
-type orphan struct {
-	space codec.Space
-	id    string
+// largeValue is written from where it is, which saves a copy.
+type largeValue struct {
+	at    int // in Batch.encoded
+	value []byte
 }
 
 const (
-	writeOverheadBytes   = 160
-	sessionOverheadBytes = 96
-	receiptBytes         = 32
+	largeValueBytes = 8 << 10
+	maxBatchBytes   = 1 << 30
+	maxKeptBuffer   = 2 << 20
 )
 
-func (b *Batch) add(r *replica, w chain.Write) {
-	b.bytes += writeOverheadBytes + len(w.Object.ID) + len(w.Object.Value) + w.Object.Traits.Bytes()
-	if w.Kind == chain.WriteAppend {
-		b.bytes += w.Update.Bytes()
-	}
-	if w.Kind == chain.WriteRebase {
-		// It is encoded later, and might be another replica's live ledger.
-		ledger := w.Ledger.Clone()
-		w.Ledger = &ledger
-		for _, session := range ledger.Sessions {
-			b.bytes += sessionOverheadBytes + receiptBytes*len(session.Receipts)
-		}
-	}
-	b.writes = append(b.writes, w)
-	if r.batch != b.number {
-		r.batch = b.number
-		b.touched = append(b.touched, touch{space: r.space})
+var spareBuffers sync.Pool
+
+// openBatch starts a batch at the end of the log. It needs mu.
+func (s *Store) openBatch(number uint64) {
+	log := s.segments.log
+	s.open = &Batch{store: s, number: number, segment: log, offset: log.frameBytes}
+	if buffer, ok := spareBuffers.Get().(*[]byte); ok {
+		s.open.encoded = *buffer
 	}
 }
 
+// add encodes a write, and returns where in the segment its record will lie.
+func (b *Batch) add(w *chain.Write) (offset, length uint32) {
+	outside := b.bytes - len(b.encoded)
+	b.encoded = codec.AppendWrite(b.encoded, w)
+	start := outside + len(b.encoded)
+	if record, has := codec.RecordOf(w); has {
+		if b.encoded = codec.AppendHead(b.encoded, &record); len(record.Value) < largeValueBytes {
+			b.encoded = append(b.encoded, record.Value...)
+		} else {
+			b.large, outside = append(b.large, largeValue{len(b.encoded), record.Value}), outside+len(record.Value)
+		}
+	}
+	if b.bytes = outside + len(b.encoded); b.bytes > maxBatchBytes {
+		panic(fmt.Sprintf("batch %d has grown to %d bytes", b.number, b.bytes))
+	}
+	return b.offset + segment.HeaderBytes + uint32(start), uint32(b.bytes - start)
+}
+
+func (b *Batch) payload() [][]byte {
+	pieces, from := make([][]byte, 0, 2*len(b.large)+1), 0
+	for _, large := range b.large {
+		pieces, from = append(pieces, b.encoded[from:large.at], large.value), large.at
+	}
+	return append(pieces, b.encoded[from:])
+}
+
+// unwrittenRecord returns a copy of the first bytes of a record that is not yet in the log, or else nil. It needs mu.
+func (s *Store) unwrittenRecord(p codec.Place, length uint32) []byte {
+	holds := func(b *Batch) bool { return b.segment.Number == p.Segment && b.offset <= p.Offset }
+	b := s.open
+	for i := len(s.unwritten) - 1; !holds(b); i-- {
+		if i < 0 {
+			return nil
+		}
+		b = s.unwritten[i]
+	}
+	record, skip := make([]byte, 0, length), int(p.Offset-b.offset-segment.HeaderBytes)
+	for _, piece := range b.payload() {
+		rest := piece[min(skip, len(piece)):]
+		record, skip = append(record, rest[:min(len(rest), cap(record)-len(record))]...), max(skip-len(piece), 0)
+	}
+	return record
+}
+
 // PendingBytes returns the size of the writes since the last Seal. It is zero only if there are none.
-func (s *Store) PendingBytes() int { return s.open.bytes }
+func (s *Store) PendingBytes() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.open.bytes
+}
 
 // Seal takes the writes so far. If there are none, the batch's Sync does nothing.
 func (s *Store) Seal() *Batch {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	b := s.open
-	if len(b.writes) == 0 {
+	if b.bytes == 0 {
 		return &Batch{store: s}
 	}
-	for i, t := range b.touched {
-		r := s.replicas[t.space.Volume]
-		b.touched[i] = touch{r.space, r.digest, r.footprint}
-	}
-	s.open = &Batch{store: s, number: b.number + 1}
-	if spare, ok := spareLists.Get().(*lists); ok {
-		s.open.lists = *spare
+	b.segment.frameBytes += uint32(segment.HeaderBytes + b.bytes)
+	s.unwritten = append(s.unwritten, b)
+	if s.openBatch(b.number + 1); s.saver.wanted || s.logFill() >= 1 {
+		s.beginCut()
 	}
 	return b
 }
 
-// recycle is for a batch that has been folded.
-func (b *Batch) recycle() {
-	clear(b.writes)
-	spareLists.Put(&lists{b.writes[:0], b.touched[:0]})
-}
-
-// Sync makes the batch durable. It first waits while Badger is too far behind,
-// or the disk has no room for the log. After an error, no later batch can be synced.
+// Sync makes the batch durable. It first waits while the checkpoints are too far
+// behind, or the disk has no room for it. After an error, no later batch can be synced.
 func (b *Batch) Sync() error {
 	s := b.store
 	s.syncing.Lock()
 	defer s.syncing.Unlock()
 	if s.stopping() {
-		return kv.ErrClosed
+		return errClosed
 	}
-	if err := s.Err(); err != nil || len(b.writes) == 0 {
+	if err := s.Err(); err != nil || b.bytes == 0 {
 		return err
 	}
 	if b.number != s.Mark()+1 {
@@ -112,20 +131,21 @@ func (b *Batch) Sync() error {
 	}
 	defer s.stall.waiting.clear()
 	for {
-		if s.backlog.size() < s.limits.backlog {
+		behind := s.checkpointBehind(b)
+		if behind == nil {
 			if err := b.appendToLog(); err == nil {
 				break
-			} else if !errors.Is(err, wal.ErrNoRoom) {
+			} else if !disk.IsFull(err) {
 				return s.fail(err)
 			}
 			s.room.full.Store(true)
 		}
-		if err := s.awaitCheckpoint(); err != nil {
+		if err := s.awaitSpace(behind); err != nil {
 			return err
 		}
 	}
 	s.opts.hook("logged")
-	s.enqueue(b)
+	b.done()
 	s.spend(int64(b.bytes))
 	return nil
 }
@@ -135,67 +155,38 @@ func (b *Batch) appendToLog() error {
 	s.stall.startWrite(b.bytes)
 	defer s.stall.writing.clear()
 	s.opts.hook("logging")
-	return s.log.Append(b.number, func(buffer []byte) []byte {
-		return codec.AppendWrites(slices.Grow(buffer, b.bytes), b.writes) // growing by steps would copy a large batch five times
-	})
+	return b.segment.Append(b.offset, b.number, b.payload())
 }
 
-func (s *Store) awaitCheckpoint() error {
+// awaitSpace waits a little, or until the checkpoint that holds up the log has ended.
+func (s *Store) awaitSpace(checkpoint <-chan struct{}) error {
 	s.stall.waiting.startOnce()
-	signal(s.backlog.due)
 	select {
-	case <-s.backlog.shrunk:
+	case <-checkpoint:
 	case <-time.After(roomPoll):
 	case <-s.failed:
 		return s.Err()
 	case <-s.workers.ShouldStop():
-		return kv.ErrClosed
+		return errClosed
 	}
 	return nil
 }
 
-// Mark counts the batches synced in the folder's life. It never goes back across
-// a crash, so a lower one shows a restored copy. It is safe from any goroutine.
-func (s *Store) Mark() uint64 { return s.mark.Load() }
-
-// backlog holds the synced batches that are not yet in Badger.
-type backlog struct {
-	due    chan struct{} // it is time to fold, and perhaps for a checkpoint
-	shrunk chan struct{} // one has ended
-
-	mu      sync.Mutex
-	batches []*Batch // that no checkpoint has taken
-	bytes   int64    // also of those that one has taken
-}
-
-func (s *Store) enqueue(b *Batch) {
-	q := &s.backlog
-	q.mu.Lock()
-	defer q.mu.Unlock()
+func (b *Batch) done() {
+	s := b.store
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.mark.Store(b.number)
-	q.batches = append(q.batches, b)
-	if q.bytes += int64(b.bytes); q.bytes >= s.limits.backlog/2 || len(q.batches) == foldEvery || b.bytes >= foldBytes {
-		signal(q.due)
+	s.unwritten = slices.Delete(s.unwritten, 0, 1)
+	if c := s.saver.cut; c != nil && c.Batch == b.number {
+		s.saver.synced.raise()
 	}
+	if cap(b.encoded) <= maxKeptBuffer {
+		spareBuffers.Put(new(b.encoded[:0]))
+	}
+	b.encoded, b.large = nil, nil
 }
 
-func (q *backlog) take() []*Batch {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	batches := q.batches
-	q.batches = nil
-	return batches
-}
-
-func (q *backlog) release(bytes int64) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.bytes -= bytes
-	signal(q.shrunk)
-}
-
-func (q *backlog) size() int64 {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.bytes
-}
+// Mark counts the batches synced in the folder's life. It never goes back across
+// a crash, so a lower one shows a restored copy.
+func (s *Store) Mark() uint64 { return s.mark.Load() }

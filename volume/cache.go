@@ -1,79 +1,98 @@
 package volume
 
-import "github.com/catenastore/catena/volume/internal/codec"
+import "github.com/catenastore/catena/chain"
 
-// cache bounds the entries that Badger also has, by the CLOCK rule. It shares
-// them with the overlay, so a read costs one look-up and a checkpoint no copy.
+// cache keeps objects that have been read, by the CLOCK rule. Store.mu guards it.
 type cache struct {
-	limit int64
-	bytes int64
-	hand  *entry // the oldest of a ring
-	guest *entry // too large for the ring, and kept from Warm to the Get that follows
+	limit  int64
+	bytes  int64
+	hand   *cacheEntry // the oldest of a ring
+	misses uint64
 }
 
-const entryOverheadBytes = 192
-
-func (e *entry) bytes() int64 {
-	return int64(len(e.ID) + len(e.Value) + e.Traits.Bytes() + entryOverheadBytes)
+// cacheEntry holds an object's present version, perhaps without its value.
+type cacheEntry struct {
+	chain.Object
+	ref        objectRef
+	checked    bool // the value is there, and matches its checksum
+	used       bool // since the hand last passed
+	prev, next *cacheEntry
 }
 
-// fits reports whether an entry would leave enough of the others in.
-func (c *cache) fits(e *entry) bool { return e.bytes() <= c.limit/8 }
+const (
+	entryOverheadBytes = 208
+	// A full cache takes one object in admitEvery. That soon finds the popular ones,
+	// and spares all other reads the cost of pushing something out.
+	admitEvery = 16
+)
 
-// add takes an entry in, or drops it.
-func (c *cache) add(e *entry) {
-	if !c.fits(e) {
-		e.owner.dropEntry(e)
-		return
+func cachedBytes(o *chain.Object) int64 {
+	return int64(len(o.ID) + len(o.Value) + len(o.HashState) + o.Traits.Bytes() + entryOverheadBytes)
+}
+
+func (c *cache) get(ref objectRef, id string, value bool) *chain.Object {
+	e := ref.replica.cached[ref.hash]
+	if e == nil || e.ID != id || value && !e.checked {
+		return nil
 	}
-	c.shrink(c.limit - e.bytes())
+	e.used = true
+	return &e.Object
+}
+
+// wants reports whether an object of about this size is worth adding.
+func (c *cache) wants(bytes int64) bool {
+	c.misses++
+	return bytes <= c.limit/8 && (c.bytes+bytes+entryOverheadBytes <= c.limit || c.misses%admitEvery == 0)
+}
+
+// add takes an object whose value, if it is there, has been checked. Even one that is too large stays until the next.
+func (c *cache) add(ref objectRef, o *chain.Object) {
+	c.drop(ref)
+	for bytes := cachedBytes(o); c.hand != nil && c.bytes+bytes > c.limit; {
+		if oldest := c.hand; oldest.used {
+			oldest.used, c.hand = false, oldest.next
+		} else {
+			c.drop(oldest.ref)
+		}
+	}
+	e := &cacheEntry{Object: *o, ref: ref, checked: len(o.Value) == o.Size}
 	if c.hand == nil {
 		c.hand, e.prev, e.next = e, e, e
 	} else {
 		e.prev, e.next = c.hand.prev, c.hand
 		e.prev.next, e.next.prev = e, e
 	}
-	c.bytes += e.bytes()
+	if ref.replica.cached == nil {
+		ref.replica.cached = make(map[uint64]*cacheEntry)
+	}
+	ref.replica.cached[ref.hash], c.bytes = e, c.bytes+cachedBytes(o)
 }
 
-// addWarmed keeps an entry for at least one use, unless a later one takes its place.
-func (c *cache) addWarmed(e *entry) {
-	if c.fits(e) {
-		c.add(e)
+// replace follows a new record of a cached object, which is likely to be read again. It keeps
+// only a small value: checking a large one would take long, and it may be just the end.
+func (c *cache) replace(ref objectRef, record *chain.Object) {
+	e := ref.replica.cached[ref.hash]
+	if e == nil {
 		return
 	}
-	if c.guest != nil {
-		c.drop(c.guest)
+	c.bytes -= cachedBytes(&e.Object)
+	e.Object = *record
+	if e.checked = len(e.Value) == e.Size && e.Size < largeValueBytes && chain.Checksum(e.Value) == e.Checksum; !e.checked {
+		e.Value = nil
 	}
-	c.guest = e
-}
-
-// use notes a read of an entry, which may still be in the overlay.
-func (c *cache) use(e *entry) {
-	if e.used = true; e == c.guest {
-		c.drop(e)
+	if c.bytes += cachedBytes(&e.Object); c.bytes > c.limit {
+		c.drop(ref)
 	}
 }
 
-func (c *cache) drop(e *entry) {
-	c.remove(e)
-	e.owner.dropEntry(e)
-}
-
-func (c *cache) shrink(bytes int64) {
-	for c.bytes > bytes {
-		if oldest := c.hand; oldest.used {
-			oldest.used, c.hand = false, oldest.next
-		} else {
-			c.drop(oldest)
-		}
-	}
-}
-
-func (c *cache) remove(e *entry) {
-	if e == c.guest {
-		c.guest = nil
+func (c *cache) drop(ref objectRef) {
+	r := ref.replica
+	e := r.cached[ref.hash]
+	if e == nil {
 		return
+	}
+	if delete(r.cached, ref.hash); len(r.cached) == 0 {
+		r.cached = nil // a map never shrinks
 	}
 	if e.next == e {
 		c.hand = nil
@@ -81,19 +100,5 @@ func (c *cache) remove(e *entry) {
 		c.hand = e.next
 	}
 	e.prev.next, e.next.prev = e.next, e.prev
-	e.prev, e.next = nil, nil
-	c.bytes -= e.bytes()
-}
-
-// fitCache has the cache make room for half of the index. The more objects, the less it is worth anyway.
-func (s *Store) fitCache(c *codec.Checkpoint) {
-	const indexBytes = 24 // for each object
-	limit := s.limits.cache
-	for _, volume := range c.Volumes {
-		limit -= int64(volume.Objects.Count) * indexBytes / 2
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.cache.limit = max(limit, s.limits.cache/4)
-	s.cache.shrink(s.cache.limit)
+	c.bytes -= cachedBytes(&e.Object)
 }

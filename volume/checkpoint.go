@@ -1,213 +1,176 @@
 package volume
 
 import (
-	"bytes"
 	"errors"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
-const (
-	maxCheckpointTicks = 30 // the longest that a light load keeps a batch out of Badger
-	maxSweptKeys       = 20_000
-)
+// maxCheckpointTicks is the longest that a light load goes without a checkpoint.
+const maxCheckpointTicks = 30
 
 // saver is the state of the checkpoints.
 type saver struct {
-	running   sync.Mutex
-	shadows   map[placement.VolumeID]*shadow
-	folded    folding
-	timestamp uint64   // the highest that Badger may hold
-	leftovers [][]byte // keys to remove before the next checkpoint
-	sweepFrom []byte   // in the first dead space
-	broken    bool     // a checkpoint failed, and the shadows are ahead of Badger
+	started     bool
+	due, synced signal
+	running     sync.Mutex
+	last        atomic.Pointer[saved]
 
-	snapshots atomic.Int32 // that are open, and may read any file of values
-	asked     atomic.Bool  // a snapshot waits for the next checkpoint
-
-	// While mu is held, Badger discards nothing that last names.
-	mu   sync.RWMutex
-	last *codec.Checkpoint // never edited
-	live footprint         // of its objects
+	// Store.mu guards these.
+	wanted bool // the next Seal should begin a cut
+	cut    *cut // is being saved
 }
 
-func (v *saver) latest() *codec.Checkpoint {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	return v.last
+// saved is what background work needs to know of the last checkpoint. It never changes.
+type saved struct {
+	generation  uint32
+	generations map[placement.VolumeID]uint32
+	objects     int64
+	entries     int64 // of the order
+	fileBytes   int64
 }
 
-// hold returns the last checkpoint, which stays readable until release. That may be
-// called twice, so that a walk can let go as soon as its cursor is open.
-func (v *saver) hold() (last *codec.Checkpoint, release func()) {
-	v.mu.RLock()
-	return v.last, sync.OnceFunc(v.mu.RUnlock)
-}
-
-func (v *saver) footprint() footprint {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	return v.live
+func (v *saved) cleared(space codec.Space) bool {
+	return space.Generation <= v.generation && v.generations[space.Volume] != space.Generation
 }
 
 func (s *Store) runCheckpoints() {
-	ticker := time.NewTicker(s.opts.tick)
-	defer ticker.Stop()
-	mark, ticks := s.Mark(), 0
-	for {
-		select {
-		case <-s.workers.ShouldStop():
-			return
-		case <-s.backlog.due:
-			if !s.saver.asked.Swap(false) && !s.checkpointDue() && !s.sweepDue() {
-				continue
-			}
-		case <-ticker.C:
-			idle := mark == s.Mark()
-			mark = s.Mark()
-			if ticks++; !idle && !s.Full() && ticks < maxCheckpointTicks {
-				continue
-			}
-		}
-		if s.backlog.size() == 0 && !s.sweepDue() {
-			continue
-		}
-		if err := s.checkpoint(); err != nil {
-			if !errors.Is(err, kv.ErrClosed) {
-				s.opts.Logger.Error("checkpoint failed", "error", s.fail(err))
-			}
+	for s.Err() == nil {
+		if !s.wait(maxCheckpointTicks*s.opts.tick, s.saver.due) {
 			return
 		}
-		if ticks = 0; s.sweepDue() {
-			signal(s.backlog.due)
+		s.mu.Lock()
+		if s.saver.cut == nil && s.unsaved() {
+			s.saver.wanted = true
+			s.beginCut()
+		}
+		s.mu.Unlock()
+		if err := s.saveCut(); err != nil && !errors.Is(err, errClosed) {
+			s.opts.Logger.Error("checkpoint failed", "error", err)
 		}
 	}
 }
 
-func (s *Store) sweepDue() bool { return len(s.saver.latest().Dead) > 0 }
-
-// checkpoint writes every synced batch to Badger, and makes the given moves.
-func (s *Store) checkpoint(moves ...move) error {
-	v := &s.saver
-	v.running.Lock()
-	defer v.running.Unlock()
-	if v.broken {
-		return kv.ErrClosed
+// unsaved reports whether a checkpoint would save or free anything. It needs mu.
+func (s *Store) unsaved() bool {
+	for _, u := range s.segments.all {
+		if u == s.segments.log && u.frameBytes > 0 || u != s.segments.log && (!u.needed() || u.footerBytes == 0) {
+			return true
+		}
 	}
-	v.broken = true
-	s.stall.progress.start()
+	return s.saver.wanted || s.order.NotedBytes() > 0 || s.order.Size().Unsaved
+}
 
-	next := *v.latest()
-	next.Volumes, next.Dead = maps.Clone(next.Volumes), slices.Clone(next.Dead)
-	s.fold()
-	folded := v.folded
-	v.folded, next.Batch = folding{}, max(next.Batch, folded.batch)
-	if err := s.writeRecords(&next, folded.changed, moves); err != nil {
+// checkpoint returns once all that had been sealed when it was called is in a checkpoint. If some writes
+// have not been sealed, it only sees to it that the next Seal begins one.
+func (s *Store) checkpoint() error {
+	if err := s.saveCut(); err != nil {
 		return err
 	}
-	s.opts.hook("saved")
-	for err := s.folder.saveCheckpoint(&next); err != nil; err = s.folder.saveCheckpoint(&next) {
-		if !disk.IsFull(err) {
+	s.mu.Lock()
+	if s.unsaved() {
+		s.saver.wanted = true
+		s.beginCut()
+	}
+	s.mu.Unlock()
+	return s.saveCut()
+}
+
+// saveCut saves the cut that has been begun, if there is one, once its last batch is synced.
+func (s *Store) saveCut() error {
+	s.saver.running.Lock()
+	defer s.saver.running.Unlock()
+	s.mu.Lock()
+	c := s.saver.cut
+	s.mu.Unlock()
+	if c == nil {
+		return s.Err()
+	}
+	for s.Mark() < c.Batch && s.Err() == nil {
+		if !s.wait(roomPoll, s.saver.synced) {
+			return errClosed
+		}
+	}
+	for s.Err() == nil {
+		switch err := s.save(c); {
+		case err == nil:
+			s.endCut(c)
+			return nil
+		case !disk.IsFull(err):
+			return s.fail(err)
+		}
+		if s.room.full.Store(true); !s.wait(roomPoll, nil) {
+			return errClosed
+		}
+	}
+	return s.Err()
+}
+
+// save may be repeated if the disk is full. Nothing that the last checkpoint needs changes before the file is replaced.
+func (s *Store) save(c *cut) error {
+	s.stall.progress.start()
+	s.opts.hook("saving")
+	if err := c.log.Make(); err != nil {
+		return err
+	}
+	for i, u := range c.uses {
+		if err := s.endSegment(u); err != nil {
 			return err
 		}
-		if !s.sleep(roomPoll) {
-			return kv.ErrClosed
-		}
+		c.Segments[i].FooterBytes = u.footerBytes
 	}
-	s.opts.hook("named")
+	c.Volumes = c.Volumes[:0]
+	for _, v := range c.volumes {
+		s.mu.Lock()
+		c.Volumes = append(c.Volumes, v.encode())
+		s.mu.Unlock()
+	}
+	s.stall.progress.start()
+	s.opts.hook("ended")
+	return s.order.Flush(func(runs [][]codec.Table) error {
+		s.stall.progress.start()
+		s.opts.hook("flushed")
+		c.Runs, c.Ordered = runs, s.sorter.whole(c.round)
+		content := codec.EncodeCheckpoint(&c.Checkpoint)
+		c.fileBytes = int64(len(content))
+		return disk.Replace(s.folder.path(checkpointFile), content)
+	})
+}
 
-	v.publish(&next, s.db)
-	s.log.Release(next.Batch)
-	for _, id := range folded.changed {
-		s.settle(id, next.Batch)
+// endSegment writes the footer of a segment that takes no more records, unless it has one.
+func (s *Store) endSegment(u *segmentUse) error {
+	if u.footerBytes > 0 {
+		return nil
 	}
-	s.fitCache(&next)
-	s.backlog.release(folded.bytes)
-	v.broken = false
+	footer := u.footer.Encode(u.Number)
+	if err := u.End(u.frameBytes, footer); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	u.footerBytes, u.footer = uint32(len(footer)), codec.Footer{}
 	return nil
 }
 
-// writeRecords brings Badger up to the shadows, and describes the outcome in next.
-func (s *Store) writeRecords(next *codec.Checkpoint, changed []placement.VolumeID, moves []move) error {
-	v := &s.saver
-	if len(v.leftovers) > 0 {
-		w := s.newWriter()
-		for _, key := range v.leftovers {
-			w.Delete(key)
-		}
-		if err := w.Finish(); err != nil {
-			return err
-		}
-		v.leftovers = nil
+func (s *Store) endCut(c *cut) {
+	s.opts.hook("saved")
+	c.entries = s.order.Size().Entries
+	s.saver.last.Store(new(c.saved))
+	for _, u := range c.unneeded {
+		s.collected.Add(u.bytes())
+		s.warn("remove a segment", s.segments.dir.Remove(u.File))
 	}
-	w := &recorder{Writer: s.newWriter(), store: s}
-	next.Timestamp = v.timestamp
-	for i := range moves {
-		s.relocate(&moves[i], w)
+	s.opts.hook("removed")
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.saver.cut = nil; s.saver.wanted || s.logFill() >= 1 {
+		s.beginCut()
 	}
-	for _, id := range changed {
-		volume := v.shadows[id]
-		if old, ok := next.Volumes[id]; ok && old.Generation != volume.space.Generation {
-			next.Dead = append(next.Dead, codec.Space{Generation: old.Generation, Volume: id})
-		}
-		if volume.space.Generation == 0 {
-			delete(next.Volumes, id)
-			delete(v.shadows, id)
-			continue
-		}
-		next.Volumes[id] = volume.save(w)
-		next.Generation = max(next.Generation, volume.space.Generation)
-		volume.unsaved = nil
-	}
-	s.sweep(next, w.Writer)
-	return w.finish()
-}
-
-// sweep removes some of the records of cleared volumes.
-func (s *Store) sweep(next *codec.Checkpoint, w *kv.Writer) {
-	v := &s.saver
-	for budget := maxSweptKeys; budget > 0 && len(next.Dead) > 0; {
-		var keys [][]byte
-		span := kv.Range{Timestamp: kv.Latest, Prefix: next.Dead[0].Prefix(), From: v.sweepFrom}
-		v.sweepFrom = nil
-		err := s.db.Walk(span, func(c *kv.Cursor) error {
-			for ; c.Valid() && budget > 0; c.Next() {
-				keys = append(keys, bytes.Clone(c.Key()))
-				budget -= 1 + len(c.Key())/256
-			}
-			if c.Valid() {
-				v.sweepFrom = bytes.Clone(c.Key())
-			}
-			return nil
-		})
-		if err != nil {
-			s.opts.Logger.Warn("a cleared volume leaves unreadable records", "volume", next.Dead[0].Volume, "error", err)
-		}
-		for _, key := range keys {
-			w.Delete(key)
-		}
-		if v.sweepFrom == nil {
-			next.Dead = next.Dead[1:]
-		}
-	}
-}
-
-func (v *saver) publish(c *codec.Checkpoint, db *kv.DB) {
-	var live footprint
-	for _, volume := range v.shadows {
-		live.tables += volume.footprint.tables
-		live.values += volume.footprint.values
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.last, v.live = c, live
-	db.Discard(c.Timestamp)
+	close(c.done)
+	s.collectDue.raise()
+	s.mergeDue.raise()
 }

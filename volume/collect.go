@@ -1,119 +1,97 @@
 package volume
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
-	"maps"
 	"slices"
-
-	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
-// deadShare of a file of values must be dead before the rest is moved out.
-var deadShare = [...]float64{whenBusy: 0.5, whenIdle: 0.2, whenFull: 0.02}
+const (
+	// objectOverheadBytes is about what an object takes beside its record: a hint, two entries of the order, and their garbage.
+	objectOverheadBytes = 200
+	// More than maxSmallSegments, which a light load leaves, are packed together.
+	maxSmallSegments = 16
+)
 
-// maxMovedBytes bounds the moves of one collection, and so the memory for their keys.
-const maxMovedBytes = 128 << 20
-
-var errSnapshotOpen = errors.New("a snapshot may still read the file")
-
-// move takes a live value out of a file that is to go.
-type move struct {
-	space codec.Space
-	key   []byte
-	from  codec.Place
-	err   error // set by the checkpoint if the value is still there
-}
-
-// runCollector keeps Full up to date, and removes the dead values.
+// runCollector keeps Full up to date and a spare file at hand, and gets the space of dead records back.
 func (s *Store) runCollector() {
-	var watch garbageWatch
-	for s.sleep(s.opts.tick) {
-		s.warn("measure the disk", s.measure())
-		now, last, live := watch.tick(s), s.saver.latest(), s.saver.footprint().values
-		watch.urgency = min(watch.urgency, now) // so that each new lull or shortage brings a fresh look
-		// A census reads the place of every value, so it must be worth it.
-		file := s.limits.valueFile
-		worth := [...]int64{whenBusy: live/4 + 2*file, whenIdle: live/16 + file/8, whenFull: -live}[now]
-		if !watch.due(now, last, s.values.Bytes()-live, worth) || s.saver.snapshots.Load() > 0 {
-			continue
-		}
-		complete, err := s.collect(now)
-		if !errors.Is(err, errSnapshotOpen) {
-			s.warn("collect dead values", err)
-		}
-		if complete {
-			watch.passed(now, s.saver.latest(), s.values.Bytes()-s.saver.footprint().values)
-		}
+	var lull lull
+	for first := true; first || s.wait(s.opts.tick, s.collectDue); first = false {
+		s.warn("make the order again", s.reorder())
+		s.warn("measure the disk", s.judge())
+		s.warn("keep a spare segment", s.segments.dir.KeepSpare(lull.urgency(s) != whenBusy))
+		s.warn("collect garbage", s.collect(func() urgency { return lull.urgency(s) }))
 	}
 }
 
-// collect removes the files that are dead enough. It reports whether none of those is left.
-func (s *Store) collect(now urgency) (complete bool, err error) {
-	c, err := s.beginCensus(now != whenBusy)
-	if err != nil || len(c.sizes) == 0 {
-		return err == nil, err
+// allowedGarbage weighs space against work. A busy server keeps its folder within twice the live data. For
+// large values that lets most of a segment die before the rest is moved. Small ones leave less room. It needs mu.
+func (s *Store) allowedGarbage(now urgency) int64 {
+	live := s.segments.liveBytes
+	switch now {
+	case whenFull:
+		return 0
+	case whenIdle:
+		return live/5 + s.limits.segment/4
+	default:
+		return max(live/4, live*4/5-objectOverheadBytes*s.saver.last.Load().objects) + 2*s.limits.segment
 	}
-	if err := c.count(); err != nil {
-		return errors.Is(err, chain.ErrDamaged), err
-	}
-	maps.DeleteFunc(c.sizes, func(file uint64, size int64) bool { return float64(c.live[file]) > (1-deadShare[now])*float64(size) })
-	moves, complete, err := c.plan()
-	if err != nil {
-		return false, err
-	}
-	// The emptiest go first, since they make room for the moves.
-	for _, file := range slices.SortedFunc(maps.Keys(c.sizes), func(a, b uint64) int { return int(c.live[a] - c.live[b]) }) {
-		if err := s.evacuate(file, moves[file], c.live[file]); err != nil || s.stopping() {
-			return false, err
-		}
-	}
-	return complete, nil
 }
 
-func (s *Store) evacuate(file uint64, moves []move, bytes int64) error {
-	if len(moves) > 0 {
-		if err := s.needRoom(bytes); err != nil {
-			return err
+// collect moves records until the garbage is within bounds. The next checkpoint removes the segments that it has emptied.
+func (s *Store) collect(urgency func() urgency) error {
+	for !s.stopping() && s.sorter.round.Load()%2 == 0 {
+		now := urgency()
+		victims, checkpoint := s.planCollection(now)
+		if checkpoint {
+			s.wantCheckpoint()
 		}
-		if err := s.checkpoint(moves...); errors.Is(err, kv.ErrClosed) {
-			return err
-		} else if err != nil {
-			return s.fail(err)
+		if len(victims) == 0 {
+			break
+		}
+		if err := s.pack(victims); err != nil {
+			return errors.Join(err, s.judge())
 		}
 	}
-	if i := slices.IndexFunc(moves, func(m move) bool { return m.err != nil }); i >= 0 {
-		s.warn("move a value", moves[i].err)
-		return nil
-	}
-	// A snapshot that opens from now on is of a checkpoint that has no use for the file.
-	if s.saver.snapshots.Load() > 0 {
-		return errSnapshotOpen
-	}
-	s.opts.hook("emptied")
-	return s.values.Remove(file)
+	return nil
 }
 
-// relocate makes a move, unless this checkpoint or an earlier one has replaced the value.
-func (s *Store) relocate(m *move, w *recorder) {
-	volume := s.saver.shadows[m.space.Volume]
-	if volume == nil || volume.space != m.space {
-		return
+// planCollection picks the emptiest segments whose live records fill one more, if that is due. It
+// also says whether a checkpoint is worth having early, to free segments or to end the log's.
+func (s *Store) planCollection(now urgency) (victims []*segmentUse, checkpoint bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var wasteful, small []*segmentUse
+	var garbage, freeable int64
+	for _, u := range s.segments.all {
+		switch {
+		case u.footerBytes == 0:
+		case !u.needed():
+			freeable += u.bytes()
+		case u.pins == 0 && u.stuckAt != u.liveCount:
+			if u.bytes() < s.limits.segment/8 {
+				small = append(small, u)
+			}
+			if u.garbage() > u.bytes()/50 {
+				wasteful, garbage = append(wasteful, u), garbage+u.garbage()
+			}
+		}
 	}
-	if _, id := codec.SplitKey(m.key); volume.unsaved != nil && volume.unsaved.objects[string(id)].ID != "" {
-		return
+	excess, log := garbage-s.allowedGarbage(now), s.segments.log
+	checkpoint = freeable >= 2*s.limits.segment || now != whenBusy && (freeable > 0 || log.garbage() > max(-excess, log.bytes()/4, minLogGarbage))
+	if excess <= 0 {
+		if wasteful = nil; len(small) > maxSmallSegments {
+			wasteful = small
+		}
 	}
-	record, err := s.db.Get(kv.Latest, m.key)
-	if errors.Is(err, kv.ErrNotFound) || (err == nil && !bytes.Equal(record, codec.EncodePlace(m.key, m.from))) {
-		return
+	slices.SortFunc(wasteful, func(a, b *segmentUse) int {
+		return cmp.Compare(float64(a.liveBytes)/float64(a.bytes()), float64(b.liveBytes)/float64(b.bytes()))
+	})
+	for room := s.segmentBytes(); len(wasteful) > 0 && (len(victims) == 0 || wasteful[0].liveBytes <= room); wasteful = wasteful[1:] {
+		victims, room = append(victims, wasteful[0]), room-wasteful[0].liveBytes
 	}
-	var value []byte
-	if m.err = err; err == nil {
-		value, m.err = s.values.Read(m.from)
-	}
-	if m.err == nil {
-		w.setValue(m.key, value)
-	}
+	return victims, checkpoint
 }
+
+// minLogGarbage is not worth ending the log's segment for.
+const minLogGarbage = 64 << 10

@@ -14,12 +14,10 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
-// TestCrashAtEveryStep copies the folder at each step of the log and of the
-// checkpoints, and expects each copy to hold exactly the batches that were logged.
+// TestCrashAtEveryStep copies the folder at each step of the log, the checkpoints and
+// the collector, and expects each copy to hold exactly the batches that were logged.
 func TestCrashAtEveryStep(t *testing.T) {
 	steps := make(map[string]int)
 	checkRapid(t, 2, func(t *rapid.T, dir string) {
@@ -29,13 +27,12 @@ func TestCrashAtEveryStep(t *testing.T) {
 			mark   uint64
 		}
 		var (
-			world   sync.Mutex // a sweep may start a checkpoint at any time
+			world   sync.Mutex // a checkpoint may start at any time
 			crashes []crash
 			now     crash
 			sealed  int
 		)
 		opts := manual(filepath.Join(dir, "live"))
-		opts.MemoryBytes = 16 << 20
 		opts.hook = func(step string) {
 			if step == "placed" {
 				return
@@ -57,30 +54,31 @@ func TestCrashAtEveryStep(t *testing.T) {
 		s, err := Open(opts)
 		must(t, err)
 		p := &pair{Store: s, model: model{}}
-		for round := range 4 {
+		p.put(3, "appended", noise(1, 5000))
+		for round := range 5 {
 			for range 25 {
 				p.write(someWrite(t, p.model))
 			}
-			for i := range 100 { // enough for a checkpoint to take two transactions
-				p.put(2, fmt.Sprint(round%3, i), noise(round, codec.MaxInlineBytes))
+			for i := range 200 { // enough for a segment's file to be used again
+				p.put(2, fmt.Sprint(round%3, i), noise(round, 2000))
 			}
-			p.put(2, "replaced", noise(round, 5000))
+			for i := range maxPieces / 2 {
+				p.extend(3, "appended", noise(i, 10))
+			}
+			p.joinPieces(objectRef{p.replicas[3], p.hash("appended")})
 			p.put(2, fmt.Sprint("moved", round), noise(round, 5000))
 			for _, v := range slices.Sorted(maps.Keys(p.model)) {
-				if round == 2 { // or Sent would keep the collector from its file
+				if round == 3 { // or Sent would keep the collector from its segments
 					p.write(chain.Write{Kind: chain.WriteCommit, Volume: v, Seq: p.State(v).Received()})
 				}
 			}
 			sealed = len(p.writes)
-			p.saver.running.Lock()
-			p.sync(t)
-			p.saver.running.Unlock()
-			if round != 1 {
+			if p.sync(t); round != 1 {
 				must(t, p.checkpoint())
 			}
-			if round == 2 {
-				_, err := p.collect(whenFull)
-				must(t, err)
+			if round == 3 {
+				must(t, p.merge(whenFull))
+				p.collectAll(t)
 			}
 		}
 		must(t, p.Close())
@@ -91,8 +89,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 				s, err := Open(manual(c.dir))
 				must(t, err)
 				want.check(t, s)
-				_, err = s.collect(whenFull)
-				must(t, err)
+				s.collectAll(t)
 				want.check(t, s)
 				if s.Mark() != c.mark {
 					t.Fatalf("mark is %d, want %d", s.Mark(), c.mark)
@@ -101,63 +98,68 @@ func TestCrashAtEveryStep(t *testing.T) {
 			}
 		}
 	})
-	if steps["logged"] == 0 || steps["named"] == 0 || steps["emptied"] == 0 || steps["saving"] <= steps["saved"] {
-		t.Fatalf("some steps were never reached: %v", steps)
+	for _, step := range []string{"logging", "logged", "saving", "ended", "flushed", "saved", "removed", "packed", "moved", "joining"} {
+		if steps[step] == 0 {
+			t.Errorf("step %q was never reached: %v", step, steps)
+		}
 	}
 }
 
-func TestRecordsOfAnUnfinishedCheckpointDoNotLinger(t *testing.T) {
-	opts, crashed := manual(t.TempDir()), t.TempDir()
-	opts.hook = func(step string) {
-		if step == "saved" {
-			copyFolder(t, opts.Dir, crashed)
-		}
-	}
+// A power cut may keep any of the sectors of a write that was not synced.
+func TestATornLastBatchIsDropped(t *testing.T) {
+	const sectors = 4
+	var before, after []byte
+	var log string
+	opts := manual(t.TempDir())
 	p := newPair(t, opts)
-	p.write(chain.Write{Kind: chain.WriteAppend, Update: &chain.Update{Seq: 1}})
-	p.save(t)
-
-	p.Store = mustOpen(t, manual(crashed))
-	p.write(chain.Write{Kind: chain.WriteCommit, Seq: 1})
-	p.save(t)
-	p.reopen(t)
-	p.model.check(t, p.Store)
-	if keys := storedKeys(t, p.Store); keys != 0 {
-		t.Fatalf("Badger holds %d keys, want none", keys)
+	p.whole(1)
+	p.put(1, "kept", noise(1, 100))
+	p.sync(t)
+	log = filepath.Join(segmentsDir, fmt.Sprintf("%010d.log", p.segments.log.Number))
+	read := func(into *[]byte) {
+		var err error
+		*into, err = os.ReadFile(filepath.Join(opts.Dir, log))
+		must(t, err)
 	}
-}
+	read(&before)
+	from := int(p.segments.log.frameBytes)
+	p.Write(chain.Write{Kind: chain.WriteObject, Volume: 1, Object: object("torn", 9, noise(2, 2000))})
+	p.sync(t)
+	read(&after)
+	size := (int(p.segments.log.frameBytes) - from) / sectors
 
-func storedKeys(t tester, s *Store) (n int) {
-	must(t, s.db.Walk(kv.Range{Timestamp: kv.Latest}, func(c *kv.Cursor) error {
-		for ; c.Valid(); c.Next() {
-			n++
-		}
-		return nil
-	}))
-	return n
-}
-
-func TestEmptyBadgerLogsDoNotStopARestart(t *testing.T) {
-	p := newPair(t, manual(t.TempDir()))
-	p.put(0, "large", noise(1, 5000))
-	p.save(t)
-	must(t, p.Close())
-	for _, name := range []string{"00099.mem", "000099.vlog"} {
-		must(t, os.WriteFile(filepath.Join(p.opts.Dir, badgerDir, name), nil, 0o600))
+	for written := range 1<<sectors - 1 {
+		torn := &pair{Store: p.Store, model: modelOf(p.writes)}
+		torn.crash(t, func(dir string) {
+			content := slices.Clone(before)
+			for sector := range sectors {
+				if at := from + sector*size; written&(1<<sector) != 0 {
+					copy(content[at:at+size], after[at:])
+				}
+			}
+			must(t, os.WriteFile(filepath.Join(dir, log), content, 0o600))
+		})
+		torn.model.check(t, torn.Store)
+		torn.saver.running.Lock() // so that the second start meets the torn batch too
+		first := torn.Store
+		torn.put(1, "next", noise(3, 100))
+		torn.sync(t)
+		torn.crash(t, nil)
+		first.saver.running.Unlock()
+		torn.model.check(t, torn.Store)
 	}
-	p.reopen(t)
-	p.model.check(t, p.Store)
 }
 
 func TestCrashWhileTheFolderIsMade(t *testing.T) {
-	order := []string{lockFile, formatFile, identityFile, logDir, checkpointFile, badgerDir, valuesDir}
+	order := []string{lockFile, formatFile, identityFile, segmentsDir, checkpointFile, orderDir}
 	for made := range order {
-		opts := manual(t.TempDir())
-		must(t, mustOpen(t, opts).Close())
+		opts, crashed := manual(t.TempDir()), t.TempDir()
+		mustOpen(t, opts)
+		copyFolder(t, opts.Dir, crashed)
 		for _, name := range order[made:] {
-			must(t, os.RemoveAll(filepath.Join(opts.Dir, name)))
+			must(t, os.RemoveAll(filepath.Join(crashed, name)))
 		}
-		p := newPair(t, opts)
+		p := newPair(t, manual(crashed))
 		p.whole(1)
 		p.sync(t)
 		p.reopen(t)
@@ -166,13 +168,22 @@ func TestCrashWhileTheFolderIsMade(t *testing.T) {
 }
 
 func TestRestartWithLessMemoryAfterACrash(t *testing.T) {
-	opts, crashed := manual(t.TempDir()), t.TempDir()
+	opts := manual(t.TempDir())
 	opts.MemoryBytes = 128 << 20
 	p := newPair(t, opts)
-	p.each(t, 1500, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, codec.MaxInlineBytes)) })
-	p.save(t)
+	p.each(t, 1500, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, 2000)) })
+	crashed := t.TempDir()
 	copyFolder(t, opts.Dir, crashed)
-	p.opts.Dir, p.opts.MemoryBytes = crashed, 1
-	p.reopen(t)
-	p.model.check(t, p.Store)
+	small := manual(crashed)
+	small.MemoryBytes = 1
+	p.model.check(t, mustOpen(t, small))
+}
+
+func TestARestartReplaysOnlyTheEndOfTheLog(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	p.each(t, 4000, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, 2000)) })
+	must(t, p.saveCut())
+	if usage, err := p.Usage(); err != nil || usage.BacklogBytes > maxLogFill*p.limits.segment || usage.LiveBytes < 10*p.limits.segment {
+		t.Errorf("with segments of %d bytes, the usage is %+v, %v", p.limits.segment, usage, err)
+	}
 }

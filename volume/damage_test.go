@@ -12,8 +12,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/volume/internal/segment"
 )
 
 func wantDamaged(t *testing.T, what string, err error) {
@@ -30,20 +29,34 @@ func wantLost(t *testing.T, s *Store, v placement.VolumeID) {
 	}
 }
 
-// flip changes, in place, one bit of the first copy of needle in the files that match a pattern.
-func flip(t *testing.T, pattern string, needle []byte) {
+func glob(t *testing.T, dir, pattern string) []string {
 	t.Helper()
-	paths, err := filepath.Glob(pattern)
-	must(t, err)
-	for _, path := range paths {
+	paths, err := filepath.Glob(filepath.Join(dir, pattern))
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no file is like %s: %v", pattern, err)
+	}
+	return paths
+}
+
+// find returns the segment that holds needle, and the middle of that.
+func find(t *testing.T, dir string, needle []byte) (path string, offset int64) {
+	t.Helper()
+	for _, path := range glob(t, dir, "segments/0*") {
 		content, err := os.ReadFile(path)
 		must(t, err)
 		if at := bytes.Index(content, needle); at >= 0 {
-			flipAt(t, path, int64(at+len(needle)/2), 1)
-			return
+			return path, int64(at + len(needle)/2)
 		}
 	}
-	t.Fatalf("no file like %s holds the bytes", pattern)
+	t.Fatal("no segment holds the bytes")
+	return "", 0
+}
+
+// flip changes, in place, one bit of the first copy of needle in a folder's segments.
+func flip(t *testing.T, dir string, needle []byte) {
+	t.Helper()
+	path, offset := find(t, dir, needle)
+	flipAt(t, path, offset, 1)
 }
 
 func flipAt(t *testing.T, path string, offset int64, mask byte) {
@@ -57,18 +70,13 @@ func flipAt(t *testing.T, path string, offset int64, mask byte) {
 	must(t, errors.Join(err, f.Close()))
 }
 
-// tamper edits Badger behind the store's back.
-func tamper(t *testing.T, p *pair, edit func(*kv.Writer, codec.Space)) {
-	p.saver.running.Lock()
-	w := p.newWriter()
-	edit(w, p.replicas[1].space)
-	err := w.Finish()
-	p.saver.running.Unlock()
+func sizeOf(t *testing.T, path string) int64 {
+	info, err := os.Stat(path)
 	must(t, err)
-	must(t, p.checkpoint())
+	return info.Size()
 }
 
-// twoVolumes returns a store with no cache whose objects are all in Badger's files.
+// twoVolumes returns a store with no cache, and one segment for each volume.
 func twoVolumes(t *testing.T) *pair {
 	opts := manual(t.TempDir())
 	opts.MemoryBytes = 1
@@ -79,22 +87,23 @@ func twoVolumes(t *testing.T) *pair {
 			p.put(v, fmt.Sprintf("small%02d", i), noise(int(v)*100+i, 200))
 		}
 		p.put(v, "large", noise(1000+int(v), 5000))
-		stamp := chain.Stamp{Client: chain.ClientID{1}, Number: 1}
+		stamp, sent := chain.Stamp{Client: chain.ClientID{1}, Number: 1}, noise(2000+int(v), 100)
 		p.write(chain.Write{Kind: chain.WriteAppend, Volume: v, Update: &chain.Update{Seq: 1, Stamp: stamp}})
-		p.write(chain.Write{Kind: chain.WriteAppend, Volume: v, Update: &chain.Update{Seq: 2}})
+		p.write(chain.Write{Kind: chain.WriteAppend, Volume: v, Update: &chain.Update{
+			Seq: 2, Effect: chain.EffectPut, ID: "sent", Value: sent, Checksum: chain.Checksum(sent),
+		}})
 		p.write(chain.Write{Kind: chain.WriteCommit, Volume: v, Seq: 1})
+		p.save(t)
 	}
-	p.save(t)
 	p.reopen(t)
 	return p
 }
 
-var recordFaults = map[string]func(*kv.Writer, codec.Space){
-	"missing": func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindHeader, "small50")) },
-	"garbage": func(w *kv.Writer, s codec.Space) { w.Set(s.Key(codec.KindHeader, "small50"), []byte("garbage")) },
-	"stale": func(w *kv.Writer, s codec.Space) {
-		key := s.Key(codec.KindHeader, "small50")
-		w.Set(key, codec.EncodeHeader(key, object("small50", 1, []byte("old"))))
+var recordFaults = map[string]func(*testing.T, *pair){
+	"value": func(t *testing.T, p *pair) { flip(t, p.opts.Dir, p.model[1].objects["small50"].Value) },
+	"header": func(t *testing.T, p *pair) {
+		path, middle := find(t, p.opts.Dir, p.model[1].objects["small50"].Value)
+		flipAt(t, path, middle-110, 1) // in its time of modification
 	},
 }
 
@@ -108,13 +117,16 @@ func TestBadRecordIsAnErrorUntilItIsWritten(t *testing.T) {
 		for way, mend := range mends {
 			t.Run(name+"/"+way, func(t *testing.T) {
 				p := twoVolumes(t)
-				tamper(t, p, fault)
-				_, _, err := p.Get(1, "small50")
-				wantDamaged(t, "get", err)
-				_, err = list(p.Store, 1, "", "", -1)
-				wantDamaged(t, "scan", err)
-				wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
-
+				fault(t, p)
+				for range 2 {
+					_, _, err := p.Get(1, "small50")
+					wantDamaged(t, "get", err)
+					_, err = p.GetAll(1, []string{"small49", "small50"})
+					wantDamaged(t, "a copy", err)
+					wantError(t, p.Audit(t.Context(), 1, nil), `object "small50": wrong checksum`)
+					must(t, p.model[0].compare(p.Store, 0))
+					p.reopen(t)
+				}
 				mend(p)
 				p.save(t)
 				p.model.check(t, p.Store)
@@ -126,64 +138,49 @@ func TestBadRecordIsAnErrorUntilItIsWritten(t *testing.T) {
 }
 
 func TestNewCopyIsNotBlamedForOldDamage(t *testing.T) {
-	copyAnew := func(p *pair) {
-		p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
-		p.whole(1)
-		p.put(1, "small50", []byte("new"))
-		p.sync(t)
-	}
-
 	p := twoVolumes(t)
-	tamper(t, p, recordFaults["garbage"])
-	copyAnew(p)
-	must(t, p.Audit(t.Context(), 1, nil))
-
-	p = twoVolumes(t)
-	tamper(t, p, func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindValue, "large")) })
-	wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
-	must(t, p.Audit(t.Context(), 1, func(int) { copyAnew(p) }))
-}
-
-func TestScanInPagesCountsAChangingVolume(t *testing.T) {
-	scan := func(p *pair) error {
-		for after, page := "", 0; ; page++ {
-			headers, err := list(p.Store, 1, "", after, 10)
-			if err != nil || len(headers) < 10 {
-				return err
+	for i := range 3 { // so that the audit is paced before it ends
+		p.put(1, fmt.Sprint("huge", i), noise(i, maxPaceBytes))
+	}
+	p.save(t)
+	must(t, p.Audit(t.Context(), 1, func(int) {
+		if p.Digest(1).Count > 1 {
+			for _, o := range p.model[1].objects {
+				flip(t, p.opts.Dir, o.Value[len(o.Value)-100:])
 			}
-			after = headers[8+page%2].ID
-			p.put(1, fmt.Sprint("a", page), nil)
-			p.put(1, fmt.Sprint("z", page), nil)
-			p.erase(1, after)
+			p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
+			p.put(1, "small50", []byte("new"))
 		}
-	}
-	must(t, scan(twoVolumes(t)))
-	p := twoVolumes(t)
-	tamper(t, p, recordFaults["missing"])
-	wantDamaged(t, "scan", scan(p))
+	}))
+	must(t, p.Audit(t.Context(), 1, nil))
 }
 
 func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
-	faults := map[string]func(*kv.Writer, codec.Space){
-		"session": func(w *kv.Writer, s codec.Space) { w.Delete(s.SessionKey(chain.ClientID{1}, 0)) },
-		"update":  func(w *kv.Writer, s codec.Space) { w.Set(s.UpdateKey(2), []byte("garbage")) },
-	}
-	for name, fault := range recordFaults {
-		faults[name] = fault
-	}
-	for name, fault := range faults {
+	for name, fault := range map[string]func(t *testing.T, dir, path string){
+		"a missing segment":   func(t *testing.T, _, path string) { must(t, os.Remove(path)) },
+		"a segment cut short": func(t *testing.T, _, path string) { must(t, os.Truncate(path, 1000)) },
+		"a value in Sent":     func(t *testing.T, dir, _ string) { flip(t, dir, noise(2001, 100)) },
+		"a frame and the footer": func(t *testing.T, _, path string) {
+			flipAt(t, path, 100, 1)
+			flipAt(t, path, sizeOf(t, path)-100, 1)
+		},
+	} {
 		t.Run(name, func(t *testing.T) {
-			p, crashed := twoVolumes(t), t.TempDir()
-			tamper(t, p, fault)
-			wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
+			p := twoVolumes(t)
 			p.write(chain.Write{Kind: chain.WriteCommit, Volume: 1, Seq: 2})
 			p.sync(t)
-			copyFolder(t, p.opts.Dir, crashed)
-			p.opts.Dir = crashed
+			p.crash(t, func(dir string) {
+				path, _ := find(t, dir, noise(1001, 5000))
+				fault(t, dir, path)
+			})
 			for range 2 {
-				p.reopen(t)
 				wantLost(t, p.Store, 1)
+				must(t, p.reorder())
 				must(t, p.model[0].compare(p.Store, 0))
+				if headers, err := list(p.Store, 1, "", "", -1); err != nil || len(headers) > int(p.Digest(1).Count) {
+					t.Fatalf("the lost volume has %d objects, and lists %d: %v", p.Digest(1).Count, len(headers), err)
+				}
+				p.reopen(t)
 			}
 			p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
 			p.whole(1)
@@ -194,70 +191,184 @@ func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
 	}
 }
 
-func TestFlippedBitInALiveFile(t *testing.T) {
-	for pattern, id := range map[string]string{"values/*": "large", "badger/*.sst": "small50"} {
-		t.Run(id, func(t *testing.T) {
-			p := twoVolumes(t)
-			flip(t, filepath.Join(p.opts.Dir, pattern), p.model[1].objects[id].Value)
-			_, _, err := p.Get(1, id)
-			wantDamaged(t, "get", err)
-			wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
-			must(t, p.model[0].compare(p.Store, 0))
-		})
+func TestABadFooterCostsNothing(t *testing.T) {
+	p := twoVolumes(t)
+	p.erase(1, "large")
+	p.write(chain.Write{Kind: chain.WriteCommit, Volume: 1, Seq: 2})
+	p.save(t)
+	for range 2 { // the second time, of a packed segment
+		path, _ := find(t, p.opts.Dir, noise(150, 200))
+		flipAt(t, path, sizeOf(t, path)-100, 1)
+		p.reopen(t)
+		p.model.check(t, p.Store)
+		p.collectAll(t)
+		if _, err := os.Stat(path); err == nil && filepath.Ext(path) == ".log" {
+			t.Error("the collector has not emptied the segment")
+		}
 	}
 }
 
 func TestValueThatFailsItsChecksumIsNeverServed(t *testing.T) {
 	s := mustOpen(t, manual(t.TempDir()))
 	o := object("a", 1, []byte("value"))
+	s.Write(chain.Write{Kind: chain.WriteObject, Object: o})
+	s.Warm(0, "a", true)
 	o.Checksum++
 	s.Write(chain.Write{Kind: chain.WriteObject, Object: o})
 	_, _, err := s.Get(0, "a")
 	wantDamaged(t, "get", err)
 }
 
-func TestFlippedBitInTheLogLosesEveryVolume(t *testing.T) {
-	for batch := range 3 { // the last one too: it is no torn tail
-		p, crashed := twoVolumes(t), t.TempDir()
-		for i := range 3 {
-			p.put(1, "logged", noise(5000+i, 100))
-			p.sync(t)
-		}
-		mark := p.Mark()
-		copyFolder(t, p.opts.Dir, crashed)
-		flip(t, filepath.Join(crashed, logDir, "*"), noise(5000+batch, 100))
-		p.opts.Dir = crashed
-		for range 2 {
-			p.reopen(t)
-			wantLost(t, p.Store, 0)
-			wantLost(t, p.Store, 1)
-			if p.Mark() < mark {
-				t.Fatalf("mark went back from %d to %d", mark, p.Mark())
+func TestDamageToTheEndOfTheLogLosesEveryVolume(t *testing.T) {
+	faults := map[string]func(dir string){
+		"a missing file": func(dir string) {
+			for _, path := range glob(t, dir, "segments/*.log")[2:] {
+				must(t, os.Remove(path))
 			}
+		},
+	}
+	for batch := range 3 { // the last one too: it is no torn tail
+		faults[fmt.Sprint("the payload of batch ", batch)] = func(dir string) { flip(t, dir, noise(5000+batch, 100)) }
+		faults[fmt.Sprint("the header of batch ", batch)] = func(dir string) {
+			path, middle := find(t, dir, noise(5000+batch, 100))
+			flipAt(t, path, middle-50-segment.HeaderBytes-10, 1)
 		}
-		p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
-		p.whole(1)
-		p.sync(t)
-		p.reopen(t)
-		must(t, p.model[1].compare(p.Store, 1))
+	}
+	for name, fault := range faults {
+		t.Run(name, func(t *testing.T) {
+			p := twoVolumes(t)
+			for i := range 3 {
+				p.put(1, "logged", noise(5000+i, 100))
+				p.sync(t)
+			}
+			mark := p.Mark()
+			p.crash(t, fault)
+			for range 2 {
+				wantLost(t, p.Store, 0)
+				wantLost(t, p.Store, 1)
+				if p.Mark() < mark && name != "a missing file" {
+					t.Fatalf("mark went back from %d to %d", mark, p.Mark())
+				}
+				p.reopen(t)
+			}
+			p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
+			p.whole(1)
+			p.sync(t)
+			p.crash(t, nil)
+			must(t, p.model[1].compare(p.Store, 1))
+		})
 	}
 }
 
-// TestAnyFlippedBitIsHarmlessOrReported aims at the ends of files too, where their indexes are.
+func TestACrashWhileLossesAreSavedLeavesTheEvidence(t *testing.T) {
+	p := twoVolumes(t)
+	for i := range 3 {
+		p.put(1, "logged", noise(5000+i, 100))
+		p.sync(t)
+	}
+	damaged, again := t.TempDir(), t.TempDir()
+	copyFolder(t, p.opts.Dir, damaged)
+	flip(t, damaged, noise(5001, 100))
+	opts := manual(damaged)
+	opts.hook = func(step string) {
+		if step == "flushed" {
+			copyFolder(t, damaged, again)
+		}
+	}
+	mustOpen(t, opts)
+	wantLost(t, mustOpen(t, manual(again)), 1)
+}
+
+// The tables hold nothing that the segments do not, so whatever happens to them must cost no object.
+func TestDamagedTablesAreMadeAgain(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	faults := map[string]func(path string){
+		"removed":   func(path string) { must(t, os.Remove(path)) },
+		"cut short": func(path string) { must(t, os.Truncate(path, 100)) },
+		"a block":   func(path string) { flipAt(t, path, 1000, 1) },
+	}
+	for i := range 10 { // Badger panics or exits for some of these
+		faults[fmt.Sprint("near the end ", i)] = func(path string) { flipAt(t, path, sizeOf(t, path)-1-random.Int64N(32<<(i%4)), 1<<random.IntN(8)) }
+	}
+	for at := range int64(16) {
+		faults[fmt.Sprint("a block's trailer ", at)] = func(path string) { flipAt(t, path, 4040+3*at, 0x80) }
+	}
+	for name, fault := range faults {
+		for _, running := range []bool{false, true} {
+			if running && strings.HasPrefix(name, "near the end") { // the index is checked only when a table is opened
+				continue
+			}
+			t.Run(fmt.Sprint(name, "/running=", running), func(t *testing.T) {
+				p := twoVolumes(t)
+				p.extend(0, "large", []byte("more"))
+				p.erase(1, "small07")
+				p.sync(t)
+				p.opts.still = false
+				damage := func(dir string) {
+					for _, path := range glob(t, dir, "order/*.sst")[:2] {
+						fault(path)
+					}
+				}
+				if running {
+					p.reopen(t)
+					damage(p.opts.Dir)
+				} else {
+					p.crash(t, damage)
+				}
+				for range 2 {
+					eventually(t, "a listing works", func() bool {
+						return p.List(volumeSet(0, 1), "", "", func(chain.Header) (string, bool) { return "", true }) == nil
+					})
+					p.model.check(t, p.Store)
+					p.reopen(t)
+				}
+			})
+		}
+	}
+}
+
+func TestACrashWhileTheOrderIsMadeAgainStartsItOver(t *testing.T) {
+	p := twoVolumes(t)
+	must(t, os.Remove(glob(t, p.opts.Dir, "order/*.sst")[0]))
+	p.reopen(t)
+	p.put(0, "new", nil)
+	p.save(t)
+	p.crash(t, nil)
+	if err := p.List(volumeSet(0, 1), "", "", nil); !errors.Is(err, errReordering) {
+		t.Fatalf("a listing gave %v", err)
+	}
+	must(t, p.reorder())
+	p.model.check(t, p.Store)
+}
+
+func TestAMergeThatMeetsABadBlockDropsNothing(t *testing.T) {
+	p := twoVolumes(t)
+	for i := range 50 {
+		p.erase(0, fmt.Sprintf("small%02d", i))
+	}
+	p.save(t)
+	flipAt(t, glob(t, p.opts.Dir, "order/*.sst")[1], 5000, 1)
+	if err := p.merge(whenFull); !errors.Is(err, errReordering) {
+		t.Fatalf("the merge gave %v", err)
+	}
+	must(t, p.reorder())
+	p.model.check(t, p.Store)
+}
+
+// TestAnyFlippedBitIsHarmlessOrReported aims at the ends of files too, where their footers are.
 func TestAnyFlippedBitIsHarmlessOrReported(t *testing.T) {
 	p := twoVolumes(t)
 	must(t, p.Close())
 	random, outcomes := rand.New(rand.NewPCG(1, 2)), make(map[string]int)
-	for _, pattern := range []string{"badger/*.sst", "badger/*.sst", "values/*", "badger/MANIFEST", identityFile, checkpointFile} {
-		for try := range 8 {
+	for _, pattern := range []string{"segments/*.log", identityFile, checkpointFile} {
+		for try := range 24 {
 			dir := t.TempDir()
 			copyFolder(t, p.opts.Dir, dir)
-			paths, err := filepath.Glob(filepath.Join(dir, pattern))
-			must(t, err)
-			info, err := os.Stat(paths[0])
-			must(t, err)
-			span := min(info.Size(), []int64{1 << 30, 600}[try%2])
-			flipAt(t, paths[0], info.Size()-1-random.Int64N(span), 1<<random.IntN(8))
+			path := glob(t, dir, pattern)[0]
+			for range 1 + try%3 {
+				span := min(sizeOf(t, path), []int64{1 << 30, 2600}[try%2])
+				flipAt(t, path, sizeOf(t, path)-1-random.Int64N(span), 1<<random.IntN(8))
+			}
 			outcomes[openDamaged(t, dir, p.model)]++
 		}
 	}
@@ -275,6 +386,7 @@ func openDamaged(t *testing.T, dir string, want model) (outcome string) {
 		return "refused"
 	}
 	defer func() { must(t, s.Close()) }()
+	must(t, s.reorder())
 	outcome = "harmless"
 	for id, v := range want {
 		if s.State(id).Damaged {
@@ -286,24 +398,4 @@ func openDamaged(t *testing.T, dir string, want model) (outcome string) {
 		}
 	}
 	return outcome
-}
-
-// Badger goes on without a table that it could not make.
-func TestRecordsThatACompactionDropsAreReported(t *testing.T) {
-	p := twoVolumes(t)
-	must(t, p.db.Compact(nil, p.needRoom))
-	tables, err := filepath.Glob(filepath.Join(p.opts.Dir, badgerDir, "*.sst"))
-	must(t, err)
-	var last int
-	_, err = fmt.Sscanf(filepath.Base(tables[len(tables)-1]), "%d.sst", &last)
-	must(t, err)
-	blocker := filepath.Join(p.opts.Dir, badgerDir, fmt.Sprintf("%06d.sst", last+2)) // the flush comes first
-	must(t, os.WriteFile(blocker, nil, 0o600))
-	must(t, p.db.Compact(nil, p.needRoom))
-
-	_, _, err = p.Get(1, "small50")
-	wantDamaged(t, "get", err)
-	wantDamaged(t, "audit", p.Audit(t.Context(), 1, nil))
-	p.reopen(t)
-	wantLost(t, p.Store, 1)
 }

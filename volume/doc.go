@@ -1,31 +1,26 @@
-// Package volume keeps a server's volumes on disk. Its Store is the chain.Store
-// of a real server.
+// Package volume keeps a server's volumes on disk. Its Store is the chain.Disk of a real server.
 //
-// A write goes one way:
+// The log is the data: a value is written once, to the end of a segment, and is read from there.
 //
-//  1. Write applies it in memory: to the volume's state, its index and the overlay (store.go, replica.go).
-//  2. Seal takes the writes so far, and Sync appends them to the log with one sync (batch.go).
-//  3. In the background, a checkpoint applies the synced batches to a second copy of
-//     the state and writes the outcome to Badger at a new timestamp (fold.go, shadow.go,
-//     checkpoint.go). Large values go to files, whose garbage collect.go removes.
-//  4. The checkpoint file, replaced in one step, names that timestamp. The log's
-//     space is then reused, and the overlay's objects become part of the cache.
-//
-// Open reads Badger at the named timestamp, which hides a checkpoint that was cut
-// short, checks each volume against its digest, and replays the log (recover.go).
-// A volume that fails the check opens as lost and damaged. While the store runs,
-// the index exposes any record that is missing or stale.
+//   - Write encodes a change into the open batch, and applies it in memory (store.go,
+//     replica.go). Seal takes the batch, and Sync appends it to the log (batch.go).
+//   - The index in memory says where each object's record is, so a get is one read
+//     (get.go, read.go). An append adds a record with just its bytes (pieces.go).
+//   - The headers are also kept sorted, in Badger's tables, for scans (scan.go). If a
+//     table is damaged, the order is made again from the segments (reorder.go).
+//   - Each log segment ends with a checkpoint, which says which records are live and
+//     holds each volume's state (cut.go, checkpoint.go). Open makes the index from that and
+//     from the segments' footers, and replays only the log beyond it (recover.go).
+//   - The collector copies the live records out of the emptiest segments (collect.go).
 //
 // The caller's duties:
 //
-//   - Call the methods of chain.Store, PendingBytes and Seal one at a time.
-//     None of them waits for a sync or a commit, but a read may wait for the disk
-//     unless Warm has come first (warm.go).
-//   - Sync every batch, one at a time and in order, and bound PendingBytes.
+//   - Call State, Write, PendingBytes and Seal one at a time. None of them waits for the
+//     disk. The other methods are safe from any goroutine, and a read holds no lock while it waits.
+//   - Sync every batch, one at a time and in order, and keep PendingBytes under 1 GiB.
 //   - Store no new values while Full holds, and stop when Err is set.
 //   - Never edit an Update or a value after Write. The cache counts a value by its
 //     length, so it should not be a slice of a much larger buffer.
 //
-// The log and the files of values are this package's own; internal/wal and
-// internal/values say why. docs/formats.md describes the folder.
+// docs/formats.md describes the folder.
 package volume

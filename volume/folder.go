@@ -15,7 +15,7 @@ import (
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
-	"github.com/catenastore/catena/volume/internal/wal"
+	"github.com/catenastore/catena/volume/internal/segment"
 )
 
 // The names in a server's folder, in the order in which they are made.
@@ -23,10 +23,9 @@ const (
 	lockFile       = "LOCK"
 	formatFile     = "FORMAT"
 	identityFile   = "identity"
-	logDir         = "log"
-	checkpointFile = "checkpoint"
-	badgerDir      = "badger"
-	valuesDir      = "values"
+	segmentsDir    = "segments"
+	checkpointFile = "segments/checkpoint"
+	orderDir       = "order"
 )
 
 const formatLine = "catena server folder, format %d\n"
@@ -39,8 +38,9 @@ type Identity struct {
 
 // folder is a locked server's folder.
 type folder struct {
-	dir  string
-	lock *flock.Flock
+	dir    string
+	lock   *flock.Flock
+	format uint // zero if the folder is new
 
 	joining sync.Mutex // held across the write, which mu must not be
 
@@ -97,46 +97,62 @@ func (f *folder) checkFormat() error {
 	if _, err := fmt.Sscanf(string(content), formatLine, &format); err == nil && format > codec.Format {
 		return fmt.Errorf("it has format %d and this program knows only up to %d: use a newer release", format, codec.Format)
 	}
-	if string(content) != fmt.Sprintf(formatLine, codec.Format) {
+	if format == 0 || string(content) != fmt.Sprintf(formatLine, format) {
 		return fmt.Errorf("its %s file is not a server's: choose an empty folder", formatFile)
 	}
+	f.format = format
 	return nil
 }
 
 // load returns the last checkpoint, after making whatever a new folder still lacks.
-func (f *folder) load(segmentBytes int64) (*codec.Checkpoint, error) {
-	if f.lacks(checkpointFile) && f.lacks(badgerDir) {
-		if err := f.create(segmentBytes); err != nil {
+func (f *folder) load() (*codec.Checkpoint, error) {
+	if f.unmade() {
+		if err := f.create(); err != nil {
 			return nil, err
 		}
 	}
-	var err error
-	if f.identity, err = decodeFile(f.path(identityFile), codec.DecodeIdentity); err != nil {
+	if err := f.readIdentity(); err != nil {
 		return nil, err
 	}
 	return decodeFile(f.path(checkpointFile), codec.DecodeCheckpoint)
 }
 
-func (f *folder) create(segmentBytes int64) error {
-	if err := disk.Replace(f.path(formatFile), fmt.Appendf(nil, formatLine, codec.Format)); err != nil {
-		return err
-	}
-	f.identity = codec.Identity{Token: drawNonZero(), Salt: drawNonZero()}
-	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(f.identity)); err != nil {
-		return err
-	}
-	if err := wal.Create(f.logOptions(segmentBytes)); err != nil {
-		return err
-	}
-	return f.saveCheckpoint(&codec.Checkpoint{Timestamp: 1})
+func (f *folder) unmade() bool { return f.lacks(checkpointFile) && f.lacks(orderDir) }
+
+func (f *folder) readIdentity() (err error) {
+	f.identity, err = decodeFile(f.path(identityFile), codec.DecodeIdentity)
+	return err
 }
 
-func (f *folder) logOptions(segmentBytes int64) wal.Options {
-	return wal.Options{Dir: f.path(logDir), Salt: f.identity.Salt, SegmentBytes: segmentBytes}
+// salt never changes once the folder is open.
+func (f *folder) salt() uint64 { return f.identity.Salt }
+
+func (f *folder) create() error {
+	if err := f.writeFormat(); err != nil {
+		return err
+	}
+	identity := codec.Identity{Token: drawNonZero(), Salt: drawNonZero()}
+	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
+		return err
+	}
+	return f.createLog(0)
 }
 
-func (f *folder) saveCheckpoint(c *codec.Checkpoint) error {
-	return disk.Replace(f.path(checkpointFile), codec.EncodeCheckpoint(c))
+func (f *folder) writeFormat() error {
+	return disk.Replace(f.path(formatFile), fmt.Appendf(nil, formatLine, codec.Format))
+}
+
+// createLog makes an empty store whose first batch follows the given one.
+func (f *folder) createLog(batch uint64) error {
+	dir, _, err := segment.Open(segment.Options{Path: f.path(segmentsDir)})
+	if err != nil {
+		return err
+	}
+	log := dir.File(1, false)
+	if err := errors.Join(log.Make(), log.Close()); err != nil {
+		return err
+	}
+	return disk.Replace(f.path(checkpointFile), codec.EncodeCheckpoint(&codec.Checkpoint{Batch: batch, Log: log.Number, Ordered: true}))
 }
 
 func decodeFile[T any](path string, decode func([]byte) (T, error)) (T, error) {
@@ -166,7 +182,7 @@ func drawNonZero() uint64 {
 	return max(binary.LittleEndian.Uint64(b[:]), 1)
 }
 
-// Identity returns the folder's identity. It is safe from any goroutine.
+// Identity returns the folder's identity.
 func (s *Store) Identity() Identity {
 	s.folder.mu.Lock()
 	defer s.folder.mu.Unlock()
@@ -174,7 +190,7 @@ func (s *Store) Identity() Identity {
 }
 
 // Join durably ties the folder to a cluster. Joining the same one again does
-// nothing, and joining another is an error. It is safe from any goroutine.
+// nothing, and joining another is an error.
 func (s *Store) Join(cluster string) error {
 	f := s.folder
 	f.joining.Lock()

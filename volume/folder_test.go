@@ -9,8 +9,6 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
 // fingerprints changes with the name, the time or any byte of a file.
@@ -48,11 +46,11 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 	p.save(t)
 	p.put(0, "logged", nil)
 	p.sync(t)
-	const newer = "it has format 2 and this program knows only up to 1: use a newer release"
+	const newer = "it has format 3 and this program knows only up to 2: use a newer release"
 	for name, c := range map[string]struct{ file, content, text string }{
-		"a newer format":            {formatFile, "catena server folder, format 2\n", newer},
-		"a newer format, with more": {formatFile, "catena server folder, format 2\nmore\n", newer},
-		"this format, with more":    {formatFile, "catena server folder, format 1\nmore\n", "choose an empty folder"},
+		"a newer format":            {formatFile, "catena server folder, format 3\n", newer},
+		"a newer format, with more": {formatFile, "catena server folder, format 3\nmore\n", newer},
+		"this format, with more":    {formatFile, "catena server folder, format 2\nmore\n", "choose an empty folder"},
 		"a foreign format":          {formatFile, "A4", "choose an empty folder"},
 		"a damaged identity":        {identityFile, "garbage", "empty the folder"},
 		"a damaged checkpoint":      {checkpointFile, "", "empty the folder"},
@@ -63,18 +61,6 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 			must(t, os.WriteFile(filepath.Join(crashed, c.file), []byte(c.content), 0o600))
 			refuses(t, crashed, c.text)
 		})
-	}
-}
-
-func TestRecordOfAnUnknownKindLosesItsVolume(t *testing.T) {
-	for _, kind := range []codec.Kind{'a', 'i', 'z'} {
-		p := twoVolumes(t)
-		tamper(t, p, func(w *kv.Writer, s codec.Space) {
-			key := s.Key(kind, "name")
-			w.Set(key, codec.EncodePlace(key, codec.Place{}))
-		})
-		p.reopen(t)
-		wantLost(t, p.Store, 1)
 	}
 }
 

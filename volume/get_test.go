@@ -2,62 +2,167 @@ package volume
 
 import (
 	"bytes"
+	"fmt"
 	"testing"
 
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/chain"
 )
 
-func TestWarmCachesOnlyWhatIsStillCurrent(t *testing.T) {
-	opts, meanwhile := manual(t.TempDir()), func() {}
+// interruptible returns a store that calls *meanwhile, once, at the given step.
+func interruptible(t *testing.T, at string, meanwhile *func()) *pair {
+	opts := manual(t.TempDir())
 	opts.hook = func(step string) {
-		if step == "warming" {
-			meanwhile()
+		if f := *meanwhile; step == at && f != nil {
+			*meanwhile = nil
+			f()
 		}
 	}
-	p := newPair(t, opts)
+	return newPair(t, opts)
+}
+
+func TestOnlyWhatIsStillCurrentIsCached(t *testing.T) {
+	var meanwhile func()
+	p := interruptible(t, "caching", &meanwhile)
 	for _, id := range []string{"kept", "replaced", "erased"} {
 		p.put(0, id, []byte("old"))
 	}
 	p.save(t)
-	p.reopen(t)
-
 	if before, read := p.Cold(0, "kept"), p.Warm(0, "kept", false); !before || read != 3 || p.Cold(0, "kept") {
 		t.Errorf("it was cold: %t; %d bytes were read; it is cold: %t", before, read, p.Cold(0, "kept"))
 	}
-	// Both leave the overlay for Badger alone, so only the index knows of them.
-	meanwhile = func() { p.put(0, "replaced", noise(1, 5000)); p.save(t) }
+	meanwhile = func() { p.put(0, "replaced", noise(1, 5000)) }
 	p.Warm(0, "replaced", true)
-	meanwhile = func() { p.erase(0, "erased"); p.save(t) }
+	meanwhile = func() { p.erase(0, "erased") }
 	p.Warm(0, "erased", true)
+	if _, found, _ := p.Get(0, "erased"); found {
+		t.Error("the erased object is back")
+	}
 	p.model.check(t, p.Store)
 }
 
 func TestWhatWarmReadIsNotReadAgain(t *testing.T) {
-	for name, size := range map[string]int{"a value that the cache takes": 5000, "one that is too large for it": 1 << 20} {
+	for name, size := range map[string]int{"a value that the cache takes": 5000, "one that is too large for it": 2 << 20} {
 		t.Run(name, func(t *testing.T) {
-			p, value := newPair(t, manual(t.TempDir())), noise(1, size)
+			reads, opts, value := 0, manual(t.TempDir()), noise(1, size)
+			opts.hook = func(step string) {
+				if step == "placed" {
+					reads++
+				}
+			}
+			p := newPair(t, opts)
 			p.put(1, "a", value)
 			p.save(t)
-
 			if read := p.Warm(1, "a", false); read != 0 || !p.Cold(1, "a") {
 				t.Fatalf("for a stat, %d bytes were read, and a get would read the disk: %t", read, p.Cold(1, "a"))
 			}
-			tamper(t, p, func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindHeader, "a")) })
-			if h, found, err := p.Stat(1, "a"); !found || h.Size != size {
-				t.Fatalf("stat gave %+v, %v", h, err)
+			if h, found, err := p.Stat(1, "a"); !found || h.Size != size || reads != 1 {
+				t.Fatalf("stat gave %+v, %v, after %d reads", h, err, reads)
 			}
-
 			if read := p.Warm(1, "a", true); read != size || p.Cold(1, "a") {
 				t.Fatalf("for a get, %d bytes were read, and it would read the disk: %t", read, p.Cold(1, "a"))
 			}
-			tamper(t, p, func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindValue, "a")) })
-			if o, _, err := p.Get(1, "a"); !bytes.Equal(o.Value, value) {
-				t.Fatalf("get gave %d bytes, %v", len(o.Value), err)
-			}
-			if kept := !p.Cold(1, "a"); kept != (int64(size) < p.cache.limit/8) {
-				t.Errorf("after the get, it is in memory: %t", kept)
+			if o, _, err := p.Get(1, "a"); !bytes.Equal(o.Value, value) || reads != 2 {
+				t.Fatalf("get gave %d bytes, %v, after %d reads", len(o.Value), err, reads)
 			}
 		})
+	}
+}
+
+func TestAReadFollowsARecordThatIsMovedUnderIt(t *testing.T) {
+	var meanwhile func()
+	p := interruptible(t, "placed", &meanwhile)
+	halfKill(t, p)
+	meanwhile = func() { p.collectAll(t) }
+	if o, _, err := p.Get(1, "0"); err != nil || !bytes.Equal(o.Value, noise(0, 5000)) || meanwhile != nil {
+		t.Errorf("got %d bytes, %v", len(o.Value), err)
+	}
+}
+
+// The node calls these with the server's lock held, so a read that hangs must not hold them up.
+func TestNothingWaitsForAReadOfTheDisk(t *testing.T) {
+	var meanwhile func()
+	p := interruptible(t, "placed", &meanwhile)
+	p.put(0, "a", noise(1, 100))
+	p.save(t)
+	meanwhile = func() {
+		p.put(0, "b", nil)
+		_, found, unread := p.Peek(0, "a", true)
+		if has, _ := p.Has(0, "b"); !found || unread < 100 || !has || p.Digest(0).Count != 2 || p.PendingBytes() == 0 {
+			t.Errorf("a is found: %t, with %d bytes to read; b is found: %t", found, unread, has)
+		}
+		p.sync(t)
+	}
+	if _, found, err := p.Load(0, "a", true); !found || meanwhile != nil {
+		t.Errorf("found: %t, %v", found, err)
+	}
+}
+
+func TestGetAllLeavesOutWhatIsGone(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	p.put(0, "a", nil)
+	p.put(0, "c", nil)
+	got, err := p.GetAll(0, []string{"a", "b", "c"})
+	if err != nil || len(got) != 2 || got[1].ID != "c" || !p.Cold(0, "a") {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+func TestAnAppendWritesWhatItAdds(t *testing.T) {
+	const appends = 2000
+	p := newPair(t, manual(t.TempDir()))
+	p.put(0, "log", noise(1, 1<<20))
+	p.save(t)
+	ref, written := objectRef{p.replicas[0], p.hash("log")}, 0
+	for i := range appends {
+		p.extend(0, "log", noise(i, i%3))
+		p.joinPieces(ref)
+		if now, _ := ref.current(); len(now.pieces) > maxPieces {
+			t.Fatalf("after %d appends the object is in %d pieces", i, len(now.pieces))
+		}
+		if p.writes = nil; i%100 == 99 {
+			written += p.PendingBytes()
+			p.sync(t)
+		}
+	}
+	if written > 300*appends {
+		t.Errorf("%d appends of a byte or so wrote %d bytes", appends, written)
+	}
+	p.model.check(t, p.Store)
+	p.crash(t, nil)
+	p.model.check(t, p.Store)
+	p.collectAll(t)
+	p.reopen(t)
+	p.model.check(t, p.Store)
+}
+
+func TestAJoinDoesNotUndoALaterWrite(t *testing.T) {
+	for name, write := range map[string]func(*pair){
+		"an append": func(p *pair) { p.extend(0, "log", []byte("late")) },
+		"a put":     func(p *pair) { p.put(0, "log", []byte("new")) },
+		"a delete":  func(p *pair) { p.erase(0, "log") },
+		"a clear":   func(p *pair) { p.write(chain.Write{Kind: chain.WriteClear}) },
+		"a move":    func(p *pair) { p.collectAll(t) },
+	} {
+		for _, first := range []int{1, 5000} { // the first piece is joined too, or is not
+			t.Run(fmt.Sprint(name, first), func(t *testing.T) {
+				var meanwhile func()
+				p := interruptible(t, "joining", &meanwhile)
+				p.put(0, "log", noise(1, first))
+				for i := range maxPieces {
+					p.extend(0, "log", noise(i, 10))
+				}
+				p.save(t)
+				meanwhile = func() { write(p) }
+				if p.joinPieces(objectRef{p.replicas[0], p.hash("log")}); meanwhile != nil {
+					t.Fatal("nothing was joined")
+				}
+				p.sync(t)
+				p.model.check(t, p.Store)
+				p.crash(t, nil)
+				p.model.check(t, p.Store)
+				p.reopen(t)
+				p.model.check(t, p.Store)
+			})
+		}
 	}
 }

@@ -17,8 +17,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/index"
 )
 
 // tester is what testing.TB and rapid.T have in common.
@@ -34,9 +37,9 @@ func must(t tester, err error) {
 	}
 }
 
-// manual returns the options of a small store that checkpoints only when it must.
+// manual returns the options of a small store that checkpoints only when it must, and does no other work of its own.
 func manual(dir string) Options {
-	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour}
+	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour, still: true}
 }
 
 func mustOpen(t testing.TB, opts Options) *Store {
@@ -87,6 +90,10 @@ func (m model) write(w chain.Write) {
 		switch u.Effect {
 		case chain.EffectPut:
 			v.objects[u.ID] = u.Object()
+		case chain.EffectAppend:
+			o := u.Object()
+			o.Value = slices.Concat(v.objects[u.ID].Value, o.Value)
+			v.objects[u.ID] = o
 		case chain.EffectDelete:
 			delete(v.objects, u.ID)
 		}
@@ -156,7 +163,7 @@ func (v *modelVolume) compare(s *Store, id placement.VolumeID) error {
 		if h, found, err := s.Stat(id, want.ID); err != nil || !found || !reflect.DeepEqual(h, want.Header) {
 			return fmt.Errorf("volume %d has header %+v (found: %t, %w), want %+v", id, h, found, err, want.Header)
 		}
-		if !found || !reflect.DeepEqual(got.Header, want.Header) || !bytes.Equal(got.Value, want.Value) {
+		if !found || !reflect.DeepEqual(got.Header, want.Header) || !bytes.Equal(got.Value, want.Value) || got.HashState != want.HashState {
 			return fmt.Errorf("volume %d has %+v (found: %t), want %+v", id, got.Header, found, want.Header)
 		}
 	}
@@ -181,6 +188,63 @@ func (m model) check(t tester, s *Store) {
 	}
 	if got := s.Volumes(); !slices.Equal(got, held) {
 		t.Fatalf("volumes are %v, want %v", got, held)
+	}
+	var all placement.VolumeSet
+	want := map[uint64]int{}
+	for id, v := range m {
+		all.Add(id)
+		for _, o := range v.objects {
+			want[o.Sum()]++
+		}
+	}
+	got, last := map[uint64]int{}, ""
+	must(t, s.List(all, "", "", func(h chain.Header) (string, bool) {
+		if got[h.Sum()]++; h.ID < last {
+			t.Fatalf("%q is listed after %q", h.ID, last)
+		}
+		last = h.ID
+		return "", true
+	}))
+	if !maps.Equal(got, want) {
+		t.Fatalf("a listing of all volumes has the sums %v, want %v", got, want)
+	}
+	checkAccounts(t, s)
+}
+
+// checkAccounts compares what the segments count as live with what the index refers to.
+func checkAccounts(t tester, s *Store) {
+	t.Helper()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	counts, bytes := map[uint32]int{}, int64(0)
+	for _, r := range s.replicas {
+		r.index.Each(func(hash uint64, _ index.Entry) {
+			now, _ := objectRef{r, hash}.current()
+			for _, p := range now.records() {
+				if counts[p.place.Segment]++; !s.segments.all[p.place.Segment].isLive(p.place.Ordinal) {
+					t.Fatalf("the record at %+v is in use, and counts as dead", p.place)
+				}
+				bytes += int64(p.place.Length)
+			}
+		})
+	}
+	for number, u := range s.segments.all {
+		if u.liveCount != counts[number] {
+			t.Fatalf("segment %d counts %d live records, and has %d", number, u.liveCount, counts[number])
+		}
+	}
+	if bytes != s.segments.liveBytes {
+		t.Fatalf("%d bytes count as live, and %d are", s.segments.liveBytes, bytes)
+	}
+}
+
+// appendTo returns the update that adds to a value.
+func appendTo(id string, seq chain.Seq, old, added []byte) *chain.Update {
+	hash := xxhash.New()
+	_, _ = hash.Write(slices.Concat(old, added))
+	state, _ := hash.MarshalBinary()
+	return &chain.Update{
+		Seq: seq, Effect: chain.EffectAppend, ID: id, Value: added, Checksum: chain.Checksum(added), Offset: len(old), HashState: string(state),
 	}
 }
 
@@ -213,6 +277,34 @@ func (p *pair) erase(v placement.VolumeID, id string) {
 	p.write(chain.Write{Kind: chain.WriteErase, Volume: v, Object: object(id, 0, nil)})
 }
 
+// extend commits an append to an object.
+func (p *pair) extend(v placement.VolumeID, id string, added []byte) {
+	m := p.model.volume(v)
+	u := appendTo(id, m.state.Received()+1, m.objects[id].Value, added)
+	p.write(chain.Write{Kind: chain.WriteAppend, Volume: v, Update: u})
+	p.write(chain.Write{Kind: chain.WriteCommit, Volume: v, Seq: u.Seq})
+}
+
+// collectAll leaves no garbage that can be collected.
+func (s *Store) collectAll(t tester) {
+	t.Helper()
+	must(t, s.collect(func() urgency { return whenFull }))
+	must(t, s.checkpoint())
+}
+
+// crash goes on with a copy of the folder as it is now.
+func (p *pair) crash(t *testing.T, tamper func(dir string)) {
+	t.Helper()
+	crashed := t.TempDir()
+	copyFolder(t, p.opts.Dir, crashed)
+	if tamper != nil {
+		tamper(crashed)
+	}
+	opts := p.opts
+	opts.Dir = crashed
+	p.Store = mustOpen(t, opts)
+}
+
 func (p *pair) sync(t tester) { t.Helper(); must(t, p.Seal().Sync()) }
 
 func (p *pair) save(t tester) { t.Helper(); p.sync(t); must(t, p.checkpoint()) }
@@ -223,8 +315,8 @@ func (p *pair) reopen(t testing.TB) {
 	p.Store = mustOpen(t, p.opts)
 }
 
-// copyFolder leaves in to what a kill would leave in from. Badger may flush or
-// compact meanwhile, so it tries until the files have held still.
+// copyFolder leaves in to what a kill would leave in from. Background work
+// may go on meanwhile, so it tries until the files have held still.
 func copyFolder(t tester, from, to string) {
 	t.Helper()
 	eventually(t, "the folder is copied", func() bool {

@@ -16,14 +16,13 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/codec"
 )
 
 var (
 	someVolume = rapid.SampledFrom([]placement.VolumeID{0, 0, 1, placement.MaxVolumes - 1})
 	someID     = rapid.SampledFrom([]string{"a", "a\x00", "ab", "ab\xff", "b", "\x00", "\xff\xfe"})
 	someValue  = rapid.Custom(func(t *rapid.T) []byte {
-		sizes := []int{0, 1, 100, codec.MaxInlineBytes, codec.MaxInlineBytes + 1, 5000, 60_000}
+		sizes := []int{0, 1, 100, largeValueBytes - 1, largeValueBytes, 5000, 60_000}
 		return noise(rapid.IntRange(0, 9).Draw(t, "seed"), rapid.SampledFrom(sizes).Draw(t, "size"))
 	})
 	someTraits = rapid.SampledFrom([]*chain.Traits{
@@ -40,6 +39,10 @@ func someWrite(t *rapid.T, m model) chain.Write {
 		chain.WriteAppend, chain.WriteCommit, chain.WriteObject, chain.WriteAppend, chain.WriteCommit, chain.WriteAppend,
 		chain.WriteObject, chain.WriteErase, chain.WriteStanding, chain.WriteRebase, chain.WriteClear,
 	}).Draw(t, "kind")
+	if slices.ContainsFunc(state.Sent, func(u *chain.Update) bool { return u.Effect == chain.EffectAppend }) &&
+		(w.Kind == chain.WriteObject || w.Kind == chain.WriteErase) { // only a joiner writes these, and it is sent no appends
+		w.Kind = chain.WriteCommit
+	}
 	standing := chain.Standing{Epoch: placement.Epoch(number("epoch", 9)), Phase: chain.Phase(number("phase", 3)), Base: 3}
 	switch w.Kind {
 	case chain.WriteAppend:
@@ -52,6 +55,11 @@ func someWrite(t *rapid.T, m model) chain.Write {
 				Number: uint64(number("number", 5)), Done: uint64(number("done", 5)),
 			},
 			Result: chain.Result{Status: chain.StatusOK, Version: state.Received() + 1, Sum: -7},
+		}
+		if old := m[w.Volume].objects[w.Update.ID].Value; len(old) > 0 && len(state.Sent) == 0 && number("append", 1) == 1 {
+			stamp := w.Update.Stamp
+			w.Update = appendTo(w.Update.ID, w.Update.Seq, old, value)
+			w.Update.Stamp = stamp
 		}
 		w.Update.Modified, w.Update.Clock, w.Update.Traits = int64(number("time", 9)), time.Duration(w.Update.Seq), someTraits.Draw(t, "traits")
 	case chain.WriteCommit:
@@ -93,10 +101,16 @@ func TestStoreFollowsTheModel(t *testing.T) {
 		p := &pair{Store: s, model: model{}}
 		defer func() { must(t, p.Close()) }()
 		var sealed []*Batch
+		var ends []int // of each sealed batch, in p.writes
 		synced := 0
 		syncOne := func() {
 			must(t, sealed[0].Sync())
-			synced, sealed = synced+len(sealed[0].writes), sealed[1:]
+			synced, sealed, ends = ends[0], sealed[1:], ends[1:]
+		}
+		syncAll := func() {
+			for len(sealed) > 0 {
+				syncOne()
+			}
 		}
 		t.Repeat(map[string]func(*rapid.T){
 			"write": func(t *rapid.T) {
@@ -105,23 +119,21 @@ func TestStoreFollowsTheModel(t *testing.T) {
 					p.Warm(w.Volume, someID.Draw(t, "id"), rapid.Bool().Draw(t, "value")) // for the write to replace
 					p.write(w)
 				}
-				sealed = append(sealed, p.Seal())
+				sealed, ends = append(sealed, p.Seal()), append(ends, len(p.writes))
 			},
 			"sync": func(t *rapid.T) {
 				for range rapid.IntRange(0, len(sealed)).Draw(t, "kept") {
 					syncOne()
 				}
 			},
-			"sync all": func(*rapid.T) {
-				for len(sealed) > 0 {
-					syncOne()
-				}
+			"sync all": func(*rapid.T) { syncAll() },
+			"cut":      func(*rapid.T) { p.wantCheckpoint() },
+			"checkpoint": func(t *rapid.T) {
+				syncAll()
+				must(t, p.checkpoint())
 			},
-			"checkpoint": func(t *rapid.T) { must(t, p.checkpoint()) },
-			"collect": func(t *rapid.T) {
-				_, err := p.collect(whenFull)
-				must(t, err)
-			},
+			"collect": func(t *rapid.T) { must(t, p.collect(func() urgency { return whenFull })) },
+			"merge":   func(t *rapid.T) { must(t, p.merge(whenFull)) },
 			"reopen": func(t *rapid.T) {
 				mark := p.Mark()
 				must(t, p.Close())
@@ -130,7 +142,7 @@ func TestStoreFollowsTheModel(t *testing.T) {
 				if p.Mark() != mark {
 					t.Fatalf("mark went from %d to %d", mark, p.Mark())
 				}
-				sealed, p.writes = nil, p.writes[:synced]
+				sealed, ends, p.writes = nil, nil, p.writes[:synced]
 				p.model = modelOf(p.writes)
 			},
 			"read": func(t *rapid.T) {

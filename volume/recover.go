@@ -1,23 +1,16 @@
 package volume
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
-	"runtime"
 	"slices"
-	"strings"
-	"syscall"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
-	"github.com/catenastore/catena/volume/internal/values"
-	"github.com/catenastore/catena/volume/internal/wal"
+	"github.com/catenastore/catena/volume/internal/order"
+	"github.com/catenastore/catena/volume/internal/segment"
 )
 
 // losses holds the volumes that must open as lost.
@@ -28,201 +21,184 @@ type loss struct {
 	epoch placement.Epoch // the highest in the log beyond its damage
 }
 
-// recover rebuilds the store from the last checkpoint and the log.
+// recover rebuilds the store from the last checkpoint and the log. Nothing else uses the store yet.
 func (s *Store) recover() error {
-	if err := s.needRoom(0); err != nil {
-		return err
-	}
-	last, err := s.folder.load(s.limits.segment)
+	last, err := s.folder.load()
 	if err != nil {
 		return err
 	}
-	if err := s.openBadger(); err != nil {
-		return err
+	s.secret, s.generation = [2]uint64{s.folder.salt(), s.folder.identity.Token}, last.Generation
+	volumes := make([]*codec.Volume, len(last.Volumes))
+	for i, encoded := range last.Volumes {
+		if volumes[i], err = codec.DecodeVolume(encoded); err != nil {
+			return beyondRepair(err)
+		}
 	}
-	if s.values, err = values.Open(s.folder.path(valuesDir), s.limits.valueFile); err != nil {
-		return err
-	}
-	lost, err := s.loadVolumes(last)
+	logs, err := s.openSegments(last)
 	if err != nil {
 		return err
 	}
-	if err := s.findLeftovers(last); err != nil {
+	if err := s.openOrder(last); err != nil {
 		return err
 	}
-	s.saver.publish(last, s.db)
-	s.fitCache(last)
-
-	var logged wal.Recovery
-	if s.log, logged, err = wal.Open(s.folder.logOptions(s.limits.segment), last.Batch); err != nil {
+	lost, err := s.loadVolumes(last, volumes)
+	if err != nil {
 		return err
 	}
-	s.generation = last.Generation
-	s.mark.Store(last.Batch)
-	s.open = &Batch{store: s, number: last.Batch + 1}
-	if err := s.replay(logged, lost); err != nil {
-		return beyondRepair(err)
+	if len(lost) > 0 { // the order still has what the index has lost
+		s.sorter.round.Store(1)
 	}
-	if len(lost) > 0 || logged.Damaged {
-		if err := s.markLost(lost, logged.Last); err != nil {
+	r := replay{store: s, next: last.Batch + 1, lost: lost, damaged: len(logs) == 0 || logs[0].Number != last.Log}
+	if err := r.run(logs); err != nil {
+		return err
+	}
+	s.segments.log = s.segments.add(s.segments.newFile(false))
+	s.mark.Store(r.next - 1)
+	s.openBatch(r.next)
+	if r.damaged || len(lost) > 0 {
+		s.markLost(lost)
+		if err := s.saveLosses(); err != nil {
 			return err
 		}
+	} else if r.next > last.Batch+1 {
+		s.saver.due.raise()
 	}
-	return s.measure()
+	return s.judge()
 }
 
-func (s *Store) openBadger() error {
-	db, err := kv.Open(kv.Options{
-		Dir:           s.folder.path(badgerDir),
-		MemtableBytes: s.limits.memtable,
-		RecordBytes:   codec.MaxRecordBytes,
-		Logger:        s.opts.Logger,
-	})
-	if err == nil {
-		s.db = db
-		return nil
-	}
-	// Emptying the folder is bad advice when its files are sound. Badger keeps only the text of a cause.
-	for _, cause := range []error{
-		fs.ErrPermission, syscall.EPERM, syscall.EROFS, syscall.EMFILE, syscall.ENFILE,
-		syscall.ENOMEM, syscall.ENOSPC, syscall.EDQUOT, syscall.EWOULDBLOCK,
-	} {
-		if strings.Contains(err.Error(), cause.Error()) {
-			return fmt.Errorf("open Badger: %w", err)
-		}
-	}
-	return beyondRepair(fmt.Errorf("open Badger: %w", err))
-}
-
-func (s *Store) loadVolumes(last *codec.Checkpoint) (losses, error) {
-	s.saver.shadows = make(map[placement.VolumeID]*shadow, len(last.Volumes))
-	loaders := make(map[placement.VolumeID]*loader, len(last.Volumes))
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for id, summary := range last.Volumes {
-		l := &loader{summary: summary, replica: s.replica(id), shadow: &shadow{}}
-		l.replica.space.Generation = summary.Generation
-		loaders[id], s.saver.shadows[id] = l, l.shadow
-		group.Go(func() error { return l.load(s, last.Timestamp) })
-	}
-	if err := group.Wait(); err != nil {
+// openSegments returns the log beyond the checkpoint. It removes what a crash left of the collector's work.
+func (s *Store) openSegments(last *codec.Checkpoint) (logs []*segment.File, err error) {
+	limit, err := s.opts.fileLimit()
+	if err != nil {
 		return nil, err
 	}
+	dir, files, err := segment.Open(segment.Options{
+		Path: s.folder.path(segmentsDir), Salt: s.folder.salt(), LogBytes: s.limits.segment + s.limits.segment/8,
+		OpenFiles: limit / 4, // connections may take half
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.segments = segments{dir: dir, all: make(map[uint32]*segmentUse), last: last.Log}
+	for _, saved := range last.Segments {
+		u := s.segments.add(dir.File(saved.Number, saved.Packed))
+		u.frameBytes, u.footerBytes = saved.FrameBytes, saved.FooterBytes
+	}
+	for _, f := range files {
+		switch s.segments.last = max(s.segments.last, f.Number); {
+		case !f.Packed && f.Number >= last.Log:
+			logs = append(logs, f)
+		case s.segments.all[f.Number] == nil:
+			err = errors.Join(err, dir.Remove(f))
+		}
+	}
+	return logs, err
+}
+
+func (s *Store) openOrder(last *codec.Checkpoint) (err error) {
+	s.order, err = order.Open(s.folder.path(orderDir), last.Runs)
+	if errors.Is(s.distrust(0, err), errReordering) {
+		return nil
+	}
+	if !last.Ordered {
+		s.sorter.round.Store(1)
+	}
+	return err
+}
+
+// loadVolumes makes the index from the hints of the live records, and checks it against each volume's digest.
+func (s *Store) loadVolumes(last *codec.Checkpoint, volumes []*codec.Volume) (losses, error) {
+	summary := &saved{generation: last.Generation, generations: map[placement.VolumeID]uint32{}, entries: s.order.Size().Entries}
+	for _, v := range volumes {
+		r := s.replica(v.ID)
+		if s.setGeneration(r, v.Generation); v.Digest.Count > 0 {
+			r.index.Reserve(int(v.Digest.Count))
+		}
+		summary.generations[v.ID], summary.objects = v.Generation, summary.objects+int64(v.Digest.Count)
+	}
+	s.saver.last.Store(summary)
+
+	var appended []codec.Hint
+	for _, saved := range last.Segments {
+		err := s.readHints(s.segments.all[saved.Number], func(h *codec.Hint) {
+			switch r := s.replicas[h.Volume]; {
+			case r == nil || !hasBit(saved.Live, h.Place.Ordinal):
+			case h.Start > 0:
+				appended = append(appended, *h)
+			default:
+				s.enter(r, h)
+			}
+		})
+		if errors.Is(err, chain.ErrDamaged) {
+			s.opts.Logger.Error("a segment is damaged", "segment", saved.Number, "error", err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	slices.SortFunc(appended, func(a, b codec.Hint) int { return cmp.Compare(a.Start, b.Start) })
+	for i := range appended {
+		s.enter(s.replicas[appended[i].Volume], &appended[i])
+	}
+
 	lost := make(losses)
-	for id, l := range loaders {
-		if l.damaged {
-			lost[id] = loss{sent: l.sentLost}
-			s.saver.leftovers = append(s.saver.leftovers, l.unreadable...)
+	for _, v := range volumes {
+		whole, err := s.loadState(v)
+		if err != nil {
+			return nil, err
+		}
+		if !whole || s.replicas[v.ID].digest != v.Digest {
+			lost[v.ID] = loss{sent: !whole}
 		}
 	}
 	return lost, nil
 }
 
-// findLeftovers lists the records of a checkpoint that was cut short. The next
-// one covers the same batches and more, so it writes again whichever still count.
-func (s *Store) findLeftovers(last *codec.Checkpoint) error {
-	v := &s.saver
-	if v.timestamp = max(s.db.LastTimestamp(), last.Timestamp); v.timestamp == last.Timestamp {
-		return nil
-	}
-	err := s.db.Walk(kv.Range{Timestamp: kv.Latest, Since: last.Timestamp}, func(c *kv.Cursor) error {
-		for ; c.Valid(); c.Next() {
-			v.leftovers = append(v.leftovers, bytes.Clone(c.Key()))
+// loadState reports whether all of Sent could be read. If not it has stand-ins, which let the log replay.
+func (s *Store) loadState(v *codec.Volume) (whole bool, err error) {
+	r := s.replicas[v.ID]
+	r.state, whole = v.State, true
+	for i, u := range r.state.Sent {
+		place, seq := v.Records[i].Place, r.state.Committed+chain.Seq(i+1)
+		use := s.segments.all[place.Segment]
+		if use == nil {
+			return false, beyondRepair(fmt.Errorf("the checkpoint lacks segment %d", place.Segment))
 		}
-		return nil
-	})
-	if errors.Is(err, chain.ErrDamaged) {
-		return beyondRepair(err)
-	} else if err != nil {
-		return err
+		record, err := span{piece: piece{place: place, sum: v.Records[i].Sum}, file: use.File}.read("", true)
+		if err != nil && !errors.Is(err, chain.ErrDamaged) {
+			return false, err
+		}
+		codec.Fill(u, record)
+		if hasValue := u.Effect == chain.EffectPut || u.Effect == chain.EffectAppend; u.Seq != seq || hasValue && chain.Checksum(u.Value) != u.Checksum {
+			*u, whole = chain.Update{Seq: seq}, false
+		}
+		hint := s.hintFor(v.ID, &record, 0, 0)
+		hint.Place = place
+		r.sent, use.pins = append(r.sent, hint), use.pins+1
 	}
-	return s.undoMoves(last.Timestamp)
+	return whole, nil
 }
 
-// undoMoves puts back the places that a checkpoint changed before it was cut
-// short. No batch in the log would write a moved value's record again.
-func (s *Store) undoMoves(timestamp uint64) error {
-	v, w := &s.saver, s.db.NewWriter(s.saver.timestamp+1, s.needRoom)
-	v.timestamp++
-	v.leftovers = slices.DeleteFunc(v.leftovers, func(key []byte) bool {
-		if kind, _ := codec.SplitKey(key); kind != codec.KindValue {
-			return false
-		}
-		record, err := s.db.Get(timestamp, key)
-		if err == nil {
-			w.Set(key, record)
-		}
-		return err == nil
-	})
-	return w.Finish()
-}
-
-func (s *Store) replay(logged wal.Recovery, lost losses) error {
-	for _, entry := range logged.Entries {
-		writes, err := codec.DecodeWrites(entry)
-		if err != nil {
-			return fmt.Errorf("batch %d: %w", s.open.number, err)
-		}
-		for _, w := range writes {
-			if !follows(s.State(w.Volume), w) {
-				return fmt.Errorf("batch %d does not follow the checkpoint of volume %d", s.open.number, w.Volume)
-			}
-			if s.Write(w); w.Kind == chain.WriteClear {
-				delete(lost, w.Volume)
-			}
-		}
-		s.enqueue(s.Seal())
-	}
-	if !logged.Damaged {
-		return nil
-	}
-	// The missing batches may have written to any volume.
-	s.opts.Logger.Error("the log is damaged", "batch", s.open.number)
-	for id, r := range s.replicas {
-		if r.space.Generation != 0 {
-			lost[id] = loss{sent: lost[id].sent}
-		}
-	}
-	for _, entry := range logged.Strays {
-		writes, err := codec.DecodeWrites(entry)
-		if err != nil {
-			return err
-		}
-		for _, w := range writes {
-			lost[w.Volume] = loss{lost[w.Volume].sent, max(lost[w.Volume].epoch, w.Standing.Epoch)}
-		}
-	}
-	return nil
-}
-
-// follows reports whether State.Apply accepts a write.
-func follows(state *chain.State, w chain.Write) bool {
-	if w.Kind == chain.WriteAppend {
-		return w.Update.Seq == state.Received()+1
-	}
-	return w.Kind != chain.WriteCommit || state.Committed <= w.Seq && w.Seq <= state.Received()
-}
-
-// markLost records the losses by a checkpoint, since the log may have a gap.
-// A crash before it ends leaves the evidence for the next Open.
-func (s *Store) markLost(lost losses, lastBatch uint64) error {
-	s.open.number = lastBatch + 1
+// markLost changes only the memory, since the log may have a gap.
+func (s *Store) markLost(lost losses) {
 	for id, l := range lost {
 		s.opts.Logger.Error("a volume is damaged and needs a new copy", "volume", id)
-		state := s.State(id)
+		state := &s.replica(id).state
 		w := chain.Write{Kind: chain.WriteStanding, Volume: id}
 		w.Standing = chain.Standing{Epoch: max(state.Epoch, l.epoch), Phase: chain.PhaseLost, Damaged: true}
 		if l.sent {
 			w.Kind, w.Seq, w.Ledger = chain.WriteRebase, state.Committed, &state.Ledger
 		}
-		s.Write(w)
+		s.apply(&w, 0, 0)
 	}
-	b := s.Seal()
-	b.number = lastBatch + 1 // even if it is empty
-	s.open.number = b.number + 1
-	s.enqueue(b)
-	if err := s.needRoom(s.backlog.size()); err != nil {
+}
+
+// saveLosses does not wait for room. A crash or a failure before it ends leaves the evidence for the next Open.
+func (s *Store) saveLosses() error {
+	s.beginCut()
+	c := s.saver.cut
+	if err := s.save(c); err != nil {
 		return err
 	}
-	return s.checkpoint()
+	s.endCut(c)
+	return nil
 }

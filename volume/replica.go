@@ -1,148 +1,168 @@
 package volume
 
 import (
+	"slices"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/index"
 )
 
-// replica is a volume as of the latest write, synced or not.
+// replica is a volume as of the latest write, synced or not. Store.mu guards it, and all that is in this file.
 type replica struct {
 	state chain.State
-	space codec.Space // the generation is zero from a clear to the next write
-	batch uint64      // the last one that wrote to it
-	contents
-}
+	sent  []codec.Hint // the records of state.Sent, whose segments are pinned
+	space codec.Space  // the generation is zero from a clear to the next write
+	saved *savedVolume // its item in the last checkpoint, if it has not changed since
 
-// contents is what is known in memory about a volume's committed objects.
-type contents struct {
 	index     index.Index
+	pieces    map[uint64][]piece // by hash, of the objects that have several records
 	digest    chain.Digest
-	footprint footprint
-	entries   map[string]*entry // those in the overlay or the cache
-	overlay   overlay
-	bookmarks bookmarks
+	cached    map[uint64]*cacheEntry
+	snapshots []*Snapshot
 }
 
-// change is the new content of one object.
-type change struct {
-	chain.Object
-	erased bool
+// objectRef names an object as the index does.
+type objectRef struct {
+	replica *replica
+	hash    uint64
 }
 
-// forEffects visits what a write does to objects, given the updates that it commits.
-func forEffects(w chain.Write, committed []*chain.Update, visit func(change)) {
-	if w.Kind == chain.WriteObject || w.Kind == chain.WriteErase {
-		visit(change{Object: w.Object, erased: w.Kind == chain.WriteErase})
+func (s *Store) replica(v placement.VolumeID) *replica {
+	r := s.replicas[v]
+	if r == nil {
+		r = &replica{space: codec.Space{Volume: v}}
+		s.replicas[v] = r
 	}
-	for _, u := range committed {
-		if u.Effect == chain.EffectPut || u.Effect == chain.EffectDelete {
-			visit(change{Object: u.Object(), erased: u.Effect == chain.EffectDelete})
-		}
-	}
+	return r
 }
 
-func (s *Store) apply(r *replica, c change) {
-	old, existed := r.track(c)
-	if existed && !codec.Inline(old.Size) && (c.erased || codec.Inline(c.Size)) {
-		s.open.orphans = append(s.open.orphans, orphan{r.space, c.ID})
-	}
-	e := r.entries[c.ID]
-	if e == nil {
-		e = r.newEntry(c.ID)
-		r.overlay.add(e)
-	} else if e.batch == 0 {
-		s.cache.remove(e)
-		r.overlay.add(e)
-	}
-	c.ID = e.ID // the map holds on to that copy anyway
-	e.change, e.batch, e.checked, e.headerOnly = c, s.open.number, false, false
+func (s *Store) setGeneration(r *replica, generation uint32) {
+	r.space.Generation = generation
+	s.generations[r.space.Volume].Store(generation)
 }
 
-// track brings the index and the totals up to date, and returns what the change replaces.
-func (c *contents) track(ch change) (old index.Entry, existed bool) {
-	if ch.erased {
-		old, existed = c.index.Delete(ch.ID)
-	} else {
-		sum := ch.Sum()
-		old, existed = c.index.Put(ch.ID, index.Entry{Sum: sum, Size: ch.Size})
-		c.digest.Add(sum)
-		c.footprint.add(ch.ID, ch.Size, +1)
-		c.bookmarks.shift(ch.ID, +1)
-	}
-	if existed {
-		c.digest.Remove(old.Sum)
-		c.footprint.add(ch.ID, old.Size, -1)
-		c.bookmarks.shift(ch.ID, -1)
-	}
-	return old, existed
-}
-
-// current reports whether a header from the disk is the object's latest.
-func (c *contents) current(h chain.Header) bool {
-	want, found := c.index.Get(h.ID)
-	return found && want.Sum == h.Sum()
-}
-
-// footprint is what objects need on disk, in bytes.
-type footprint struct {
-	tables int64 // an estimate
-	values int64 // the sum of index.Round over those that are not inline
-}
-
-func (f *footprint) add(id string, size, sign int) {
-	const recordOverhead = 56
-	if codec.Inline(size) {
-		f.tables += int64(sign * (size + len(id) + recordOverhead))
+// apply makes a write's change in memory, whether the write is new or replayed.
+// Its record, if it has one, lies at the given span of the log's segment.
+func (s *Store) apply(w *chain.Write, offset, length uint32) {
+	r := s.replica(w.Volume)
+	r.unsave()
+	if w.Kind == chain.WriteClear {
+		s.clear(r)
 		return
 	}
-	f.tables += int64(sign * 2 * (len(id) + recordOverhead))
-	f.values += int64(sign * index.Round(size))
-}
-
-func (r *replica) newEntry(id string) *entry {
-	if r.entries == nil {
-		r.entries = make(map[string]*entry)
+	if r.space.Generation == 0 {
+		s.generation++
+		s.setGeneration(r, s.generation)
 	}
-	e := &entry{owner: r}
-	e.ID = id
-	r.entries[id] = e
-	return e
-}
-
-func (r *replica) dropEntry(e *entry) {
-	if delete(r.entries, e.ID); len(r.entries) == 0 {
-		r.entries = nil // a map never shrinks
+	record, hasRecord := codec.RecordOf(w)
+	var hint codec.Hint
+	if hasRecord {
+		hint = s.hintFor(w.Volume, &record, offset, length)
+		s.segments.log.addHint(&hint)
+	}
+	committed := r.state.Apply(*w)
+	switch w.Kind {
+	case chain.WriteAppend:
+		r.sent = append(r.sent, hint)
+		s.segments.log.pins++
+	case chain.WriteCommit:
+		for i, u := range committed {
+			s.commit(r, u, &r.sent[i])
+		}
+		s.dropSent(r, len(committed))
+	case chain.WriteRebase:
+		s.dropSent(r, len(r.sent))
+	case chain.WriteObject:
+		s.put(r, &record, &hint)
+	case chain.WriteErase:
+		s.erase(r, w.Object.ID, s.hash(w.Object.ID))
+	case codec.WriteJoin:
+		s.join(r, &record, &hint)
+	default:
 	}
 }
 
-// clear leaves the records to the sweep: no read looks at their generation again.
+func (s *Store) hintFor(v placement.VolumeID, record *chain.Object, offset, length uint32) codec.Hint {
+	return codec.Hint{
+		Place:  codec.Place{Offset: offset, Length: length},
+		Volume: v, Hash: s.hash(record.ID), Sum: record.Sum(), Start: uint32(max(codec.Start(record), 0)), Empty: record.Size == 0,
+	}
+}
+
+func (s *Store) commit(r *replica, u *chain.Update, hint *codec.Hint) {
+	switch u.Effect {
+	case chain.EffectPut, chain.EffectAppend:
+		record := u.Object()
+		s.put(r, &record, hint)
+	case chain.EffectDelete:
+		s.erase(r, u.ID, hint.Hash)
+	default:
+	}
+}
+
+func (s *Store) dropSent(r *replica, count int) {
+	for _, hint := range r.sent[:count] {
+		s.segments.pin(hint.Place, -1)
+	}
+	r.sent = slices.Delete(r.sent, 0, count)
+}
+
+// put makes a record the last of its object.
+func (s *Store) put(r *replica, record *chain.Object, hint *codec.Hint) {
+	s.remember(r, hint.Hash)
+	existed := s.enter(r, hint)
+	s.notePut(r, &record.Header, !existed)
+	s.cache.replace(objectRef{r, hint.Hash}, record)
+}
+
+// enter is the part of put that concerns the index. It reports whether the object existed.
+func (s *Store) enter(r *replica, hint *codec.Hint) (existed bool) {
+	old, existed := r.index.Put(hint.Hash, index.Entry{Sum: hint.Sum, Place: hint.Place, Empty: hint.Empty, Appended: hint.Start > 0})
+	r.digest.Add(hint.Sum)
+	s.segments.setLive(hint.Place)
+	var kept []piece
+	if existed {
+		kept = s.release(r, hint.Hash, old, hint.Start)
+	}
+	if hint.Start > 0 {
+		s.setPieces(objectRef{r, hint.Hash}, append(kept, piece{hint.Place, hint.Sum, hint.Start}))
+	}
+	return existed
+}
+
+// release takes an object's old version out of the digest. It lets its records die, but for those that start below keep.
+func (s *Store) release(r *replica, hash uint64, old index.Entry, keep uint32) (kept []piece) {
+	r.digest.Remove(old.Sum)
+	if !old.Appended && keep == 0 {
+		s.segments.setDead(old.Place)
+		return nil
+	}
+	kept = version{old, r.pieces[hash]}.records()
+	delete(r.pieces, hash)
+	for len(kept) > 0 && kept[len(kept)-1].start >= keep {
+		s.segments.setDead(kept[len(kept)-1].place)
+		kept = kept[:len(kept)-1]
+	}
+	return kept
+}
+
+func (s *Store) erase(r *replica, id string, hash uint64) {
+	s.remember(r, hash)
+	if old, existed := r.index.Delete(hash); existed {
+		s.release(r, hash, old, 0)
+		s.noteErase(r, id)
+		s.cache.drop(objectRef{r, hash})
+	}
+}
+
 func (s *Store) clear(r *replica) {
-	for _, e := range r.entries {
-		if e.batch == 0 {
-			s.cache.remove(e)
-		}
+	s.dropSent(r, len(r.sent))
+	r.index.Each(func(hash uint64, e index.Entry) { s.release(r, hash, e, 0) })
+	for hash := range r.cached {
+		s.cache.drop(objectRef{r, hash})
 	}
-	r.space.Generation = 0
-	r.contents = contents{}
-}
-
-// settle moves the objects that a checkpoint has saved from the overlay to the cache.
-func (s *Store) settle(v placement.VolumeID, batch uint64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r := s.replicas[v]
-	r.overlay.removeIf(func(e *entry) bool {
-		if e.batch > batch {
-			return false
-		}
-		// A stream of large values that nobody reads would only push out what is read.
-		if e.batch = 0; e.erased || (!e.used && !codec.Inline(e.Size)) {
-			r.dropEntry(e)
-		} else {
-			s.cache.add(e)
-		}
-		return true
-	})
+	*r = replica{space: r.space}
+	s.setGeneration(r, 0)
 }

@@ -1,8 +1,10 @@
 package volume
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"strconv"
 	"strings"
@@ -22,7 +24,7 @@ func allocated(dir string) (bytes int64) {
 
 func lively(dir string) Options {
 	opts := manual(dir)
-	opts.tick = 10 * time.Millisecond
+	opts.tick, opts.still = 10*time.Millisecond, false
 	return opts
 }
 
@@ -52,7 +54,7 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 				p, value := newPair(t, lively(t.TempDir())), noise(1, size)
 				p.put(9, "kept", value)
 				p.each(t, total/size, func(v placement.VolumeID, id string, _ int) { p.put(v, id, value) })
-				eventually(t, "the log is empty", func() bool { return p.backlog.size() == 0 })
+				p.save(t)
 				before := allocated(p.opts.Dir)
 				p.each(t, total/size, func(v placement.VolumeID, id string, _ int) { remove(p, v, id) })
 				eventually(t, "space comes back", func() bool { return allocated(p.opts.Dir) < before/3 })
@@ -80,7 +82,7 @@ func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
 			updateAll := func(u chain.Update) {
 				for i := range total / (c.size + c.traits.Bytes()) {
 					u.Seq, u.ID = p.State(0).Received()+1, c.key(i)
-					// Each commit lags, so that checkpoints also save values as part of Sent.
+					// Each commit lags, so that checkpoints also find records that only Sent needs.
 					p.write(chain.Write{Kind: chain.WriteCommit, Seq: u.Seq - 1})
 					if p.write(chain.Write{Kind: chain.WriteAppend, Update: new(u)}); p.PendingBytes() > 512<<10 {
 						p.sync(t)
@@ -136,53 +138,57 @@ func TestFullDiskRecovers(t *testing.T) {
 	}
 }
 
-func TestCheckpointWaitsForRoom(t *testing.T) {
-	var free, asked atomic.Int64
-	opts := lively(t.TempDir())
-	opts.ReserveBytes = 80 << 20
-	opts.free = func(string) (int64, error) { asked.Add(1); return free.Load(), nil }
-	_, err := Open(opts)
-	wantError(t, err, "make room")
-	free.Store(1 << 30)
-	p := newPair(t, opts)
-	measured := func() {
-		from := asked.Load()
-		eventually(t, "the disk is measured", func() bool { return asked.Load() > from+10 })
-	}
-
-	free.Store(0)
-	p.put(0, "a", nil)
-	p.sync(t)
-	measured()
-	if !p.Full() || p.Err() != nil || p.backlog.size() == 0 {
-		t.Fatalf("with no room: full %t, error %v, backlog %d", p.Full(), p.Err(), p.backlog.size())
-	}
-	p.model.check(t, p.Store)
-
-	free.Store(opts.ReserveBytes + 1<<20)
-	eventually(t, "the checkpoint ends", func() bool { return p.backlog.size() == 0 })
-	if measured(); !p.Full() {
-		t.Fatal("Full cleared just above the reserve")
-	}
-	free.Store(1 << 30)
-	eventually(t, "Full clears", func() bool { return !p.Full() })
-}
-
-func TestTooManyTablesCountAsFull(t *testing.T) {
-	var limit atomic.Int64
+func TestFullHasAMargin(t *testing.T) {
+	var free atomic.Int64
 	opts := manual(t.TempDir())
-	opts.fileLimit = func() (int, error) { return int(limit.Load()), nil }
+	opts.ReserveBytes = 80 << 20
+	opts.free = func(string) (int64, error) { return free.Load(), nil }
 	p := newPair(t, opts)
-	p.put(0, "a", nil)
-	p.save(t)
-	p.reopen(t) // which makes one table
-	for _, c := range []struct {
-		limit int64
-		full  bool
-	}{{2, false}, {1, true}, {1000, false}} {
-		limit.Store(c.limit)
-		if must(t, p.measure()); p.Full() != c.full {
-			t.Errorf("with a limit of %d files, Full is %t", c.limit, p.Full())
+	for _, step := range []struct {
+		free int64
+		full bool
+	}{{0, true}, {81 << 20, true}, {91 << 20, false}, {81 << 20, false}, {79 << 20, true}} {
+		free.Store(step.free)
+		if must(t, p.judge()); p.Full() != step.full {
+			t.Errorf("with %d MiB free, Full is %t", step.free>>20, p.Full())
 		}
 	}
+}
+
+func TestEndlessOverwritesStayWithinTwiceTheLiveData(t *testing.T) {
+	for size, count := range map[int]int{256: 30_000, 64 << 10: 200} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			s, value := mustOpen(t, manual(t.TempDir())), noise(1, size)
+			random := rand.New(rand.NewPCG(1, 2))
+			for i := range 5 * count {
+				key := i
+				if i >= count {
+					key = random.IntN(count)
+				}
+				s.Write(chain.Write{Kind: chain.WriteObject, Volume: placement.VolumeID(key % 4), Object: object(fmt.Sprintf("%016d", key), chain.Seq(i), value)})
+				if s.PendingBytes() < int(s.limits.segment/2) {
+					continue
+				}
+				must(t, s.Seal().Sync())
+				must(t, errors.Join(s.saveCut(), s.collect(func() urgency { return whenBusy }), s.merge(whenBusy)))
+				// The constant is for the log, its spare files, and what waits for the next checkpoint.
+				if held, most := allocated(s.opts.Dir), 2*int64(count*(16+size))+10*s.limits.segment; held > most {
+					t.Fatalf("after %d writes the folder takes %d bytes, over %d", i, held, most)
+				}
+			}
+			checkAccounts(t, s)
+		})
+	}
+}
+
+func TestMoreSegmentsThanOpenFiles(t *testing.T) {
+	opts := manual(t.TempDir())
+	opts.fileLimit = func() (int, error) { return 8, nil }
+	p := newPair(t, opts)
+	for i := range 10 {
+		p.put(0, fmt.Sprint(i), noise(i, 100))
+		p.save(t)
+	}
+	p.reopen(t)
+	p.model.check(t, p.Store)
 }

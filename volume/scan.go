@@ -1,154 +1,138 @@
 package volume
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
+	"github.com/catenastore/catena/volume/internal/order"
 )
 
-// Scan implements chain.Store. It notices a missing record when it reaches the
-// end of a volume with no prefix, in one call or in calls that each go on after
-// the last or the last but one header that the previous call visited.
-func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chain.Header) bool) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r := s.replicas[v]
-	if r == nil || r.digest.Count == 0 {
-		return nil
-	}
-	last, counting := bookmark{}, false
-	if prefix == "" {
-		last, counting = r.bookmarks.find(after)
-	}
-	m := merge{replica: r, prefix: prefix, first: max(prefix, after+"\x00")}
-	for {
-		// visit runs outside Walk, which would take its panics for damage.
-		headers, err := m.next(s.db)
-		for _, h := range headers {
-			previous := last
-			last = bookmark{h.ID, last.rank + 1}
-			if !visit(h) {
-				if counting {
-					r.bookmarks.add(previous, last)
-				}
-				return nil
-			}
+// The order has two entries for each object, and both hold its header. So
+// neither a listing nor a scan of one volume has to read a segment.
+
+// notePut needs mu.
+func (s *Store) notePut(r *replica, h *chain.Header, isNew bool) {
+	header := codec.AppendHeader(s.scratch[:0], h)
+	b := codec.AppendKey(codec.ByID(header), h.ID, r.space)
+	s.order.Put(b[len(header):], header, isNew)
+	b = codec.AppendKey(codec.ByVolume(b[:len(header)], r.space), h.ID, r.space)
+	s.order.Put(b[len(header):], header, isNew)
+	s.scratch = b
+}
+
+// noteErase needs mu.
+func (s *Store) noteErase(r *replica, id string) {
+	s.scratch = codec.AppendKey(codec.ByID(s.scratch[:0]), id, r.space)
+	s.order.Delete(s.scratch)
+	s.scratch = codec.AppendKey(codec.ByVolume(s.scratch[:0], r.space), id, r.space)
+	s.order.Delete(s.scratch)
+}
+
+// walk is a pass over one of the two orders.
+type walk struct {
+	start         []byte                 // of every key in that order
+	wants         func(codec.Space) bool // may be nil
+	prefix, after string
+}
+
+func volumeWalk(space codec.Space, prefix, after string) walk {
+	return walk{start: codec.ByVolume(nil, space), prefix: prefix, after: after}
+}
+
+// run keeps w.after up to date, so that it can go on with another view.
+func (w *walk) run(view *order.View, visit func(chain.Header) (skip string, more bool)) error {
+	key := make([]byte, 0, len(w.start)+max(len(w.prefix), len(w.after)+1)+codec.SpaceBytes)
+	seek := func(id string) { view.Seek(codec.AppendKey(append(key, w.start...), id, codec.Space{})) }
+	for seek(max(w.prefix, w.after+"\x00")); view.Valid(); {
+		id, inOrder := bytes.CutPrefix(view.Key()[:len(view.Key())-codec.SpaceBytes], w.start)
+		if !inOrder || len(id) < len(w.prefix) || string(id[:len(w.prefix)]) != w.prefix {
+			break
 		}
-		if err == nil && m.done && counting && last.rank != int(r.digest.Count) {
-			err = errMissing
+		if w.wants != nil && !w.wants(codec.SpaceOf(view.Key())) {
+			view.Next()
+			continue
 		}
-		if err != nil {
-			return fmt.Errorf("scan volume %d: %w", v, err)
+		r := codec.Reader{Rest: view.Value()}
+		h := r.Header(string(id))
+		if r.End() != nil {
+			return order.ErrBroken
 		}
-		if m.done {
+		w.after = h.ID
+		skip, more := visit(h)
+		if skip == "" && more {
+			view.Next()
+		} else if next, exists := successor(skip); exists && more {
+			seek(next)
+		} else {
 			return nil
 		}
 	}
+	return view.Err()
 }
 
-// merge reads a volume's headers from the overlay and Badger, in growing pages.
-type merge struct {
-	replica *replica
-	prefix  string
-	first   string // the lowest ID of the next page
-	page    []chain.Header
-	done    bool
-}
-
-const (
-	minPageHeaders = 32
-	maxPageHeaders = 1024
-)
-
-// next returns a page, which on an error holds the headers before the damage.
-func (m *merge) next(db *kv.DB) ([]chain.Header, error) {
-	limit := min(max(4*len(m.page), minPageHeaders), maxPageHeaders)
-	m.page = slices.Grow(m.page[:0], limit)
-	space := m.replica.space
-	newer := m.replica.overlay.from(m.first)
-	span := kv.Range{
-		Timestamp: kv.Latest,
-		Prefix:    space.Key(codec.KindHeader, m.prefix),
-		From:      space.Key(codec.KindHeader, m.first),
-	}
-	err := db.Walk(span, func(c *kv.Cursor) error {
-		for len(m.page) < limit {
-			hasNewer := len(newer) > 0 && strings.HasPrefix(newer[0].ID, m.prefix)
-			var stored []byte
-			if c.Valid() {
-				_, stored = codec.SplitKey(c.Key())
-			}
-			switch {
-			case hasNewer && (!c.Valid() || newer[0].ID <= string(stored)):
-				if c.Valid() && newer[0].ID == string(stored) {
-					c.Next()
-				}
-				if !newer[0].erased {
-					m.page = append(m.page, newer[0].Header)
-				}
-				newer = newer[1:]
-			case c.Valid():
-				if err := m.addStored(c.Key(), c.Record()); err != nil {
-					return fmt.Errorf("object %.100q: %w", stored, err)
-				}
-				c.Next()
-			default:
-				m.done = true
-				return nil
-			}
+// successor returns the lowest ID above all those that have a prefix.
+func successor(prefix string) (id string, exists bool) {
+	for i := len(prefix) - 1; i >= 0; i-- {
+		if prefix[i] != 0xff {
+			return prefix[:i] + string([]byte{prefix[i] + 1}), true
 		}
-		m.first = m.page[limit-1].ID + "\x00"
-		return nil
-	})
-	return m.page, err
+	}
+	return "", false
 }
 
-func (m *merge) addStored(key, record []byte) error {
-	o, err := codec.DecodeHeader(key, record)
+// walkOrder returns errReordering if the order is not whole, or turns out not to be.
+func (s *Store) walkOrder(w *walk, visit func(chain.Header) (string, bool)) error {
+	round := s.sorter.round.Load()
+	view, err := s.order.View()
 	if err != nil {
 		return err
 	}
-	if !m.replica.current(o.Header) {
-		return errStale
+	defer view.Close()
+	if err := s.checkOrder(round); err != nil {
+		return err
 	}
-	m.page = append(m.page, o.Header)
-	return nil
+	return s.distrust(round, w.run(view, visit))
 }
 
-// bookmark lets a scan in many calls count the objects of a volume that changes between them.
-type bookmark struct {
-	id   string
-	rank int // how many objects there are up to and including id
+// Scan implements chain.Store. If the order has to be made again, it waits for that.
+func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chain.Header) bool) error {
+	w := volumeWalk(s.spaceOf(v), prefix, after)
+	for {
+		err := s.walkOrder(&w, func(h chain.Header) (string, bool) { return "", visit(h) })
+		if err == nil {
+			return nil
+		} else if !errors.Is(err, errReordering) {
+			return fmt.Errorf("scan volume %d: %w", v, err)
+		}
+		s.wait(orderPoll, nil)
+	}
 }
 
-// bookmarks holds the places where the latest scans stopped.
-type bookmarks []bookmark
-
-const maxBookmarks = 8
-
-func (b *bookmarks) find(id string) (bookmark, bool) {
-	for _, mark := range slices.Backward(*b) {
-		if mark.id == id {
-			return mark, true
+// List implements chain.Disk. While the order is being made again, it returns an error at once.
+func (s *Store) List(volumes placement.VolumeSet, prefix, after string, visit func(chain.Header) (skip string, more bool)) error {
+	w := walk{start: codec.ByID(nil), prefix: prefix, after: after, wants: func(space codec.Space) bool {
+		return volumes.Has(space.Volume) && s.spaceOf(space.Volume) == space
+	}}
+	var first []placement.VolumeID
+	for v := range volumes.Except(nil) {
+		if first = append(first, v); len(first) > 1 {
+			break
 		}
 	}
-	return bookmark{}, id == ""
-}
-
-func (b *bookmarks) add(marks ...bookmark) {
-	*b = append(*b, marks...)
-	*b = slices.Delete(*b, 0, max(len(*b)-maxBookmarks, 0))
-}
-
-func (b *bookmarks) shift(id string, by int) {
-	for i := range *b {
-		if mark := &(*b)[i]; id <= mark.id {
-			mark.rank += by
-		}
+	if len(first) == 1 {
+		w = volumeWalk(s.spaceOf(first[0]), prefix, after)
 	}
+	return s.walkOrder(&w, visit)
+}
+
+// spaceOf does not need mu.
+func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
+	if v > placement.MaxVolumes {
+		return codec.Space{Volume: v}
+	}
+	return codec.Space{Generation: s.generations[v].Load(), Volume: v}
 }

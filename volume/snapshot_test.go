@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
 )
 
 func readAll(p *Snapshot) error { return p.Each(func(chain.Object) error { return nil }) }
@@ -25,7 +23,6 @@ func TestSnapshotWaitsForItsPoint(t *testing.T) {
 	p.write(chain.Write{Kind: chain.WriteCommit, Seq: 1})
 	p.sync(t)
 
-	// Nothing but the snapshot asks for this checkpoint.
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	must(t, p.Snapshot(ctx, 0, 7, 1, func(s *Snapshot) error {
 		if s.Committed != 1 || s.Clock != time.Hour {
@@ -40,7 +37,7 @@ func TestSnapshotWaitsForItsPoint(t *testing.T) {
 		"a half-made copy":      p.Snapshot(ctx, 1, 7, 0, readAll),
 		"no replica":            p.Snapshot(ctx, 2, 0, 0, readAll),
 	} {
-		if !errors.Is(err, errNotSaved) {
+		if !errors.Is(err, errNotReached) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -61,14 +58,15 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 	p.save(t)
 	seen := 0
 	must(t, p.Snapshot(t.Context(), 0, 7, 0, func(s *Snapshot) error {
-		for i := range count {
+		p.collectAll(t) // which moves them all
+		for i := range count - 2 {
 			p.put(0, fmt.Sprintf("%02d", i), nil)
 		}
+		p.erase(0, "00")
+		p.extend(0, fmt.Sprint(count-1), []byte("more"))
 		p.put(0, "late", nil)
 		p.save(t)
-		if _, err := p.collect(whenIdle); !errors.Is(err, errSnapshotOpen) {
-			t.Errorf("the collector was not kept from its files: %v", err)
-		}
+		p.collectAll(t)
 		return s.Each(func(o chain.Object) error {
 			if o.ID != fmt.Sprintf("%02d", seen) || !bytes.Equal(o.Value, noise(seen, size)) {
 				return fmt.Errorf("object %d is %q, with %d bytes", seen, o.ID, len(o.Value))
@@ -80,24 +78,31 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 	if seen != count {
 		t.Fatalf("saw %d objects, want %d", seen, count)
 	}
-	p.collectTo(t, 0)
+	p.collectAll(t)
+	if held := segmentBytes(p.Store); held > 3*size {
+		t.Errorf("after the snapshot, the segments still take %d bytes", held)
+	}
 }
 
 func TestSnapshotReportsDamage(t *testing.T) {
-	for name, edit := range map[string]func(*kv.Writer, codec.Space){
-		"a missing object": func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindHeader, "small50")) },
-		"a missing value":  func(w *kv.Writer, s codec.Space) { w.Delete(s.Key(codec.KindValue, "large")) },
-		"a wrong value":    func(w *kv.Writer, s codec.Space) { w.Set(s.Key(codec.KindValue, "large"), noise(1, 5000)) },
-		"a stale object": func(w *kv.Writer, s codec.Space) {
-			key := s.Key(codec.KindHeader, "small50")
-			w.Set(key, codec.EncodeHeader(key, object("small50", 1, nil)))
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			p := twoVolumes(t)
-			tamper(t, p, edit)
-			must(t, p.Snapshot(t.Context(), 0, 7, 1, readAll))
-			wantDamaged(t, "snapshot", p.Snapshot(t.Context(), 1, 7, 1, readAll))
-		})
+	for _, id := range []string{"small50", "large"} {
+		p := twoVolumes(t)
+		flip(t, p.opts.Dir, p.model[1].objects[id].Value)
+		must(t, p.Snapshot(t.Context(), 0, 7, 1, readAll))
+		wantDamaged(t, "snapshot", p.Snapshot(t.Context(), 1, 7, 1, readAll))
 	}
+}
+
+func TestSnapshotOfAReplicaThatIsClearedFails(t *testing.T) {
+	p := twoVolumes(t)
+	err := p.Snapshot(t.Context(), 1, 7, 1, func(s *Snapshot) error {
+		p.erase(1, "small50")
+		p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
+		p.put(1, "large", nil)
+		return readAll(s)
+	})
+	if !errors.Is(err, errCleared) {
+		t.Errorf("got %v", err)
+	}
+	p.model.check(t, p.Store)
 }

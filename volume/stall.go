@@ -7,7 +7,7 @@ import (
 
 const (
 	slowestBytesPerSecond = 8 << 20 // what a large batch is allowed on top of the limit
-	badgerPatience        = 10      // in limits
+	checkpointPatience    = 10      // in limits
 )
 
 // stall times the steps that can hang on a bad disk.
@@ -20,11 +20,11 @@ type stall struct {
 
 // Stalled reports whether a log write has been in progress for longer than limit
 // (plus a second for each 8 MiB), or Sync has waited ten times as long for a
-// checkpoint that makes no progress. It is safe from any goroutine.
+// checkpoint that makes no progress.
 func (s *Store) Stalled(limit time.Duration) bool {
 	t := &s.stall
 	return t.writing.elapsed() > limit+time.Duration(t.allowance.Load()) ||
-		min(t.waiting.elapsed(), t.progress.elapsed())/badgerPatience > limit
+		min(t.waiting.elapsed(), t.progress.elapsed())/checkpointPatience > limit
 }
 
 func (t *stall) startWrite(bytes int) {

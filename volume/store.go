@@ -6,39 +6,48 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
+	"github.com/dchest/siphash"
 	"github.com/lni/goutils/syncutil"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/codec"
-	"github.com/catenastore/catena/volume/internal/kv"
-	"github.com/catenastore/catena/volume/internal/values"
-	"github.com/catenastore/catena/volume/internal/wal"
+	"github.com/catenastore/catena/volume/internal/order"
 )
+
+var errClosed = errors.New("the store is closed")
 
 // Store holds all the volumes of one server.
 type Store struct {
 	opts   Options
 	limits limits
 	folder *folder
-	log    *wal.Log
-	db     *kv.DB
-	values *values.Files
+	order  *order.Order
+	secret [2]uint64 // keys the hash of IDs
 
-	// The caller's calls never overlap; mu only keeps out the end of a checkpoint.
+	// mu is never held across a read or a write of the disk.
 	mu         sync.Mutex
 	replicas   map[placement.VolumeID]*replica
+	segments   segments
 	cache      cache
 	open       *Batch
-	generation uint64 // the highest one given out
+	unwritten  []*Batch               // sealed, and not yet in the log
+	generation uint32                 // the highest one given out
+	crowded    map[objectRef]struct{} // objects in so many pieces that they should be joined
+	scratch    []byte
+
+	generations []atomic.Uint32 // each volume's, for listings, which run without mu
 
 	syncing sync.Mutex // held by Sync, so that Close can wait for it
 	mark    atomic.Uint64
-	backlog backlog
 	saver   saver
+	sorter  sorter
 	room    room
 	stall   stall
+
+	collectDue, mergeDue, joinDue signal
+	collected                     atomic.Int64
 
 	workers  *syncutil.Stopper
 	failure  atomic.Pointer[error]
@@ -47,33 +56,49 @@ type Store struct {
 	closeErr error
 }
 
-var _ chain.Store = (*Store)(nil)
+var _ chain.Disk = (*Store)(nil)
 
-// Open locks a folder, makes it a server's if it is empty, and recovers its volumes.
+// Open locks a folder, makes it a server's if it is empty, migrates it if it has an
+// earlier format, and recovers its volumes.
 func Open(opts Options) (*Store, error) {
 	limits, err := opts.resolve()
 	if err != nil {
 		return nil, err
 	}
 	s := &Store{
-		opts:     opts,
-		limits:   limits,
-		replicas: make(map[placement.VolumeID]*replica),
-		cache:    cache{limit: limits.cache},
-		backlog:  backlog{due: make(chan struct{}, 1), shrunk: make(chan struct{}, 1)},
-		workers:  syncutil.NewStopper(),
-		failed:   make(chan struct{}),
+		opts:        opts,
+		limits:      limits,
+		replicas:    make(map[placement.VolumeID]*replica),
+		cache:       cache{limit: limits.cache},
+		crowded:     make(map[objectRef]struct{}),
+		generations: make([]atomic.Uint32, placement.MaxVolumes+1),
+		saver:       saver{due: newSignal(), synced: newSignal()},
+		collectDue:  newSignal(), mergeDue: newSignal(), joinDue: newSignal(),
+		workers: syncutil.NewStopper(),
+		failed:  make(chan struct{}),
 	}
-	if s.folder, err = lockFolder(opts.Dir); err != nil {
+	if s.folder, err = lockFolder(opts.Dir); err == nil {
+		if err = s.migrateAndStart(); err != nil {
+			err = errors.Join(err, s.Close())
+		}
+	}
+	if err != nil {
 		return nil, fmt.Errorf("open folder %q: %w", opts.Dir, err)
 	}
-	if err := s.recover(); err != nil {
-		return nil, fmt.Errorf("open folder %q: %w", opts.Dir, errors.Join(err, s.closeFiles()))
-	}
-	s.workers.RunWorker(s.runCheckpoints)
-	s.workers.RunWorker(s.runCollector)
-	s.workers.RunWorker(s.runReclaimer)
 	return s, nil
+}
+
+func (s *Store) start() error {
+	if err := s.recover(); err != nil {
+		return err
+	}
+	s.saver.started = true
+	if s.workers.RunWorker(s.runCheckpoints); !s.opts.still {
+		s.workers.RunWorker(s.runCollector)
+		s.workers.RunWorker(s.runMerges)
+		s.workers.RunWorker(s.runJoins)
+	}
+	return nil
 }
 
 // Close ends the background work and unlocks the folder. Like a crash, it may
@@ -84,35 +109,20 @@ func (s *Store) Close() error {
 		s.syncing.Lock()
 		defer s.syncing.Unlock()
 		// This only spares the next Open the replay, so it is not worth waiting for space.
-		if s.Err() == nil && s.backlog.size() > 0 {
-			if err := s.checkpoint(); !errors.Is(err, kv.ErrClosed) {
+		if s.saver.started && s.Err() == nil {
+			if err := s.checkpoint(); !errors.Is(err, errClosed) {
 				s.closeErr = err
 			}
 		}
-		s.closeErr = errors.Join(s.closeErr, s.closeFiles())
+		if s.order != nil {
+			s.order.Close()
+		}
+		s.closeErr = errors.Join(s.closeErr, s.closeSegments(), s.folder.lock.Close())
 	})
 	return s.closeErr
 }
 
-func (s *Store) closeFiles() error {
-	var err error
-	if s.db != nil {
-		// Closing flushes a memtable, which on a full disk would be a SIGBUS.
-		if err = s.needRoom(0); err == nil {
-			err = s.db.Close()
-		}
-	}
-	if s.values != nil {
-		err = errors.Join(err, s.values.Close())
-	}
-	if s.log != nil {
-		err = errors.Join(err, s.log.Close())
-	}
-	return errors.Join(err, s.folder.lock.Close())
-}
-
 // Err returns the write failure after which nothing more becomes durable, if there was one.
-// It is safe from any goroutine.
 func (s *Store) Err() error {
 	if err := s.failure.Load(); err != nil {
 		return *err
@@ -126,6 +136,11 @@ func (s *Store) fail(err error) error {
 		close(s.failed)
 	}
 	return s.Err()
+}
+
+// hash is how the index knows an ID. It is never zero.
+func (s *Store) hash(id string) uint64 {
+	return max(siphash.Hash(s.secret[0], s.secret[1], unsafe.Slice(unsafe.StringData(id), len(id))), 1)
 }
 
 // Volumes implements chain.Store.
@@ -159,24 +174,6 @@ func (s *Store) Digest(v placement.VolumeID) chain.Digest {
 	return chain.Digest{}
 }
 
-func (s *Store) replica(v placement.VolumeID) *replica {
-	r := s.replicas[v]
-	if r == nil {
-		r = &replica{space: codec.Space{Volume: v}}
-		s.replicas[v] = r
-	}
-	return r
-}
-
-func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if r := s.replicas[v]; r != nil {
-		return r.space
-	}
-	return codec.Space{Volume: v}
-}
-
 // Write implements chain.Store.
 func (s *Store) Write(w chain.Write) {
 	if w.Volume > placement.MaxVolumes {
@@ -184,16 +181,11 @@ func (s *Store) Write(w chain.Write) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r := s.replica(w.Volume)
-	committed := r.state.Apply(w)
-	s.open.add(r, w)
-	if w.Kind == chain.WriteClear {
-		s.clear(r)
-		return
-	}
-	if r.space.Generation == 0 {
-		s.generation++
-		r.space.Generation = s.generation
-	}
-	forEffects(w, committed, func(c change) { s.apply(r, c) })
+	s.write(&w)
+}
+
+// write needs mu.
+func (s *Store) write(w *chain.Write) {
+	offset, length := s.open.add(w)
+	s.apply(w, offset, length)
 }

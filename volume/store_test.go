@@ -34,6 +34,7 @@ func TestObjectsAtTheLimits(t *testing.T) {
 	u := &chain.Update{Seq: 1, Effect: chain.EffectPut, ID: longID, Value: largest, Checksum: chain.Checksum(largest)}
 	p.write(chain.Write{Kind: chain.WriteAppend, Volume: placement.MaxVolumes - 1, Update: u})
 	p.saver.running.Lock()
+	p.model.check(t, p.Store) // from the batch
 	p.sync(t)
 	copyFolder(t, p.opts.Dir, crashed)
 	p.saver.running.Unlock()
@@ -60,21 +61,22 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 	opts.MemoryBytes = 400 << 10
 	p := newPair(t, opts)
 	p.put(0, "hot", nil)
-	p.save(t)
-	hot := p.replicas[0].entries["hot"]
-	for i := range 1000 {
-		p.put(0, fmt.Sprint(i), noise(i, 500))
-		if _, _, err := p.Get(0, "hot"); i%50 == 49 {
+	for i := range 5000 {
+		p.put(0, fmt.Sprint(i%1000), noise(i, 100+i%500))
+		for _, id := range []string{"hot", fmt.Sprint(i * 7 % 1000)} {
+			_, _, err := p.Get(0, id)
 			must(t, err)
-			p.save(t)
+		}
+		if p.Cold(0, "hot") {
+			t.Fatalf("the hot object has left the cache after %d others", i)
 		}
 	}
 	var held int64
-	for _, e := range p.replicas[0].entries {
-		held += e.bytes()
+	for _, e := range p.replicas[0].cached {
+		held += cachedBytes(&e.Object)
 	}
-	if held != p.cache.bytes || held > p.cache.limit || p.replicas[0].entries["hot"] != hot {
-		t.Fatalf("the cache holds %d bytes, counts %d, may hold %d, or lost the hot object", held, p.cache.bytes, p.cache.limit)
+	if held != p.cache.bytes || held > p.cache.limit || held < p.cache.limit/2 {
+		t.Fatalf("the cache holds %d bytes, counts %d, and may hold %d", held, p.cache.bytes, p.cache.limit)
 	}
 	p.model.check(t, p.Store)
 }
@@ -91,9 +93,9 @@ func TestStallsShow(t *testing.T) {
 			p := newPair(t, opts)
 			release := sync.OnceFunc(func() { close(resume) })
 			defer release() // or a failure would hang in Close
-			p.put(0, "a", noise(1, int(p.limits.backlog)))
+			p.put(0, "a", noise(1, int(p.limits.segment)))
 			first := p.Seal()
-			p.put(0, "b", nil)
+			p.put(0, "b", noise(2, int(maxLogFill*p.limits.segment)))
 			second := p.Seal()
 			go func() { synced <- errors.Join(first.Sync(), second.Sync()) }()
 			eventually(t, "the stall shows", func() bool { return p.Stalled(time.Millisecond) })
@@ -128,7 +130,7 @@ func TestWriteFailureSticks(t *testing.T) {
 func TestAuditGivesNoFalseAlarm(t *testing.T) {
 	defer leaktest.AfterTest(t)()
 	opts := manual(t.TempDir())
-	opts.tick = time.Millisecond
+	opts.tick, opts.still = time.Millisecond, false
 	p := newPair(t, opts)
 	ctx, cancel := context.WithCancel(t.Context())
 	var auditor sync.WaitGroup
@@ -147,6 +149,8 @@ func TestAuditGivesNoFalseAlarm(t *testing.T) {
 			p.write(chain.Write{Kind: chain.WriteClear})
 		case i%11 == 0:
 			p.erase(0, id)
+		case i%3 == 0 && len(p.model.volume(0).objects["0"].Value) > 0:
+			p.extend(0, "0", noise(i, 10))
 		default:
 			p.put(0, id, noise(i, []int{100, 3000, 9000, 9000}[i%4]))
 		}
@@ -163,9 +167,9 @@ func TestAuditGivesNoFalseAlarm(t *testing.T) {
 	must(t, p.Close())
 }
 
-func TestAuditReadsEveryLargeValue(t *testing.T) {
+func TestAuditReadsEveryValue(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
-	const objects = 2*auditPageItems + 1
+	const objects = 129
 	for i := range objects {
 		p.put(0, fmt.Sprintf("%03d", i), noise(i, 5000))
 	}
@@ -179,11 +183,11 @@ func TestAuditReadsEveryLargeValue(t *testing.T) {
 	if err := p.Audit(ctx, 0, func(int) { cancel() }); !errors.Is(err, context.Canceled) {
 		t.Fatalf("a cancelled audit gave %v", err)
 	}
-	flip(t, filepath.Join(p.opts.Dir, valuesDir, "*"), noise(objects-1, 5000))
-	wantDamaged(t, "audit", p.Audit(t.Context(), 0, nil))
+	flip(t, p.opts.Dir, noise(objects-1, 5000))
+	wantError(t, p.Audit(t.Context(), 0, nil), `object "128": wrong checksum`)
 }
 
-func TestALongSessionIsSavedInParts(t *testing.T) {
+func TestALongSessionIsSaved(t *testing.T) {
 	session := &chain.Session{Era: 1, Done: 1}
 	for i := range uint64(500) {
 		session.Receipts = append(session.Receipts, chain.Receipt{Number: 1 + i})

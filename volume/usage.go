@@ -3,27 +3,33 @@ package volume
 // Usage is how much of its memory and disk a store takes.
 type Usage struct {
 	Objects   uint64 // in all replicas; each part of a large object is one
-	LiveBytes int64  // of their records, before compression and without garbage
+	LiveBytes int64  // of their records: IDs, headers and values
 
+	IndexBytes                  int64 // of memory
 	CacheBytes, CacheLimitBytes int64
-	BacklogBytes                int64 // in the log, and not yet in Badger
+	BacklogBytes                int64 // in the log since the last checkpoint, which a restart would replay
+	CollectedBytes              int64 // of the segments removed since Open
 
 	FreeBytes int64
 	NeedBytes int64 // with less than this free, the store is Full
 }
 
-// Usage is safe from any goroutine. After an error, only FreeBytes is missing.
+// Usage visits every replica. After an error, only FreeBytes is missing.
 func (s *Store) Usage() (u Usage, err error) {
 	s.mu.Lock()
 	for _, r := range s.replicas {
 		u.Objects += r.digest.Count
-		u.LiveBytes += r.footprint.tables + r.footprint.values
+		u.IndexBytes += r.index.Bytes()
 	}
-	u.CacheBytes, u.CacheLimitBytes = s.cache.bytes, s.cache.limit
+	for _, use := range s.segments.all {
+		if u.IndexBytes += int64(cap(use.live)); use.footerBytes == 0 {
+			u.BacklogBytes += use.bytes()
+		}
+	}
+	u.LiveBytes, u.CacheBytes, u.CacheLimitBytes = s.segments.liveBytes, s.cache.bytes, s.cache.limit
 	s.mu.Unlock()
 
-	u.BacklogBytes = s.backlog.size()
-	u.NeedBytes = u.BacklogBytes + s.room.tables.Load() + s.limits.reserve
+	u.CollectedBytes, u.NeedBytes = s.collected.Load(), s.neededBytes()
 	u.FreeBytes, err = s.opts.free(s.opts.Dir)
 	return u, err
 }

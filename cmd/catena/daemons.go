@@ -135,11 +135,10 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		if err != nil {
 			return err
 		}
-		server.TuneRuntime(int64(t.memory))
 		return server.Run(cmd.Context(), server.Config{
 			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web, Routes: d.routes(),
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
-			Identity: identity, Logger: log,
+			Identity: identity, Logger: log, OnIndexBytes: server.TuneRuntime(int64(t.memory)),
 		})
 	}
 	return cmd

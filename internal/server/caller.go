@@ -23,6 +23,7 @@ type caller struct {
 	replies *outbox[chain.Reply]
 	pinged  atomic.Bool
 	open    atomic.Int64
+	reads   []chain.Read // for the goroutine that receives its requests to run
 }
 
 // addCaller gives a new caller a number that no other has. It needs the mutex.
@@ -41,7 +42,7 @@ func (c *caller) congested() bool {
 }
 
 func (c *caller) answer(r *chain.Reply) {
-	size := len(r.Object.Value) + r.Object.Traits.Bytes()
+	size := len(r.Object.Value) + r.Object.Traits.Bytes() + len(r.Unlisted)
 	for _, h := range r.Headers {
 		size += len(h.ID) + 64
 	}

@@ -34,6 +34,7 @@ type core struct {
 	directedAt atomic.Int64             // when a leading master last spoke, on the clock of now
 	masters    atomic.Pointer[[]string] // the given ones and the cluster's present ones; set before registered closes
 	requests   atomic.Uint64
+	diskReads  diskReads
 	readers    sync.WaitGroup // of clients' streams, which outlast their handlers
 	meter      meter
 
@@ -59,6 +60,7 @@ func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core 
 		tickDue:    newSignal(),
 		audits:     make(chan placement.VolumeID, queuedAudits),
 		auditSlots: make(chan struct{}, concurrentAudits),
+		diskReads:  diskReads{slots: make(chan struct{}, concurrentReads)},
 		links:      links{logger: c.Logger, open: map[placement.ServerID]*link{}},
 		callers:    map[uint64]*caller{},
 		meter:      meter{began: time.Now()},
@@ -91,7 +93,19 @@ func (s *core) step(input func(now time.Duration)) {
 
 // flush needs the mutex.
 func (s *core) flush(now time.Duration) {
+	if reads, _ := s.flushKeepingReads(now, nil); len(reads) > 0 {
+		s.readLater(reads)
+	}
+}
+
+// flushKeepingReads leaves the reads of single objects to its caller: it appends them, and returns their size. It needs the mutex.
+func (s *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []chain.Read, bytes int) {
 	out := s.node.Flush(now)
+	reads = append(reads, out.Reads...)
+	s.steps.misses += uint64(len(out.Reads))
+	for _, scan := range out.Scans {
+		s.scanLater(scan)
+	}
 	for i := range out.Messages {
 		s.links.send(s.node.Map(), &out.Messages[i])
 	}
@@ -103,6 +117,8 @@ func (s *core) flush(now time.Duration) {
 	// The node reuses these, and would keep old values alive.
 	clear(out.Messages)
 	clear(out.Replies)
+	clear(out.Reads)
+	clear(out.Scans)
 	for _, v := range out.Audits {
 		select {
 		case s.audits <- v:
@@ -121,6 +137,7 @@ func (s *core) flush(now time.Duration) {
 	if s.node.NeedsSync() {
 		s.syncDue.raise()
 	}
+	return reads, out.ReadBytes
 }
 
 func (s *core) runClock(ctx context.Context) {

@@ -9,7 +9,8 @@
 //
 // One mutex guards the node and its store. Whoever has input takes the mutex,
 // steps the node, and on leaving moves the node's output into outboxes (core.go).
-// Nothing waits for a sync or for the network while it holds the mutex.
+// Nothing waits for the disk or for the network while it holds the mutex: the node
+// hands its reads out, and takes them back once they have run (reads.go).
 //
 // However many volumes it has, a server runs one worker each for the clock, the
 // syncs, the scrub and the list of masters, one for each master (pulse.go), two

@@ -18,8 +18,8 @@ import (
 const (
 	// turnLength keeps one batch from holding the mutex, and so the heartbeats, for long.
 	turnLength = 2 * time.Millisecond
-	// No more is read ahead of its requests, so that the cache still holds it when their turn comes.
-	warmRequests, warmBytes = 64, 1 << 20
+	// turnBytes of values end a turn too, so that a client that takes no replies is noticed before much more is read.
+	turnBytes = 1 << 20
 	// translatedRequests bounds the memory that a stream keeps for them.
 	translatedRequests = 1024
 )
@@ -111,56 +111,48 @@ func checkCluster(theirs, ours string) error {
 	return nil
 }
 
-// submit passes requests on in turns. Between turns it waits for the client to
-// take its replies, and reads from disk what the next turn needs.
+// submit passes requests on in turns. Between turns it reads from disk what
+// the last one needs, and waits for the client to take its replies.
 func (s *core) submit(ctx context.Context, c *caller, requests []chain.Request) error {
-	for warmed := 0; len(requests) > 0 && ctx.Err() == nil; {
+	for len(requests) > 0 && ctx.Err() == nil {
 		if c.congested() {
 			c.replies.drained.wait(ctx)
 			continue
 		}
-		var cold bool
-		s.step(func(now time.Duration) { requests, cold = s.takeTurn(c, requests, warmed, now) })
-		if warmed = 0; cold {
-			warmed = s.warm(requests)
+		if requests = s.takeTurn(c, requests); len(c.reads) > 0 {
+			s.read(c.reads)
+			clear(c.reads)
+			c.reads = c.reads[:0]
 		}
 	}
 	return ctx.Err()
 }
 
-// takeTurn returns the requests that it did not get to. Beyond those already
-// warmed, it stops at the first that would read the disk. It needs the mutex.
-func (s *core) takeTurn(c *caller, requests []chain.Request, warmed int, now time.Duration) (rest []chain.Request, cold bool) {
-	began := time.Now()
-	for i := range requests {
-		if i > 0 && (c.congested() || time.Since(began) > turnLength) {
-			return requests[i:], false
+// takeTurn returns the requests that it did not get to, and leaves its reads in c.reads.
+func (s *core) takeTurn(c *caller, requests []chain.Request) (rest []chain.Request) {
+	const requestsPerLook = 16 // at the clock
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now, reading, taken := s.now(), 0, 0
+	for ; taken < len(requests) && reading < turnBytes; taken++ {
+		if taken > 0 && (c.congested() || taken%requestsPerLook == 0 && s.now()-now > turnLength) {
+			break
 		}
-		q := &requests[i]
+		q := &requests[taken]
 		if key, _ := q.Reads(); key != "" {
-			if i >= warmed && s.store.Cold(q.VolumeOf(s.volumes), key) {
-				return requests[i:], true
-			}
 			s.steps.lookups++
 		}
 		c.open.Add(1)
-		s.requests.Add(1)
 		s.node.Submit(q, now)
-		if q.Op == chain.OpGet || q.Op == chain.OpGetPart || q.Op == chain.OpList {
-			s.flush(now) // so that congested sees how large the reply is
+		if q.Op == chain.OpGet || q.Op == chain.OpGetPart { // so that the size of the reply is known
+			var bytes int
+			c.reads, bytes = s.flushKeepingReads(now, c.reads)
+			reading += bytes
+		} else if len(q.Value) > turnBytes/requestsPerLook {
+			reading += len(q.Value) // its checksum takes time
 		}
 	}
-	return nil, false
-}
-
-// warm reads the objects of the first few requests without the mutex, and returns how many it covered.
-func (s *core) warm(requests []chain.Request) (covered int) {
-	for bytes := 0; covered < min(len(requests), warmRequests) && bytes < warmBytes; covered++ {
-		q := &requests[covered]
-		if key, value := q.Reads(); key != "" && s.store.Cold(q.VolumeOf(s.volumes), key) {
-			s.meter.cacheMisses.Add(1)
-			bytes += s.store.Warm(q.VolumeOf(s.volumes), key, value)
-		}
-	}
-	return covered
+	s.requests.Add(uint64(taken))
+	c.reads, _ = s.flushKeepingReads(now, c.reads)
+	return requests[taken:]
 }

@@ -48,6 +48,7 @@ func (f *framer) addUpdate(u *chain.Update) {
 		Client: u.Stamp.Client[:], Number: u.Stamp.Number, Done: u.Stamp.Done, Era: uint64(u.Stamp.Era),
 		Status: uint32(u.Result.Status), Version: uint64(u.Result.Version), Sum: u.Result.Sum,
 		Horizon: uint64(u.Horizon), Modified: u.Modified, Clock: int64(u.Clock), Traits: fromTraits(u.Traits),
+		Offset: uint32(u.Offset), HashState: []byte(u.HashState),
 	}
 	f.pointers = append(f.pointers, p)
 }
@@ -83,6 +84,7 @@ func toUpdate(p *peerpb.Update) *chain.Update {
 		Stamp:   chain.Stamp{Client: toClient(p.Client), Number: p.Number, Done: p.Done, Era: placement.Era(p.Era)},
 		Result:  chain.Result{Status: chain.Status(narrow(p.Status)), Version: chain.Seq(p.Version), Sum: p.Sum},
 		Horizon: placement.Era(p.Horizon), Modified: p.Modified, Clock: time.Duration(p.Clock), Traits: toTraits(p.Traits),
+		Offset: int(p.Offset), HashState: string(p.HashState),
 	}
 }
 
@@ -123,6 +125,7 @@ func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 	for _, o := range t.Objects {
 		p.Objects = append(p.Objects, &peerpb.Object{
 			Id: []byte(o.ID), Version: uint64(o.Version), Checksum: o.Checksum, Value: o.Value, Modified: o.Modified, Traits: fromTraits(o.Traits),
+			HashState: []byte(o.HashState),
 		})
 	}
 	for _, version := range t.Kept {
@@ -152,7 +155,7 @@ func toTransfer(p *peerpb.Transfer) *chain.Transfer {
 		header := chain.Header{
 			ID: string(o.Id), Version: chain.Seq(o.Version), Size: len(o.Value), Checksum: o.Checksum, Modified: o.Modified, Traits: toTraits(o.Traits),
 		}
-		t.Objects = append(t.Objects, chain.Object{Header: header, Value: o.Value})
+		t.Objects = append(t.Objects, chain.Object{Header: header, Value: o.Value, HashState: string(o.HashState)})
 	}
 	for _, version := range p.Kept {
 		t.Kept = append(t.Kept, chain.Seq(version))

@@ -2,7 +2,6 @@ package server
 
 import (
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/catenastore/catena/chain"
@@ -12,8 +11,7 @@ import (
 // meter counts a server's work. It is told of whole batches, so a request costs
 // it no lock, clock reading or allocation of its own.
 type meter struct {
-	began       time.Time
-	cacheMisses atomic.Uint64
+	began time.Time
 
 	mu sync.Mutex
 	tally
@@ -30,8 +28,8 @@ type tally struct {
 
 // steps counts what happens under the core's mutex, which guards it.
 type steps struct {
-	lookups uint64
-	events  [len(eventNames)]uint64
+	lookups, misses uint64
+	events          [len(eventNames)]uint64
 }
 
 func (m *meter) now() instant { return toInstant(time.Since(m.began)) }

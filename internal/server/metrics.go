@@ -58,6 +58,7 @@ func (s *core) scrapeNode(sheet metrics.Sheet) {
 	sheet.Gauge("catena_server_sent_bytes", "Size of the updates in Sent.", float64(load.SentBytes))
 	sheet.Gauge("catena_server_held_updates", "Updates that wait at a head under back pressure.", float64(load.HeldUpdates))
 	sheet.Counter("catena_server_cache_lookups_total", "Requests that needed a stored object.", steps.lookups)
+	sheet.Counter("catena_server_cache_misses_total", "Objects read from disk for a request.", steps.misses)
 	for i, e := range eventNames {
 		sheet.Counter("catena_server_events_total", "Uncommon steps of the chain protocol.", steps.events[i], "event", e.name)
 	}
@@ -73,8 +74,9 @@ func (s *core) scrapeStore(sheet metrics.Sheet) {
 	sheet.Flag("catena_server_disk_stalled", "Whether a write to the disk hangs.", s.store.Stalled(stallAfter))
 	sheet.Gauge("catena_server_objects", "Objects and parts in the server's replicas.", float64(u.Objects))
 	sheet.Gauge("catena_server_live_bytes", "Size of their records.", float64(u.LiveBytes))
-	sheet.Gauge("catena_server_log_bytes", "Synced writes that are not yet in Badger.", float64(u.BacklogBytes))
+	sheet.Gauge("catena_server_log_bytes", "Writes since the last checkpoint, which a restart would replay.", float64(u.BacklogBytes))
 	sheet.Gauge("catena_server_cache_bytes", "Size of the cached objects.", float64(u.CacheBytes))
 	sheet.Gauge("catena_server_cache_limit_bytes", "The most that the cache holds.", float64(u.CacheLimitBytes))
-	sheet.Counter("catena_server_cache_misses_total", "Objects read from disk for a request.", s.meter.cacheMisses.Load())
+	sheet.Gauge("catena_server_index_bytes", "Memory that the index of all objects takes.", float64(u.IndexBytes))
+	sheet.Counter("catena_server_collected_bytes_total", "Size of the segments that were emptied and removed.", uint64(u.CollectedBytes))
 }

@@ -47,6 +47,9 @@ var eventNames = [...]struct {
 }{
 	{chain.EventDirtyQuery, "dirty_query"},
 	{chain.EventHeld, "held"},
+	{chain.EventColdUpdate, "cold_update"},
+	{chain.EventShortAppend, "short_append"},
+	{chain.EventAppendExpanded, "append_expanded"},
 	{chain.EventAskedTail, "asked_tail"},
 	{chain.EventNoLease, "no_lease"},
 	{chain.EventExpired, "object_expired"},
@@ -74,5 +77,6 @@ var eventNames = [...]struct {
 	{chain.EventAgendaFull, "agenda_full"},
 	{chain.EventPartsRemoved, "parts_removed"},
 	{chain.EventPartsKept, "parts_kept"},
+	{chain.EventReadVoided, "read_voided"},
 	{"", "other"},
 }

@@ -83,7 +83,7 @@ func (s *core) start(boot uint64, reply *peerpb.RegisterReply) (err error) {
 		}
 	}
 	id := placement.ServerID(reply.Server)
-	s.node = chain.NewNode(chain.Config{Server: id, Boot: boot, Store: s.store, Limits: s.limits(), Observe: s.observe})
+	s.node = chain.NewNode(chain.Config{Server: id, Boot: boot, Disk: s.store, Limits: s.limits(), Observe: s.observe})
 	s.step(func(now time.Duration) {
 		s.node.SetFull(s.store.Full())
 		err = s.apply(snapshot, now)

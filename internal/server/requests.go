@@ -32,6 +32,8 @@ func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain
 		Volume:    placement.VolumeID(r.Volume),
 		After:     string(r.After),
 		Limit:     int(r.Limit),
+		Volumes:   r.Volumes,
+		Delimiter: string(r.Delimiter),
 		Named:     len(r.Name) > 0,
 		Modified:  cmp.Or(r.ModifiedUnixNanos, arrived.UnixNano()),
 		TTL:       time.Duration(r.TtlNanos),
@@ -97,13 +99,13 @@ func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
 		r, m := &replies[i], &messages[i]
 		m.Tag, m.Status = r.Caller.Tag, api.Status(r.Result.Status)
 		m.Version, m.Sum = uint64(r.Result.Version), r.Result.Sum
-		m.Value, m.ModifiedUnixNanos, m.More = r.Object.Value, r.Object.Modified, r.More
+		m.Value, m.ModifiedUnixNanos, m.More, m.Unlisted = r.Object.Value, r.Object.Modified, r.More, r.Unlisted
 		m.Size, m.Checksum, m.TtlNanos = describe(&r.Object.Header, r.Clock)
 		if t := r.Object.Traits; t != nil {
 			m.Attributes, m.Upload, m.PartBytes = toAttributes(t.Attributes), uint64(t.Parts.Upload), uint32(t.Parts.Bytes)
 		}
 		for _, h := range r.Headers {
-			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified}
+			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified, IsPrefix: h.Version == 0}
 			header.Size, header.Checksum, header.TtlNanos = describe(&h, r.Clock)
 			m.Headers = append(m.Headers, header)
 		}

@@ -2,19 +2,37 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
 )
 
-// TuneRuntime fits Go's garbage collector to Config.MemoryBytes, unless the
-// environment has set it. It affects the whole process, so Run leaves it to main.
-func TuneRuntime(memoryBytes int64) {
-	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		memoryBytes = cmp.Or(memoryBytes, DefaultMemoryBytes)
-		debug.SetMemoryLimit(memoryBytes / 8 * 7)
-		(&collector{leastRoom: uint64(memoryBytes / 6)}).adjust()
+// TuneRuntime fits Go's garbage collector to Config.MemoryBytes, unless the environment has set it.
+// It affects the whole process, so Run leaves it to main. It returns a Config.OnIndexBytes.
+func TuneRuntime(memoryBytes int64) func(indexBytes int64) {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return nil
+	}
+	memoryBytes = cmp.Or(memoryBytes, DefaultMemoryBytes)
+	(&collector{leastRoom: uint64(memoryBytes / 6)}).adjust()
+	// The index comes on top of the budget. With it inside, the collector of a large server would never rest.
+	limit := int64(0)
+	return func(indexBytes int64) {
+		if next := memoryBytes/8*7 + indexBytes&^(1<<20-1); next != limit { // a change stops the world
+			limit = next
+			debug.SetMemoryLimit(limit)
+		}
+	}
+}
+
+func (s *core) reportIndex(ctx context.Context) {
+	const every = 5 * time.Second
+	for more := true; more; more = pause(ctx, every) {
+		usage, _ := s.store.Usage() // the error concerns only the free space
+		s.OnIndexBytes(usage.IndexBytes)
 	}
 }
 

@@ -36,6 +36,8 @@ type Config struct {
 	ReserveBytes int64         // with less free disk space, updates that take space are refused
 	ScrubEvery   time.Duration // how often each replica is read back and checked
 	Logger       *slog.Logger
+
+	OnIndexBytes func(int64) // hears every few seconds how much memory the index takes; may be nil
 }
 
 // DefaultMemoryBytes is the default of Config.MemoryBytes.
@@ -86,16 +88,16 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer listener.Close() //nolint:errcheck // gRPC has closed it, unless we never served
 	c.Advertise = cmp.Or(c.Advertise, listener.Addr().String())
 
-	storeBytes := c.MemoryBytes / 8 * 3 // the rest is for the index, the queues and the garbage collector
+	storeBytes := c.MemoryBytes / 8 * 3 // the rest is for the queues and the garbage collector
 	store, err := volume.Open(volume.Options{Dir: c.Dir, MemoryBytes: storeBytes, ReserveBytes: c.ReserveBytes, Logger: c.Logger})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, store.Close()) }()
 
 	running, fail := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer fail(nil)
 	s := newCore(c, store, fail)
+	defer func() { err = errors.Join(err, s.closeStore()) }()
 	defer context.AfterFunc(ctx, func() { s.leave(running) })()
 	front := gateway.New(gateway.Config{
 		Masters: slices.Concat(c.Masters, remembered), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
@@ -118,6 +120,9 @@ func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Ga
 		workers.RunWorker(func() { s.fail(front.Serve(ctx, s.HTTP, s.Routes)) })
 	}
 
+	if s.OnIndexBytes != nil {
+		workers.RunWorker(func() { s.reportIndex(ctx) })
+	}
 	workers.RunWorker(func() { s.checkTrust(ctx, union(s.Masters, remembered)) })
 	if err := s.register(ctx, s.findMasters(ctx, remembered)); err != nil {
 		s.fail(err)
@@ -132,7 +137,15 @@ func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Ga
 	rpc.Stop()
 	s.readers.Wait()
 	workers.Stop()
+	s.stopReads()
 	s.links.close()
+}
+
+// closeStore ends the reads too, some of which may wait for the store.
+func (s *core) closeStore() error {
+	err := s.store.Close()
+	s.diskReads.running.Wait()
+	return err
 }
 
 // limits scales the node's queues to the memory budget.

@@ -15,7 +15,7 @@ import (
 	"github.com/catenastore/catena/volume"
 )
 
-// snapshotPatience bounds the wait for a checkpoint, and for a reader to take each reply.
+// snapshotPatience bounds the wait for the store, and for a reader to take each reply.
 const snapshotPatience = time.Minute
 
 // Snapshot streams one replica for `catena backup`. The disk is read on another
@@ -90,8 +90,8 @@ func (s *core) readSnapshot(ctx context.Context, v placement.VolumeID, seq chain
 }
 
 // vouch shows that the replica holds the volume's true history up to seq, by
-// having it answer a query. It returns the epoch of that history: a checkpoint
-// from an earlier one may have the same numbers and other updates.
+// having it answer a query. It returns the epoch of that history: another
+// one may have the same numbers and other updates.
 func (s *core) vouch(ctx context.Context, v placement.VolumeID, seq chain.Seq) (epoch placement.Epoch, err error) {
 	var c *caller
 	s.step(func(now time.Duration) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 
@@ -14,8 +13,7 @@ import (
 )
 
 var (
-	space    = Space{Generation: 3, Volume: 17}
-	place    = Place{File: 1, Offset: 2, Size: 3}
+	place    = Place{Segment: 1, Offset: 2, Length: 3, Ordinal: 4}
 	client   = chain.ClientID{1, 2, 3}
 	result   = chain.Result{Status: chain.StatusOK, Version: 9, Sum: -4}
 	standing = chain.Standing{Epoch: 5, Phase: chain.PhaseCopying, Damaged: true, Base: 6}
@@ -71,70 +69,98 @@ func (c format[T]) check(t *testing.T, b []byte) {
 	}
 }
 
+var (
+	ledger   = &chain.Ledger{Horizon: 1, Clock: 2, Sessions: map[chain.ClientID]*chain.Session{client: session}}
+	appended = &chain.Update{Seq: 10, Effect: chain.EffectAppend, ID: "id", Value: []byte("end"), Checksum: 5, Offset: 7, HashState: "state"}
+	writes   = []chain.Write{
+		{Kind: chain.WriteAppend, Volume: 17, Update: update},
+		{Kind: chain.WriteAppend, Update: appended},
+		{Kind: chain.WriteCommit, Seq: 9},
+		{Kind: chain.WriteStanding, Standing: standing},
+		{Kind: chain.WriteRebase, Standing: standing, Seq: 4, Ledger: ledger},
+		{Kind: chain.WriteObject, Object: update.Object()},
+		{Kind: WriteJoin, Object: appended.Object()},
+		{Kind: chain.WriteErase, Object: chain.Object{Header: chain.Header{ID: "gone"}}},
+		{Kind: chain.WriteClear, Volume: placement.MaxVolumes - 1},
+	}
+	hints = []Hint{
+		{Place: Place{Segment: 7, Offset: 42, Length: 300}, Volume: 300, Hash: 1, Sum: 2, Empty: true},
+		{Place: Place{Segment: 7, Offset: 400, Length: 20, Ordinal: 1}, Hash: 3, Sum: 4, Start: 5},
+	}
+	savedVolume = &Volume{
+		ID: 17, Generation: 3, Digest: chain.Digest{Count: 6, Sum: 7}, Records: []Hint{{Place: place, Sum: 8}},
+		State: chain.State{Standing: standing, Committed: 8, Ledger: *ledger, Sent: []*chain.Update{{Effect: chain.EffectPut, Stamp: update.Stamp, Result: result}}},
+	}
+	checkpoint = &Checkpoint{
+		Batch: 2, Log: 3, Generation: 4, Volumes: [][]byte{[]byte("volume")}, Ordered: true,
+		Segments: []Segment{{Number: 1, Packed: true, FrameBytes: 5, FooterBytes: 6, Live: []byte{7}}},
+		Runs:     [][]Table{{{Number: 8, Bytes: 9, Trailer: 10}}},
+	}
+)
+
+func encodeRecord(b []byte, o chain.Object) []byte { return append(AppendHead(b, &o), o.Value...) }
+
+func encodeWrites(writes []chain.Write) (b []byte) {
+	for _, w := range writes {
+		b = AppendWrite(b, &w)
+		if record, has := RecordOf(&w); has {
+			b = encodeRecord(b, record)
+		}
+	}
+	return b
+}
+
+func decodeWrites(b []byte) (writes []chain.Write, err error) {
+	err = DecodeWrites(b, func(w *chain.Write, _, _ int) error {
+		writes = append(writes, *w)
+		return nil
+	})
+	return writes, err
+}
+
+func encodeHints(hints []Hint) []byte {
+	var f Footer
+	for _, h := range hints {
+		f.Add(&h)
+	}
+	return f.Encode(7)
+}
+
+func sealed(name string) func([]byte) []byte {
+	return func(b []byte) []byte { return sealFile(name, b) }
+}
+
 func FuzzWrites(f *testing.F) {
-	ledger := &chain.Ledger{Horizon: 1, Clock: 2, Sessions: map[chain.ClientID]*chain.Session{client: session}}
-	format[[]chain.Write]{
-		sample: []chain.Write{
-			{Kind: chain.WriteAppend, Volume: 17, Update: update},
-			{Kind: chain.WriteCommit, Seq: 9},
-			{Kind: chain.WriteStanding, Standing: standing},
-			{Kind: chain.WriteRebase, Standing: standing, Seq: 4, Ledger: ledger},
-			{Kind: chain.WriteObject, Object: update.Object()},
-			{Kind: chain.WriteErase, Object: chain.Object{Header: chain.Header{ID: "gone"}}},
-			{Kind: chain.WriteClear, Volume: placement.MaxVolumes - 1},
-		},
-		encode: func(writes []chain.Write) []byte { return AppendWrites(nil, writes) },
-		decode: DecodeWrites,
-	}.fuzz(f)
+	format[[]chain.Write]{sample: writes, encode: encodeWrites, decode: decodeWrites}.fuzz(f)
 }
 
-func FuzzHeader(f *testing.F) {
-	key := space.Key(KindHeader, update.ID)
+func FuzzRecord(f *testing.F) {
+	o := update.Object()
 	format[chain.Object]{
-		sample: update.Object(),
-		encode: func(o chain.Object) []byte { return EncodeHeader(key, o) },
+		sample: o,
+		encode: func(o chain.Object) []byte { return encodeRecord(nil, o) },
 		decode: func(b []byte) (chain.Object, error) {
-			o, err := DecodeHeader(key, b)
-			return o, errors.Join(err, CheckValue(o))
+			got, err := DecodeRecord(b, "", o.Sum())
+			return got, errors.Join(err, CheckValue(&got))
 		},
-		seal: func(b []byte) []byte { return sealRecord(key, b) },
+		seal: bytes.Clone,
 	}.fuzz(f)
 }
 
-func FuzzSession(f *testing.F) {
-	key := space.SessionKey(client, 0)
-	format[*chain.Session]{
-		sample: session,
-		encode: func(s *chain.Session) []byte { return EncodeSession(key, s) },
-		decode: func(b []byte) (*chain.Session, error) {
-			_, s, err := DecodeSession(key, b)
-			return s, err
+func FuzzFooter(f *testing.F) {
+	format[[]Hint]{
+		sample: hints,
+		encode: encodeHints,
+		decode: func(b []byte) (hints []Hint, err error) {
+			err = DecodeFooter(b, 7, func(h *Hint) { hints = append(hints, *h) })
+			return hints, err
 		},
-		seal: func(b []byte) []byte { return sealRecord(key, b) },
+		seal: func(b []byte) []byte { return (&Footer{encoded: b}).Encode(7) },
 	}.fuzz(f)
 }
 
-func FuzzUpdate(f *testing.F) {
-	key := space.UpdateKey(update.Seq)
-	format[*chain.Update]{
-		sample: update,
-		encode: func(u *chain.Update) []byte { return EncodeUpdate(key, u, Place{}) },
-		decode: func(b []byte) (*chain.Update, error) {
-			u, _, err := DecodeUpdate(key, b)
-			return u, err
-		},
-		seal: func(b []byte) []byte { return sealRecord(key, b) },
-	}.fuzz(f)
-}
-
-func FuzzPlace(f *testing.F) {
-	key := space.Key(KindValue, update.ID)
-	format[Place]{
-		sample: place,
-		encode: func(p Place) []byte { return EncodePlace(key, p) },
-		decode: func(b []byte) (Place, error) { return DecodePlace(key, b) },
-		seal:   func(b []byte) []byte { return sealRecord(key, b) },
-	}.fuzz(f)
+func FuzzVolume(f *testing.F) {
+	format[*Volume]{sample: savedVolume, encode: EncodeVolume, decode: DecodeVolume}.fuzz(f)
 }
 
 func FuzzIdentity(f *testing.F) {
@@ -142,48 +168,39 @@ func FuzzIdentity(f *testing.F) {
 		sample: Identity{Token: 1, Salt: 2, Cluster: "cluster"},
 		encode: EncodeIdentity,
 		decode: DecodeIdentity,
-		seal:   func(b []byte) []byte { return sealFile("identity", b) },
+		seal:   sealed("identity"),
 	}.fuzz(f)
 }
 
 func FuzzCheckpoint(f *testing.F) {
-	summary := Summary{
-		Generation: 4, Standing: standing, Committed: 8, Sent: 1, Horizon: 2, Clock: 3, ValueBytes: 5,
-		Objects: chain.Digest{Count: 1, Sum: 2}, Notes: chain.Digest{Count: 3, Sum: 4},
-	}
-	format[*Checkpoint]{
-		sample: &Checkpoint{Timestamp: 2, Batch: 3, Generation: 4, Volumes: map[placement.VolumeID]Summary{17: summary}, Dead: []Space{space}},
-		encode: EncodeCheckpoint,
-		decode: DecodeCheckpoint,
-		seal:   func(b []byte) []byte { return sealFile("checkpoint", b) },
-	}.fuzz(f)
+	format[*Checkpoint]{sample: checkpoint, encode: EncodeCheckpoint, decode: DecodeCheckpoint, seal: sealed(checkpointName)}.fuzz(f)
 }
 
-func TestRecordBelongsToItsKey(t *testing.T) {
-	record := EncodeHeader(space.Key(KindHeader, "a"), update.Object())
-	for _, key := range [][]byte{space.Key(KindHeader, "b"), Space{3, 18}.Key(KindHeader, "a"), Space{4, 17}.Key(KindHeader, "a")} {
-		if _, err := DecodeHeader(key, record); !errors.Is(err, chain.ErrDamaged) {
-			t.Errorf("under key %q the record gave %v", key, err)
+func TestAWriteGivesTheSpanOfItsRecord(t *testing.T) {
+	encoded := encodeWrites(writes)
+	err := DecodeWrites(encoded, func(w *chain.Write, offset, length int) error {
+		record, has := RecordOf(w)
+		if got := encoded[offset:][:length]; has && !bytes.Equal(got, encodeRecord(nil, record)) || !has && length > 0 {
+			t.Errorf("a write of kind %d has the record %q", w.Kind, got)
 		}
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
-// A larger one would go to Badger's value log, which nothing collects.
-func TestTheLargestRecordsAreWithinTheBound(t *testing.T) {
+func TestTheLargestHeadIsWithinTheBound(t *testing.T) {
 	parts := chain.Parts{Upload: math.MaxUint64, Bytes: -1, Size: -1}
-	traits := &chain.Traits{Expires: -1, Attributes: strings.Repeat("a", chain.MaxAttributeBytes), Parts: parts}
-	const most = math.MaxUint64
-	longest := chain.Result{Status: 255, Version: most, Sum: math.MinInt64}
-	u := &chain.Update{
-		Seq: most, ID: strings.Repeat("i", placement.MaxIDBytes+1), Value: make([]byte, MaxInlineBytes), Traits: traits,
-		Stamp: chain.Stamp{Number: most, Done: most, Era: most}, Result: longest, Horizon: most, Clock: -1,
+	o := chain.Object{
+		Header: chain.Header{
+			ID: strings.Repeat("i", placement.MaxIDBytes+1), Version: math.MaxUint64, Size: placement.MaxValueBytes,
+			Traits: &chain.Traits{Expires: -1, Attributes: strings.Repeat("a", chain.MaxAttributeBytes), Parts: parts},
+		},
+		Value: make([]byte, placement.MaxValueBytes), HashState: strings.Repeat("s", chain.MaxHashStateBytes),
 	}
-	long := &chain.Session{Era: most, Done: most, Receipts: slices.Repeat([]chain.Receipt{{Number: most, Result: longest}}, 500)}
-	for kind, record := range map[Kind][]byte{
-		KindHeader: EncodeHeader(nil, u.Object()), KindUpdate: EncodeUpdate(nil, u, Place{}), KindSession: EncodeSession(nil, SplitSession(long)[0]),
-	} {
-		if len(record) > MaxRecordBytes {
-			t.Errorf("a record of kind %c has %d bytes, over the bound of %d", kind, len(record), MaxRecordBytes)
-		}
+	got, err := DecodeHead(encodeRecord(nil, o)[:MaxHeadBytes], "", o.Sum())
+	if err != nil || got.HashState != o.HashState {
+		t.Errorf("the first %d bytes do not hold the head: %v", MaxHeadBytes, err)
 	}
 }

@@ -3,14 +3,16 @@ package codec
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
 
+// The ways in which stored bytes can be wrong.
 var (
-	errMalformed = fmt.Errorf("malformed record: %w", chain.ErrDamaged)
-	errChecksum  = fmt.Errorf("wrong checksum: %w", chain.ErrDamaged)
+	ErrMalformed = fmt.Errorf("malformed record: %w", chain.ErrDamaged)
+	ErrChecksum  = fmt.Errorf("wrong checksum: %w", chain.ErrDamaged)
 )
 
 func appendNumber[T ~uint8 | ~uint32 | ~uint64 | ~int | ~int64](b []byte, n T) []byte {
@@ -30,73 +32,75 @@ func appendFlag(b []byte, set bool) []byte {
 	return append(b, 0)
 }
 
-// reader takes fields off a record. After a bad field it returns zeros.
-type reader struct {
-	rest []byte
-	bad  bool
+// Reader takes fields off the front of Rest. After a bad field it returns zeros.
+type Reader struct {
+	Rest []byte
+	Bad  bool
 }
 
-func (r *reader) fail() { r.rest, r.bad = nil, true }
+// Fail marks the input as bad.
+func (r *Reader) Fail() { r.Rest, r.Bad = nil, true }
 
-func (r *reader) number() uint64 {
-	n, width := binary.Uvarint(r.rest)
+// Number reads a varint.
+func (r *Reader) Number() uint64 {
+	n, width := binary.Uvarint(r.Rest)
 	if width <= 0 {
-		r.fail()
+		r.Fail()
 		return 0
 	}
-	r.rest = r.rest[width:]
+	r.Rest = r.Rest[width:]
 	return n
 }
 
-func (r *reader) upTo(limit int) int {
-	n := r.number()
+// UpTo reads a number that must not exceed limit.
+func (r *Reader) UpTo(limit int) int {
+	n := r.Number()
 	if n > uint64(limit) {
-		r.fail()
+		r.Fail()
 		return 0
 	}
 	return int(n)
 }
 
-// count reads the length of a list whose items take a byte or more.
-func (r *reader) count() int { return r.upTo(len(r.rest)) }
+// Count reads the length of a list whose items take a byte or more.
+func (r *Reader) Count() int { return r.UpTo(len(r.Rest)) }
 
-func (r *reader) small() uint8 { return uint8(r.upTo(255)) }
+func (r *Reader) uint32() uint32 { return uint32(r.UpTo(math.MaxUint32)) }
 
-func (r *reader) flag() bool { return r.upTo(1) == 1 }
+func (r *Reader) flag() bool { return r.UpTo(1) == 1 }
 
-func (r *reader) volume() placement.VolumeID {
-	return placement.VolumeID(r.upTo(placement.MaxVolumes))
-}
+// Volume reads a volume's number.
+func (r *Reader) Volume() placement.VolumeID { return placement.VolumeID(r.UpTo(placement.MaxVolumes)) }
 
-func (r *reader) take(n int) []byte {
-	if n > len(r.rest) {
-		r.fail()
+// Take returns the next n bytes, uncopied.
+func (r *Reader) Take(n int) []byte {
+	if n > len(r.Rest) {
+		r.Fail()
 		return nil
 	}
-	b := r.rest[:n:n]
-	r.rest = r.rest[n:]
+	b := r.Rest[:n:n]
+	r.Rest = r.Rest[n:]
 	return b
 }
 
-func (r *reader) word() uint64 {
-	if b := r.take(8); b != nil {
+// Word reads eight bytes, the lowest first.
+func (r *Reader) Word() uint64 {
+	if b := r.Take(8); b != nil {
 		return binary.LittleEndian.Uint64(b)
 	}
 	return 0
 }
 
-func (r *reader) text() string { return string(r.take(r.count())) }
+// Bytes reads a length, and returns that many bytes, uncopied.
+func (r *Reader) Bytes() []byte { return r.Take(r.Count()) }
 
-func (r *reader) bytes() []byte { return append([]byte(nil), r.take(r.count())...) }
+// Text reads a length and a string.
+func (r *Reader) Text() string { return string(r.Bytes()) }
 
-func (r *reader) client() (id chain.ClientID) {
-	copy(id[:], r.take(len(id)))
-	return id
-}
-
-func (r *reader) end() error {
-	if r.bad || len(r.rest) > 0 {
-		return errMalformed
+// End returns an error unless the input was good, and is used up.
+func (r *Reader) End() error {
+	if r.Bad || len(r.Rest) > 0 {
+		return ErrMalformed
 	}
 	return nil
 }

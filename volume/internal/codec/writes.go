@@ -1,178 +1,112 @@
 package codec
 
 import (
+	"math"
 	"time"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
 
-// A higher effect or phase would be misread, so it is refused. A status is only kept for the client.
-const (
-	lastEffect = chain.EffectCheck
-	lastPhase  = chain.PhaseLost
-)
+// WriteJoin is the store's own kind of write. Its Object is a record that takes
+// the place of several which appends have left, and changes nothing else.
+const WriteJoin chain.WriteKind = 64
 
-// AppendWrites encodes a batch as the payload of a log entry.
-func AppendWrites(b []byte, writes []chain.Write) []byte {
-	for i := range writes {
-		w := &writes[i]
-		b = appendNumber(appendNumber(b, w.Kind), w.Volume)
-		switch w.Kind {
-		case chain.WriteAppend:
-			b = appendUpdate(b, w.Update)
-		case chain.WriteCommit:
-			b = appendNumber(b, w.Seq)
-		case chain.WriteStanding:
-			b = appendStanding(b, w.Standing)
-		case chain.WriteRebase:
-			b = appendLedger(appendNumber(appendStanding(b, w.Standing), w.Seq), w.Ledger)
-		case chain.WriteObject:
-			b = appendHeader(appendBytes(b, w.Object.ID), w.Object.Header)
-			b = appendBytes(b, w.Object.Value)
-		case chain.WriteErase:
-			b = appendBytes(b, w.Object.ID)
-		case chain.WriteClear:
-		}
+// RecordOf returns the record that ends a write, if it has one.
+func RecordOf(w *chain.Write) (record chain.Object, has bool) {
+	if w.Kind == chain.WriteAppend {
+		return w.Update.Object(), true
 	}
-	return b
+	return w.Object, w.Kind == chain.WriteObject || w.Kind == WriteJoin
 }
 
-// DecodeWrites undoes AppendWrites.
-func DecodeWrites(b []byte) ([]chain.Write, error) {
-	r := reader{rest: b}
-	var writes []chain.Write
-	for len(r.rest) > 0 {
-		w := chain.Write{Kind: chain.WriteKind(r.small()), Volume: r.volume()}
-		switch w.Kind {
-		case chain.WriteAppend:
-			w.Update = r.update()
-		case chain.WriteCommit:
-			w.Seq = chain.Seq(r.number())
-		case chain.WriteStanding:
-			w.Standing = r.standing()
-		case chain.WriteRebase:
-			w.Standing, w.Seq, w.Ledger = r.standing(), chain.Seq(r.number()), r.ledger()
-		case chain.WriteObject:
-			w.Object = chain.Object{Header: r.header(r.text()), Value: r.bytes()}
-		case chain.WriteErase:
-			w.Object.ID = r.text()
-		case chain.WriteClear:
-		default:
-			r.fail()
-		}
-		writes = append(writes, w)
-	}
-	return writes, r.end()
-}
-
-func appendUpdate(b []byte, u *chain.Update) []byte {
-	b = appendNumber(appendNumber(b, u.Seq), u.Effect)
-	b = appendWord(appendBytes(appendBytes(b, u.ID), u.Value), u.Checksum)
-	b = appendTraits(appendWord(b, uint64(u.Modified)), u.Traits)
-	b = append(b, u.Stamp.Client[:]...)
-	b = appendNumber(appendNumber(appendNumber(b, u.Stamp.Number), u.Stamp.Done), u.Stamp.Era)
-	return appendNumber(appendNumber(appendResult(b, u.Result), u.Horizon), u.Clock)
-}
-
-func (r *reader) update() *chain.Update {
-	return &chain.Update{
-		Seq:      chain.Seq(r.number()),
-		Effect:   chain.Effect(r.upTo(int(lastEffect))),
-		ID:       r.text(),
-		Value:    r.bytes(),
-		Checksum: r.word(),
-		Modified: int64(r.word()),
-		Traits:   r.traits(),
-		Stamp:    chain.Stamp{Client: r.client(), Number: r.number(), Done: r.number(), Era: placement.Era(r.number())},
-		Result:   r.result(),
-		Horizon:  placement.Era(r.number()),
-		Clock:    time.Duration(r.number()),
-	}
-}
-
-func appendResult(b []byte, res chain.Result) []byte {
-	return appendNumber(appendNumber(appendNumber(b, res.Status), res.Version), res.Sum)
-}
-
-func (r *reader) result() chain.Result {
-	return chain.Result{Status: chain.Status(r.small()), Version: chain.Seq(r.number()), Sum: int64(r.number())}
-}
-
-func appendStanding(b []byte, s chain.Standing) []byte {
-	return appendNumber(appendFlag(appendNumber(appendNumber(b, s.Epoch), s.Phase), s.Damaged), s.Base)
-}
-
-func (r *reader) standing() chain.Standing {
-	return chain.Standing{
-		Epoch:   placement.Epoch(r.number()),
-		Phase:   chain.Phase(r.upTo(int(lastPhase))),
-		Damaged: r.flag(),
-		Base:    chain.Seq(r.number()),
-	}
-}
-
-func appendHeader(b []byte, h chain.Header) []byte {
-	b = appendWord(appendNumber(appendNumber(b, h.Version), h.Size), h.Checksum)
-	return appendTraits(appendWord(b, uint64(h.Modified)), h.Traits)
-}
-
-func (r *reader) header(id string) chain.Header {
-	return chain.Header{
-		ID: id, Version: chain.Seq(r.number()), Size: r.upTo(placement.MaxValueBytes), Checksum: r.word(),
-		Modified: int64(r.word()), Traits: r.traits(),
-	}
-}
-
-func appendTraits(b []byte, t *chain.Traits) []byte {
-	if b = appendFlag(b, t != nil); t == nil {
+// AppendWrite encodes a write up to its record, which must follow if it has one.
+func AppendWrite(b []byte, w *chain.Write) []byte {
+	b = appendNumber(appendNumber(b, w.Kind), w.Volume)
+	switch w.Kind {
+	case chain.WriteAppend:
+		return appendEnvelope(b, w.Update)
+	case chain.WriteCommit:
+		return appendNumber(b, w.Seq)
+	case chain.WriteStanding:
+		return appendStanding(b, w.Standing)
+	case chain.WriteRebase:
+		return appendLedger(appendNumber(appendStanding(b, w.Standing), w.Seq), w.Ledger)
+	case chain.WriteErase:
+		return appendBytes(b, w.Object.ID)
+	default:
 		return b
 	}
-	b = appendBytes(appendNumber(b, t.Expires), t.Attributes)
-	return appendWord(appendNumber(appendNumber(appendNumber(b, t.Parts.Upload), t.Parts.Bytes), t.Parts.Size), t.Parts.Checksum)
 }
 
-func (r *reader) traits() *chain.Traits {
-	if !r.flag() {
-		return nil
+// DecodeWrites visits the writes of a batch, each with the span of its record in b.
+func DecodeWrites(b []byte, visit func(w *chain.Write, offset, length int) error) error {
+	var w chain.Write
+	for r := (Reader{Rest: b}); len(r.Rest) > 0; {
+		w = chain.Write{Kind: chain.WriteKind(r.UpTo(math.MaxUint8)), Volume: r.Volume()}
+		switch w.Kind {
+		case chain.WriteAppend:
+			w.Update = r.envelope()
+		case chain.WriteCommit:
+			w.Seq = chain.Seq(r.Number())
+		case chain.WriteStanding:
+			w.Standing = r.Standing()
+		case chain.WriteRebase:
+			w.Standing, w.Seq, w.Ledger = r.Standing(), chain.Seq(r.Number()), r.Ledger()
+		case chain.WriteErase:
+			w.Object.ID = r.Text()
+		case chain.WriteObject, WriteJoin, chain.WriteClear:
+		default:
+			r.Fail()
+		}
+		offset := len(b) - len(r.Rest)
+		if w.Kind == chain.WriteAppend {
+			Fill(w.Update, r.record(""))
+		} else if w.Kind == chain.WriteObject || w.Kind == WriteJoin {
+			w.Object = r.record("")
+		}
+		if r.Bad {
+			return ErrMalformed
+		}
+		if err := visit(&w, offset, len(b)-len(r.Rest)-offset); err != nil {
+			return err
+		}
 	}
-	return &chain.Traits{
-		Expires:    time.Duration(r.number()),
-		Attributes: r.text(),
-		Parts:      chain.Parts{Upload: chain.Seq(r.number()), Bytes: int(r.number()), Size: int64(r.number()), Checksum: r.word()},
+	return nil
+}
+
+// appendEnvelope encodes what an update has beyond its record. The collector leaves that behind.
+func appendEnvelope(b []byte, u *chain.Update) []byte {
+	if b = appendNumber(b, u.Effect); u.Effect == chain.EffectAppend {
+		b = appendWord(b, u.Checksum) // the record has that of the whole value
+	}
+	return appendNumber(appendNumber(appendResult(appendStamp(b, &u.Stamp), u.Result), u.Horizon), u.Clock)
+}
+
+// envelope refuses an unknown effect, which would be misread.
+func (r *Reader) envelope() *chain.Update {
+	u := &chain.Update{Effect: chain.Effect(r.UpTo(int(chain.EffectAppend)))}
+	if u.Effect == chain.EffectAppend {
+		u.Checksum = r.Word()
+	}
+	u.Stamp, u.Result, u.Horizon, u.Clock = r.Stamp(), r.Result(), placement.Era(r.Number()), time.Duration(r.Number())
+	return u
+}
+
+// Fill completes an update from its record.
+func Fill(u *chain.Update, record chain.Object) {
+	u.Seq, u.ID, u.Value, u.Modified, u.Traits, u.HashState = record.Version, record.ID, record.Value, record.Modified, record.Traits, record.HashState
+	if u.Effect == chain.EffectAppend {
+		u.Offset = Start(&record)
+	} else {
+		u.Checksum = record.Checksum
 	}
 }
 
-func appendLedger(b []byte, l *chain.Ledger) []byte {
-	b = appendNumber(appendNumber(appendNumber(b, l.Horizon), l.Clock), len(l.Sessions))
-	for id, s := range l.Sessions {
-		b = appendSession(append(b, id[:]...), s)
+// Follows reports whether State.Apply accepts a write.
+func Follows(state *chain.State, w *chain.Write) bool {
+	if w.Kind == chain.WriteAppend {
+		return w.Update.Seq == state.Received()+1
 	}
-	return b
-}
-
-func (r *reader) ledger() *chain.Ledger {
-	l := &chain.Ledger{Horizon: placement.Era(r.number()), Clock: time.Duration(r.number())}
-	l.Sessions = make(map[chain.ClientID]*chain.Session)
-	for n := r.count(); n > 0 && !r.bad; n-- {
-		id := r.client()
-		l.Sessions[id] = r.session()
-	}
-	return l
-}
-
-func appendSession(b []byte, s *chain.Session) []byte {
-	b = appendNumber(appendNumber(appendNumber(b, s.Era), s.Done), len(s.Receipts))
-	for _, receipt := range s.Receipts {
-		b = appendResult(appendNumber(b, receipt.Number), receipt.Result)
-	}
-	return b
-}
-
-func (r *reader) session() *chain.Session {
-	s := &chain.Session{Era: placement.Era(r.number()), Done: r.number()}
-	for n := r.count(); n > 0 && !r.bad; n-- {
-		s.Receipts = append(s.Receipts, chain.Receipt{Number: r.number(), Result: r.result()})
-	}
-	return s
+	return w.Kind != chain.WriteCommit || state.Committed <= w.Seq && w.Seq <= state.Received()
 }

@@ -6,9 +6,9 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // TempSuffix ends the name of a file that Replace has not finished.
@@ -41,18 +41,35 @@ func MakeDir(dir string) error {
 
 // Replace writes a file so that a crash leaves either the old or the new content.
 func Replace(path string, content []byte) error {
-	f, err := os.OpenFile(path+TempSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err := Write(path+TempSuffix, content); err != nil {
+		return err
+	}
+	if err := os.Rename(path+TempSuffix, path); err != nil {
+		return err
+	}
+	return SyncDir(filepath.Dir(path))
+}
+
+// Write makes a file with durable content. Its name is durable after SyncDir.
+func Write(path string, content []byte) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
 	_, err = f.Write(content)
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
+	return errors.Join(err, f.Sync(), f.Close())
+}
+
+// SyncAndRead returns a file's content, once that is durable.
+func SyncAndRead(path string) ([]byte, error) {
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
 	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
+	if err := errors.Join(SyncData(f), f.Close()); err != nil {
+		return nil, err
 	}
-	return SyncDir(filepath.Dir(path))
+	return os.ReadFile(path)
 }
 
 // Free returns the bytes that an ordinary user may still write on dir's file system.
@@ -64,20 +81,33 @@ func Free(dir string) (int64, error) {
 	return int64(float64(st.Bavail) * float64(st.Bsize)), nil
 }
 
-// FileLimit returns how many files this process may hold open and mapped.
+// FileLimit returns how many files this process may hold open.
 func FileLimit() (int, error) {
 	var open syscall.Rlimit
 	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &open); err != nil {
 		return 0, os.NewSyscallError("getrlimit", err)
 	}
-	limit := min(open.Cur, math.MaxInt32)
-	// Only Linux limits the mappings.
-	if text, err := os.ReadFile("/proc/sys/vm/max_map_count"); err == nil {
-		if mapped, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 64); err == nil {
-			limit = min(limit, mapped)
+	return int(min(open.Cur, math.MaxInt32)), nil
+}
+
+// WriteAt writes several pieces end to end, in as few calls as it can. It uses up the list.
+func WriteAt(f *os.File, pieces [][]byte, offset int64) error {
+	const mostPieces = 1024 // in one call
+	for len(pieces) > 0 {
+		n, err := unix.Pwritev(int(f.Fd()), pieces[:min(len(pieces), mostPieces)], offset)
+		if errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil {
+			return &fs.PathError{Op: "write", Path: f.Name(), Err: err}
+		}
+		for offset += int64(n); len(pieces) > 0 && n >= len(pieces[0]); {
+			n, pieces = n-len(pieces[0]), pieces[1:]
+		}
+		if n > 0 {
+			pieces[0] = pieces[0][n:]
 		}
 	}
-	return int(limit), nil
+	return nil
 }
 
 // Allocated returns the space that a file takes, which for a sparse file is below its size.

@@ -6,3 +6,9 @@ import "os"
 
 // SyncData makes a file's content durable. On macOS only a full sync empties the drive's cache.
 func SyncData(f *os.File) error { return f.Sync() }
+
+// Allocate would set space aside for a file. Without it, a write may have to wait for room.
+func Allocate(*os.File, int64) error { return nil }
+
+// ReadAtRandom would ask the kernel to read no more of a file than it is asked for.
+func ReadAtRandom(*os.File) {}

@@ -1,7 +1,6 @@
-package kv
+package format1
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"io/fs"
@@ -10,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/dgraph-io/badger/v4"
 
@@ -37,25 +35,6 @@ func memtableLogs(dir string) ([]memtableLog, error) {
 	}
 	slices.SortFunc(logs, func(a, b memtableLog) int { return cmp.Compare(a.number, b.number) })
 	return logs, err
-}
-
-// syncMemtables finishes what a commit leaves undone. Badger does not sync the
-// names of new logs, and on macOS its msync leaves their content in the drive's cache.
-func syncMemtables(dir string) error {
-	logs, err := memtableLogs(dir)
-	if err != nil {
-		return err
-	}
-	for _, log := range logs {
-		f, err := os.OpenFile(log.path, os.O_WRONLY, 0)
-		if err == nil {
-			err = errors.Join(disk.SyncData(f), f.Close())
-		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) { // it may just have been flushed
-			return err
-		}
-	}
-	return disk.SyncDir(dir)
 }
 
 // replayingFile exists while a start flushes several logs. Badger drops an empty
@@ -141,46 +120,4 @@ func roomFor(logs []memtableLog, present int64) int64 {
 		}
 	}
 	return size
-}
-
-const (
-	paddingKeyBytes  = 32 << 10
-	paddingTimestamp = 1
-	flushPoll        = 10 * time.Millisecond
-)
-
-// flushMemtable fills the memtable's log, the only way to a flush that does not
-// block reads. It deletes the same two keys over and over, which leaves next to
-// nothing behind. They are the lowest and the highest key, so that the new table overlaps all others.
-func (db *DB) flushMemtable(stop <-chan struct{}, admit func(bytes int64) error) error {
-	lowest, highest := make([]byte, paddingKeyBytes), bytes.Repeat([]byte{0xff}, paddingKeyBytes)
-	for active := 0; ; {
-		logs, err := memtableLogs(db.opts.Dir)
-		if err := cmp.Or(db.Err(), err); err != nil {
-			return err
-		}
-		if len(logs) == 0 {
-			return errors.New("the database has no memtable file")
-		}
-		newest := logs[len(logs)-1].number
-		active = cmp.Or(active, newest)
-		if !slices.ContainsFunc(logs, func(log memtableLog) bool { return log.number == active }) {
-			return nil
-		}
-		select {
-		case <-stop:
-			return ErrClosed
-		default:
-		}
-		if newest != active {
-			time.Sleep(flushPoll)
-			continue
-		}
-		w := db.NewWriter(paddingTimestamp, admit)
-		w.Delete(lowest)
-		w.Delete(highest)
-		if w.commit(); w.err != nil {
-			return w.err
-		}
-	}
 }

@@ -1,7 +1,8 @@
-// Package index remembers, in about 24 bytes an object, which objects a volume
-// holds. It is the witness against which records on disk are checked.
+// Package index remembers, in about 40 bytes an object, which objects a volume
+// holds and where their records are. It is the witness against which records on
+// disk are checked.
 //
-// IDs are known by a 64-bit hash whose seed is drawn for each process, so users
-// cannot choose IDs that collide. A collision by chance shows as damage, never
-// as another object's bytes, because the sum covers the ID.
+// IDs are known by a 64-bit hash, which the caller keys with a secret so that
+// users cannot choose IDs that collide. A collision by chance shows as damage,
+// never as another object's bytes, because a record holds its ID.
 package index

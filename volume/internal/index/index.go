@@ -1,140 +1,111 @@
 package index
 
 import (
-	"hash/maphash"
-	"math/bits"
-)
+	"iter"
+	"unsafe"
 
-var seed = maphash.MakeSeed()
+	"github.com/catenastore/catena/volume/internal/codec"
+)
 
 // Entry describes one object.
 type Entry struct {
-	Sum  uint64
-	Size int // comes back exact below 32 KiB, and rounded up to a KiB from there to 32 MiB
+	Sum      uint64
+	Place    codec.Place // of its last record; the length is below 1 GiB
+	Empty    bool        // its value has no bytes
+	Appended bool        // it has further records
 }
 
-// Index is a hash table with linear probing that grows in small steps: a Go map
-// would take up to twice the memory. The zero value is empty.
+// Index maps hashes, which are never zero, to entries. The zero value is empty.
+// A large one is split by the hash's first byte, so that growing never takes long.
 type Index struct {
-	slots []slot
-	sizes []uint16 // apart from slots, to save the padding
-	count int
+	tables []table // none, one or Parts
 }
 
-type slot struct {
-	hash uint64 // zero in a free slot
-	sum  uint64
-}
+// Parts is the number of pieces in which Hashes returns a large index.
+const Parts = 256
 
-const (
-	minSlots = 8
-	inKiB    = 1 << 15
-)
+const splitEntries = 1 << 16
 
-func hashOf(id string) uint64 { return max(maphash.String(seed, id), 1) }
+func (x *Index) table(hash uint64) *table { return &x.tables[int(hash>>56)&(len(x.tables)-1)] }
 
-// Get looks an ID up.
-func (x *Index) Get(id string) (Entry, bool) {
-	if x.count == 0 {
+// Get looks a hash up.
+func (x *Index) Get(hash uint64) (Entry, bool) {
+	if len(x.tables) == 0 {
 		return Entry{}, false
 	}
-	return x.entry(x.find(hashOf(id)))
+	t := x.table(hash)
+	return t.slots[t.find(hash)].entry()
 }
 
 // Put stores an entry and returns the one it replaces.
-func (x *Index) Put(id string, e Entry) (old Entry, found bool) {
-	if 20*(x.count+1) > 17*len(x.slots) {
-		x.Reserve(x.count + x.count/4 + 1)
+func (x *Index) Put(hash uint64, e Entry) (old Entry, found bool) {
+	if len(x.tables) == 0 {
+		x.Reserve(0)
+	} else if len(x.tables) == 1 && x.tables[0].count >= splitEntries {
+		x.Reserve(x.tables[0].count)
 	}
-	hash := hashOf(id)
-	i := x.find(hash)
-	if old, found = x.entry(i); !found {
-		x.count++
-	}
-	x.slots[i], x.sizes[i] = slot{hash, e.Sum}, pack(e.Size)
-	return old, found
+	return x.table(hash).put(newSlot(hash, e))
 }
 
 // Delete removes an entry and returns it.
-func (x *Index) Delete(id string) (old Entry, found bool) {
-	if x.count == 0 {
+func (x *Index) Delete(hash uint64) (old Entry, found bool) {
+	if len(x.tables) == 0 {
 		return Entry{}, false
 	}
-	hole := x.find(hashOf(id))
-	if old, found = x.entry(hole); !found {
-		return Entry{}, false
-	}
-	// Later members of the run move back, unless that would put them before their home.
-	for i := x.next(hole); x.slots[i].hash != 0; i = x.next(i) {
-		if x.distance(x.home(x.slots[i].hash), i) >= x.distance(hole, i) {
-			x.slots[hole], x.sizes[hole] = x.slots[i], x.sizes[i]
-			hole = i
-		}
-	}
-	x.slots[hole] = slot{}
-	x.count--
-	if len(x.slots) > 8*minSlots && x.count < len(x.slots)/4 {
-		x.Reserve(2 * x.count)
-	}
-	return old, true
+	return x.table(hash).delete(hash)
 }
 
-// Reserve sizes the table for n entries.
+// Reserve sizes the index for n entries.
 func (x *Index) Reserve(n int) {
-	slots, sizes := x.slots, x.sizes
-	n = max(n, x.count)*6/5 + minSlots
-	x.slots, x.sizes = make([]slot, n), make([]uint16, n)
-	for i, s := range slots {
-		if s.hash != 0 {
-			j := x.find(s.hash)
-			x.slots[j], x.sizes[j] = s, sizes[i]
+	old := x.tables
+	if x.tables = make([]table, 1); n >= splitEntries {
+		x.tables, n = make([]table, Parts), n/Parts
+	}
+	for i := range x.tables {
+		x.tables[i].resize(n)
+	}
+	for s := range slotsOf(old) {
+		x.table(s.hash).put(*s)
+	}
+}
+
+func slotsOf(tables []table) iter.Seq[*slot] {
+	return func(yield func(*slot) bool) {
+		for _, t := range tables {
+			for i := range t.slots {
+				if t.slots[i].hash != 0 && !yield(&t.slots[i]) {
+					return
+				}
+			}
 		}
 	}
 }
 
-// find returns the slot that holds hash, or else the free one where it belongs.
-func (x *Index) find(hash uint64) int {
-	i := x.home(hash)
-	for x.slots[i].hash != hash && x.slots[i].hash != 0 {
-		i = x.next(i)
+// Each visits every entry. visit must not change the index.
+func (x *Index) Each(visit func(hash uint64, e Entry)) {
+	for s := range slotsOf(x.tables) {
+		e, _ := s.entry()
+		visit(s.hash, e)
 	}
-	return i
 }
 
-func (x *Index) entry(i int) (Entry, bool) {
-	if x.slots[i].hash == 0 {
-		return Entry{}, false
+// Hashes returns a bounded part of the hashes, and the number of the next part.
+// From part 0 until Parts, it gives each one that stays in the index meanwhile.
+func (x *Index) Hashes(part int) (hashes []uint64, next int) {
+	tables, next := x.tables, Parts
+	if len(tables) == Parts {
+		tables, next = tables[part:part+1], part+1
 	}
-	return Entry{Sum: x.slots[i].sum, Size: unpack(x.sizes[i])}, true
+	for s := range slotsOf(tables) {
+		hashes = append(hashes, s.hash)
+	}
+	return hashes, next
 }
 
-func (x *Index) home(hash uint64) int {
-	i, _ := bits.Mul64(hash, uint64(len(x.slots)))
-	return int(i)
-}
-
-func (x *Index) next(i int) int {
-	if i+1 == len(x.slots) {
-		return 0
+// Bytes returns the memory that the index takes.
+func (x *Index) Bytes() (bytes int64) {
+	for _, t := range x.tables {
+		bytes += int64(cap(t.slots)) * int64(unsafe.Sizeof(slot{}))
 	}
-	return i + 1
-}
-
-func (x *Index) distance(from, to int) int { return (to - from + len(x.slots)) % len(x.slots) }
-
-// Round returns a size as an Entry would bring it back.
-func Round(size int) int { return unpack(pack(size)) }
-
-func pack(size int) uint16 {
-	if size < inKiB {
-		return uint16(size)
-	}
-	return inKiB | uint16(min((size+1023)/1024, inKiB-1))
-}
-
-func unpack(packed uint16) int {
-	if packed < inKiB {
-		return int(packed)
-	}
-	return int(packed-inKiB) * 1024
+	return bytes
 }

@@ -1,0 +1,15 @@
+// Package order keeps small entries sorted by key, in Badger's tables.
+//
+// Changes are first only noted. They are sorted when a reader needs them, or when
+// a checkpoint does, into a run: a row of tables that is never edited. Newer runs
+// hide older ones, and merging keeps their number small.
+//
+// It uses Badger's tables without Badger's database. The entries can be made again from
+// the segments, so they need no log. And the database compacts on goroutines of its own,
+// through mapped files, where a bad block ends the process or drops entries in silence,
+// and a full disk is a SIGBUS. Here tables are written by plain writes and read
+// on the caller's goroutine, so all of those are errors.
+//
+// A key has 9 bytes or more, and under 64 KiB. Its last 8 are compared only if the rest is equal.
+// Methods are safe for concurrent use unless they say otherwise.
+package order

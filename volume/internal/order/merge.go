@@ -1,0 +1,102 @@
+package order
+
+import "slices"
+
+const (
+	tierRuns = 4
+	// A table on disk has between these sizes, and a run about tablesPerRun of them: each is a mapping.
+	minTableBytes, maxTableBytes, tablesPerRun = 4 << 20, 64 << 20, 256
+	paceEntries                                = 4096
+	// seekSteps is what the search of one more run costs a reader, in entries passed.
+	seekSteps = 16
+	// leastWaste keeps a small order from being merged all the time.
+	leastWaste = 1 << 18
+)
+
+// Policy is what a merge needs from the caller. The zero Policy keeps every key, and never pauses.
+type Policy struct {
+	Dead func(key []byte) bool // nobody will look at this key again
+	Pace func() error          // is called every few milliseconds; an error ends the merge
+}
+
+// pickTier returns the newest runs of about one size, if there are enough to be worth a merge.
+// Each entry is then rewritten only when its run grows threefold.
+func pickTier(runs []*run) (from, to int) {
+	for from := 0; from+tierRuns <= len(runs); from++ {
+		if tier := runs[from : from+tierRuns]; 3*tier[tierRuns-1].bytes <= bytesOf(tier) {
+			return from, from + tierRuns
+		}
+	}
+	return 0, 0
+}
+
+func bytesOf(runs []*run) (bytes int64) {
+	for _, r := range runs {
+		bytes += r.bytes
+	}
+	return bytes
+}
+
+// merge joins neighbouring runs. If they are the oldest, deletions have nothing left to hide.
+func merge(runs []*run, b builder, p Policy, oldest bool) (*run, error) {
+	b.sizeHint = int(bytesOf(runs))
+	m := newMerger(runs, true)
+	defer m.close()
+	var err error
+	paced := 0
+	for m.seek(lowestKey); len(m.key) > 0 && err == nil; m.next() {
+		if oldest {
+			m.flags |= first
+		}
+		if m.flags != deleted|first && (p.Dead == nil || !p.Dead(m.key)) {
+			err = b.add(m.key, m.value, m.flags)
+		}
+		if err == nil && p.Pace != nil && m.steps-paced >= paceEntries {
+			err, paced = p.Pace(), m.steps
+		}
+	}
+	if err == nil {
+		err = m.err
+	}
+	return b.finish(err)
+}
+
+// Merge joins all the runs on disk, or else a tier of them, and reports whether there was one.
+// The old files stay until a Save that no longer names them. Calls must not overlap.
+func (o *Order) Merge(all bool, p Policy) (merged bool, err error) {
+	o.mu.Lock()
+	from, to := pickTier(o.runs)
+	if all {
+		from, to = 0, len(o.runs)
+	}
+	runs, oldest := o.runs[from:to], to == len(o.runs)
+	hold(runs)
+	o.mu.Unlock()
+	defer release(runs...)
+	if all {
+		defer o.waste.Store(0)
+	}
+	if len(runs) == 0 {
+		return false, nil
+	}
+	tableBytes := min(max(bytesOf(runs)/tablesPerRun, minTableBytes), maxTableBytes)
+	result, err := merge(runs, builder{run: newRun(o.dir), tableBytes: int(tableBytes)}, p, oldest)
+	if err != nil {
+		return false, err
+	}
+	o.mu.Lock()
+	if from = slices.Index(o.runs, runs[0]); from >= 0 { // newer ones may have come, or a Reset
+		o.runs = replace(o.runs, from, from+len(runs), result)
+	}
+	o.mu.Unlock()
+	if from < 0 {
+		release(result)
+	} else {
+		release(runs...)
+	}
+	return true, nil
+}
+
+// Wasteful reports whether readers have lost as much time, to deleted entries and
+// to the number of runs, as it would take to merge all runs into one.
+func (o *Order) Wasteful() bool { return o.waste.Load() > max(o.Size().Entries, leastWaste) }

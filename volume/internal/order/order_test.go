@@ -1,0 +1,138 @@
+package order
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/catenastore/catena/volume/internal/codec"
+)
+
+func must(t interface{ Fatal(...any) }, err error) {
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func key(i int) string { return fmt.Sprintf("k%06d12345678", i) }
+
+func read(v *View, from string) (entries []string, err error) {
+	defer v.Close()
+	for v.Seek([]byte(from)); v.Valid(); v.Next() {
+		entries = append(entries, string(v.Key())+"="+string(v.Value()))
+	}
+	return entries, v.Err()
+}
+
+func entriesOf(model map[string]string, from string) (entries []string) {
+	for _, k := range slices.Sorted(maps.Keys(model)) {
+		if k >= from {
+			entries = append(entries, k+"="+model[k])
+		}
+	}
+	return entries
+}
+
+func TestOrderFollowsAMap(t *testing.T) {
+	dir := t.TempDir()
+	rapid.Check(t, func(t *rapid.T) {
+		o, err := Open(dir, nil)
+		must(t, err)
+		defer func() { o.Close() }()
+		var saved [][]codec.Table
+		var frozen map[string]string
+		model, durable := map[string]string{}, map[string]string{}
+		later := func() {}
+		defer func() { later() }()
+		t.Repeat(map[string]func(*rapid.T){
+			"change": func(t *rapid.T) {
+				for range rapid.IntRange(1, 20).Draw(t, "changes") {
+					k := key(rapid.IntRange(0, 12).Draw(t, "key"))
+					if _, exists := model[k]; exists && rapid.Bool().Draw(t, "delete") {
+						o.Delete([]byte(k))
+						delete(model, k)
+					} else {
+						model[k] = fmt.Sprintf("%*d", rapid.SampledFrom([]int{1, 3000, 30_000}).Draw(t, "size"), len(model))
+						o.Put([]byte(k), []byte(model[k]), !exists)
+					}
+				}
+			},
+			"read": func(t *rapid.T) {
+				v, err := o.View()
+				must(t, err)
+				from := key(rapid.IntRange(0, 13).Draw(t, "from"))
+				if got, err := read(v, from); err != nil || !slices.Equal(got, entriesOf(model, from)) {
+					t.Fatalf("got %.20q, %v, want %.20q", got, err, entriesOf(model, from))
+				}
+			},
+			"read later": func(t *rapid.T) {
+				later()
+				v, want := o.Instant(), entriesOf(model, "")
+				later = func() {
+					later = func() {}
+					if got, err := read(v, key(0)); err != nil || !slices.Equal(got, want) {
+						t.Fatalf("got %.20q, %v, want %.20q", got, err, want)
+					}
+				}
+			},
+			"freeze or flush": func(t *rapid.T) {
+				if frozen == nil {
+					o.Freeze()
+					frozen = maps.Clone(model)
+					return
+				}
+				must(t, o.Flush(func(tables [][]codec.Table) error { saved = tables; return nil }))
+				durable, frozen = frozen, nil
+			},
+			"merge": func(t *rapid.T) {
+				_, err := o.Merge(rapid.IntRange(0, 3).Draw(t, "all") == 0, Policy{})
+				must(t, err)
+			},
+			"crash": func(t *rapid.T) {
+				if rapid.IntRange(0, 3).Draw(t, "really") == 0 {
+					o.Close()
+					o, err = Open(dir, saved)
+					must(t, err)
+					model, frozen = maps.Clone(durable), nil
+				}
+			},
+		})
+	})
+}
+
+func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
+	const flushes, keys = 100, 200
+	dir := t.TempDir()
+	o, err := Open(dir, nil)
+	must(t, err)
+	defer o.Close()
+	flush := func() {
+		o.Freeze()
+		must(t, o.Flush(func([][]codec.Table) error { return nil }))
+	}
+	for i := range flushes * keys {
+		if o.Put([]byte(key(i*7919%(flushes*keys))), make([]byte, 400), true); i%keys == keys-1 {
+			flush()
+			for merged := true; merged; {
+				merged, err = o.Merge(false, Policy{})
+				must(t, err)
+			}
+		}
+		if len(o.runs) > 12 {
+			t.Fatalf("%d flushes have left %d runs", i/keys, len(o.runs))
+		}
+	}
+	_, err = o.Merge(true, Policy{Dead: func(k []byte) bool { return string(k) == key(5) }})
+	must(t, err)
+	flush()
+	files, err := os.ReadDir(dir)
+	must(t, err)
+	got, err := read(o.Instant(), key(1))
+	if tables := len(o.runs[0].tables); err != nil || len(got) != flushes*keys-2 || len(files) != tables || tables < 2 {
+		t.Errorf("%d entries are in %d tables and %d files: %v", len(got), tables, len(files), err)
+	}
+}

@@ -1,0 +1,106 @@
+package segment
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/volume/internal/disk"
+)
+
+// File is one segment. It is safe for concurrent use.
+type File struct {
+	Number uint32
+	Packed bool
+
+	dir  *Dir
+	path string
+
+	reader  atomic.Pointer[os.File]
+	opening sync.Mutex
+	closed  bool
+
+	writing  sync.Mutex
+	made     bool
+	writer   *os.File
+	written  int64 // beyond this the file has no blocks of its own yet
+	usual    int   // a moving average of the frames' sizes
+	nameSafe bool
+}
+
+// ReadAt fills b. If the bytes are not there, the error wraps chain.ErrDamaged.
+func (f *File) ReadAt(b []byte, offset uint32) error {
+	reader := f.reader.Load()
+	if reader == nil {
+		var kept bool
+		var err error
+		if reader, kept, err = f.open(); errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%w: %w", chain.ErrDamaged, err)
+		} else if err != nil {
+			return err
+		}
+		if !kept {
+			defer reader.Close() //nolint:errcheck // only read
+		}
+	}
+	switch _, err := reader.ReadAt(b, int64(offset)); {
+	case err == nil || errors.Is(err, os.ErrClosed):
+		return err
+	case errors.Is(err, io.EOF):
+		return fmt.Errorf("%w: %s is cut short", chain.ErrDamaged, f.path)
+	default:
+		return fmt.Errorf("%w: %w", chain.ErrDamaged, err)
+	}
+}
+
+func (f *File) open() (reader *os.File, kept bool, err error) {
+	f.opening.Lock()
+	defer f.opening.Unlock()
+	if reader := f.reader.Load(); reader != nil {
+		return reader, true, nil
+	}
+	if f.closed {
+		return nil, false, os.ErrClosed
+	}
+	if reader, err = os.Open(f.path); err != nil {
+		return nil, false, err
+	}
+	disk.ReadAtRandom(reader)
+	if kept = f.dir.open.Load() < int64(f.dir.opts.OpenFiles); kept {
+		f.dir.open.Add(1)
+		f.reader.Store(reader)
+	}
+	return reader, kept, nil
+}
+
+// Recover returns all that the file holds. The process may have died between a write
+// and its sync, and what it wrote is about to be trusted, so Recover syncs it.
+func (f *File) Recover() ([]byte, error) { return disk.SyncAndRead(f.path) }
+
+// Close may drop what was not synced. Later reads fail.
+func (f *File) Close() (err error) {
+	f.opening.Lock()
+	if reader := f.reader.Swap(nil); reader != nil {
+		f.dir.open.Add(-1)
+		err = reader.Close()
+	}
+	f.closed = true
+	f.opening.Unlock()
+
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	return errors.Join(err, f.closeWriter())
+}
+
+func (f *File) closeWriter() error {
+	writer := f.writer
+	if f.writer = nil; writer == nil {
+		return nil
+	}
+	return writer.Close()
+}

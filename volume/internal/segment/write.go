@@ -1,0 +1,117 @@
+package segment
+
+import (
+	"errors"
+	"os"
+	"slices"
+
+	"github.com/catenastore/catena/volume/internal/disk"
+)
+
+// A write that finds the disk full returns an error that passes disk.IsFull, and may be repeated.
+
+const (
+	// While frames are usually this small, the log writes zeros ahead of them, so that few
+	// syncs have to record new blocks. For larger ones, writing twice costs more than it saves.
+	smallFrameBytes = 4 << 10
+	zerosAhead      = 256 << 10
+)
+
+var zeros [zerosAhead]byte
+
+// Make sees to it that the file exists, and will after a power cut.
+func (f *File) Make() error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	return f.prepare()
+}
+
+func (f *File) prepare() (err error) {
+	if f.writer == nil {
+		if err := f.openWriter(); err != nil {
+			return err
+		}
+	}
+	if !f.nameSafe {
+		err = disk.SyncDir(f.dir.opts.Path)
+	}
+	f.nameSafe = err == nil
+	return err
+}
+
+func (f *File) openWriter() (err error) {
+	fresh := !f.made && !f.Packed
+	if fresh {
+		if s, found := f.dir.takeSpare(); found && os.Rename(s.path, f.path) == nil {
+			f.written = s.written
+		}
+	}
+	if f.writer, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
+		return err
+	}
+	if f.made = true; fresh {
+		_ = disk.Allocate(f.writer, f.dir.opts.LogBytes) // on a crowded disk, the writes take what there is
+	}
+	return nil
+}
+
+// Append makes a frame durable. A log's numbers must follow each other, and those of a packed segment are zero.
+func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if err := f.prepare(); err != nil {
+		return err
+	}
+	salt := f.dir.opts.Salt
+	pieces, size := slices.Concat([][]byte{header(salt, number, payload)}, payload), 0
+	for _, piece := range pieces {
+		size += len(piece)
+	}
+	end := int64(offset) + int64(size)
+	// Even without the zeros, room for the next header is taken now, when running out is harmless.
+	ahead := int64(HeaderBytes)
+	if f.usual += (size - f.usual) / 8; end+ahead > f.written && f.usual <= smallFrameBytes && !f.Packed {
+		ahead = max(ahead, min(zerosAhead, f.dir.opts.LogBytes-end))
+	}
+	if err := disk.WriteAt(f.writer, append(pieces, zeros[:ahead]), int64(offset)); err != nil {
+		return err
+	}
+	f.written = max(f.written, end+ahead)
+	if err := f.sync(); err != nil || f.Packed {
+		return err
+	}
+	_, err := f.writer.WriteAt(header(salt, number+1, nil), end)
+	return err
+}
+
+// sync's errors never pass for a full disk: after one, the kernel may have dropped what a second try would seem to sync.
+func (f *File) sync() error {
+	if err := disk.SyncData(f.writer); err != nil {
+		return errors.New(err.Error())
+	}
+	return nil
+}
+
+// FooterOffset returns where the footer is in a segment whose frames end at the given offset.
+// It spares the header that follows the last frame.
+func FooterOffset(frameBytes uint32) uint32 { return frameBytes + HeaderBytes }
+
+// End makes the footer durable, and gives back the space beyond it.
+func (f *File) End(frameBytes uint32, footer []byte) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if err := f.prepare(); err != nil {
+		return err
+	}
+	offset := int64(FooterOffset(frameBytes))
+	if _, err := f.writer.WriteAt(footer, offset); err != nil {
+		return err
+	}
+	if err := f.writer.Truncate(offset + int64(len(footer))); err != nil {
+		return err
+	}
+	if err := f.sync(); err != nil {
+		return err
+	}
+	return f.closeWriter()
+}
