@@ -125,6 +125,25 @@ func ExampleClient_List() {
 	// photos/2025/town
 }
 
+func ExampleDelimiter() {
+	ctx, c := context.Background(), connect()
+	for _, id := range []string{"music/folk/reel", "music/folk/jig", "music/index", "music/jazz/blue"} {
+		if _, err := c.Put(ctx, id, nil); err != nil {
+			log.Fatal(err)
+		}
+	}
+	for info, err := range c.List(ctx, "music/", client.Delimiter("/")) {
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println(info.ID, info.IsPrefix)
+	}
+	// Output:
+	// music/folk/ true
+	// music/index false
+	// music/jazz/ true
+}
+
 func ExampleClient_Upload() {
 	ctx, c := context.Background(), connect()
 	film := strings.NewReader(strings.Repeat("frame ", 1_500_000) + "THE END")

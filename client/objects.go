@@ -34,6 +34,7 @@ type Info struct {
 	TTL         time.Duration // what is left of it; zero if the object does not expire
 	ContentType string
 	Metadata    map[string]string
+	IsPrefix    bool // ID is a common prefix of a listing with a [Delimiter], and no other field is set
 }
 
 func toInfo(id string, r *api.Reply) Info {

@@ -18,7 +18,7 @@ const (
 )
 
 func (r *Request) bytes() int {
-	size := requestBytes + len(r.ID) + len(r.Value) + len(r.After)
+	size := requestBytes + len(r.ID) + len(r.Value) + len(r.After) + len(r.Volumes) + len(r.Delimiter)
 	if r.Extras != nil {
 		size += r.Extras.Attributes.SizeVT()
 	}
@@ -102,6 +102,8 @@ func (b *batch) add(k *call, s *session) {
 		Volume:    uint32(k.Volume),
 		After:     keep(b, k.After),
 		Limit:     uint32(k.Limit),
+		Volumes:   keep(b, k.Volumes),
+		Delimiter: keep(b, k.Delimiter),
 	}
 	if m, e := b.spare[n], k.Extras; e != nil {
 		m.Attributes, m.TtlNanos, m.ModifiedUnixNanos, m.Parts, m.Name = e.Attributes, int64(e.TTL), e.Modified, e.Parts, e.Name
@@ -113,7 +115,7 @@ func (b *batch) add(k *call, s *session) {
 	b.bytes += k.bytes()
 }
 
-func keep[Text string | []byte](b *batch, text Text) []byte {
+func keep[Text string | ~[]byte](b *batch, text Text) []byte {
 	start := len(b.arena)
 	b.arena = append(b.arena, text...)
 	return b.arena[start:]
@@ -122,7 +124,7 @@ func keep[Text string | []byte](b *batch, text Text) []byte {
 // clear lets go of the memory that a large value needed.
 func (b *batch) clear() {
 	for _, r := range b.message.Requests {
-		r.Id, r.Value, r.After = nil, nil, nil
+		r.Id, r.Value, r.After, r.Volumes, r.Delimiter = nil, nil, nil, nil, nil
 	}
 	b.message.Requests, b.arena, b.bytes = nil, b.arena[:0], 0
 	if cap(b.arena) > 2*batchBytes {

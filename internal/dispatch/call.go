@@ -59,6 +59,8 @@ func (c *Conn) Do(ctx context.Context, r Request) (*api.Reply, error) {
 		k.rules = retry.Update(r.Volume, number, c.session.era())
 	case r.Member != 0:
 		k.rules = retry.Probe(r.Volume, r.Member)
+	case r.Op == api.Op_OP_LIST:
+		k.rules = listRules(r.Volume)
 	default:
 		k.rules = retry.Query(r.Volume, rand.Uint32())
 	}

@@ -30,7 +30,7 @@ func TestOutcomesOfAnUpdate(t *testing.T) {
 		{statuses{api.Status_STATUS_NOT_NUMBER}, []error{ErrNotNumber}},
 		{statuses{api.Status_STATUS_OVERFLOW}, []error{ErrOverflow}},
 		{statuses{api.Status_STATUS_TOO_LARGE}, []error{ErrTooLarge}},
-		{statuses{api.Status_STATUS_INVALID}, []error{errInvalid}},
+		{statuses{api.Status_STATUS_INVALID}, []error{ErrInvalid}},
 		{statuses{busy, api.Status_STATUS_NO_SPACE}, []error{ErrNoSpace}},
 		{statuses{moved, api.Status_STATUS_NO_SPACE}, []error{ErrNoSpace, ErrOutcomeUnknown}},
 		{statuses{api.Status_STATUS_TOO_FEW_REPLICAS}, []error{ErrTooFewReplicas}},

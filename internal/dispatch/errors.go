@@ -36,12 +36,10 @@ var (
 	ErrMoved     = errors.New("the server has left the chain")
 	ErrExpired   = errors.New("the servers no longer remember this update")
 	ErrMalformed = errors.New("the server's reply is malformed")
+	ErrInvalid   = errors.New("the server rejected the request as invalid")
 )
 
-var (
-	errInvalid = errors.New("the server rejected the request as invalid")
-	errSilent  = errors.New("it does not answer")
-)
+var errSilent = errors.New("it does not answer")
 
 // doubtError is the failure of an update that may have taken effect.
 type doubtError struct{ cause error }
@@ -74,7 +72,7 @@ func refusal(s api.Status, version uint64) error {
 	case api.Status_STATUS_TOO_LARGE:
 		return fmt.Errorf("%w: the object would exceed %d bytes", ErrTooLarge, placement.MaxValueBytes)
 	case api.Status_STATUS_INVALID:
-		return errInvalid
+		return ErrInvalid
 	case api.Status_STATUS_NO_UPLOAD:
 		return fmt.Errorf("%w: the cluster gave up the upload, having heard nothing of it for too long; start again", ErrUnavailable)
 	case api.Status_STATUS_MOVED:

@@ -19,6 +19,8 @@ type Request struct {
 	Version   uint64
 	After     string
 	Limit     int
+	Volumes   placement.VolumeSet // listed together with Volume
+	Delimiter string
 	Extras    *Extras
 }
 

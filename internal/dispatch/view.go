@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -13,6 +14,9 @@ type View struct {
 	*placement.Map
 	links    []*link       // links[i] leads to server i+1
 	replaced chan struct{} // closed once there is a newer view
+
+	grouping sync.Once
+	groups   []Group // as if no server were suspect; see [View.Groups]
 }
 
 func emptyView() *View { return &View{Map: &placement.Map{}, replaced: make(chan struct{})} }
