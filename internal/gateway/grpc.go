@@ -87,14 +87,18 @@ func (o objects) Stat(ctx context.Context, r *api.StatObjectRequest) (*api.StatO
 }
 
 func (o objects) List(ctx context.Context, r *api.ListObjectsRequest) (*api.ListObjectsReply, error) {
-	p, err := o.list(ctx, string(r.Prefix), string(r.After), int(min(r.Limit, maxPageObjects)))
+	p, err := o.list(ctx, string(r.Prefix), string(r.After), string(r.Delimiter), int(min(r.Limit, maxPageObjects)))
 	if err != nil {
 		return nil, err
 	}
 	holdUntilSent(ctx, p.release)
 	reply := &api.ListObjectsReply{Next: []byte(p.next)}
-	for _, info := range p.objects {
-		reply.Objects = append(reply.Objects, toObjectInfo(info))
+	for _, info := range p.entries {
+		if info.IsPrefix {
+			reply.Prefixes = append(reply.Prefixes, []byte(info.ID))
+		} else {
+			reply.Objects = append(reply.Objects, toObjectInfo(info))
+		}
 	}
 	return reply, nil
 }

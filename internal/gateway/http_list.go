@@ -11,8 +11,9 @@ import (
 )
 
 type listReply struct {
-	Objects []listEntry `json:"objects"`
-	Next    string      `json:"next,omitempty"`
+	Objects  []listEntry  `json:"objects"`
+	Prefixes []listPrefix `json:"prefixes,omitempty"`
+	Next     string       `json:"next,omitempty"`
 }
 
 type listEntry struct {
@@ -23,6 +24,19 @@ type listEntry struct {
 	Checksum   string    `json:"checksum"`
 	Modified   time.Time `json:"modified"`
 	TTLSeconds int64     `json:"ttl_seconds,omitempty"`
+}
+
+type listPrefix struct {
+	ID        string `json:"id,omitempty"` // as in a listEntry
+	EncodedID string `json:"encoded_id"`
+}
+
+// textID returns id if a JSON string can hold it exactly, and otherwise "".
+func textID(id string) string {
+	if !utf8.ValidString(id) {
+		return ""
+	}
+	return id
 }
 
 // encodeID returns what stands for id in a path and in a query alike.
@@ -37,7 +51,7 @@ func (x *exchange) listing() error {
 	if err := x.allow(http.MethodGet, http.MethodHead); err != nil {
 		return err
 	}
-	query, err := x.query("prefix", "after", "limit")
+	query, err := x.query("prefix", "after", "delimiter", "limit")
 	if err != nil {
 		return err
 	}
@@ -48,21 +62,22 @@ func (x *exchange) listing() error {
 	if err := x.await(x.r.Context()); err != nil {
 		return err
 	}
-	p, err := x.list(x.r.Context(), query.Get("prefix"), query.Get("after"), limit)
+	p, err := x.list(x.r.Context(), query.Get("prefix"), query.Get("after"), query.Get("delimiter"), limit)
 	if err != nil {
 		return err
 	}
 	defer p.release()
 
-	reply := listReply{Objects: make([]listEntry, len(p.objects)), Next: encodeID(p.next)}
-	for i, info := range p.objects {
-		reply.Objects[i] = listEntry{
-			EncodedID: encodeID(info.ID), Version: uint64(info.Version), Size: info.Size,
+	reply := listReply{Objects: make([]listEntry, 0, len(p.entries)), Next: encodeID(p.next)}
+	for _, info := range p.entries {
+		if info.IsPrefix {
+			reply.Prefixes = append(reply.Prefixes, listPrefix{ID: textID(info.ID), EncodedID: encodeID(info.ID)})
+			continue
+		}
+		reply.Objects = append(reply.Objects, listEntry{
+			ID: textID(info.ID), EncodedID: encodeID(info.ID), Version: uint64(info.Version), Size: info.Size,
 			Checksum: checksum(info), Modified: info.Modified.UTC(), TTLSeconds: ttlSeconds(info),
-		}
-		if utf8.ValidString(info.ID) {
-			reply.Objects[i].ID = info.ID
-		}
+		})
 	}
 	x.writeJSON(http.StatusOK, reply)
 	return nil

@@ -14,12 +14,12 @@ const (
 
 // page is part of a listing.
 type page struct {
-	objects []client.Info
-	next    string // empty on the last page
+	entries []client.Info // objects and common prefixes, in order
+	next    string        // empty on the last page
 	release func()
 }
 
-func (g *Gateway) list(ctx context.Context, prefix, after string, limit int) (page, error) {
+func (g *Gateway) list(ctx context.Context, prefix, after, delimiter string, limit int) (page, error) {
 	if limit == 0 || limit > maxPageObjects {
 		limit = maxPageObjects
 	}
@@ -31,16 +31,16 @@ func (g *Gateway) list(ctx context.Context, prefix, after string, limit int) (pa
 
 	var p page
 	idBytes := 0
-	for info, err := range g.store.List(ctx, prefix, client.After(after), client.Limit(limit+1)) {
+	for info, err := range g.store.List(ctx, prefix, client.After(after), client.Delimiter(delimiter), client.Limit(limit+1)) {
 		if err != nil {
 			return page{}, err
 		}
-		if len(p.objects) == limit || idBytes >= maxPageIDBytes {
-			p.next = p.objects[len(p.objects)-1].ID
+		if len(p.entries) == limit || idBytes >= maxPageIDBytes {
+			p.next = p.entries[len(p.entries)-1].ID
 			break
 		}
-		p.objects, idBytes = append(p.objects, info), idBytes+len(info.ID)
+		p.entries, idBytes = append(p.entries, info), idBytes+len(info.ID)
 	}
-	p.release, err = g.memory.small.take(ctx, int64(idBytes+entryBytes*len(p.objects)))
+	p.release, err = g.memory.small.take(ctx, int64(idBytes+entryBytes*len(p.entries)))
 	return p, err
 }

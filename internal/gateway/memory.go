@@ -20,7 +20,7 @@ const (
 	// Told no size, it also buffers a whole value, in a buffer that doubles.
 	unsizedBytes = 2*client.MaxValueBytes + streamBytes
 
-	// A listing holds a page of every volume, so few may run at once.
+	// A listing holds a page from every server, or of every volume on release 1, so few may run at once.
 	concurrentListings = 2
 
 	maxWaiters = 256
