@@ -15,7 +15,6 @@ import (
 // A shell waits for completions, so they are few and quick.
 const (
 	maxCompletions     = 200
-	largeFolder        = 500 // a new listing costs less than reading on through it
 	completionPatience = 2 * time.Second
 )
 
@@ -84,29 +83,15 @@ func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobr
 }
 
 func offerIDs(ctx context.Context, c *client.Client, typed string) (offers []string, err error) {
-	for after, more := "", true; more; {
-		more = false
-		last, repeats := "", 0
-		for object, err := range c.List(ctx, typed, client.After(after)) {
-			if err != nil {
-				return nil, err
-			}
-			offer := object.ID
-			if i := strings.IndexByte(offer[len(typed):], '/'); i >= 0 {
-				offer = offer[:len(typed)+i+1]
-			}
-			if offer != last {
-				last, repeats = offer, 0
-			} else if repeats++; repeats == largeFolder {
-				after, more = max(offer+"\xff", object.ID), true
-				break
-			}
-			if plainToAShell(offer) && !slices.Contains(offers, offer) {
-				offers = append(offers, offer)
-			}
-			if len(offers) > maxCompletions {
-				return nil, errors.New("too many IDs to offer")
-			}
+	for entry, err := range c.List(ctx, typed, client.Delimiter("/")) {
+		if err != nil {
+			return nil, err
+		}
+		if plainToAShell(entry.ID) {
+			offers = append(offers, entry.ID)
+		}
+		if len(offers) > maxCompletions {
+			return nil, errors.New("too many IDs to offer")
 		}
 	}
 	return offers, nil

@@ -10,8 +10,23 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// variableNote is the annotation of a flag whose value came from a variable.
-const variableNote = "variable"
+// The annotations of a flag.
+const (
+	variableNote  = "variable"   // its value came from this variable
+	typedOnlyNote = "typed only" // it has no variable
+)
+
+// keepFromEnvironment is for flags that are too dangerous to take effect unseen.
+func keepFromEnvironment(flags ...*pflag.Flag) {
+	for _, flag := range flags {
+		if flag.Annotations == nil {
+			flag.Annotations = map[string][]string{}
+		}
+		flag.Annotations[typedOnlyNote] = []string{}
+	}
+}
+
+func fromEnvironment(flag *pflag.Flag) bool { return flag.Annotations[variableNote] != nil }
 
 // variableOf names the variable for a flag. A daemon's variables must not change
 // a live cluster through set, nor have certs put a CA's key in the data folder,
@@ -32,7 +47,8 @@ func applyEnvironment(cmd *cobra.Command) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		variable := variableOf(cmd, flag.Name)
 		value := os.Getenv(variable)
-		if err != nil || value == "" || flag.Changed || flag.Name == "help" || flag.Name == "version" {
+		_, typedOnly := flag.Annotations[typedOnlyNote]
+		if err != nil || value == "" || typedOnly || flag.Changed || flag.Name == "help" || flag.Name == "version" {
 			return
 		}
 		if bad := flags.Set(flag.Name, value); bad != nil {

@@ -114,13 +114,8 @@ func (t *transfer) run(done, noun string, work func(context.Context, *client.Cli
 		began := time.Now()
 		tally, err := work(ctx, c)
 		t.bar.clear()
-		switch {
-		case err != nil && ctx.Err() != nil:
-			return fmt.Errorf("interrupted after %s; it is safe to run again", count(tally.Files, noun))
-		case err != nil && tally.Files > 0:
-			return fmt.Errorf("%w\nstopped after %s; it is safe to run again", err, count(tally.Files, noun))
-		case err != nil:
-			return err
+		if err != nil {
+			return stoppedAfter(ctx, err, tally.Files, noun)
 		}
 
 		took := time.Since(began)

@@ -72,8 +72,9 @@ func newRoot() *cobra.Command {
 		Short: "A sharded, strongly consistent object store",
 		Long: `Catena is a sharded, strongly consistent object store built on chain replication.
 
-Every flag can come from the environment: --log-level from CATENA_LOG_LEVEL. For set
-and certs the names start with CATENA_SET_ and CATENA_CERTS_. A flag wins.
+Flags can come from the environment: --log-level from CATENA_LOG_LEVEL. For set and
+certs the names start with CATENA_SET_ and CATENA_CERTS_. A flag wins. Only --prefix
+and --all of delete must be typed.
 
 Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not met.`,
 		Example: `  catena up                    # a cluster on this machine; then, in another terminal:

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"fmt"
 	"io"
 	"os"
 	"time"
@@ -77,4 +79,15 @@ func (p progress) clear() {
 	if p.bar != nil {
 		_ = p.bar.Clear()
 	}
+}
+
+// stoppedAfter says how far a command got that failed midway, and that may be repeated.
+func stoppedAfter(ctx context.Context, err error, done int, noun string) error {
+	switch {
+	case ctx.Err() != nil:
+		return fmt.Errorf("interrupted after %s; it is safe to run again", count(done, noun))
+	case done > 0:
+		return fmt.Errorf("%w\nstopped after %s; it is safe to run again", err, count(done, noun))
+	}
+	return err
 }

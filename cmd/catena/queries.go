@@ -36,6 +36,12 @@ func describe(object client.Info) described {
 	}
 }
 
+// commonPrefix is what list reports in place of the IDs that a delimiter cuts short.
+type commonPrefix struct {
+	jsonID
+	IsPrefix bool `json:"is_prefix"`
+}
+
 func showTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
 func showTTL(ttl time.Duration) string {
@@ -97,17 +103,22 @@ func newList() *cobra.Command {
 		Long: `List the IDs that start with PREFIX, in byte order, one a line. An ID that is not
 plain text is shown in quotes, with escapes; -0 and --json give it exactly.
 
+With --delimiter, an ID that holds that text after PREFIX is cut at the end of it.
+Each such common prefix is shown once, as a folder would be.
+
 Every object that exists for the whole listing appears once. One that is created
 or deleted meanwhile may or may not.`,
 		Example: `  catena list photos/
+  catena list photos/ --delimiter /
   catena list --long
-  catena list -0 tmp/ | xargs -0 -n 1 catena delete --`,
+  catena list -0 tmp/ | xargs -0 -n 1 catena stat --`,
 		Args: arguments(0, 1),
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	null := cmd.Flags().BoolP("null", "0", false, "print each ID exactly, followed by a NUL byte")
 	long := cmd.Flags().BoolP("long", "l", false, "print the version, size, modification time and time to live before each ID")
 	after := cmd.Flags().String("after", "", "start after this `ID`")
+	delimiter := cmd.Flags().String("delimiter", "", "show IDs only up to this `text`, such as /, and each common prefix once")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		prefix := strings.Join(args, "")
@@ -117,11 +128,14 @@ or deleted meanwhile may or may not.`,
 		if len(*after) > client.MaxIDBytes {
 			return usagef("--after must be at most %d bytes, not %d", client.MaxIDBytes, len(*after))
 		}
+		if len(*delimiter) > client.MaxIDBytes {
+			return usagef("--delimiter must be at most %d bytes, not %d", client.MaxIDBytes, len(*delimiter))
+		}
 		if *asJSON && *null || *asJSON && *long || *null && *long {
 			return usagef("give only one of --json, --null and --long")
 		}
 		return cluster.session(func(ctx context.Context, c *client.Client) error {
-			objects := c.List(ctx, prefix, client.After(*after))
+			objects := c.List(ctx, prefix, client.After(*after), client.Delimiter(*delimiter))
 			out := bufio.NewWriter(cmd.OutOrStdout())
 			var err error
 			if *asJSON {
@@ -149,6 +163,8 @@ func listText(w io.Writer, objects listing, null, long bool) error {
 			err = fmt.Errorf("the ID %s holds a NUL byte, which -0 cannot show: use --json", showID(object.ID))
 		case null:
 			_, err = io.WriteString(w, object.ID+"\x00")
+		case long && object.IsPrefix:
+			_, err = fmt.Fprintf(w, "%10s %10s  %20s %7s  %s\n", "-", "-", "-", "-", showID(object.ID))
 		case long:
 			_, err = fmt.Fprintf(w, "%10d %10d  %s %7s  %s\n", object.Version, object.Size, showTime(object.Modified), showTTL(object.TTL), showID(object.ID))
 		default:
@@ -171,7 +187,12 @@ func listJSON(w io.Writer, objects listing) error {
 		}
 		fmt.Fprint(w, separator)
 		separator = ","
-		if err := writeJSON(w, describe(object)); err != nil {
+		if object.IsPrefix {
+			err = writeJSON(w, commonPrefix{newJSONID(object.ID), true})
+		} else {
+			err = writeJSON(w, describe(object))
+		}
+		if err != nil {
 			return err
 		}
 	}

@@ -45,23 +45,6 @@ func newAppend() *cobra.Command {
 	return cmd
 }
 
-func newDelete() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "delete ID",
-		Short: "Remove an object",
-		Example: `  catena delete greeting
-  catena delete lock --if-version 7`,
-		Args: idAndArguments(0),
-	}
-	cluster, ifVersion := remoteFlags(cmd, defaultTimeout), ifVersionFlag(cmd)
-	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return cluster.call(func(ctx context.Context, c *client.Client) error {
-			return c.Delete(ctx, args[0], ifVersion.conditions()...)
-		})
-	}
-	return cmd
-}
-
 func newIncr() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "incr ID [N]",
