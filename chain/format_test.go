@@ -1,8 +1,12 @@
 package chain
 
 import (
+	"encoding/hex"
 	"slices"
+	"strings"
 	"testing"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // Everything in this file is on disks, or passes between servers of different releases.
@@ -17,8 +21,8 @@ func pin[T ~uint8](t *testing.T, constants []T, want ...T) {
 func TestConstantsKeepTheirValues(t *testing.T) {
 	pin(t, []Kind{kindAppend, kindAck, kindProbe, kindConfirm, kindJoin, kindBegin, kindFetch, kindChunk, kindPing, kindPong, kindPressure},
 		1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11)
-	pin(t, []Flags{flagGap, flagLevel, flagCopied, flagHandedOver, flagFinal, flagFull, flagBusy}, 1, 2, 4, 8, 16, 32, 64)
-	pin(t, []Effect{EffectNone, EffectPut, EffectDelete, EffectCheck}, 0, 1, 2, 3)
+	pin(t, []Flags{flagGap, flagLevel, flagCopied, flagHandedOver, flagFinal, flagFull, flagBusy, flagAppends}, 1, 2, 4, 8, 16, 32, 64, 128)
+	pin(t, []Effect{EffectNone, EffectPut, EffectDelete, EffectCheck, EffectAppend}, 0, 1, 2, 3, 4)
 	pin(t, []Phase{PhaseNone, PhaseWhole, PhaseCopying, PhaseLost}, 0, 1, 2, 3)
 	pin(t, []WriteKind{WriteAppend, WriteCommit, WriteStanding, WriteRebase, WriteObject, WriteErase, WriteClear}, 1, 2, 3, 4, 5, 6, 7)
 	pin(t, []Condition{always, IfVersion, IfAbsent}, 0, 1, 2)
@@ -49,5 +53,13 @@ func TestSumsKeepTheirValues(t *testing.T) {
 	got, want := []uint64{Checksum([]byte("abc")), plain.Sum(), large.Sum()}, []uint64{0x44bc2cf5ad770999, 0xfaac9bac6a673083, 0x3148fc05bf5b93c0}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %#x, want %#x", got, want)
+	}
+}
+
+// A hash state is stored and sent as the library encodes it.
+func TestHashStatesKeepTheirBytes(t *testing.T) {
+	const want = "787868065488ddbc95e593fd73f5a4632c0a887ee9f441b3463ad337a44acb732c567b5921000000000000006300000000000000000000000000000000000000000000000000000000000000"
+	if _, state := feed(*xxhash.New(), []byte(strings.Repeat("abc", 11))); hex.EncodeToString([]byte(state)) != want {
+		t.Errorf("got %x, want %s", state, want)
 	}
 }

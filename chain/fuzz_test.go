@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catenastore/catena/placement"
 )
 
@@ -44,15 +46,20 @@ func (d *dice) request() Request {
 		Condition: Condition(d.roll(8) % 4), Version: Seq(d.number()), Stamp: d.stamp(),
 		Volume: placement.VolumeID(d.roll(8) / 7), After: d.text(), Limit: int(d.number()),
 		Named: d.roll(8) == 0, TTL: time.Duration(d.roll(2)) * time.Duration(d.number()), Part: uint32(d.roll(2)),
-		Parts: Parts{Upload: Seq(d.roll(2)) * Seq(d.number()), Size: int64(d.number())},
+		Parts:   Parts{Upload: Seq(d.roll(2)) * Seq(d.number()), Size: int64(d.number())},
+		Volumes: placement.VolumeSet{byte(d.roll(4))}[:d.roll(8)/7], Delimiter: texts[d.roll(8)/7],
 	}
 }
 
 func (d *dice) update() *Update {
-	u := &Update{Seq: Seq(d.number()), Effect: Effect(d.roll(5)), ID: d.text(), Value: []byte(d.text()), Stamp: d.stamp()}
+	u := &Update{Seq: Seq(d.number()), Effect: Effect(d.roll(6)), ID: d.text(), Value: []byte(d.text()), Stamp: d.stamp()}
 	u.Result.Status, u.Horizon = Status(d.roll(4)), placement.Era(d.number())
 	if d.roll(4) == 0 {
 		u.Clock, u.Traits = time.Duration(d.number()), &Traits{Expires: time.Duration(d.number()), Parts: Parts{Upload: Seq(d.number())}}
+	}
+	if d.roll(2) == 0 {
+		u.Offset = int(d.number())
+		_, u.HashState = feed(*xxhash.New(), u.Value)
 	}
 	u.Checksum = Checksum(u.Value) + uint64(d.roll(8)/7)
 	return u
@@ -108,7 +115,8 @@ func play(t *testing.T, d dice, forge bool) {
 	limits := DefaultLimits()
 	limits.SentBytes, limits.HeldBytes, limits.BacklogBytes, limits.ChunkBytes = 1000, 2000, 300, 300
 	limits.ChunkObjects, limits.sessions, limits.receipts = 1, 2, 2
-	g := newRig(t, 3, limits)
+	limits.RewriteBytes = 0
+	g := newRig(t, 3, limits, [][]placement.ServerID{nil, {1, 3}, {1, 2, 3, 4}}[d.roll(3)]...)
 	for len(d) > 0 {
 		switch n, choice := g.nodes[d.roll(len(g.nodes))], d.roll(16); {
 		case choice == 0:
@@ -130,6 +138,9 @@ func play(t *testing.T, d dice, forge bool) {
 	// An update may be held for one spell of patience, and await its commit for another.
 	for range 2 {
 		g.tick(limits.Patience)
+		g.step()
+	}
+	for range 5 { // for the reads that these began
 		g.step()
 	}
 	for tag := uint64(1); tag <= g.tags; tag++ {

@@ -15,20 +15,29 @@ type rig struct {
 	version placement.Version
 	now     time.Duration
 	hung    bool // no sync ends
+	stuck   bool // no read ends
+	reads   map[*Node][]Read
+	stores  []*fakeStore
 	tags    uint64
 	replies map[uint64]Reply
 }
 
 // newRig makes a chain of the given length, and one spare server.
-func newRig(t *testing.T, length int, limits Limits) *rig {
+// The servers that are named have a Disk, with nothing in memory.
+func newRig(t *testing.T, length int, limits Limits, withDisk ...placement.ServerID) *rig {
 	t.Helper()
-	g := &rig{t: t, replies: map[uint64]Reply{}}
+	g := &rig{t: t, replies: map[uint64]Reply{}, reads: map[*Node][]Read{}}
 	settings := placement.DefaultSettings()
 	settings.Volumes = 1
 	first := placement.Delta{Cluster: "test", Era: 1, Settings: &settings, Chains: []placement.Chain{{Epoch: 1}}}
 	for i := range length + 1 {
 		id := placement.ServerID(i + 1)
-		g.nodes = append(g.nodes, NewNode(Config{Server: id, Store: &fakeStore{objects: map[string]Object{}}, Limits: limits}))
+		store := &fakeStore{objects: map[string]Object{}, mayRead: true}
+		config := Config{Server: id, Store: store, Limits: limits}
+		if slices.Contains(withDisk, id) {
+			config.Disk, store.mayRead = coldDisk{plainStore{store}}, false
+		}
+		g.nodes, g.stores = append(g.nodes, NewNode(config)), append(g.stores, store)
 		first.Servers = append(first.Servers, placement.Server{ID: id})
 		if i < length {
 			first.Chains[0].Members = append(first.Chains[0].Members, id)
@@ -66,9 +75,10 @@ func (g *rig) reconfigure(edit func(*placement.Chain)) {
 func (g *rig) step() bool {
 	g.t.Helper()
 	var messages []Message
-	synced := false
+	busy := false
 	for _, n := range g.nodes {
 		out := n.Flush(g.now)
+		g.reads[n] = slices.Concat(g.reads[n], out.Reads, out.Scans)
 		messages = append(messages, out.Messages...)
 		for _, r := range out.Replies {
 			if _, repeated := g.replies[r.Caller.Tag]; repeated {
@@ -79,7 +89,14 @@ func (g *rig) step() bool {
 		if !g.hung && n.NeedsSync() {
 			n.Seal()
 			n.Synced()
-			synced = true
+			busy = true
+		}
+		for ; !g.stuck && len(g.reads[n]) > 0; g.reads[n] = g.reads[n][1:] {
+			g.stores[n.Server-1].mayRead = true
+			g.reads[n][0].Run()
+			g.stores[n.Server-1].mayRead = n.plain
+			n.Finish(g.reads[n][0], g.now)
+			busy = true
 		}
 	}
 	for _, m := range messages {
@@ -87,7 +104,7 @@ func (g *rig) step() bool {
 			g.nodes[i].Receive(&m, g.now)
 		}
 	}
-	return synced || len(messages) > 0
+	return busy || len(messages) > 0
 }
 
 func (g *rig) settle() {

@@ -13,6 +13,25 @@ type fakeStore struct {
 	state   State
 	objects map[string]Object
 	damaged string // the key of a header that cannot be read
+
+	mayRead   bool // a node must not read a Disk itself
+	readBytes int
+}
+
+// coldDisk has nothing in memory.
+type coldDisk struct{ plainStore }
+
+func (d coldDisk) Peek(v placement.VolumeID, key string, _ bool) (Object, bool, int) {
+	if found, _ := d.Has(v, key); found {
+		return Object{}, true, 1
+	}
+	return Object{}, false, 0
+}
+
+func (d coldDisk) Load(v placement.VolumeID, key string, value bool) (Object, bool, error) {
+	o, found, err := d.plainStore.Load(v, key, value)
+	o.HashState = d.Store.(*fakeStore).objects[key].HashState
+	return o, found, err
 }
 
 func (s *fakeStore) Volumes() []placement.VolumeID   { return nil }
@@ -30,6 +49,7 @@ func (s *fakeStore) Get(_ placement.VolumeID, id string) (Object, bool, error) {
 		return Object{}, false, ErrDamaged
 	}
 	o, found := s.objects[id]
+	s.readBytes += len(o.Value)
 	return o, found, nil
 }
 
@@ -59,6 +79,10 @@ func (s *fakeStore) Write(w Write) {
 		switch u.Effect {
 		case EffectPut:
 			s.objects[u.ID] = u.Object()
+		case EffectAppend:
+			o := u.Object()
+			o.Value = slices.Concat(s.objects[u.ID].Value, o.Value)
+			s.objects[u.ID] = o
 		case EffectDelete:
 			delete(s.objects, u.ID)
 		default:
@@ -82,12 +106,17 @@ func (s *fakeStore) Has(_ placement.VolumeID, id string) (bool, bool) {
 
 func (s *fakeStore) GetAll(_ placement.VolumeID, ids []string) (objects []Object, _ error) {
 	for _, id := range ids {
-		objects = append(objects, s.objects[id])
+		if o, found := s.objects[id]; found && !s.unreadable(id) {
+			objects = append(objects, o)
+		}
 	}
 	return objects, nil
 }
 
 func (s *fakeStore) unreadable(id string) bool {
+	if !s.mayRead {
+		panic("the node waits for the disk")
+	}
 	_, found := s.objects[id]
 	return found && id == s.damaged
 }

@@ -138,7 +138,7 @@ func TestAnEndedUploadTakesNoPartsEvenIfItsRecordIsLeft(t *testing.T) {
 func TestADamagedHeadLeavesALargeObjectToItsSuccessor(t *testing.T) {
 	g := newRig(t, 2, DefaultLimits())
 	g.do(g.upload("x", "ab", "c"), StatusOK)
-	g.head().store.(plainStore).Store.(*fakeStore).damaged = "x"
+	g.stores[0].damaged = "x"
 	g.do(Request{Op: OpDelete, ID: "x"}, StatusDamaged)
 	g.behead()
 	g.expect(g.at(1, Request{Op: OpDelete, ID: "x"}), StatusOK)
@@ -150,7 +150,7 @@ func TestADamagedPartGoesWithItsObject(t *testing.T) {
 	g := newRig(t, 1, DefaultLimits())
 	g.do(g.upload("x", "ab", "cd", "e"), StatusOK)
 	g.linger(0)
-	g.head().store.(plainStore).Store.(*fakeStore).damaged = PartKey(1, 1)
+	g.stores[0].damaged = PartKey(1, 1)
 	g.do(Request{Op: OpDelete, ID: "x"}, StatusOK)
 	g.linger(time.Hour)
 	g.expectStored(0)

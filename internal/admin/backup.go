@@ -66,7 +66,7 @@ type backup struct {
 	patience time.Duration
 }
 
-// mark finds the present point of every volume at the start, so that one checkpoint on each server covers them all.
+// mark finds the present point of every volume at the start, so that the backup has all that was acknowledged by then.
 func (b *backup) mark(ctx context.Context) ([]uint64, error) {
 	marks := make([]uint64, len(b.conn.View().Chains))
 	group, ctx := errgroup.WithContext(ctx)

@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -11,17 +10,17 @@ import (
 	"github.com/catenastore/catena/internal/local"
 )
 
-// Where a server keeps values.
+// The files of a server's folder.
 const (
-	tables     = "badger/*.sst"
-	valueFiles = "values/*.val"
-	writeLog   = "log/*.log"
+	segments       = "segments/0*"
+	tables         = "order/*.sst"
+	checkpointFile = "segments/checkpoint"
 )
 
 const advice = "empty the folder and start the server again"
 
 // damageable returns a cluster with a server to spare, and the tail of onlyID.
-// That one is stopped, with onlyID's value and many others in Badger's files.
+// That one is stopped, with onlyID's value and many others behind a checkpoint.
 func damageable(t *testing.T, value []byte, serverFlags ...string) (*cluster, *local.Process) {
 	c := layOut(t, local.Config{Masters: 1, Servers: 4, ServerFlags: serverFlags}, "--repair-after=3s")
 	c.start()
@@ -37,13 +36,13 @@ func damageable(t *testing.T, value []byte, serverFlags ...string) (*cluster, *l
 
 func TestBitFlipsOnOneReplica(t *testing.T) {
 	for _, test := range []struct {
-		name, files string
-		size        int
-	}{{"table", tables, 1000}, {"file of values", valueFiles, 100_000}} {
+		name string
+		size int
+	}{{"small value", 1000}, {"large value", 100_000}} {
 		t.Run(test.name+" of a stopped server", func(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value)
-			flipValue(t, victim, test.files, value)
+			flipValue(t, victim, segments, value)
 			c.resume(victim)
 			c.wantObjects()
 			c.wantRepair(victim)
@@ -52,7 +51,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value)
 			c.resume(victim)
-			flipValue(t, victim, test.files, value)
+			flipValue(t, victim, segments, value)
 			c.wantObjects()
 			c.wantRepair(victim)
 		})
@@ -60,7 +59,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value, "--scrub-every=1s")
 			c.resume(victim)
-			flipValue(t, victim, test.files, value)
+			flipValue(t, victim, segments, value)
 			c.wantRepair(victim)
 		})
 	}
@@ -68,17 +67,17 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 	t.Run("log of a stopped server", func(t *testing.T) {
 		c, victim, value := haltWithValueInLog(t)
 		victim.Kill()
-		flipValue(t, victim, writeLog, value)
+		flipValue(t, victim, segments, value)
 		c.admit(victim)
 		c.wantObjects()
 		c.wantRepair(victim)
 	})
-	// Only a start reads the log, and the next checkpoint makes the entry needless.
 	t.Run("log of a running server", func(t *testing.T) {
 		c, victim, value := haltWithValueInLog(t)
-		flipValue(t, victim, writeLog, value)
+		flipValue(t, victim, segments, value)
 		must(t, victim.Resume())
-		c.wantWhole()
+		c.wantObjects()
+		c.wantRepair(victim)
 		must(t, victim.Stop())
 		c.admit(victim)
 		c.wantWhole()
@@ -114,7 +113,7 @@ func (c *cluster) wantRepair(victim *local.Process) {
 	c.t.Helper()
 	await(c.t, victim.Name+" to find the damage", func() bool { return strings.Contains(c.log(victim), "damaged") })
 	await(c.t, "a copy", func() bool { return strings.Contains(c.log(c.Masters[0]), "copies finished") })
-	c.awaitHealing() // a bad block of a table may hide records of other volumes too
+	c.awaitHealing()
 	c.wantWhole()
 	for _, server := range c.Servers {
 		if server != victim && strings.Contains(c.log(server), "damaged") {
@@ -125,7 +124,7 @@ func (c *cluster) wantRepair(victim *local.Process) {
 
 // These flips also hit the indexes, lengths and checksums that describe the values.
 func TestBitsFlipAllOverOneServer(t *testing.T) {
-	for _, files := range []string{tables, valueFiles, writeLog, "badger/MANIFEST", "checkpoint", "identity"} {
+	for _, files := range []string{segments, checkpointFile, "identity"} {
 		for _, state := range []string{"stopped", "running"} {
 			t.Run(filepath.Base(files)+" while "+state, func(t *testing.T) {
 				c, victim := damageable(t, noise(100), "--scrub-every=1s")
@@ -138,15 +137,11 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 					c.tryToAdmit(victim)
 				}
 				c.wantObjects()
-				later := 200
-				if files == tables {
-					later = 8000 // so that Badger compacts them
-				}
-				c.fill(numbered("later ", later), 2000)
+				c.fill(numbered("later ", 8000), 2000) // enough for a checkpoint
 				c.awaitHealing()
 				victim.Kill()
-				if err := victim.Err(); err != nil && !strings.Contains(err.Error(), advice) {
-					c.excuseCompaction(victim)
+				if err := victim.Err(); err != nil {
+					wantWords(t, err.Error(), advice)
 				}
 
 				t.Log("the victim starts again, with whatever damage is left")
@@ -165,13 +160,31 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 	}
 }
 
-// excuseCompaction allows the one death that can come with no advice: a panic on
-// Badger's own goroutines, of a table that was damaged after the server's start.
-func (c *cluster) excuseCompaction(victim *local.Process) {
-	c.t.Helper()
-	wantWords(c.t, c.log(victim), "(*levelsController)", "badger/v4/table.")
-	c.t.Log(victim.Err())
-	must(c.t, os.Remove(victim.LogFile)) // or the panic in it would fail the test
+// With one replica there is no other copy to mend anything from.
+func TestDamagedTablesCostNoReplica(t *testing.T) {
+	for _, state := range []string{"stopped", "running"} {
+		t.Run(state, func(t *testing.T) {
+			c := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1", "--volumes=4")
+			c.start()
+			server, ids := c.Servers[0], numbered("object ", 20_000)
+			c.fill(ids, 500)
+			if state == "stopped" {
+				must(t, server.Stop())
+			}
+			if flipAllOver(t, server, tables); state == "stopped" {
+				c.admit(server)
+			}
+			listed := 0
+			for _, err := range c.client.List(patient(t), "object ") {
+				must(t, err)
+				listed++
+			}
+			c.wantWhole()
+			if log := c.log(server); listed != len(ids) || !strings.Contains(log, "is whole again") || strings.Contains(log, "replica damaged") {
+				t.Errorf("%d of %d objects are listed, and the log is:\n%s", listed, len(ids), log)
+			}
+		})
+	}
 }
 
 // awaitHealing waits for sound, whole chains, on whichever servers still run.

@@ -15,7 +15,7 @@ import (
 )
 
 // eachFile calls edit with those of a server's files that match, and what they
-// hold. It leaves out the zeros at their ends, of which Badger maps very many.
+// hold. It leaves out the zeros at their ends, where space is only set aside.
 func eachFile(t *testing.T, server *local.Process, pattern string, edit func(*os.File, []byte)) {
 	t.Helper()
 	names, err := filepath.Glob(filepath.Join(server.Dir, pattern))
@@ -23,7 +23,7 @@ func eachFile(t *testing.T, server *local.Process, pattern string, edit func(*os
 	for _, name := range names {
 		file, err := os.OpenFile(name, os.O_RDWR, 0)
 		if errors.Is(err, os.ErrNotExist) {
-			continue // compacted away
+			continue // collected or merged away
 		}
 		must(t, err)
 		held, err := io.ReadAll(file)
@@ -58,7 +58,7 @@ func flipValue(t *testing.T, server *local.Process, pattern string, value []byte
 	}
 }
 
-// flipAllOver flips bits anywhere in each file, and more near its end, where a table has its index.
+// flipAllOver flips bits anywhere in each file, and more near its end, where a segment has its footer and a table its index.
 func flipAllOver(t *testing.T, server *local.Process, pattern string) {
 	t.Helper()
 	flips := 0

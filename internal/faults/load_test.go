@@ -18,7 +18,7 @@ const (
 	objectsPerCaller = 40
 )
 
-// mixedSizes has values for Badger's tables and for the files of values.
+// mixedSizes has values that a batch copies, and ones that it writes from where they are.
 var mixedSizes = []int{0, 10, 100, 100, 1000, 2000, 3000, 20_000, 300_000}
 
 // load is callers that put, read and delete objects of their own. Any error or wrong answer fails the test.

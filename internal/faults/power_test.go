@@ -90,7 +90,7 @@ func TestEveryProcessLosesPowerAtOnce(t *testing.T) {
 // checkpoint returns a text that changes with each of a server's checkpoints.
 func (c *cluster) checkpoint(server *local.Process) string {
 	c.t.Helper()
-	text, err := os.ReadFile(filepath.Join(server.Dir, "checkpoint"))
+	text, err := os.ReadFile(filepath.Join(server.Dir, checkpointFile))
 	must(c.t, err)
 	return string(text)
 }

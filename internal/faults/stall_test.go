@@ -31,7 +31,7 @@ func TestDiskHangsWhileHeartbeatsGoOn(t *testing.T) {
 	l.stop()
 	c.wantWhole()
 
-	t.Log("the disk hangs amid checkpoints and compactions")
+	t.Log("the disk hangs amid checkpoints and collections")
 	l = c.startLoad(mixedSizes...)
 	l.advance(500)
 	d.freeze()

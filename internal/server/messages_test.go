@@ -16,6 +16,7 @@ func everyField() chain.Message {
 		Updates: []*chain.Update{{
 			Seq: 8, Effect: chain.EffectPut, ID: "\xff", Value: []byte("v"), Checksum: 9, Result: result, Horizon: 10,
 			Stamp: chain.Stamp{Client: chain.ClientID{11}, Number: 12, Done: 13, Era: 14}, Modified: 33, Clock: 34, Traits: traits,
+			Offset: 37, HashState: "\xfd",
 		}},
 		Copy: &chain.Transfer{
 			Ledger: chain.Ledger{Horizon: 15, Clock: 35, Sessions: map[chain.ClientID]*chain.Session{
@@ -23,7 +24,7 @@ func everyField() chain.Message {
 				{20}: {Era: 21},
 			}},
 			Digest: chain.Digest{Count: 22, Sum: 23}, After: "a", Base: 24, Last: "\x00", Kept: []chain.Seq{25},
-			Objects: []chain.Object{{Header: chain.Header{ID: "o", Version: 26, Size: 1, Checksum: 27, Modified: 36, Traits: traits}, Value: []byte("w")}},
+			Objects: []chain.Object{{Header: chain.Header{ID: "o", Version: 26, Size: 1, Checksum: 27, Modified: 36, Traits: traits}, Value: []byte("w"), HashState: "\xfc"}},
 		},
 	}
 }

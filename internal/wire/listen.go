@@ -8,8 +8,8 @@ import (
 )
 
 // Listen opens a TCP port whose callers can take only half of the process's file
-// descriptors. The rest stay for the disk: a Badger compaction that cannot open
-// a file loses records, and a flood of connections would reach every replica.
+// descriptors. The rest stay for the disk: a read that cannot open its file
+// counts as damage, and a flood of connections would reach every replica.
 func Listen(ctx context.Context, address string) (net.Listener, error) {
 	var open syscall.Rlimit
 	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &open); err != nil {

@@ -1,0 +1,92 @@
+package chain
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/catenastore/catena/placement"
+)
+
+func appendTo(id, value string) Request { return Request{Op: OpAppend, ID: id, Value: []byte(value)} }
+
+func (g *rig) expectEverywhere(members int, id, want string) {
+	g.t.Helper()
+	for i, store := range g.stores[:members] {
+		if o := store.objects[id]; string(o.Value) != want || o.Checksum != Checksum(o.Value) || o.Size != len(want) {
+			g.t.Fatalf("server %d has %d bytes with the header %+v, want %d", i+1, len(o.Value), o.Header, len(want))
+		}
+	}
+}
+
+func TestAnAppendToALongValueNeitherReadsNorSendsIt(t *testing.T) {
+	g, long := newRig(t, 3, DefaultLimits(), 1, 2, 3), strings.Repeat("v", 100_000)
+	g.do(put("x", long), StatusOK)
+	g.hung = true
+	first, second := g.begin(appendTo("x", "1")), g.begin(appendTo("x", "2"))
+	if sent := g.head().sentBytes; sent > 1000 {
+		t.Errorf("two bytes make updates of %d bytes", sent)
+	}
+	g.hung = false
+	g.do(appendTo("x", ""), StatusOK)
+	g.expect(first, StatusOK)
+	g.expect(second, StatusOK)
+	g.expectEverywhere(3, "x", long+"12")
+	for i, store := range g.stores {
+		if store.readBytes > 0 {
+			t.Errorf("server %d has read %d bytes", i+1, store.readBytes)
+		}
+	}
+}
+
+func TestAppendsPassThroughAnyMixOfReleases(t *testing.T) {
+	for _, withDisk := range [][]placement.ServerID{{1}, {2}, {1, 2}, {1, 3}, {2, 3}} {
+		t.Run(fmt.Sprint(withDisk), func(t *testing.T) {
+			g, want := newRig(t, 3, DefaultLimits(), withDisk...), strings.Repeat("v", 600_000)
+			g.do(put("x", want), StatusOK)
+			g.hung = true
+			for i := range 10 { // as puts they are more than may be under way at once
+				g.begin(appendTo("x", fmt.Sprint(i)))
+				want += fmt.Sprint(i)
+			}
+			g.hung = false
+			g.do(appendTo("x", "."), StatusOK)
+			g.expectEverywhere(3, "x", want+".")
+		})
+	}
+}
+
+func TestAnAppendGoesOnFromAValueWithNoUsableHashState(t *testing.T) {
+	for name, state := range map[string]func(string) string{
+		"none":    func(string) string { return "" },
+		"damaged": func(state string) string { return state[:10] + "?" + state[11:] },
+	} {
+		t.Run(name, func(t *testing.T) {
+			g, long := newRig(t, 2, DefaultLimits(), 1, 2), strings.Repeat("v", 100_000)
+			g.do(put("x", long), StatusOK)
+			o := g.stores[0].objects["x"]
+			o.HashState = state(o.HashState)
+			g.stores[0].objects["x"] = o
+			g.do(appendTo("x", "1"), StatusOK)
+			g.do(appendTo("x", "2"), StatusOK)
+			if g.expectEverywhere(2, "x", long+"12"); g.stores[0].readBytes != len(long) {
+				t.Errorf("the head has read %d bytes", g.stores[0].readBytes)
+			}
+		})
+	}
+}
+
+func TestAJoinerGetsAnObjectThatIsAppendedToDuringTheCopy(t *testing.T) {
+	g, long := newRig(t, 1, DefaultLimits(), 1, 2), strings.Repeat("v", 100_000)
+	g.do(put("x", long), StatusOK)
+	g.stuck = true
+	g.reconfigure(func(c *placement.Chain) { c.Epoch, c.Joiner = c.Epoch+1, 2 })
+	g.settle()
+	tag := g.begin(appendTo("x", "1"))
+	g.stuck = false
+	g.settle()
+	g.expect(tag, StatusOK)
+	if g.expectEverywhere(2, "x", long+"1"); !g.nodes[1].replicas[0].caughtUp() {
+		t.Error("the copy has not ended")
+	}
+}
