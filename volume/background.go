@@ -55,18 +55,24 @@ const (
 	whenFull
 )
 
-// idleTicks without a write make a server idle.
+// idleTicks with no write and few reads make a server idle.
 const idleTicks = 3
+
+// activity grows while the store is in use.
+func (s *Store) activity() uint64 {
+	const readsPerWrite = 64
+	return s.Mark() + s.reads.Load()/readsPerWrite
+}
 
 // lull tells a worker how urgent its work is.
 type lull struct {
-	mark  uint64
-	since time.Time
+	activity uint64
+	since    time.Time
 }
 
 func (l *lull) urgency(s *Store) urgency {
-	if l.mark != s.Mark() || l.since.IsZero() {
-		l.mark, l.since = s.Mark(), time.Now()
+	if now := s.activity(); l.activity != now || l.since.IsZero() {
+		l.activity, l.since = now, time.Now()
 	}
 	switch {
 	case s.Full():
@@ -78,15 +84,15 @@ func (l *lull) urgency(s *Store) urgency {
 	}
 }
 
-// pacer returns a function for long work to call every few milliseconds. While there are writes,
-// it rests as long as the work has run, since the work in one burst would hold up callers.
-func (s *Store) pacer() func() error {
-	const longestRest = 10 * time.Millisecond
-	resumed, mark := time.Now(), s.Mark()
+// pacer returns a function for long work to call every few milliseconds. While the store is in use, and the
+// work is not behind, it rests several times as long as the work has run: in one burst it would hold up callers.
+func (s *Store) pacer(behind func() bool) func() error {
+	const restPerWork, longestRest = 6, 40 * time.Millisecond
+	resumed, seen := time.Now(), s.activity()
 	return func() error {
-		if worked := time.Since(resumed); mark != s.Mark() && !s.Full() {
-			mark = s.Mark()
-			s.wait(min(worked, longestRest), nil)
+		if now := s.activity(); now != seen && !s.Full() && !behind() {
+			seen = now
+			s.wait(min(restPerWork*time.Since(resumed), longestRest), nil)
 		}
 		if resumed = time.Now(); s.stopping() {
 			return errClosed

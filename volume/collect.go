@@ -42,23 +42,28 @@ func (s *Store) allowedGarbage(now urgency) int64 {
 func (s *Store) collect(urgency func() urgency) error {
 	for !s.stopping() && s.sorter.round.Load()%2 == 0 {
 		now := urgency()
-		victims, checkpoint := s.planCollection(now)
-		if checkpoint {
+		plan := s.planCollection(now)
+		if plan.checkpoint {
 			s.wantCheckpoint()
 		}
-		if len(victims) == 0 {
+		if len(plan.victims) == 0 {
 			break
 		}
-		if err := s.pack(victims); err != nil {
+		if err := s.pack(plan.victims, s.pacer(func() bool { return plan.behind })); err != nil {
 			return errors.Join(err, s.judge())
 		}
 	}
 	return nil
 }
 
-// planCollection picks the emptiest segments whose live records fill one more, if that is due. It
-// also says whether a checkpoint is worth having early, to free segments or to end the log's.
-func (s *Store) planCollection(now urgency) (victims []*segmentUse, checkpoint bool) {
+// collection is the collector's next step.
+type collection struct {
+	victims    []*segmentUse // the emptiest segments whose live records fill one more, if that is due
+	behind     bool
+	checkpoint bool // is worth having early, to free segments or to end the log's
+}
+
+func (s *Store) planCollection(now urgency) (plan collection) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var wasteful, small []*segmentUse
@@ -78,7 +83,8 @@ func (s *Store) planCollection(now urgency) (victims []*segmentUse, checkpoint b
 		}
 	}
 	excess, log := garbage-s.allowedGarbage(now), s.segments.log
-	checkpoint = freeable >= 2*s.limits.segment || now != whenBusy && (freeable > 0 || log.garbage() > max(-excess, log.bytes()/4, minLogGarbage))
+	plan.behind = excess > s.segmentBytes()
+	plan.checkpoint = freeable >= 2*s.limits.segment || now != whenBusy && (freeable > 0 || log.garbage() > max(-excess, log.bytes()/4, minLogGarbage))
 	if excess <= 0 {
 		if wasteful = nil; len(small) > maxSmallSegments {
 			wasteful = small
@@ -87,10 +93,10 @@ func (s *Store) planCollection(now urgency) (victims []*segmentUse, checkpoint b
 	slices.SortFunc(wasteful, func(a, b *segmentUse) int {
 		return cmp.Compare(float64(a.liveBytes)/float64(a.bytes()), float64(b.liveBytes)/float64(b.bytes()))
 	})
-	for room := s.segmentBytes(); len(wasteful) > 0 && (len(victims) == 0 || wasteful[0].liveBytes <= room); wasteful = wasteful[1:] {
-		victims, room = append(victims, wasteful[0]), room-wasteful[0].liveBytes
+	for room := s.segmentBytes(); len(wasteful) > 0 && (len(plan.victims) == 0 || wasteful[0].liveBytes <= room); wasteful = wasteful[1:] {
+		plan.victims, room = append(plan.victims, wasteful[0]), room-wasteful[0].liveBytes
 	}
-	return victims, checkpoint
+	return plan
 }
 
 // minLogGarbage is not worth ending the log's segment for.

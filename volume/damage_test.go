@@ -291,7 +291,7 @@ func TestDamagedTablesAreMadeAgain(t *testing.T) {
 		faults[fmt.Sprint("near the end ", i)] = func(path string) { flipAt(t, path, sizeOf(t, path)-1-random.Int64N(32<<(i%4)), 1<<random.IntN(8)) }
 	}
 	for at := range int64(16) {
-		faults[fmt.Sprint("a block's trailer ", at)] = func(path string) { flipAt(t, path, 4040+3*at, 0x80) }
+		faults[fmt.Sprint("a block's trailer ", at)] = func(path string) { flipAt(t, path, 1990+3*at, 0x80) }
 	}
 	for name, fault := range faults {
 		for _, running := range []bool{false, true} {

@@ -27,6 +27,7 @@ func (s *Store) peekOrLoad(v placement.VolumeID, id string, value bool) (chain.O
 // Peek implements chain.Disk.
 func (s *Store) Peek(v placement.VolumeID, id string, value bool) (o chain.Object, found bool, unread int) {
 	hash := s.hash(id)
+	s.reads.Add(1)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.replicas[v]

@@ -8,6 +8,9 @@ import (
 // deadEntries is the share of the order's entries that may be dead before all its runs are merged.
 var deadEntries = [...]float64{whenBusy: 0.25, whenIdle: 0.1, whenFull: 0.02}
 
+// Beyond these a merge takes no rest.
+const maxRuns, maxDeadEntries = 16, 0.45
+
 func (s *Store) runMerges() {
 	var lull lull
 	for s.wait(s.opts.tick, s.mergeDue) {
@@ -23,7 +26,7 @@ func (s *Store) merge(now urgency) error {
 		merged, err = s.order.Merge(all, order.Policy{
 			// A later clear may not be durable, and the merged run could be saved before it is.
 			Dead: func(key []byte) bool { return last.cleared(codec.SpaceOf(key)) },
-			Pace: s.pacer(),
+			Pace: s.pacer(func() bool { return s.order.Size().Runs > maxRuns || s.deadShare() > maxDeadEntries }),
 		})
 		if err := s.distrust(round, err); err != nil {
 			return err
@@ -40,9 +43,15 @@ func (s *Store) orderWasteful(now urgency) bool {
 		s.warn("save deletions for a merge", s.checkpoint())
 		return true
 	}
+	dead := s.deadShare()
+	return dead > deadEntries[now] && (now != whenBusy || dead*float64(s.order.Size().Bytes) > float64(s.limits.segment/4))
+}
+
+// deadShare is of the order's entries on disk. Those that a checkpoint has flushed, and not yet counted, are not dead.
+func (s *Store) deadShare() float64 {
 	last := s.saver.last.Load()
-	size := s.order.Size()
-	// Entries that a checkpoint has flushed, and not yet counted, are not dead.
-	dead := 1 - float64(2*last.objects)/float64(max(min(size.Entries, last.entries), 1))
-	return dead > deadEntries[now] && (now != whenBusy || dead*float64(size.Bytes) > float64(s.limits.segment/4))
+	if entries := min(s.order.Size().Entries, last.entries); entries > 0 {
+		return 1 - float64(2*last.objects)/float64(entries)
+	}
+	return 0
 }

@@ -35,9 +35,9 @@ type move struct {
 }
 
 // pack empties some segments.
-func (s *Store) pack(victims []*segmentUse) error {
+func (s *Store) pack(victims []*segmentUse, pace func() error) error {
 	s.mu.Lock()
-	p := packer{use: &segmentUse{File: s.segments.newFile(true)}, pace: s.pacer()}
+	p := packer{use: &segmentUse{File: s.segments.newFile(true)}, pace: pace}
 	s.mu.Unlock()
 	err := s.copyLive(&p, victims)
 	if err == nil && len(p.moves) > 0 {

@@ -117,6 +117,7 @@ func (s *Store) List(volumes placement.VolumeSet, prefix, after string, visit fu
 	w := walk{start: codec.ByID(nil), prefix: prefix, after: after, wants: func(space codec.Space) bool {
 		return volumes.Has(space.Volume) && s.spaceOf(space.Volume) == space
 	}}
+	s.reads.Add(1)
 	var first []placement.VolumeID
 	for v := range volumes.Except(nil) {
 		if first = append(first, v); len(first) > 1 {

@@ -41,6 +41,7 @@ type Store struct {
 
 	syncing sync.Mutex // held by Sync, so that Close can wait for it
 	mark    atomic.Uint64
+	reads   atomic.Uint64 // for requests
 	saver   saver
 	sorter  sorter
 	room    room

@@ -133,9 +133,9 @@ func (s *core) takeTurn(c *caller, requests []chain.Request) (rest []chain.Reque
 	const requestsPerLook = 16 // at the clock
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	now, reading, taken := s.now(), 0, 0
+	now, began, reading, taken := s.now(), time.Now(), 0, 0
 	for ; taken < len(requests) && reading < turnBytes; taken++ {
-		if taken > 0 && (c.congested() || taken%requestsPerLook == 0 && s.now()-now > turnLength) {
+		if taken > 0 && (c.congested() || taken%requestsPerLook == 0 && time.Since(began) > turnLength) {
 			break
 		}
 		q := &requests[taken]

@@ -26,10 +26,10 @@ type diskReads struct {
 // two in a row are slow, it hands the rest to other goroutines, so that the device gets many at once.
 func (s *core) read(reads []chain.Read) {
 	const perGoroutine = 4
-	last, slow := s.now(), 0
+	began, last, slow := time.Now(), time.Duration(0), 0 // s.now is a system call
 	for i, r := range reads {
 		r.Run()
-		now := s.now()
+		now := time.Since(began)
 		if slow++; now-last < slowRead {
 			slow = 0
 		}

@@ -1,12 +1,9 @@
 package order
 
 import (
-	"cmp"
 	"encoding/binary"
 	"slices"
 	"sync"
-
-	"github.com/dgraph-io/badger/v4/y"
 )
 
 // memory holds the changes from one Freeze to the next.
@@ -14,7 +11,7 @@ type memory struct {
 	sorting sync.Mutex
 
 	// Order.mu guards these.
-	notes [][]byte // unsorted, in blocks that only grow
+	notes blocks // unsorted, in blocks that only grow
 	runs  []*run
 	bytes int64
 }
@@ -36,56 +33,17 @@ func (m *memory) note(key, value []byte, flags byte) {
 }
 
 // forget drops the first notes, of which sorted is a copy.
-func (m *memory) forget(sorted [][]byte) {
+func (m *memory) forget(sorted blocks) {
 	last := len(sorted) - 1
 	m.notes = slices.Delete(m.notes, 0, last)
 	m.notes[0] = m.notes[0][len(sorted[last]):]
 }
 
-func (m *memory) unsorted() [][]byte {
+func (m *memory) unsorted() blocks {
 	if len(m.notes) == 0 || len(m.notes) == 1 && len(m.notes[0]) == 0 {
 		return nil
 	}
 	return slices.Clone(m.notes)
-}
-
-// note is where a change lies in a list of blocks. With no pointers, many of them sort quickly.
-type note struct {
-	block, offset        uint32
-	keyBytes, valueBytes uint16
-}
-
-// sortNotes returns a run in memory.
-func sortNotes(blocks [][]byte) (*run, error) {
-	var notes []note
-	bytes := 0
-	for i, b := range blocks {
-		for at := 0; at < len(b); {
-			n := note{uint32(i), uint32(at + noteHeadBytes), binary.LittleEndian.Uint16(b[at+1:]), binary.LittleEndian.Uint16(b[at+3:])}
-			notes, at = append(notes, n), int(n.offset)+int(n.keyBytes)+int(n.valueBytes)
-		}
-		bytes += len(b)
-	}
-	key := func(n note) []byte { return blocks[n.block][n.offset:][:n.keyBytes] }
-	flags := func(n note) byte { return blocks[n.block][n.offset-noteHeadBytes] }
-	slices.SortFunc(notes, func(a, b note) int {
-		if order := y.CompareKeys(key(a), key(b)); order != 0 {
-			return order
-		}
-		return cmp.Or(cmp.Compare(a.block, b.block), cmp.Compare(a.offset, b.offset))
-	})
-	b := builder{run: newRun(nil), tableBytes: memoryTableBytes, sizeHint: bytes}
-	var err error
-	for i := 0; i < len(notes) && err == nil; i++ {
-		oldest := notes[i]
-		for i+1 < len(notes) && slices.Equal(key(notes[i+1]), key(oldest)) {
-			i++
-		}
-		if n, f := notes[i], flags(notes[i])&deleted|flags(oldest)&first; f != deleted|first {
-			err = b.add(key(n), blocks[n.block][n.offset+uint32(n.keyBytes):][:n.valueBytes], f)
-		}
-	}
-	return b.finish(err)
 }
 
 // sort turns m's notes into a run, and merges its runs so that they stay few, or if all is set into one.
@@ -98,7 +56,7 @@ func (o *Order) sort(m *memory, all bool) error {
 	if notes == nil && !all {
 		return nil
 	}
-	sorted, err := sortNotes(notes)
+	sorted, err := notes.run()
 	if err != nil {
 		return err
 	}

@@ -148,6 +148,7 @@ func (o *Order) NotedBytes() int64 {
 
 // Size describes the runs on disk.
 type Size struct {
+	Runs    int
 	Bytes   int64
 	Entries int64 // also deleted and hidden ones
 	Unsaved bool  // a Flush would free the files of runs that have been merged
@@ -157,7 +158,7 @@ type Size struct {
 func (o *Order) Size() Size {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	s := Size{Bytes: bytesOf(o.runs), Unsaved: !slices.Equal(o.runs, o.saved)}
+	s := Size{Runs: len(o.runs), Bytes: bytesOf(o.runs), Unsaved: !slices.Equal(o.runs, o.saved)}
 	for _, r := range o.runs {
 		s.Entries += r.entries
 	}

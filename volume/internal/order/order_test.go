@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/dgraph-io/badger/v4/y"
 	"pgregory.net/rapid"
 
 	"github.com/catenastore/catena/volume/internal/codec"
@@ -135,4 +136,27 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 	if tables := len(o.runs[0].tables); err != nil || len(got) != flushes*keys-2 || len(files) != tables || tables < 2 {
 		t.Errorf("%d entries are in %d tables and %d files: %v", len(got), tables, len(files), err)
 	}
+}
+
+// Zeros at the end of a key must not pass for the padding of a shorter one.
+func TestKeysOfAnyLengthAreSorted(t *testing.T) {
+	body := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 0, 0, 0, 0, 1, 0xff}), 1, 20)
+	rapid.Check(t, func(t *rapid.T) {
+		o := &Order{open: &memory{}}
+		var want [][]byte
+		for _, k := range rapid.SliceOfN(body, 50, 300).Draw(t, "keys") {
+			want = append(want, append(k, 0, 0, 0, 0, 0, 0, 0, byte(len(want)%2)))
+			o.Put(want[len(want)-1], nil, false)
+		}
+		slices.SortFunc(want, y.CompareKeys)
+		v := o.Instant()
+		defer v.Close()
+		v.Seek(lowestKey)
+		for _, k := range slices.CompactFunc(want, slices.Equal) {
+			if !slices.Equal(v.Key(), k) {
+				t.Fatalf("got %x, want %x", v.Key(), k)
+			}
+			v.Next()
+		}
+	})
 }

@@ -2,6 +2,7 @@ package order
 
 import (
 	"os"
+	"slices"
 	"sync/atomic"
 
 	badger "github.com/dgraph-io/badger/v4/table"
@@ -63,8 +64,9 @@ type builder struct {
 	tableBytes int // at which a table ends
 	sizeHint   int
 
-	table *badger.Builder
-	bytes int
+	table  *badger.Builder
+	bytes  int
+	buffer []byte // for the tables that go to disk
 }
 
 func (b *builder) add(key, value []byte, flags byte) error {
@@ -84,7 +86,11 @@ func (b *builder) endTable() error {
 	if b.table == nil {
 		return nil
 	}
-	content := b.table.Finish()
+	built := b.table.Done()
+	content := slices.Grow(b.buffer[:0], built.Size)[:built.Size]
+	if built.Copy(content); b.run.dir != nil {
+		b.buffer = content
+	}
 	b.table.Close()
 	b.table, b.bytes = nil, 0
 	t, err := b.run.dir.store(content)

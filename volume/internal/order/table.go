@@ -19,7 +19,7 @@ import (
 var ErrBroken = errors.New("a table is damaged")
 
 // Uncompressed tables are read straight from the page cache, with no cache on the heap.
-var tableOptions = badger.Options{BlockSize: 4 << 10, ChkMode: options.OnBlockRead}
+var tableOptions = badger.Options{BlockSize: 2 << 10, ChkMode: options.OnBlockRead}
 
 // table is in memory or, if it has a number, a mapped file.
 type table struct {

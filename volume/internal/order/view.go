@@ -17,7 +17,7 @@ type View struct {
 // unsorted are changes that a view must sort for itself.
 type unsorted struct {
 	before int // the index of the newest run that is older
-	notes  [][]byte
+	notes  blocks
 }
 
 // View returns a view with at least the changes that came before the call. It may have to sort many.
@@ -82,7 +82,7 @@ func (v *View) start() bool {
 	runs := v.runs
 	for _, u := range slices.Backward(v.unsorted) {
 		var r *run
-		if r, v.err = sortNotes(u.notes); v.err != nil {
+		if r, v.err = u.notes.run(); v.err != nil {
 			return false
 		}
 		runs = replace(runs, u.before, u.before, r)

@@ -19,7 +19,7 @@ const (
 	packSuffix  = ".pack"
 	spareSuffix = ".spare"
 
-	maxSpares = 2
+	maxSpares = 3
 )
 
 // Options says where the segments are.
@@ -39,7 +39,7 @@ type Dir struct {
 	spares []spare
 }
 
-// spare is a file that waits to be a log segment. With one at hand, a full disk still takes deletes.
+// spare is a file that waits to be a segment. With one at hand, a full disk still takes deletes.
 type spare struct {
 	path    string
 	written int64 // beyond this its space is only set aside
@@ -89,15 +89,15 @@ func (d *Dir) path(number uint32, suffix string) string {
 
 // KeepSpare sees to it that there is a spare file, and if trim is set only one. Calls must not overlap.
 func (d *Dir) KeepSpare(trim bool) error {
-	d.mu.Lock()
-	count := len(d.spares)
-	d.mu.Unlock()
-	if count > 1 && trim {
-		if s, found := d.takeSpare(); found {
-			return os.Remove(s.path)
+	for trim {
+		var s spare
+		if s, trim = d.takeSpare(1); trim {
+			if err := os.Remove(s.path); err != nil {
+				return err
+			}
 		}
 	}
-	if count > 0 {
+	if d.spareCount() > 0 {
 		return nil
 	}
 	// The log may be about to rename the last one that was made here, so the name must be new.
@@ -112,17 +112,23 @@ func (d *Dir) KeepSpare(trim bool) error {
 	return nil
 }
 
+func (d *Dir) spareCount() int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return len(d.spares)
+}
+
 func (d *Dir) addSpare(s spare) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.spares = append(d.spares, s)
 }
 
-// takeSpare takes the latest, which is likelier to have been written.
-func (d *Dir) takeSpare() (s spare, found bool) {
+// takeSpare takes the latest, which is likelier to have been written, unless there are only as many as to leave.
+func (d *Dir) takeSpare(leave int) (s spare, found bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.spares) == 0 {
+	if len(d.spares) <= leave {
 		return spare{}, false
 	}
 	s, d.spares = d.spares[len(d.spares)-1], d.spares[:len(d.spares)-1]
@@ -136,10 +142,7 @@ func (d *Dir) Remove(f *File) error {
 	if errors.Is(statErr, fs.ErrNotExist) {
 		return err
 	}
-	d.mu.Lock()
-	wanted := len(d.spares) < maxSpares
-	d.mu.Unlock()
-	if statErr != nil || !wanted || info.Size() < d.opts.LogBytes/2 || info.Size() > 2*d.opts.LogBytes {
+	if statErr != nil || d.spareCount() >= maxSpares || info.Size() < d.opts.LogBytes/2 || info.Size() > 2*d.opts.LogBytes {
 		return errors.Join(err, os.Remove(f.path))
 	}
 	s := spare{path: d.path(f.Number, spareSuffix), written: info.Size()}

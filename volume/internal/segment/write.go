@@ -40,16 +40,19 @@ func (f *File) prepare() (err error) {
 }
 
 func (f *File) openWriter() (err error) {
-	fresh := !f.made && !f.Packed
+	fresh, leave := !f.made, 0
+	if f.Packed {
+		leave = 1 // for the log
+	}
 	if fresh {
-		if s, found := f.dir.takeSpare(); found && os.Rename(s.path, f.path) == nil {
+		if s, found := f.dir.takeSpare(leave); found && os.Rename(s.path, f.path) == nil {
 			f.written = s.written
 		}
 	}
 	if f.writer, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
 		return err
 	}
-	if f.made = true; fresh {
+	if f.made = true; fresh && !f.Packed {
 		_ = disk.Allocate(f.writer, f.dir.opts.LogBytes) // on a crowded disk, the writes take what there is
 	}
 	return nil
