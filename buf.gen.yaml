@@ -14,4 +14,6 @@ plugins:
       # These are decoded into the same memory again and again.
       - pool=github.com/catenastore/catena/internal/peerpb.Frame
       - pool=github.com/catenastore/catena/internal/peerpb.Message
+      - pool=github.com/catenastore/catena/internal/peerpb.Transfer
+      - pool=github.com/catenastore/catena/internal/peerpb.Object
       - pool=github.com/catenastore/catena/internal/peerpb.Update

@@ -93,7 +93,7 @@ func (r *replica) noteJoinerAck(m *Message) {
 	// master's right to promote the joiner.
 	if m.Flags.has(flagCopied) && !s.handedOver {
 		r.observe(EventHandover)
-		s.handedOver = true
+		s.handedOver, s.chunk, r.changed = true, nil, nil
 	}
 }
 
@@ -110,8 +110,8 @@ func (r *replica) serveFetch() {
 	if s == nil || s.fetch == nil || !r.down.linked || s.handedOver || !n.outbound.ready(n.now) {
 		return
 	}
-	if s.chunk == nil {
-		r.readChunk()
+	if c := s.chunk; c == nil || c.done && (c.After != s.fetch.After || c.Base != s.fetch.Base) {
+		r.readChunk(s.fetch.After, s.fetch.Base)
 	}
 	read := s.chunk
 	if !read.done {
@@ -121,9 +121,7 @@ func (r *replica) serveFetch() {
 	chunk, changed := &read.Transfer, r.changed
 	chunk.Objects = slices.DeleteFunc(chunk.Objects, func(o Object) bool { return changed[o.ID] })
 	chunk.Digest = n.store.Digest(r.chain.Volume)
-	if s.chunk, r.changed = nil, nil; s.fetch.After == chunk.After && s.fetch.Base == chunk.Base {
-		s.fetch = nil
-	}
+	s.fetch, s.chunk, r.changed = nil, nil, nil
 	if read.err != nil {
 		r.markDamaged()
 		r.failSource()
@@ -133,11 +131,14 @@ func (r *replica) serveFetch() {
 	m := Message{Kind: kindChunk, Flags: flagFinal.when(read.final), Committed: r.state.Committed, Copy: chunk}
 	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
 	r.send(r.down.server, m)
+	if !read.final && !n.plain && n.outbound.ready(n.now) { // while the joiner takes this one in
+		r.readChunk(chunk.Last, chunk.Base)
+	}
 }
 
-func (r *replica) readChunk() {
+func (r *replica) readChunk(after string, base Seq) {
 	s, n, v := r.source, r.node, r.chain.Volume
-	read := &chunkRead{Transfer: Transfer{After: s.fetch.After, Base: s.fetch.Base}}
+	read := &chunkRead{Transfer: Transfer{After: after, Base: base}}
 	s.chunk, r.changed = read, map[string]bool{}
 	start, objects, bytes := s.start, n.limits.ChunkObjects, chunkBytes(n.limits.ChunkBytes, n.cluster.Settings.RecoveryRate)
 	n.scan(func() { read.fill(n.store, v, start, objects, bytes) }, func() {

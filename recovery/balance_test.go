@@ -236,6 +236,22 @@ func TestManyCatchUpsRunAtOnceOnlyWhileTheyAreBrisk(t *testing.T) {
 	}
 }
 
+func TestAServerTakesSeveralRepairsAtOnceOnlyWhileTheyAreShort(t *testing.T) {
+	most := func(short bool) int {
+		m := &placement.Map{Settings: placement.DefaultSettings(), Servers: []placement.Server{{ID: 1}, {ID: 2}, {ID: 3}}}
+		for v := range placement.VolumeID(30) {
+			m.Chains = append(m.Chains, placement.Chain{Volume: v, Epoch: 1, Members: ids{1, 2}})
+		}
+		return len(NewScheduler(m.Settings).Next(m, Conditions{
+			Live: func(placement.ServerID) bool { return true }, Full: func(placement.ServerID) bool { return false },
+			Absent: func(placement.ServerID) time.Duration { return 0 }, Avoid: func(Copy) bool { return false }, shortRepairs: short,
+		}))
+	}
+	if short, long := most(true), most(false); short != 8 || long != 1 {
+		t.Fatalf("%d short repairs at once, and %d long ones", short, long)
+	}
+}
+
 func TestAServerDoesNotReturnToAChainThatIsInItsZoneAgain(t *testing.T) {
 	m := &placement.Map{Settings: placement.DefaultSettings(), Chains: []placement.Chain{{Epoch: 1, Members: ids{2, 3}, Away: ids{1}}}}
 	for i, zone := range "aabc" {

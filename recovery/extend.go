@@ -23,6 +23,7 @@ func (p *Planner) schedule() []placement.Chain {
 	var chains []placement.Chain
 	full := func(id placement.ServerID) bool { return p.peer(id).full }
 	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, home: p.home, brisk: p.brisk(p.copyTimes.catchUp)}
+	conditions.shortRepairs = p.copyTimes.whole > 0 && p.copyTimes.whole < 2*p.timing.beat()
 	for _, next := range p.scheduler.Next(p.m, conditions) {
 		chains = append(chains, p.join(p.m.Chains[next.Volume], next.Target))
 	}

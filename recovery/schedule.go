@@ -26,6 +26,8 @@ type Conditions struct {
 	home func(placement.VolumeID) []placement.ServerID
 	// brisk says that catch-ups end so soon that the changes to the map set their pace.
 	brisk bool
+	// shortRepairs says that whole copies spend most of their time waiting for syncs and for the map, and little on bandwidth.
+	shortRepairs bool
 }
 
 // Scheduler decides which copies run. It remembers nothing between calls, so a
@@ -36,7 +38,8 @@ type Conditions struct {
 // more while they are brisk.
 //
 // Any other copy is a repair. A server sends one repair at a time and receives
-// one, since more would only share its bandwidth and finish later. The strategy
+// one, since more would only share its bandwidth and finish later. Only
+// a Planner that finds its repairs very short runs a few at once. The strategy
 // may also limit the repairs that make up for one failed server. A repair goes
 // to a zone that the chain is not in, if there is one.
 type Scheduler struct {

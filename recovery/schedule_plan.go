@@ -28,6 +28,7 @@ type copyPlan struct {
 	servers     []serverWork     // by ID; entry 0 stands for no server
 	loads       []placement.Load // by ID - 1, for the strategy
 	catchUps    int              // the limit on them
+	repairs     int              // the limit on them, for one server
 	copies      []Copy
 }
 
@@ -37,8 +38,9 @@ type serverWork struct {
 	expected bool // not live, but its places are still kept
 
 	catchUpsIn, catchUpsOut int
-	replacements            int  // repairs that make up for its failure
-	sending                 bool // it is the source of a repair, or is reserved for one
+	replacements            int // repairs that make up for its failure
+	repairsIn, repairsOut   int
+	sending                 bool // it is the source of as many repairs as it may be, or is reserved for one
 	awaited                 bool // a repair from it is waiting for its turn
 }
 
@@ -52,6 +54,7 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 		catchUps:  widen(maxCatchUps, c.brisk),
 		servers:   make([]serverWork, len(m.Servers)+1),
 		loads:     make([]placement.Load, len(m.Servers)),
+		repairs:   widen(1, c.shortRepairs),
 	}
 	for i := range m.Servers {
 		id := m.Servers[i].ID
@@ -216,7 +219,9 @@ func (p *copyPlan) count(c *placement.Chain, target placement.ServerID) {
 		p.servers[target].catchUpsIn++
 		return
 	}
-	p.servers[c.Tail()].sending = true
-	p.load(target).Receiving = true
+	from, to := &p.servers[c.Tail()], &p.servers[target]
+	from.repairsOut++
+	to.repairsIn++
+	from.sending, p.load(target).Receiving = from.repairsOut >= p.repairs, to.repairsIn >= p.repairs
 	p.servers[p.failedMember(c)].replacements++
 }

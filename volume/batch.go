@@ -73,16 +73,22 @@ func (b *Batch) payload() [][]byte {
 	return append(pieces, b.encoded[from:])
 }
 
-// unwrittenRecord returns a copy of the first bytes of a record that is not yet in the log, or else nil. It needs mu.
-func (s *Store) unwrittenRecord(p codec.Place, length uint32) []byte {
+// unwrittenBatch returns the batch that holds a record, unless that is in the log. It needs mu.
+func (s *Store) unwrittenBatch(p codec.Place) *Batch {
 	holds := func(b *Batch) bool { return b.segment.Number == p.Segment && b.offset <= p.Offset }
-	b := s.open
-	for i := len(s.unwritten) - 1; !holds(b); i-- {
-		if i < 0 {
-			return nil
-		}
-		b = s.unwritten[i]
+	if holds(s.open) {
+		return s.open
 	}
+	for _, b := range slices.Backward(s.unwritten) {
+		if holds(b) {
+			return b
+		}
+	}
+	return nil
+}
+
+// record returns a copy of the first bytes of one of its records. It needs mu.
+func (b *Batch) record(p codec.Place, length uint32) []byte {
 	record, skip := make([]byte, 0, length), int(p.Offset-b.offset-segment.HeaderBytes)
 	for _, piece := range b.payload() {
 		rest := piece[min(skip, len(piece)):]

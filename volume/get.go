@@ -89,21 +89,6 @@ func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
 	return found, e.Empty
 }
 
-// GetAll implements chain.Store. A copy should not push the clients' objects out of the cache, so it adds none.
-func (s *Store) GetAll(v placement.VolumeID, ids []string) ([]chain.Object, error) {
-	objects := make([]chain.Object, 0, len(ids))
-	for _, id := range ids {
-		o, found, err := s.load(v, id, true, func(int64) bool { return false })
-		if err != nil {
-			return nil, err
-		}
-		if found {
-			objects = append(objects, o)
-		}
-	}
-	return objects, nil
-}
-
 // Cold reports whether a Get would read the disk.
 func (s *Store) Cold(v placement.VolumeID, id string) bool {
 	_, _, unread := s.Peek(v, id, true)

@@ -37,7 +37,9 @@ func (s *Store) locate(spans []span, pieces []piece, value bool) []span {
 	}
 	for _, piece := range pieces {
 		p := span{piece: piece, file: s.segments.all[piece.place.Segment].File}
-		p.bytes = s.unwrittenRecord(p.place, wanted(p.place, value))
+		if b := s.unwrittenBatch(p.place); b != nil {
+			p.bytes = b.record(p.place, wanted(p.place, value))
+		}
 		spans = append(spans, p)
 	}
 	return spans

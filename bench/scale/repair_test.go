@@ -22,7 +22,7 @@ func (r *rig) replace() time.Time {
 func healthy(s admin.Status) bool { return s.Healthy }
 
 func BenchmarkUnthrottledRepair(b *testing.B) {
-	for size, bytes := range map[int]int{256: 128e6, 64 << 10: 512e6} {
+	for size, bytes := range map[int]int{256: 512e6, 64 << 10: 512e6} {
 		b.Run(fmt.Sprint(size, "B"), func(b *testing.B) {
 			r, c := start(b, 3, "--recovery-rate=0", "--repair-after=0s"), standard(0)
 			c.ValueSize, c.Keys = size, scaled(bytes/size)

@@ -814,6 +814,7 @@ func (m *Message) ResetVT() {
 			mm.ResetVT()
 		}
 		f0 := m.Updates[:0]
+		m.Copy.ReturnToVTPool()
 		m.Reset()
 		m.Updates = f0
 	}
@@ -855,6 +856,70 @@ func (m *Update) ReturnToVTPool() {
 }
 func UpdateFromVTPool() *Update {
 	return vtprotoPool_Update.Get().(*Update)
+}
+
+var vtprotoPool_Transfer = sync.Pool{
+	New: func() interface{} {
+		return &Transfer{}
+	},
+}
+
+func (m *Transfer) ResetVT() {
+	if m != nil {
+		for _, mm := range m.Sessions {
+			mm.Reset()
+		}
+		f0 := m.Sessions[:0]
+		f1 := m.After[:0]
+		f2 := m.Last[:0]
+		for _, mm := range m.Objects {
+			mm.ResetVT()
+		}
+		f3 := m.Objects[:0]
+		f4 := m.Kept[:0]
+		m.Reset()
+		m.Sessions = f0
+		m.After = f1
+		m.Last = f2
+		m.Objects = f3
+		m.Kept = f4
+	}
+}
+func (m *Transfer) ReturnToVTPool() {
+	if m != nil {
+		m.ResetVT()
+		vtprotoPool_Transfer.Put(m)
+	}
+}
+func TransferFromVTPool() *Transfer {
+	return vtprotoPool_Transfer.Get().(*Transfer)
+}
+
+var vtprotoPool_Object = sync.Pool{
+	New: func() interface{} {
+		return &Object{}
+	},
+}
+
+func (m *Object) ResetVT() {
+	if m != nil {
+		f0 := m.Id[:0]
+		f1 := m.Value[:0]
+		f2 := m.HashState[:0]
+		m.Reset()
+		m.Id = f0
+		m.Value = f1
+		m.HashState = f2
+	}
+}
+func (m *Object) ReturnToVTPool() {
+	if m != nil {
+		m.ResetVT()
+		vtprotoPool_Object.Put(m)
+	}
+}
+func ObjectFromVTPool() *Object {
+	return vtprotoPool_Object.Get().(*Object)
 }
 func (m *Frame) SizeVT() (n int) {
 	if m == nil {
@@ -1735,7 +1800,7 @@ func (m *Message) UnmarshalVT(dAtA []byte) error {
 				return io.ErrUnexpectedEOF
 			}
 			if m.Copy == nil {
-				m.Copy = &Transfer{}
+				m.Copy = TransferFromVTPool()
 			}
 			if err := m.Copy.UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
@@ -2465,7 +2530,14 @@ func (m *Transfer) UnmarshalVT(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Sessions = append(m.Sessions, &Session{})
+			if len(m.Sessions) == cap(m.Sessions) {
+				m.Sessions = append(m.Sessions, &Session{})
+			} else {
+				m.Sessions = m.Sessions[:len(m.Sessions)+1]
+				if m.Sessions[len(m.Sessions)-1] == nil {
+					m.Sessions[len(m.Sessions)-1] = &Session{}
+				}
+			}
 			if err := m.Sessions[len(m.Sessions)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
@@ -2615,7 +2687,14 @@ func (m *Transfer) UnmarshalVT(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Objects = append(m.Objects, &Object{})
+			if len(m.Objects) == cap(m.Objects) {
+				m.Objects = append(m.Objects, &Object{})
+			} else {
+				m.Objects = m.Objects[:len(m.Objects)+1]
+				if m.Objects[len(m.Objects)-1] == nil {
+					m.Objects[len(m.Objects)-1] = &Object{}
+				}
+			}
 			if err := m.Objects[len(m.Objects)-1].UnmarshalVT(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
@@ -2672,7 +2751,7 @@ func (m *Transfer) UnmarshalVT(dAtA []byte) error {
 					}
 				}
 				elementCount = count
-				if elementCount != 0 && len(m.Kept) == 0 {
+				if elementCount != 0 && len(m.Kept) == 0 && cap(m.Kept) < elementCount {
 					m.Kept = make([]uint64, 0, elementCount)
 				}
 				for iNdEx < postIndex {

@@ -122,11 +122,17 @@ func fromTransfer(t *chain.Transfer) *peerpb.Transfer {
 		}
 		p.Sessions = append(p.Sessions, session)
 	}
-	for _, o := range t.Objects {
-		p.Objects = append(p.Objects, &peerpb.Object{
-			Id: []byte(o.ID), Version: uint64(o.Version), Checksum: o.Checksum, Value: o.Value, Modified: o.Modified, Traits: fromTraits(o.Traits),
-			HashState: []byte(o.HashState),
-		})
+	ids := make([]byte, 0, 32*len(t.Objects))
+	objects := make([]peerpb.Object, len(t.Objects))
+	p.Objects = slices.Grow(p.Objects, len(objects))
+	for i := range t.Objects {
+		o := &t.Objects[i]
+		ids = append(ids, o.ID...)
+		objects[i] = peerpb.Object{
+			Id: ids[len(ids)-len(o.ID):], Version: uint64(o.Version), Checksum: o.Checksum, Value: o.Value, Modified: o.Modified,
+			Traits: fromTraits(o.Traits), HashState: []byte(o.HashState),
+		}
+		p.Objects = append(p.Objects, &objects[i])
 	}
 	for _, version := range t.Kept {
 		p.Kept = append(p.Kept, uint64(version))
@@ -151,11 +157,13 @@ func toTransfer(p *peerpb.Transfer) *chain.Transfer {
 		}
 		t.Ledger.Sessions[toClient(s.Client)] = session
 	}
+	t.Objects = slices.Grow(t.Objects, len(p.Objects))
 	for _, o := range p.Objects {
 		header := chain.Header{
 			ID: string(o.Id), Version: chain.Seq(o.Version), Size: len(o.Value), Checksum: o.Checksum, Modified: o.Modified, Traits: toTraits(o.Traits),
 		}
 		t.Objects = append(t.Objects, chain.Object{Header: header, Value: o.Value, HashState: string(o.HashState)})
+		o.Value = nil
 	}
 	for _, version := range p.Kept {
 		t.Kept = append(t.Kept, chain.Seq(version))

@@ -156,6 +156,7 @@ func (c *Config) limits() chain.Limits {
 	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes, &limits.AgendaBytes} {
 		*bytes = max(floor, int(float64(*bytes)*scale))
 	}
+	limits.ChunkObjects *= 4 // small objects then fill most of ChunkBytes
 	limits.Names = int(float64(limits.Names) * scale)
 	return limits
 }
