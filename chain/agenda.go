@@ -30,18 +30,32 @@ type agenda struct {
 	scanned  string // the last key
 	reading  bool   // a scan of the next headers runs
 
-	due        []string // keys whose deadline has passed, and whose removal may wait for the disk
-	inspection *inspection
+	// Keys whose deadline has passed. Uploads take many steps each, so they queue apart, and go one at a time.
+	due, dueUploads []string
+	waiting         []string // their removal has begun, and waits for the disk
+	inspection      *inspection
 }
 
 func (a *agenda) restart() {
-	*a = agenda{replica: a.replica, began: a.began, due: a.due, inspection: a.inspection, complete: never, scanning: true}
+	a.deadlines, a.bytes, a.complete, a.scanning, a.scanned = nil, 0, never, true, ""
+}
+
+func (a *agenda) addDue(key string) {
+	if uploadOf(key) != 0 {
+		a.dueUploads = append(a.dueUploads, key)
+	} else {
+		a.due = append(a.due, key)
+	}
+}
+
+func (a *agenda) dismantling() bool {
+	return slices.ContainsFunc(a.waiting, func(key string) bool { return uploadOf(key) != 0 })
 }
 
 // next returns when there is work.
 func (a *agenda) next() time.Duration {
 	switch {
-	case a.scanning || len(a.due) > 0:
+	case a.scanning || len(a.due)+len(a.dueUploads)+len(a.waiting) > 0:
 		return 0
 	case len(a.deadlines) > 0:
 		return min(a.deadlines[0].at, a.complete)

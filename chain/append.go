@@ -44,15 +44,24 @@ func (r *replica) storeObject(u *Update, key string, value []byte, traits *Trait
 	u.Checksum, u.HashState = feed(*xxhash.New(), value)
 }
 
+// appendsBelow reports whether all later members of the chain have said that they apply EffectAppend.
+func (r *replica) appendsBelow() bool {
+	return r.down.server == 0 || r.down.server == r.chain.Joiner || r.down.echoed.has(flagAppends)
+}
+
+// shortAppend reports whether an append to o is to carry only its own bytes. If some member would have to
+// turn that into a put, the head makes the put itself, while it can still refuse on finding the value damaged.
+func (r *replica) shortAppend(o *Object) bool { return r.node.extensible(o.Size) && r.appendsBelow() }
+
 // appendNeedsValue reports whether evaluateAppend needs more than o's header and hash state.
 // A replica that is known to be damaged looks, so as not to add to bytes that nobody can read.
 func (r *replica) appendNeedsValue(o *Object) bool {
 	_, known := o.hash()
-	return !known || !r.node.extensible(o.Size) || r.state.Damaged
+	return !known || !r.shortAppend(o) || r.state.Damaged
 }
 
 func (r *replica) evaluateAppend(q *Request, u *Update, current *Object) {
-	if !r.node.extensible(current.Size) {
+	if !r.shortAppend(current) {
 		r.storeObject(u, q.ID, slices.Concat(current.Value, q.Value), current.Traits)
 		return
 	}

@@ -45,7 +45,7 @@ func TestAppendsPassThroughAnyMixOfReleases(t *testing.T) {
 			g, want := newRig(t, 3, DefaultLimits(), withDisk...), strings.Repeat("v", 600_000)
 			g.do(put("x", want), StatusOK)
 			g.hung = true
-			for i := range 10 { // as puts they are more than may be under way at once
+			for i := range 10 {
 				g.begin(appendTo("x", fmt.Sprint(i)))
 				want += fmt.Sprint(i)
 			}
@@ -89,4 +89,32 @@ func TestAJoinerGetsAnObjectThatIsAppendedToDuringTheCopy(t *testing.T) {
 	if g.expectEverywhere(2, "x", long+"1"); !g.nodes[1].replicas[0].caughtUp() {
 		t.Error("the copy has not ended")
 	}
+}
+
+func TestAnAppendToDamageDoesNotStopAChainWithAnEarlierRelease(t *testing.T) {
+	g := newRig(t, 3, DefaultLimits(), 1, 2)
+	g.do(put("x", strings.Repeat("v", 100_000)), StatusOK)
+	o := g.stores[1].objects["x"]
+	o.Value = o.Value[1:]
+	g.stores[1].objects["x"] = o
+	g.do(appendTo("x", "1"), StatusOK)
+	g.expectEverywhere(3, "x", strings.Repeat("v", 100_000)+"1")
+}
+
+func TestShortAppendsReachAJoinerOfAnEarlierReleaseAFewAtATime(t *testing.T) {
+	g, want := newRig(t, 1, DefaultLimits(), 1), strings.Repeat("v", 600_000)
+	g.do(put("x", want), StatusOK)
+	g.reconfigure(func(c *placement.Chain) { c.Epoch, c.Joiner = c.Epoch+1, 2 })
+	g.settle()
+	g.hung = true
+	for i := range 10 {
+		g.begin(appendTo("x", fmt.Sprint(i)))
+		want += fmt.Sprint(i)
+	}
+	for g.hung = false; g.step(); {
+		if held := g.nodes[1].sentBytes; held > 3*len(want) {
+			t.Fatalf("the joiner was sent %d bytes at once", held)
+		}
+	}
+	g.expectEverywhere(2, "x", want)
 }

@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -34,7 +35,9 @@ func TestAReadThatHangsHoldsUpNothingElse(t *testing.T) {
 }
 
 func TestUploadsAndExpiryReadOnlyThroughTheShell(t *testing.T) {
-	g := newRig(t, 2, DefaultLimits(), 1, 2)
+	limits := DefaultLimits()
+	limits.HeldBytes = 20 * readCost // too little for a read of each part
+	g := newRig(t, 2, limits, 1, 2)
 	parts := Parts{Upload: g.do(Request{Op: OpBeginUpload, ID: "x"}, StatusOK).Result.Version, Size: 199}
 	for i := range uint32(100) {
 		g.do(Request{Op: OpPutPart, ID: "x", Parts: parts, Part: i, Value: []byte("ab")[i/99:]}, StatusOK)
@@ -46,6 +49,32 @@ func TestUploadsAndExpiryReadOnlyThroughTheShell(t *testing.T) {
 	}
 	if left := len(g.stores[1].objects); left != 0 {
 		t.Errorf("%d objects and parts are left", left)
+	}
+}
+
+func TestMuchExpiresWithOneReadEachAndIsNotHeldUpByUploads(t *testing.T) {
+	const objects, uploads = 5000, 600
+	limits := DefaultLimits()
+	limits.UploadPatience = time.Second
+	g, reads := newRig(t, 1, limits, 1), 0
+	g.head().observer = func(_ placement.VolumeID, e Event) {
+		if e == EventColdUpdate {
+			reads++
+		}
+	}
+	for range uploads {
+		g.submit(g.head(), Request{Op: OpBeginUpload, ID: "x"})
+	}
+	for i := range objects {
+		g.submit(g.head(), Request{Op: OpPut, ID: fmt.Sprint(i), Value: []byte("v"), TTL: 2 * time.Second})
+	}
+	g.settle()
+	g.pass(time.Minute)
+	for range 40 {
+		g.pass(20 * time.Millisecond)
+	}
+	if left := len(g.stores[0].objects); left >= uploads || reads > objects+uploads {
+		t.Errorf("%d objects and uploads are left, after %d reads", left, reads)
 	}
 }
 

@@ -16,8 +16,8 @@ import (
 const (
 	// stepsPerTick bounds the removals of one Tick. A scan of ChunkObjects counts for scanSteps.
 	stepsPerTick, scanSteps = 1024, 256
-	// maxSurveys run at once, and maxDue removals of one volume may wait for the disk.
-	maxSurveys, maxDue = 4, 256
+	// maxSurveys run at once. maxWaiting removals may wait for the disk, and maxDismantling of them be of uploads.
+	maxSurveys, maxWaiting, maxDismantling = 4, stepsPerTick / 2, 2 * maxSurveys
 	// soon is how far ahead a deadline keeps a node from being Idle.
 	soon = time.Second
 )
@@ -48,9 +48,13 @@ func (r *replica) keepAgenda() {
 func (n *Node) tickAgendas() {
 	n.agendas = slices.DeleteFunc(n.agendas, func(a *agenda) bool { return a.replica.agenda != a || a.replica.gone || a.replica.lost() })
 	n.expiring = false
-	steps := stepsPerTick
+	// The removals that have waited go first: what was read for them is dropped unless each Tick asks for it.
+	budget := expiryBudget{steps: stepsPerTick}
+	for _, a := range n.agendas {
+		a.replica.retryRemovals(&budget)
+	}
 	for i, a := range n.agendas {
-		if steps -= a.replica.expire(steps); steps <= 0 {
+		if a.replica.expire(&budget); budget.spent() {
 			n.agendas, n.expiring = slices.Concat(n.agendas[i+1:], n.agendas[:i+1]), true // the others go first next time
 			return
 		}
@@ -58,27 +62,55 @@ func (n *Node) tickAgendas() {
 	}
 }
 
-// expire removes what is due, and returns the steps that it took.
-func (r *replica) expire(limit int) (steps int) {
-	a, n := r.agenda, r.node
-	if a.next() == never || r.chain.Settling || (r.tooShort() && !r.state.Damaged) {
-		return 0
+// expiryBudget is what all volumes together may still do in one Tick.
+type expiryBudget struct{ steps, waiting, dismantling int }
+
+func (b *expiryBudget) spent() bool { return b.steps <= 0 || b.waiting >= maxWaiting }
+
+func (r *replica) mayExpire() bool {
+	return r.agenda.next() != never && !r.chain.Settling && (!r.tooShort() || r.state.Damaged)
+}
+
+// roomToExpire is more than callers have, so that those who keep Sent full cannot keep out the removals, which free space.
+func (n *Node) roomToExpire() bool { return n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes }
+
+func (r *replica) retryRemovals(b *expiryBudget) {
+	if waiting := r.agenda.waiting; len(waiting) > 0 && r.mayExpire() && r.node.roomToExpire() {
+		r.agenda.waiting = nil
+		for _, key := range waiting {
+			r.tryRemoval(key, b)
+		}
 	}
-	// Callers that keep Sent full must not keep out the removals, which free space.
-	for waiting := 0; steps < limit && n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes; {
-		if waiting < len(a.due) {
-			if steps++; r.remove(a.due[waiting]) {
-				a.due = slices.Delete(a.due, waiting, waiting+1)
-			} else {
-				waiting++
-			}
-		} else if waiting >= maxDue {
-			break
+}
+
+func (r *replica) tryRemoval(key string, b *expiryBudget) {
+	if b.steps--; r.remove(key) {
+		return
+	}
+	r.agenda.waiting = append(r.agenda.waiting, key)
+	if b.waiting++; uploadOf(key) != 0 {
+		b.dismantling++
+	}
+}
+
+// expire removes what is due.
+func (r *replica) expire(b *expiryBudget) {
+	a, n := r.agenda, r.node
+	if !r.mayExpire() {
+		return
+	}
+	for !b.spent() && n.roomToExpire() {
+		if len(a.dueUploads) > 0 && b.dismantling < maxDismantling && !a.dismantling() {
+			r.tryRemoval(a.dueUploads[0], b)
+			a.dueUploads = a.dueUploads[1:]
+		} else if len(a.due) > 0 {
+			r.tryRemoval(a.due[0], b)
+			a.due = a.due[1:]
 		} else if key, due := a.take(r.clock()); due {
-			a.due = append(a.due, key)
+			a.addDue(key)
 		} else if (a.scanning || a.complete <= r.clock()) && !a.reading && n.surveys < maxSurveys {
 			r.survey()
-			steps += scanSteps
+			b.steps -= scanSteps
 		} else {
 			break
 		}
@@ -88,7 +120,6 @@ func (r *replica) expire(limit int) (steps int) {
 	if stale && len(r.state.Sent) == 0 && a.next() != never {
 		r.issue(&Update{})
 	}
-	return steps
 }
 
 // survey reads the next headers into the agenda.
@@ -123,7 +154,7 @@ func (r *replica) survey() {
 			if d.at > r.clock() {
 				a.add(d)
 			} else {
-				a.due = append(a.due, d.key)
+				a.addDue(d.key)
 			}
 		}
 		a.reading, a.scanned, a.scanning = false, last, err == nil && left == 0

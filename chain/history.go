@@ -46,7 +46,9 @@ func (r *replica) outdate(u *Update) {
 	if !u.changesObject() {
 		return
 	}
-	delete(r.operands, u.ID)
+	if delete(r.operands, u.ID); isPartKey(u.ID) {
+		delete(r.operands, partsKey(u.ID))
+	}
 	if r.changed != nil {
 		r.changed[u.ID] = true
 	}

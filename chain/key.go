@@ -50,6 +50,20 @@ func uploadOf(key string) Seq {
 	return Seq(binary.BigEndian.Uint64([]byte(key[len(uploadPrefix):])))
 }
 
+// partsKey names all of an upload's parts together, given the key of its record or of one of them. Nothing is stored under it.
+func partsKey(key string) string { return key[:uploadKeyBytes] + "*" }
+
+// partsOf undoes partsKey.
+func partsOf(key string) (upload Seq, isParts bool) {
+	record, isParts := strings.CutSuffix(key, "*")
+	upload = uploadOf(record)
+	return upload, isParts && upload != 0
+}
+
+func isPartKey(key string) bool {
+	return len(key) == uploadKeyBytes+4 && strings.HasPrefix(key, uploadPrefix)
+}
+
 // keyed returns q with keys in place of its IDs. It leaves q as it is.
 func (q *Request) keyed() *Request {
 	if q.Op != OpGetPart && !strings.HasPrefix(q.ID, "\xff") && !strings.HasPrefix(q.After, "\xff") {

@@ -46,7 +46,7 @@ const (
 	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
 	flagFull                         // Pressure: refuse updates that take space
 	flagBusy                         // Pressure: hold updates
-	flagAppends                      // Ack: I apply EffectAppend
+	flagAppends                      // Ack: I apply EffectAppend, and so do the members after me
 )
 
 var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy", "appends"}

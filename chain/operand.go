@@ -11,8 +11,8 @@ import (
 // asked for, and the step is tried again from its start when that ends.
 var errCold = errors.New("the object is not in memory")
 
-// operand is a committed object that was read for an update. It stays valid until
-// a commit changes the object, and is kept for as long as some step asks for it at each Tick.
+// operand is a committed object, or the sizes of an upload's parts, as read for an update. It stays valid
+// until a commit changes them, and is kept for as long as some step asks for it at each Tick.
 type operand struct {
 	replica   *replica
 	volume    placement.VolumeID
@@ -20,13 +20,21 @@ type operand struct {
 	withValue bool
 	bytes     int
 
-	object Object
-	err    error
+	object    Object
+	partSizes []int // by index, if key is a partsKey; zero for a missing part
+	err       error
 
 	done, wanted bool
 }
 
-func (o *operand) Run() { o.object, _, o.err = o.replica.node.store.Load(o.volume, o.key, o.withValue) }
+func (o *operand) Run() {
+	store := o.replica.node.store
+	if upload, isParts := partsOf(o.key); isParts {
+		o.partSizes, o.err = readPartSizes(store, o.volume, upload)
+	} else {
+		o.object, _, o.err = store.Load(o.volume, o.key, o.withValue)
+	}
+}
 
 func (o *operand) finish() {
 	o.done, o.wanted = true, true
@@ -54,22 +62,30 @@ func (r *replica) newest(key string, withValue bool) (Object, error) {
 
 // stored returns a committed object, or errCold.
 func (r *replica) stored(key string, withValue bool) (Object, error) {
-	n := r.node
-	object, _, unread := n.store.Peek(r.chain.Volume, key, withValue)
+	object, _, unread := r.node.store.Peek(r.chain.Volume, key, withValue)
 	if unread == 0 {
 		return object, nil
 	}
-	o := r.operands[key]
+	o, err := r.operand(key, withValue, unread)
+	if err != nil {
+		return Object{}, err
+	}
+	return o.object, nil
+}
+
+// operand returns what has been read under a key, or errCold, or the error of the read.
+func (r *replica) operand(key string, withValue bool, bytes int) (*operand, error) {
+	n, o := r.node, r.operands[key]
 	if o == nil || (withValue && !o.withValue) {
 		if n.operandBytes > 0 && n.operandBytes >= n.limits.HeldBytes {
-			return Object{}, errCold
+			return nil, errCold
 		}
-		o = r.readOperand(key, withValue, readCost+unread)
+		o = r.readOperand(key, withValue, readCost+bytes)
 	}
 	if o.wanted = true; !o.done {
-		return Object{}, errCold
+		return nil, errCold
 	}
-	return o.object, o.err
+	return o, o.err
 }
 
 func (r *replica) readOperand(key string, withValue bool, bytes int) *operand {
@@ -85,7 +101,11 @@ func (r *replica) readOperand(key string, withValue bool, bytes int) *operand {
 	}
 	r.operands[key], n.operands, n.operandBytes = o, append(n.operands, o), n.operandBytes+bytes
 	r.observe(EventColdUpdate)
-	n.start(o, &n.out.Reads)
+	if _, isParts := partsOf(key); isParts {
+		n.start(o, &n.out.Scans)
+	} else {
+		n.start(o, &n.out.Reads)
+	}
 	return o
 }
 

@@ -170,9 +170,9 @@ func (r *replica) acknowledge() {
 		committed = min(committed, r.durable)
 		flags = flagCopied.when(r.copied()) | flagHandedOver.when(r.copy.handedOver)
 	}
+	flags |= flagAppends.when(!r.node.plain && r.appendsBelow())
 	if up.due || up.gap || committed > up.acked || flags != up.flags {
-		all := flags | flagGap.when(up.gap) | flagAppends.when(!r.node.plain)
-		r.send(up.server, Message{Kind: kindAck, Flags: all, Committed: committed, Seq: r.state.Received()})
+		r.send(up.server, Message{Kind: kindAck, Flags: flags | flagGap.when(up.gap), Committed: committed, Seq: r.state.Received()})
 		up.acked, up.flags, up.due, up.gap = committed, flags, false, false
 	}
 }

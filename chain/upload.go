@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"encoding/binary"
 	"errors"
 	"slices"
 	"strings"
@@ -61,23 +62,37 @@ func (r *replica) assemble(q *Request) (Parts, error) {
 		return Parts{}, err
 	}
 	parts := q.Parts
-	var cold error
-	for index, missing := uint32(0), parts.Size; missing > 0; index++ {
-		part, err := r.newest(PartKey(parts.Upload, index), false)
-		if index == 0 {
-			parts.Bytes = part.Size
-		} else if errors.Is(err, errCold) { // go on, so that all the parts are read at once
-			cold, err, part.Size = err, nil, int(min(missing, int64(parts.Bytes)))
-		}
-		if err != nil || part.Size == 0 || index == placement.MaxParts || int64(part.Size) != min(missing, int64(parts.Bytes)) {
-			return Parts{}, err
-		}
-		missing -= int64(part.Size)
+	stored, err := r.operand(partsKey(uploadKey(parts.Upload)), false, 8*placement.MaxParts)
+	if err != nil {
+		return Parts{}, err
 	}
-	if cold != nil {
-		return Parts{}, cold
+	for index, missing := 0, parts.Size; missing > 0; index++ {
+		size := 0
+		if u := r.latest[PartKey(parts.Upload, uint32(index))]; u != nil {
+			size = len(u.Value)
+		} else if index < len(stored.partSizes) {
+			size = stored.partSizes[index]
+		}
+		if index == 0 {
+			parts.Bytes = size
+		}
+		if size == 0 || int64(size) != min(missing, int64(parts.Bytes)) {
+			return Parts{}, nil
+		}
+		missing -= int64(size)
 	}
 	return parts, nil
+}
+
+func readPartSizes(store Store, v placement.VolumeID, upload Seq) (sizes []int, err error) {
+	err = store.Scan(v, uploadKey(upload), uploadKey(upload), func(h Header) bool {
+		if isPartKey(h.ID) {
+			index := int(min(binary.BigEndian.Uint32([]byte(h.ID[uploadKeyBytes:])), placement.MaxParts))
+			sizes = append(append(sizes, make([]int, max(index-len(sizes), 0))...), h.Size)
+		}
+		return true
+	})
+	return sizes, err
 }
 
 // mayBeLarge spares a put the read of what it replaces. Every upload starts the clock.

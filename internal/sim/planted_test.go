@@ -71,7 +71,7 @@ var planted = []struct{ name, file, right, wrong string }{
 	{"a read outlives its replica", "chain/query.go",
 		"case r.gone || !r.serving() || r.history != q.history:", "case false:"},
 	{"an update uses an object that has since changed", "chain/history.go",
-		"delete(r.operands, u.ID)", ""},
+		"if delete(r.operands, u.ID); isPartKey", "if isPartKey"},
 	{"a chunk holds objects that have since changed", "chain/source.go",
 		"return changed[o.ID]", "return changed[o.ID] && false"},
 	{"a joiner erases objects that have since changed", "chain/joiner.go",
