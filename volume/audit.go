@@ -22,6 +22,7 @@ func (s *Store) Audit(ctx context.Context, v placement.VolumeID, pace func(bytes
 	if err := s.audit(ctx, v, pace); err != nil {
 		return fmt.Errorf("audit volume %d: %w", v, err)
 	}
+	s.readable(v)
 	return nil
 }
 

@@ -144,7 +144,7 @@ func (b *Batch) Sync() error {
 			} else if !disk.IsFull(err) {
 				return s.fail(err)
 			}
-			s.room.full.Store(true)
+			s.ranOut()
 		}
 		if err := s.awaitSpace(behind); err != nil {
 			return err

@@ -103,7 +103,7 @@ func (s *Store) saveCut() error {
 		case !disk.IsFull(err):
 			return s.fail(err)
 		}
-		if s.room.full.Store(true); !s.wait(roomPoll, nil) {
+		if s.ranOut(); !s.wait(roomPoll, nil) {
 			return errClosed
 		}
 	}
@@ -134,7 +134,9 @@ func (s *Store) save(c *cut) error {
 	return s.order.Flush(func(runs [][]codec.Table) error {
 		s.stall.progress.start()
 		s.opts.hook("flushed")
-		c.Runs, c.Ordered = runs, s.sorter.whole(c.round)
+		s.mu.Lock()
+		c.Runs, c.Ordered = runs, s.sorter.whole(c.round) && len(s.sorter.lacking) == 0
+		s.mu.Unlock()
 		content := codec.EncodeCheckpoint(&c.Checkpoint)
 		c.fileBytes = int64(len(content))
 		return disk.Replace(s.folder.path(checkpointFile), content)

@@ -2,8 +2,9 @@ package volume
 
 import (
 	"cmp"
-	"errors"
 	"slices"
+
+	"github.com/catenastore/catena/volume/internal/disk"
 )
 
 const (
@@ -19,7 +20,7 @@ func (s *Store) runCollector() {
 	for first := true; first || s.wait(s.opts.tick, s.collectDue); first = false {
 		s.warn("make the order again", s.reorder())
 		s.warn("measure the disk", s.judge())
-		s.warn("keep a spare segment", s.segments.dir.KeepSpare(lull.urgency(s) != whenBusy))
+		s.warn("keep a spare segment", s.keepSpare(lull.urgency(s)))
 		s.warn("collect garbage", s.collect(func() urgency { return lull.urgency(s) }))
 	}
 }
@@ -50,7 +51,10 @@ func (s *Store) collect(urgency func() urgency) error {
 			break
 		}
 		if err := s.pack(plan.victims, s.pacer(func() bool { return plan.behind })); err != nil {
-			return errors.Join(err, s.judge())
+			if disk.IsFull(err) {
+				s.ranOut()
+			}
+			return err
 		}
 	}
 	return nil

@@ -34,7 +34,7 @@ type savedVolume struct {
 func (v *savedVolume) encode() []byte {
 	if r := v.replica; v.encoded == nil {
 		v.encoded = codec.EncodeVolume(&codec.Volume{
-			ID: r.space.Volume, Generation: r.space.Generation, Digest: r.digest, State: r.state, Records: r.sent,
+			ID: r.space.Volume, Generation: r.space.Generation, Digest: r.digest, Pieces: r.pieceCount, State: r.state, Records: r.sent,
 		})
 	}
 	return v.encoded

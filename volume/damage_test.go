@@ -96,6 +96,7 @@ func twoVolumes(t *testing.T) *pair {
 		p.save(t)
 	}
 	p.reopen(t)
+	must(t, p.saveCut()) // the one that the start began
 	return p
 }
 
@@ -222,9 +223,8 @@ func TestValueThatFailsItsChecksumIsNeverServed(t *testing.T) {
 func TestDamageToTheEndOfTheLogLosesEveryVolume(t *testing.T) {
 	faults := map[string]func(dir string){
 		"a missing file": func(dir string) {
-			for _, path := range glob(t, dir, "segments/*.log")[2:] {
-				must(t, os.Remove(path))
-			}
+			path, _ := find(t, dir, noise(5000, 100))
+			must(t, os.Remove(path))
 		},
 	}
 	for batch := range 3 { // the last one too: it is no torn tail
@@ -339,6 +339,54 @@ func TestACrashWhileTheOrderIsMadeAgainStartsItOver(t *testing.T) {
 	}
 	must(t, p.reorder())
 	p.model.check(t, p.Store)
+}
+
+func TestAnObjectThatAReorderCouldNotReadComesBack(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		p := twoVolumes(t)
+		must(t, os.Remove(glob(t, p.opts.Dir, "order/*.sst")[0]))
+		p.reopen(t)
+		recordFaults["header"](t, p)
+		must(t, p.reorder())
+		recordFaults["header"](t, p) // it was a passing fault
+		if restart {
+			p.reopen(t)
+		} else {
+			must(t, p.Audit(t.Context(), 1, nil))
+		}
+		must(t, p.reorder())
+		p.model.check(t, p.Store)
+	}
+}
+
+func TestAnAppendedObjectThatLacksAPieceLosesItsVolume(t *testing.T) {
+	for piece := range 3 {
+		p := newPair(t, manual(t.TempDir()))
+		p.whole(1)
+		p.put(1, "log", noise(0, 100))
+		for i := range 2 {
+			p.save(t)
+			p.extend(1, "log", noise(i+1, 100))
+		}
+		p.save(t)
+		p.crash(t, func(dir string) {
+			path, _ := find(t, dir, noise(piece, 100))
+			must(t, os.Remove(path))
+		})
+		wantLost(t, p.Store, 1)
+	}
+}
+
+func TestABadHashStateInSentLosesItsVolume(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	p.whole(1)
+	p.put(1, "log", noise(0, 100))
+	u := appendTo("log", 1, noise(0, 100), []byte("more"))
+	p.write(chain.Write{Kind: chain.WriteAppend, Volume: 1, Update: u})
+	p.save(t)
+	flip(t, p.opts.Dir, []byte(u.HashState[:20]))
+	p.reopen(t)
+	wantLost(t, p.Store, 1)
 }
 
 func TestAMergeThatMeetsABadBlockDropsNothing(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 //  1. FORMAT gets the new number, so that no earlier release touches the folder again.
 //  2. The objects are copied. Each file of values is removed once its values are synced here.
 //  3. The volumes' states are copied, and synced.
-//  4. The old checkpoint is removed, which ends the migration, and then the other old files.
+//  4. The old checkpoint is renamed, which ends the migration, and the old files are removed.
 
 const (
 	migrationBatchBytes = 4 << 20
@@ -78,7 +78,7 @@ func (s *Store) migrate() (err error) {
 		return err
 	}
 	s.opts.Logger.Info("the folder is migrated", "objects", m.done, "took", time.Since(began).Round(time.Millisecond))
-	return nil
+	return format1.MarkMigrated(f.dir)
 }
 
 // checkRoomToMigrate changes nothing.

@@ -73,7 +73,7 @@ func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
 	if len(want) == 0 || !strings.Contains(log.String(), "the folder is migrated") || strings.Contains(log.String(), "damaged") {
 		t.Fatalf("the folder has %d volumes, and the log is:\n%s", len(want), log.String())
 	}
-	for _, step := range []string{"migrating", "renumbered", "copied", "saved", "removed checkpoint", "removed values"} {
+	for _, step := range []string{"migrating", "renumbered", "copied", "saved", "removing badger", "removing checkpoint.migrated"} {
 		if steps[step] == 0 {
 			t.Errorf("step %q was never reached: %v", step, steps)
 		}
@@ -90,7 +90,7 @@ func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
 		}
 		must(t, s.Close())
 		for name := range inventory(dir) {
-			if before[name] > 0 && strings.Contains(name, "/") || name == "checkpoint" {
+			if before[name] > 0 && strings.Contains(name, "/") || strings.HasPrefix(name, "checkpoint") {
 				t.Errorf("after a crash at %s, %s is left", filepath.Base(dir), name)
 			}
 		}
@@ -164,5 +164,22 @@ func TestAMigrationCarriesDamageOver(t *testing.T) {
 		if format, _ := os.ReadFile(filepath.Join(dir, formatFile)); !strings.Contains(string(format), "format 1") {
 			t.Errorf("without %s, the folder became %q", name, format)
 		}
+	}
+}
+
+// A first start of release 1 that was killed leaves no database. In this folder, that loses what it held.
+func TestAFolderWithNoDatabaseIsMigrated(t *testing.T) {
+	dir := oldFolder(t)
+	must(t, os.RemoveAll(filepath.Join(dir, "badger")))
+	if state := mustOpen(t, migrating(dir)).State(0); state.Phase != chain.PhaseLost {
+		t.Errorf("the volume stands at %+v", state.Standing)
+	}
+}
+
+func TestAnOperatorsFileWithAnOldNameStays(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	must(t, os.WriteFile(filepath.Join(p.opts.Dir, "log"), []byte("serving"), 0o600))
+	if p.reopen(t); inventory(p.opts.Dir)["log"] == 0 {
+		t.Error("it is gone")
 	}
 }

@@ -23,6 +23,7 @@ func (s *Store) setPieces(ref objectRef, pieces []piece) {
 	if ref.replica.pieces == nil {
 		ref.replica.pieces = make(map[uint64][]piece)
 	}
+	ref.replica.pieceCount += len(pieces) - len(ref.replica.pieces[ref.hash])
 	if ref.replica.pieces[ref.hash] = pieces; len(pieces) > maxPieces {
 		s.crowded[ref] = struct{}{}
 		s.joinDue.raise()

@@ -9,6 +9,7 @@ import (
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/disk"
 	"github.com/catenastore/catena/volume/internal/order"
 	"github.com/catenastore/catena/volume/internal/segment"
 )
@@ -60,8 +61,8 @@ func (s *Store) recover() error {
 		if err := s.saveLosses(); err != nil {
 			return err
 		}
-	} else if r.next > last.Batch+1 {
-		s.saver.due.raise()
+	} else if r.next > 1 {
+		s.beginCut() // which names the new log segment, so that its loss would show
 	}
 	return s.judge()
 }
@@ -146,7 +147,7 @@ func (s *Store) loadVolumes(last *codec.Checkpoint, volumes []*codec.Volume) (lo
 		if err != nil {
 			return nil, err
 		}
-		if !whole || s.replicas[v.ID].digest != v.Digest {
+		if r := s.replicas[v.ID]; !whole || r.digest != v.Digest || r.pieceCount != v.Pieces {
 			lost[v.ID] = loss{sent: !whole}
 		}
 	}
@@ -168,7 +169,9 @@ func (s *Store) loadState(v *codec.Volume) (whole bool, err error) {
 			return false, err
 		}
 		codec.Fill(u, record)
-		if hasValue := u.Effect == chain.EffectPut || u.Effect == chain.EffectAppend; u.Seq != seq || hasValue && chain.Checksum(u.Value) != u.Checksum {
+		hasValue := u.Effect == chain.EffectPut || u.Effect == chain.EffectAppend
+		// The sum of an append comes from its hash state, which nothing else checks.
+		if u.Seq != seq || u.Object().Sum() != v.Records[i].Sum || hasValue && chain.Checksum(u.Value) != u.Checksum {
 			*u, whole = chain.Update{Seq: seq}, false
 		}
 		hint := s.hintFor(v.ID, &record, 0, 0)
@@ -196,9 +199,13 @@ func (s *Store) markLost(lost losses) {
 func (s *Store) saveLosses() error {
 	s.beginCut()
 	c := s.saver.cut
-	if err := s.save(c); err != nil {
-		return err
+	err := s.save(c)
+	if disk.IsFull(err) {
+		s.ranOut()
+		err = s.save(c)
 	}
-	s.endCut(c)
-	return nil
+	if err == nil {
+		s.endCut(c)
+	}
+	return err
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/order"
 )
@@ -17,6 +18,8 @@ var errReordering = errors.New("the order of the objects is being made again")
 // sorter says whether the order holds every object.
 type sorter struct {
 	round atomic.Uint64 // even while it does; it only grows
+	// lacking holds the volumes with records that the last reorder could not read. Store.mu guards it.
+	lacking map[placement.VolumeID]bool
 }
 
 func (t *sorter) whole(round uint64) bool { return round%2 == 0 && t.round.Load() == round }
@@ -54,6 +57,9 @@ func (s *Store) reorder() error {
 	}
 	s.saver.running.Lock()
 	s.order.Reset()
+	s.mu.Lock()
+	s.sorter.lacking = map[placement.VolumeID]bool{}
+	s.mu.Unlock()
 	uses := s.endedSegments()
 	s.saver.running.Unlock()
 	for _, u := range uses {
@@ -80,16 +86,26 @@ func (s *Store) reorder() error {
 
 func (s *Store) noteAgain(hint *codec.Hint, head []byte) error {
 	record, err := codec.DecodeHead(head, "", hint.Sum)
-	if err != nil {
-		return nil //nolint:nilerr // the other records are still worth having
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	ref := objectRef{s.replicas[hint.Volume], hint.Hash}
-	if now, found := ref.current(); found && now.Place == hint.Place {
+	switch now, found := ref.current(); {
+	case !found || now.Place != hint.Place:
+	case err != nil:
+		s.sorter.lacking[hint.Volume] = true
+	default:
 		s.notePut(ref.replica, &record.Header, false)
 	}
 	return nil
+}
+
+// readable takes the news that all of a volume's records can be read. If a reorder had left some out, it is repeated.
+func (s *Store) readable(v placement.VolumeID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if round := s.sorter.round.Load(); s.sorter.lacking[v] && round%2 == 0 && s.sorter.round.CompareAndSwap(round, round+1) {
+		s.collectDue.raise()
+	}
 }
 
 func (s *Store) endedSegments() (uses []*segmentUse) {

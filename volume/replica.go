@@ -16,11 +16,12 @@ type replica struct {
 	space codec.Space  // the generation is zero from a clear to the next write
 	saved *savedVolume // its item in the last checkpoint, if it has not changed since
 
-	index     index.Index
-	pieces    map[uint64][]piece // by hash, of the objects that have several records
-	digest    chain.Digest
-	cached    map[uint64]*cacheEntry
-	snapshots []*Snapshot
+	index      index.Index
+	pieces     map[uint64][]piece // by hash, of the objects that have several records
+	pieceCount int                // in all of them
+	digest     chain.Digest
+	cached     map[uint64]*cacheEntry
+	snapshots  []*Snapshot
 }
 
 // objectRef names an object as the index does.
@@ -140,6 +141,7 @@ func (s *Store) release(r *replica, hash uint64, old index.Entry, keep uint32) (
 		return nil
 	}
 	kept = version{old, r.pieces[hash]}.records()
+	r.pieceCount -= len(r.pieces[hash])
 	delete(r.pieces, hash)
 	for len(kept) > 0 && kept[len(kept)-1].start >= keep {
 		s.segments.setDead(kept[len(kept)-1].place)

@@ -1,9 +1,12 @@
 package volume
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/catenastore/catena/volume/internal/segment"
 )
 
 const roomPoll = 100 * time.Millisecond
@@ -49,4 +52,37 @@ func (s *Store) judge() error {
 		s.opts.Logger.Info("the disk has room again", "free_bytes", free)
 	}
 	return nil
+}
+
+// keepSpare sets space aside for the next log segment, unless that would take the last of it.
+func (s *Store) keepSpare(now urgency) error {
+	if now != whenBusy {
+		if err := s.segments.dir.TrimSpares(1); err != nil {
+			return err
+		}
+	}
+	if free, err := s.opts.free(s.opts.Dir); err != nil || free < 3*s.limits.segment {
+		return err
+	}
+	return s.segments.dir.KeepSpare()
+}
+
+// ranOut is for a write that has found no room at all. It gives back the space that the store has set
+// aside, but for a little of the log's, so that a checkpoint can end and free what has been deleted.
+func (s *Store) ranOut() {
+	s.room.full.Store(true)
+	keep := map[*segment.File]int64{}
+	s.mu.Lock()
+	for _, u := range s.segmentFiles() {
+		if u.footerBytes == 0 {
+			keep[u.File] = int64(segment.FooterOffset(u.frameBytes))
+		}
+	}
+	keep[s.segments.log.File] += s.limits.segment / 4
+	s.mu.Unlock()
+	err := s.segments.dir.TrimSpares(0)
+	for file, size := range keep {
+		err = errors.Join(err, file.Shrink(size))
+	}
+	s.warn("give back space", err)
 }

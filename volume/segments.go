@@ -90,12 +90,18 @@ func (u *segmentUse) describe() codec.Segment {
 	return codec.Segment{Number: u.Number, Packed: u.Packed, FrameBytes: u.frameBytes, FooterBytes: u.footerBytes, Live: slices.Clone(u.live)}
 }
 
-func (s *Store) closeSegments() (err error) {
-	s.mu.Lock()
+// segmentFiles includes the segments that the checkpoint under way is about to remove. It needs mu.
+func (s *Store) segmentFiles() []*segmentUse {
 	uses := slices.Collect(maps.Values(s.segments.all))
 	if c := s.saver.cut; c != nil {
 		uses = append(uses, c.unneeded...)
 	}
+	return uses
+}
+
+func (s *Store) closeSegments() (err error) {
+	s.mu.Lock()
+	uses := s.segmentFiles()
 	s.mu.Unlock()
 	for _, u := range uses {
 		err = errors.Join(err, u.Close())

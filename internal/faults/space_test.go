@@ -55,6 +55,24 @@ func TestDiskFills(t *testing.T) {
 	}
 }
 
+// The store must make do with the space that it had set aside.
+func TestDeletesFreeADiskThatAnotherProgramHasFilled(t *testing.T) {
+	const valueBytes, objects = 256 << 10, 160
+	d := newTmpfs(t, 256<<20)
+	c := layOut(t, local.Config{Masters: 1, Servers: 1, ServerFlags: []string{"--reserve=48MiB"}}, "--replicas=1", "--volumes=1")
+	server, ids := c.Servers[0], numbered("object ", objects)
+	server.Dir = filepath.Join(d.dir, "data")
+	c.start()
+	c.fill(ids, valueBytes)
+	d.crowd(0)
+	c.each(ids[:10], c.remove)
+	server.Kill()
+	d.crowd(0)
+	c.admit(server)
+	c.each(ids[10:], c.remove)
+	c.awaitUsage("deleted values to go", func(bytes int64) bool { return bytes < valueBytes*objects/3 })
+}
+
 // tryPut reports whether there was room.
 func (c *cluster) tryPut(id string, size int) bool {
 	c.t.Helper()

@@ -2,6 +2,7 @@ package codec
 
 import (
 	"bytes"
+	"math"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
@@ -38,6 +39,7 @@ type Volume struct {
 	ID         placement.VolumeID
 	Generation uint32
 	Digest     chain.Digest
+	Pieces     int // the records of its objects that have several; the digest covers only the last of each
 	State      chain.State
 	Records    []Hint // of Sent; just the place and the sum
 }
@@ -92,7 +94,7 @@ func DecodeCheckpoint(content []byte) (*Checkpoint, error) {
 
 // EncodeVolume returns an item of Checkpoint.Volumes.
 func EncodeVolume(v *Volume) []byte {
-	b := appendDigest(appendNumber(appendNumber(nil, v.ID), v.Generation), v.Digest)
+	b := appendNumber(appendDigest(appendNumber(appendNumber(nil, v.ID), v.Generation), v.Digest), v.Pieces)
 	b = appendLedger(appendNumber(appendStanding(b, v.State.Standing), v.State.Committed), &v.State.Ledger)
 	b = appendNumber(b, len(v.State.Sent))
 	for i, u := range v.State.Sent {
@@ -106,7 +108,7 @@ func EncodeVolume(v *Volume) []byte {
 // DecodeVolume undoes EncodeVolume.
 func DecodeVolume(b []byte) (*Volume, error) {
 	r := Reader{Rest: b}
-	v := &Volume{ID: r.Volume(), Generation: r.uint32(), Digest: r.Digest()}
+	v := &Volume{ID: r.Volume(), Generation: r.uint32(), Digest: r.Digest(), Pieces: r.UpTo(math.MaxInt)}
 	v.State = chain.State{Standing: r.Standing(), Committed: chain.Seq(r.Number()), Ledger: *r.Ledger()}
 	for n := r.Count(); n > 0 && !r.Bad; n-- {
 		v.State.Sent = append(v.State.Sent, r.envelope())

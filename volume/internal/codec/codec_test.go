@@ -88,7 +88,7 @@ var (
 		{Place: Place{Segment: 7, Offset: 400, Length: 20, Ordinal: 1}, Hash: 3, Sum: 4, Start: 5},
 	}
 	savedVolume = &Volume{
-		ID: 17, Generation: 3, Digest: chain.Digest{Count: 6, Sum: 7}, Records: []Hint{{Place: place, Sum: 8}},
+		ID: 17, Generation: 3, Digest: chain.Digest{Count: 6, Sum: 7}, Pieces: 2, Records: []Hint{{Place: place, Sum: 8}},
 		State: chain.State{Standing: standing, Committed: 8, Ledger: *ledger, Sent: []*chain.Update{{Effect: chain.EffectPut, Stamp: update.Stamp, Result: result}}},
 	}
 	checkpoint = &Checkpoint{

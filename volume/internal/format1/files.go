@@ -14,6 +14,7 @@ import (
 
 const (
 	checkpointFile = "checkpoint"
+	migratedFile   = "checkpoint.migrated" // the checkpoint, while the other files are being removed
 	badgerDir      = "badger"
 	logDir         = "log"
 	valuesDir      = "values"
@@ -30,16 +31,24 @@ func Present(dir string, labelled bool) bool {
 	return exists(dir, checkpointFile) || labelled && exists(dir, badgerDir)
 }
 
-// Remove deletes the files of format 1, if there are any. After the first, the folder no longer counts as holding its data.
+// MarkMigrated ends a migration: from here on the folder no longer counts as holding data of format 1.
+func MarkMigrated(dir string) error {
+	if err := os.Rename(filepath.Join(dir, checkpointFile), filepath.Join(dir, migratedFile)); err != nil {
+		return err
+	}
+	return disk.SyncDir(dir)
+}
+
+// Remove deletes the files of format 1, if MarkMigrated has come before.
 func Remove(dir string, step func(string)) error {
-	for _, name := range []string{checkpointFile, checkpointFile + disk.TempSuffix, badgerDir, logDir, valuesDir} {
-		if !exists(dir, name) {
-			continue
-		}
+	if !exists(dir, migratedFile) {
+		return nil
+	}
+	for _, name := range []string{checkpointFile + disk.TempSuffix, badgerDir, logDir, valuesDir, migratedFile} {
+		step("removing " + name)
 		if err := errors.Join(os.RemoveAll(filepath.Join(dir, name)), disk.SyncDir(dir)); err != nil {
 			return err
 		}
-		step("removed " + name)
 	}
 	return nil
 }

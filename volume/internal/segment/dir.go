@@ -50,6 +50,10 @@ func Open(opts Options) (*Dir, []*File, error) {
 	if err := disk.MakeDir(opts.Path); err != nil {
 		return nil, nil, err
 	}
+	// The last process may have died before it synced the checkpoint's name, and files are about to go on its word.
+	if err := disk.SyncDir(opts.Path); err != nil {
+		return nil, nil, err
+	}
 	entries, err := os.ReadDir(opts.Path)
 	if err != nil {
 		return nil, nil, err
@@ -87,16 +91,16 @@ func (d *Dir) path(number uint32, suffix string) string {
 	return filepath.Join(d.opts.Path, fmt.Sprintf("%010d%s", number, suffix))
 }
 
-// KeepSpare sees to it that there is a spare file, and if trim is set only one. Calls must not overlap.
-func (d *Dir) KeepSpare(trim bool) error {
-	for trim {
-		var s spare
-		if s, trim = d.takeSpare(1); trim {
-			if err := os.Remove(s.path); err != nil {
-				return err
-			}
-		}
+// TrimSpares removes all spare files but the given number.
+func (d *Dir) TrimSpares(leave int) (err error) {
+	for s, found := d.takeSpare(leave); found; s, found = d.takeSpare(leave) {
+		err = errors.Join(err, os.Remove(s.path))
 	}
+	return err
+}
+
+// KeepSpare makes a spare file if there is none.
+func (d *Dir) KeepSpare() error {
 	if d.spareCount() > 0 {
 		return nil
 	}

@@ -29,8 +29,10 @@ type File struct {
 	made     bool
 	writer   *os.File
 	written  int64 // beyond this the file has no blocks of its own yet
+	end      int64 // of what Append has written
 	usual    int   // a moving average of the frames' sizes
 	nameSafe bool
+	ended    bool
 }
 
 // ReadAt fills b. If the bytes are not there, the error wraps chain.ErrDamaged.

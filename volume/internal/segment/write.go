@@ -79,7 +79,7 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 	if err := disk.WriteAt(f.writer, append(pieces, zeros[:ahead]), int64(offset)); err != nil {
 		return err
 	}
-	f.written = max(f.written, end+ahead)
+	f.written, f.end = max(f.written, end+ahead), end+HeaderBytes
 	if err := f.sync(); err != nil || f.Packed {
 		return err
 	}
@@ -116,5 +116,17 @@ func (f *File) End(frameBytes uint32, footer []byte) error {
 	if err := f.sync(); err != nil {
 		return err
 	}
+	f.ended = true
 	return f.closeWriter()
+}
+
+// Shrink gives back the space that is set aside beyond a size, unless the segment has ended.
+func (f *File) Shrink(size int64) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if info, err := os.Stat(f.path); f.ended || err != nil || info.Size() <= max(size, f.end) {
+		return nil //nolint:nilerr // then there is nothing to give back
+	}
+	f.written = min(f.written, max(size, f.end))
+	return os.Truncate(f.path, max(size, f.end))
 }
