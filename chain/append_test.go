@@ -8,12 +8,12 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-func appendTo(id, value string) Request { return Request{Op: OpAppend, ID: id, Value: []byte(value)} }
+func appendToX(value string) Request { return Request{Op: OpAppend, ID: "x", Value: []byte(value)} }
 
-func (g *rig) expectEverywhere(members int, id, want string) {
+func (g *rig) expectEverywhere(members int, want string) {
 	g.t.Helper()
 	for i, store := range g.stores[:members] {
-		if o := store.objects[id]; string(o.Value) != want || o.Checksum != Checksum(o.Value) || o.Size != len(want) {
+		if o := store.objects["x"]; string(o.Value) != want || o.Checksum != Checksum(o.Value) || o.Size != len(want) {
 			g.t.Fatalf("server %d has %d bytes with the header %+v, want %d", i+1, len(o.Value), o.Header, len(want))
 		}
 	}
@@ -23,15 +23,15 @@ func TestAnAppendToALongValueNeitherReadsNorSendsIt(t *testing.T) {
 	g, long := newRig(t, 3, DefaultLimits(), 1, 2, 3), strings.Repeat("v", 100_000)
 	g.do(put("x", long), StatusOK)
 	g.hung = true
-	first, second := g.begin(appendTo("x", "1")), g.begin(appendTo("x", "2"))
+	first, second := g.begin(appendToX("1")), g.begin(appendToX("2"))
 	if sent := g.head().sentBytes; sent > 1000 {
 		t.Errorf("two bytes make updates of %d bytes", sent)
 	}
 	g.hung = false
-	g.do(appendTo("x", ""), StatusOK)
+	g.do(appendToX(""), StatusOK)
 	g.expect(first, StatusOK)
 	g.expect(second, StatusOK)
-	g.expectEverywhere(3, "x", long+"12")
+	g.expectEverywhere(3, long+"12")
 	for i, store := range g.stores {
 		if store.readBytes > 0 {
 			t.Errorf("server %d has read %d bytes", i+1, store.readBytes)
@@ -46,12 +46,12 @@ func TestAppendsPassThroughAnyMixOfReleases(t *testing.T) {
 			g.do(put("x", want), StatusOK)
 			g.hung = true
 			for i := range 10 {
-				g.begin(appendTo("x", fmt.Sprint(i)))
+				g.begin(appendToX(fmt.Sprint(i)))
 				want += fmt.Sprint(i)
 			}
 			g.hung = false
-			g.do(appendTo("x", "."), StatusOK)
-			g.expectEverywhere(3, "x", want+".")
+			g.do(appendToX("."), StatusOK)
+			g.expectEverywhere(3, want+".")
 		})
 	}
 }
@@ -67,9 +67,9 @@ func TestAnAppendGoesOnFromAValueWithNoUsableHashState(t *testing.T) {
 			o := g.stores[0].objects["x"]
 			o.HashState = state(o.HashState)
 			g.stores[0].objects["x"] = o
-			g.do(appendTo("x", "1"), StatusOK)
-			g.do(appendTo("x", "2"), StatusOK)
-			if g.expectEverywhere(2, "x", long+"12"); g.stores[0].readBytes != len(long) {
+			g.do(appendToX("1"), StatusOK)
+			g.do(appendToX("2"), StatusOK)
+			if g.expectEverywhere(2, long+"12"); g.stores[0].readBytes != len(long) {
 				t.Errorf("the head has read %d bytes", g.stores[0].readBytes)
 			}
 		})
@@ -82,11 +82,11 @@ func TestAJoinerGetsAnObjectThatIsAppendedToDuringTheCopy(t *testing.T) {
 	g.stuck = true
 	g.reconfigure(func(c *placement.Chain) { c.Epoch, c.Joiner = c.Epoch+1, 2 })
 	g.settle()
-	tag := g.begin(appendTo("x", "1"))
+	tag := g.begin(appendToX("1"))
 	g.stuck = false
 	g.settle()
 	g.expect(tag, StatusOK)
-	if g.expectEverywhere(2, "x", long+"1"); !g.nodes[1].replicas[0].caughtUp() {
+	if g.expectEverywhere(2, long+"1"); !g.nodes[1].replicas[0].caughtUp() {
 		t.Error("the copy has not ended")
 	}
 }
@@ -97,8 +97,8 @@ func TestAnAppendToDamageDoesNotStopAChainWithAnEarlierRelease(t *testing.T) {
 	o := g.stores[1].objects["x"]
 	o.Value = o.Value[1:]
 	g.stores[1].objects["x"] = o
-	g.do(appendTo("x", "1"), StatusOK)
-	g.expectEverywhere(3, "x", strings.Repeat("v", 100_000)+"1")
+	g.do(appendToX("1"), StatusOK)
+	g.expectEverywhere(3, strings.Repeat("v", 100_000)+"1")
 }
 
 func TestShortAppendsReachAJoinerOfAnEarlierReleaseAFewAtATime(t *testing.T) {
@@ -108,7 +108,7 @@ func TestShortAppendsReachAJoinerOfAnEarlierReleaseAFewAtATime(t *testing.T) {
 	g.settle()
 	g.hung = true
 	for i := range 10 {
-		g.begin(appendTo("x", fmt.Sprint(i)))
+		g.begin(appendToX(fmt.Sprint(i)))
 		want += fmt.Sprint(i)
 	}
 	for g.hung = false; g.step(); {
@@ -116,5 +116,5 @@ func TestShortAppendsReachAJoinerOfAnEarlierReleaseAFewAtATime(t *testing.T) {
 			t.Fatalf("the joiner was sent %d bytes at once", held)
 		}
 	}
-	g.expectEverywhere(2, "x", want)
+	g.expectEverywhere(2, want)
 }

@@ -71,7 +71,8 @@ func (r *replica) mends(q *Request) (bool, error) {
 	if errors.Is(err, errCold) {
 		return false, err
 	}
-	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil
+	damaged := err != nil
+	return damaged || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil
 }
 
 func (r *replica) hasRoom(q *Request) bool {
@@ -122,7 +123,7 @@ func (r *replica) number(q *Request) error {
 	} else if err != nil {
 		r.markDamaged()
 		r.node.refuse(q.Caller, StatusDamaged)
-		return nil
+		return nil //nolint:nilerr // the caller has its answer
 	}
 	r.release(replaced)
 	r.issue(u)

@@ -43,7 +43,8 @@ func (s *Store) runJoins() {
 		s.mu.Unlock()
 		for ref := range crowded {
 			// These writes wait for the caller's next Seal like any other, and must not pile up.
-			for s.PendingBytes() > placement.MaxValueBytes && s.wait(roomPoll, nil) {
+			for s.PendingBytes() > placement.MaxValueBytes && !s.stopping() {
+				s.wait(roomPoll, nil)
 			}
 			if s.stopping() {
 				return

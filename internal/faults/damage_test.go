@@ -42,7 +42,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 		t.Run(test.name+" of a stopped server", func(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value)
-			flipValue(t, victim, segments, value)
+			flipValue(t, victim, value)
 			c.resume(victim)
 			c.wantObjects()
 			c.wantRepair(victim)
@@ -51,7 +51,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value)
 			c.resume(victim)
-			flipValue(t, victim, segments, value)
+			flipValue(t, victim, value)
 			c.wantObjects()
 			c.wantRepair(victim)
 		})
@@ -59,7 +59,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 			value := noise(test.size)
 			c, victim := damageable(t, value, "--scrub-every=1s")
 			c.resume(victim)
-			flipValue(t, victim, segments, value)
+			flipValue(t, victim, value)
 			c.wantRepair(victim)
 		})
 	}
@@ -67,14 +67,14 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 	t.Run("log of a stopped server", func(t *testing.T) {
 		c, victim, value := haltWithValueInLog(t)
 		victim.Kill()
-		flipValue(t, victim, segments, value)
+		flipValue(t, victim, value)
 		c.admit(victim)
 		c.wantObjects()
 		c.wantRepair(victim)
 	})
 	t.Run("log of a running server", func(t *testing.T) {
 		c, victim, value := haltWithValueInLog(t)
-		flipValue(t, victim, segments, value)
+		flipValue(t, victim, value)
 		must(t, victim.Resume())
 		c.wantObjects()
 		c.wantRepair(victim)

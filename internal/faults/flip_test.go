@@ -40,10 +40,10 @@ func flip(t *testing.T, file *os.File, held []byte, at int) {
 }
 
 // flipValue flips a bit in each stored copy of a value.
-func flipValue(t *testing.T, server *local.Process, pattern string, value []byte) {
+func flipValue(t *testing.T, server *local.Process, value []byte) {
 	t.Helper()
 	flips := 0
-	eachFile(t, server, pattern, func(file *os.File, held []byte) {
+	eachFile(t, server, segments, func(file *os.File, held []byte) {
 		for from := 0; ; flips++ {
 			at := bytes.Index(held[from:], value)
 			if at < 0 {
@@ -54,7 +54,7 @@ func flipValue(t *testing.T, server *local.Process, pattern string, value []byte
 		}
 	})
 	if flips == 0 {
-		t.Fatalf("%s does not hold the value in %s", server.Name, pattern)
+		t.Fatalf("%s does not hold the value in %s", server.Name, segments)
 	}
 }
 

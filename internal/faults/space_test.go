@@ -58,7 +58,7 @@ func TestDiskFills(t *testing.T) {
 // The store must make do with the space that it had set aside.
 func TestDeletesFreeADiskThatAnotherProgramHasFilled(t *testing.T) {
 	const valueBytes, objects = 256 << 10, 160
-	d := newTmpfs(t, 256<<20)
+	d := newTmpfs(t, 192<<20)
 	c := layOut(t, local.Config{Masters: 1, Servers: 1, ServerFlags: []string{"--reserve=48MiB"}}, "--replicas=1", "--volumes=1")
 	server, ids := c.Servers[0], numbered("object ", objects)
 	server.Dir = filepath.Join(d.dir, "data")

@@ -60,10 +60,12 @@ func DecodeWrites(b []byte, visit func(w *chain.Write, offset, length int) error
 			r.Fail()
 		}
 		offset := len(b) - len(r.Rest)
-		if w.Kind == chain.WriteAppend {
+		switch w.Kind {
+		case chain.WriteAppend:
 			Fill(w.Update, r.record(""))
-		} else if w.Kind == chain.WriteObject || w.Kind == WriteJoin {
+		case chain.WriteObject, WriteJoin:
 			w.Object = r.record("")
+		default:
 		}
 		if r.Bad {
 			return ErrMalformed

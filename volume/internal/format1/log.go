@@ -77,15 +77,19 @@ func (f *Folder) replay(salt, after uint64) error {
 
 func (v *volume) apply(w chain.Write) {
 	for _, u := range v.state.Apply(w) {
-		if u.Effect == chain.EffectPut {
+		switch u.Effect {
+		case chain.EffectPut:
 			v.logged[u.ID] = new(u.Object())
-		} else if u.Effect == chain.EffectDelete {
+		case chain.EffectDelete:
 			v.logged[u.ID] = nil
+		default:
 		}
 	}
-	if w.Kind == chain.WriteObject {
+	switch w.Kind {
+	case chain.WriteObject:
 		v.logged[w.Object.ID] = &w.Object
-	} else if w.Kind == chain.WriteErase {
+	case chain.WriteErase:
 		v.logged[w.Object.ID] = nil
+	default:
 	}
 }

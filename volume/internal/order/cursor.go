@@ -123,7 +123,8 @@ func (m *merger) take() {
 	}
 	newest := m.cursors[0]
 	entry := newest.iterator.Value()
-	key, flags := append(m.key, newest.key...), entry.UserMeta
+	key, flags := m.key, entry.UserMeta // m.key stays empty if a cursor panics
+	key = append(key, newest.key...)
 	m.value = append(m.value[:0], entry.Value...)
 	for len(m.cursors) > 0 && bytes.Equal(m.cursors[0].key, key) {
 		if c := m.cursors[0]; c != newest {

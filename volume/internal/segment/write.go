@@ -125,7 +125,7 @@ func (f *File) Shrink(size int64) error {
 	f.writing.Lock()
 	defer f.writing.Unlock()
 	if info, err := os.Stat(f.path); f.ended || err != nil || info.Size() <= max(size, f.end) {
-		return nil //nolint:nilerr // then there is nothing to give back
+		return nil // then there is nothing to give back
 	}
 	f.written = min(f.written, max(size, f.end))
 	return os.Truncate(f.path, max(size, f.end))
