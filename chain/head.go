@@ -71,8 +71,7 @@ func (r *replica) mends(q *Request) (bool, error) {
 	if errors.Is(err, errCold) {
 		return false, err
 	}
-	damaged := err != nil
-	return damaged || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil
+	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil //nolint:nilerr // any other error is the damage
 }
 
 func (r *replica) hasRoom(q *Request) bool {

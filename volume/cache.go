@@ -66,6 +66,7 @@ func (c *cache) add(ref objectRef, o *chain.Object) {
 		ref.replica.cached = make(map[uint64]*cacheEntry)
 	}
 	ref.replica.cached[ref.hash], c.bytes = e, c.bytes+cachedBytes(o)
+	ref.replica.index.SetCached(ref.hash, true)
 }
 
 // replace follows a new record of a cached object, which is likely to be read again. It keeps
@@ -94,7 +95,7 @@ func (c *cache) drop(ref objectRef) {
 	if delete(r.cached, ref.hash); len(r.cached) == 0 {
 		r.cached = nil // a map never shrinks
 	}
-	if e.next == e {
+	if r.index.SetCached(ref.hash, false); e.next == e {
 		c.hand = nil
 	} else if c.hand == e {
 		c.hand = e.next

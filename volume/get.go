@@ -30,17 +30,16 @@ func (s *Store) Peek(v placement.VolumeID, id string, value bool) (o chain.Objec
 	s.reads.Add(1)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r := s.replicas[v]
-	if r == nil {
-		return chain.Object{}, false, 0
-	}
-	if cached := s.cache.get(objectRef{r, hash}, id, value); cached != nil {
-		if o = *cached; !value {
-			o.Value = nil
+	ref := objectRef{s.replicas[v], hash}
+	now, found := ref.current()
+	if now.Cached {
+		if cached := s.cache.get(ref, id, value); cached != nil {
+			if o = *cached; !value {
+				o.Value = nil
+			}
+			return o, true, 0
 		}
-		return o, true, 0
 	}
-	now, found := objectRef{r, hash}.current()
 	return chain.Object{}, found, now.bytes(value)
 }
 

@@ -75,7 +75,7 @@ func (s *Store) openSegments(last *codec.Checkpoint) (logs []*segment.File, err 
 	}
 	dir, files, err := segment.Open(segment.Options{
 		Path: s.folder.path(segmentsDir), Salt: s.folder.salt(), LogBytes: s.limits.segment + s.limits.segment/8,
-		OpenFiles: limit / 4, // connections may take half
+		OpenFiles: min(limit/4, 1<<14), // connections may take half, and Linux allows 65,530 mappings by default
 	})
 	if err != nil {
 		return nil, err

@@ -113,14 +113,15 @@ func (s *Store) dropSent(r *replica, count int) {
 // put makes a record the last of its object.
 func (s *Store) put(r *replica, record *chain.Object, hint *codec.Hint) {
 	s.remember(r, hint.Hash)
-	existed := s.enter(r, hint)
-	s.notePut(r, &record.Header, !existed)
-	s.cache.replace(objectRef{r, hint.Hash}, record)
+	old, existed := s.enter(r, hint)
+	if s.notePut(r, &record.Header, !existed); old.Cached {
+		s.cache.replace(objectRef{r, hint.Hash}, record)
+	}
 }
 
-// enter is the part of put that concerns the index. It reports whether the object existed.
-func (s *Store) enter(r *replica, hint *codec.Hint) (existed bool) {
-	old, existed := r.index.Put(hint.Hash, index.Entry{Sum: hint.Sum, Place: hint.Place, Empty: hint.Empty, Appended: hint.Start > 0})
+// enter is the part of put that concerns the index. It returns the entry that it replaces.
+func (s *Store) enter(r *replica, hint *codec.Hint) (old index.Entry, existed bool) {
+	old, existed = r.index.Put(hint.Hash, index.Entry{Sum: hint.Sum, Place: hint.Place, Empty: hint.Empty, Appended: hint.Start > 0})
 	r.digest.Add(hint.Sum)
 	s.segments.setLive(hint.Place)
 	var kept []piece
@@ -130,7 +131,7 @@ func (s *Store) enter(r *replica, hint *codec.Hint) (existed bool) {
 	if hint.Start > 0 {
 		s.setPieces(objectRef{r, hint.Hash}, append(kept, piece{hint.Place, hint.Sum, hint.Start}))
 	}
-	return existed
+	return old, existed
 }
 
 // release takes an object's old version out of the digest. It lets its records die, but for those that start below keep.

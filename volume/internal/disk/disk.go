@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"math"
@@ -88,6 +89,21 @@ func FileLimit() (int, error) {
 		return 0, os.NewSyscallError("getrlimit", err)
 	}
 	return int(min(open.Cur, math.MaxInt32)), nil
+}
+
+// Map maps the start of a file for reading. A goroutine cannot be preempted in
+// a page fault, so a fault reads only its own page.
+func Map(f *os.File, size int) (content []byte, err error) {
+	conn, err := f.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	closed := conn.Control(func(fd uintptr) { content, err = unix.Mmap(int(fd), 0, size, unix.PROT_READ, unix.MAP_SHARED) })
+	if err := cmp.Or(closed, err); err != nil {
+		return nil, &fs.PathError{Op: "mmap", Path: f.Name(), Err: err}
+	}
+	_ = unix.Madvise(content, unix.MADV_RANDOM) // only advice
+	return content, nil
 }
 
 // WriteAt writes several pieces end to end, in as few calls as it can. It uses up the list.

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -33,3 +34,23 @@ func Allocate(f *os.File, size int64) error {
 
 // ReadAtRandom asks the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_RANDOM) } // only advice
+
+// Resident returns a bit for each page of a mapping, which is set if the page is in memory.
+func Resident(mapped []byte) ([]byte, error) {
+	if len(mapped) == 0 {
+		return nil, unix.EINVAL
+	}
+	pages := make([]byte, (len(mapped)-1)/os.Getpagesize()+1)
+	_, _, errno := unix.Syscall(unix.SYS_MINCORE, uintptr(unsafe.Pointer(&mapped[0])), uintptr(len(mapped)), uintptr(unsafe.Pointer(&pages[0])))
+	if errno != 0 {
+		return nil, os.NewSyscallError("mincore", errno)
+	}
+	bits := make([]byte, len(pages)/8+1)
+	for i, page := range pages {
+		bits[i/8] |= page & 1 << (i % 8)
+	}
+	return bits, nil
+}
+
+// Touch maps the pages of a file that has just been written, all at once, which spares readers a fault for each.
+func Touch(mapped []byte) { _ = unix.Madvise(mapped, unix.MADV_POPULATE_READ) } // only advice

@@ -2,7 +2,10 @@
 
 package disk
 
-import "os"
+import (
+	"errors"
+	"os"
+)
 
 // SyncData makes a file's content durable. On macOS only a full sync empties the drive's cache.
 func SyncData(f *os.File) error { return f.Sync() }
@@ -12,3 +15,9 @@ func Allocate(*os.File, int64) error { return nil }
 
 // ReadAtRandom would ask the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(*os.File) {}
+
+// Resident would return a bit for each page of a mapping that is in memory.
+func Resident([]byte) ([]byte, error) { return nil, errors.ErrUnsupported }
+
+// Touch would map the pages of a file that has just been written.
+func Touch([]byte) {}

@@ -10,9 +10,10 @@ import (
 // Entry describes one object.
 type Entry struct {
 	Sum      uint64
-	Place    codec.Place // of its last record; the length is below 1 GiB
+	Place    codec.Place // of its last record; the length is below 512 MiB
 	Empty    bool        // its value has no bytes
 	Appended bool        // it has further records
+	Cached   bool        // only SetCached changes this
 }
 
 // Index maps hashes, which are never zero, to entries. The zero value is empty.
@@ -45,6 +46,19 @@ func (x *Index) Put(hash uint64, e Entry) (old Entry, found bool) {
 		x.Reserve(x.tables[0].count)
 	}
 	return x.table(hash).put(newSlot(hash, e))
+}
+
+// SetCached marks an entry, if there is one, so that a look in the cache can be spared for the others.
+func (x *Index) SetCached(hash uint64, cached bool) {
+	if len(x.tables) == 0 {
+		return
+	}
+	t := x.table(hash)
+	if s := &t.slots[t.find(hash)]; s.hash != 0 && cached {
+		s.place.Length |= cachedBit
+	} else {
+		s.place.Length &^= cachedBit
+	}
 }
 
 // Delete removes an entry and returns it.

@@ -22,7 +22,7 @@ type slot struct {
 	place codec.Place
 }
 
-const emptyBit, appendedBit = 1 << 31, 1 << 30
+const emptyBit, appendedBit, cachedBit = 1 << 31, 1 << 30, 1 << 29
 
 func newSlot(hash uint64, e Entry) slot {
 	if e.Empty {
@@ -35,8 +35,9 @@ func newSlot(hash uint64, e Entry) slot {
 }
 
 func (s *slot) entry() (Entry, bool) {
-	e := Entry{Sum: s.sum, Place: s.place, Empty: s.place.Length&emptyBit != 0, Appended: s.place.Length&appendedBit != 0}
-	e.Place.Length &^= emptyBit | appendedBit
+	flags := s.place.Length
+	e := Entry{Sum: s.sum, Place: s.place, Empty: flags&emptyBit != 0, Appended: flags&appendedBit != 0, Cached: flags&cachedBit != 0}
+	e.Place.Length &^= emptyBit | appendedBit | cachedBit
 	return e, s.hash != 0
 }
 
@@ -70,6 +71,7 @@ func (t *table) put(s slot) (old Entry, found bool) {
 	if old, found = t.slots[i].entry(); !found {
 		t.count++
 	}
+	s.place.Length |= t.slots[i].place.Length & cachedBit
 	t.slots[i] = s
 	return old, found
 }

@@ -34,8 +34,10 @@ func (d *dir) store(content []byte) (table, error) {
 	}
 	if err != nil {
 		_ = os.Remove(path) // if it was made at all
+		return table{}, err
 	}
-	return t, err
+	disk.Touch(t.Data)
+	return t, nil
 }
 
 // load opens the runs of a checkpoint, and removes any other table.

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/catenastore/catena/volume/internal/codec"
+	"github.com/catenastore/catena/volume/internal/disk"
 )
 
 // ErrBroken means that a table cannot be read, and the entries must be made again.
@@ -63,12 +64,10 @@ func mapTable(path string, saved codec.Table) (table, error) {
 	} else if info.Size() != saved.Bytes {
 		return table{}, fmt.Errorf("%w: %s has %d bytes, not %d", ErrBroken, path, info.Size(), saved.Bytes)
 	}
-	content, err := unix.Mmap(int(f.Fd()), 0, int(saved.Bytes), unix.PROT_READ, unix.MAP_SHARED)
+	content, err := disk.Map(f, int(saved.Bytes))
 	if err != nil {
-		return table{}, &fs.PathError{Op: "mmap", Path: path, Err: err}
+		return table{}, err
 	}
-	// A goroutine cannot be preempted in a page fault, so a fault must not wait for read-ahead.
-	_ = unix.Madvise(content, unix.MADV_RANDOM) // only advice
 	t, err := openTable(content, saved)
 	if err != nil {
 		return table{}, errors.Join(err, unix.Munmap(content))

@@ -22,6 +22,7 @@ type File struct {
 	path string
 
 	reader  atomic.Pointer[os.File]
+	mapping mapping // only of a file whose reader is kept
 	opening sync.Mutex
 	closed  bool
 
@@ -38,7 +39,13 @@ type File struct {
 // ReadAt fills b. If the bytes are not there, the error wraps chain.ErrDamaged.
 func (f *File) ReadAt(b []byte, offset uint32) error {
 	reader := f.reader.Load()
-	if reader == nil {
+	if reader != nil {
+		if filled, survey := f.mapping.read(b, int(offset)); filled {
+			return nil
+		} else if survey {
+			f.mapping.survey(reader)
+		}
+	} else {
 		var kept bool
 		var err error
 		if reader, kept, err = f.open(); errors.Is(err, fs.ErrNotExist) {
@@ -86,6 +93,7 @@ func (f *File) Recover() ([]byte, error) { return disk.SyncAndRead(f.path) }
 
 // Close may drop what was not synced. Later reads fail.
 func (f *File) Close() (err error) {
+	f.mapping.close()
 	f.opening.Lock()
 	if reader := f.reader.Swap(nil); reader != nil {
 		f.dir.open.Add(-1)

@@ -5,8 +5,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"os"
+	"runtime"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/catenastore/catena/chain"
 )
@@ -65,6 +67,30 @@ func TestAFrameOfMorePiecesThanOneCallTakes(t *testing.T) {
 	got := make([]byte, len(payload))
 	if must(t, errors.Join(f.ReadAt(got, HeaderBytes), f.Close())); !bytes.Equal(got, payload) {
 		t.Error("the payload has changed")
+	}
+}
+
+func TestOftenReadPagesAreMappedAndAFileCutShortIsStillAnError(t *testing.T) {
+	d, _, err := Open(Options{Path: t.TempDir(), Salt: salt, OpenFiles: 1})
+	must(t, err)
+	f, payload := d.File(1, true), bytes.Repeat([]byte("abc"), 10_000)
+	defer func() { must(t, f.Close()) }()
+	must(t, f.Append(0, 0, [][]byte{payload}))
+	got := make([]byte, 100)
+	for i := range 3 * readsPerSurvey {
+		if must(t, f.ReadAt(got, uint32(HeaderBytes+100*i))); !bytes.Equal(got, payload[100*i:][:100]) {
+			t.Fatalf("read %d gave %q", i, got)
+		}
+	}
+	if mapped := f.mapping.resident != nil; mapped != (runtime.GOOS == "linux") {
+		t.Errorf("the file is read through a mapping: %t", mapped)
+	}
+	if f.mapping.resident != nil {
+		f.mapping.until += time.Hour
+	}
+	must(t, os.Truncate(f.path, 100))
+	if err := f.ReadAt(got, 20_000); !errors.Is(err, chain.ErrDamaged) {
+		t.Errorf("a read beyond the end gave %v", err)
 	}
 }
 

@@ -1,0 +1,98 @@
+package segment
+
+import (
+	"os"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/catenastore/catena/volume/internal/disk"
+)
+
+const (
+	// maxMappedReadBytes is where the copy starts to cost more than the system call that a mapping saves.
+	maxMappedReadBytes = 16 << 10
+	// A survey of a file's pages holds for surveyLasts, and costs about as much as readsPerSurvey reads.
+	surveyLasts, readsPerSurvey = 2 * time.Second, 64
+)
+
+var (
+	pageBytes = os.Getpagesize()
+	origin    = time.Now()
+)
+
+// mapping lets a segment that is read often be read without system calls, which is several times
+// quicker. A page fault would hold a processor for as long as the disk takes, so only the
+// pages that the kernel has lately reported to be in memory are read this way.
+type mapping struct {
+	unserved atomic.Uint32 // reads since the last survey ran out
+
+	mu       sync.RWMutex
+	content  []byte
+	resident []byte        // a bit for each page
+	until    time.Duration // since origin
+	closed   bool
+}
+
+// read reports whether it has filled b. If not, survey says that it is time for one.
+func (m *mapping) read(b []byte, offset int) (filled, survey bool) {
+	if len(b) > maxMappedReadBytes {
+		return false, false
+	}
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	if time.Since(origin) >= m.until {
+		return false, m.unserved.Add(1)%readsPerSurvey == 0
+	}
+	if offset+len(b) > len(m.content) {
+		return false, false
+	}
+	for page := offset / pageBytes; page*pageBytes < offset+len(b); page++ {
+		if m.resident[page/8]&(1<<(page%8)) == 0 {
+			return false, false
+		}
+	}
+	return copyMapped(b, m.content[offset:]), false
+}
+
+// copyMapped fails if the file has been cut short.
+func copyMapped(to, from []byte) (copied bool) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() { copied = recover() == nil }()
+	copy(to, from)
+	return true
+}
+
+// survey maps the file if it must. After any failure, reads just go on with system calls.
+func (m *mapping) survey(file *os.File) {
+	info, err := file.Stat()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil || m.closed {
+		return
+	}
+	if int(info.Size()) > len(m.content) {
+		m.unmap()
+		m.content, _ = disk.Map(file, int(info.Size()))
+	}
+	if resident, err := disk.Resident(m.content); err == nil {
+		m.resident, m.until = resident, time.Since(origin)+surveyLasts
+	}
+}
+
+func (m *mapping) unmap() {
+	if m.content != nil {
+		_ = unix.Munmap(m.content) // it fails only for what is not mapped
+	}
+	m.content, m.resident, m.until = nil, nil, 0
+}
+
+func (m *mapping) close() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.unmap()
+	m.closed = true
+}
