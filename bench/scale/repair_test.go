@@ -33,7 +33,7 @@ func BenchmarkUnthrottledRepair(b *testing.B) {
 }
 
 // BenchmarkLoadDuringRepair compares throughput during a repair at the default limit with that before it.
-// Afterwards is no baseline: the new server has a cold cache, and compacts what it was sent.
+// Afterwards is no baseline: the new server has a cold cache, and merges the tables of what it was sent.
 func BenchmarkLoadDuringRepair(b *testing.B) {
 	for size, bytes := range map[int]int{256: 192e6, 64 << 10: 320e6} {
 		b.Run(fmt.Sprint(size, "B"), func(b *testing.B) {

@@ -129,7 +129,7 @@ func (r *rig) rest() {
 	const (
 		busyTime  = time.Second / 5 // of processor time in a second; three idle servers take under half of it
 		busyBytes = 1 << 20         // to or from the disk in a second
-		seconds   = 3               // an idle server begins its checkpoint within two
+		seconds   = 4               // an idle server begins to collect after three
 		patience  = 5 * time.Minute
 	)
 	for began, quiet := time.Now(), 0; quiet < seconds; {

@@ -29,7 +29,7 @@ func BenchmarkManyVolumes(b *testing.B) {
 func BenchmarkIdleCluster(b *testing.B) {
 	const watch = 15 * time.Second
 	r := start(b, 24, "--volumes=5000")
-	time.Sleep(5 * time.Second) // for the first checkpoints
+	time.Sleep(5 * time.Second) // for the work that new chains cause
 	before, atStart := r.cpuTime(r.Processes()...), r.evictions()
 	b.ReportMetric(atStart, "evictions-at-the-start")
 	time.Sleep(watch)

@@ -38,7 +38,7 @@ func TestWriteGoldenData(t *testing.T) {
 		return localtest.StartUp(t, exec.Command(string(catena), append([]string{"up", "--dir", cluster, "--port", goldenPort}, flags...)...))
 	}
 
-	// What comes before a clean stop is in Badger and the files of values.
+	// What comes before a clean stop is covered by a checkpoint.
 	up := start()
 	w := &author{t: t, client: dial(t, goldenMaster), objects: map[string]object{}}
 	w.writeEveryKind("checkpointed/")
