@@ -9,7 +9,7 @@ import (
 var deadEntries = [...]float64{whenBusy: 0.25, whenIdle: 0.1, whenFull: 0.02}
 
 // Beyond these a merge takes no rest.
-const maxRuns, maxDeadEntries = 16, 0.45
+const maxRuns, maxDeadEntries = 32, 0.45
 
 func (s *Store) runMerges() {
 	var lull lull

@@ -1,10 +1,8 @@
 package volume
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
@@ -107,38 +105,17 @@ func (s *Store) openOrder(last *codec.Checkpoint) (err error) {
 	return err
 }
 
-// loadVolumes makes the index from the hints of the live records, and checks it against each volume's digest.
+// loadVolumes makes the indexes, and checks them against each volume's digest.
 func (s *Store) loadVolumes(last *codec.Checkpoint, volumes []*codec.Volume) (losses, error) {
 	summary := &saved{generation: last.Generation, generations: map[placement.VolumeID]uint32{}, entries: s.order.Size().Entries}
 	for _, v := range volumes {
-		r := s.replica(v.ID)
-		if s.setGeneration(r, v.Generation); v.Digest.Count > 0 {
-			r.index.Reserve(int(v.Digest.Count))
-		}
+		s.setGeneration(s.replica(v.ID), v.Generation)
 		summary.generations[v.ID], summary.objects = v.Generation, summary.objects+int64(v.Digest.Count)
 	}
 	s.saver.last.Store(summary)
 
-	var appended []codec.Hint
-	for _, saved := range last.Segments {
-		err := s.readHints(s.segments.all[saved.Number], func(h *codec.Hint) {
-			switch r := s.replicas[h.Volume]; {
-			case r == nil || !hasBit(saved.Live, h.Place.Ordinal):
-			case h.Start > 0:
-				appended = append(appended, *h)
-			default:
-				s.enter(r, h)
-			}
-		})
-		if errors.Is(err, chain.ErrDamaged) {
-			s.opts.Logger.Error("a segment is damaged", "segment", saved.Number, "error", err)
-		} else if err != nil {
-			return nil, err
-		}
-	}
-	slices.SortFunc(appended, func(a, b codec.Hint) int { return cmp.Compare(a.Start, b.Start) })
-	for i := range appended {
-		s.enter(s.replicas[appended[i].Volume], &appended[i])
+	if err := s.reindex(last.Segments, volumes); err != nil {
+		return nil, err
 	}
 
 	lost := make(losses)

@@ -121,7 +121,7 @@ func (s *Store) put(r *replica, record *chain.Object, hint *codec.Hint) {
 
 // enter is the part of put that concerns the index. It returns the entry that it replaces.
 func (s *Store) enter(r *replica, hint *codec.Hint) (old index.Entry, existed bool) {
-	old, existed = r.index.Put(hint.Hash, index.Entry{Sum: hint.Sum, Place: hint.Place, Empty: hint.Empty, Appended: hint.Start > 0})
+	old, existed = r.index.Put(hint.Hash, entryOf(hint))
 	r.digest.Add(hint.Sum)
 	s.segments.setLive(hint.Place)
 	var kept []piece
@@ -132,6 +132,10 @@ func (s *Store) enter(r *replica, hint *codec.Hint) (old index.Entry, existed bo
 		s.setPieces(objectRef{r, hint.Hash}, append(kept, piece{hint.Place, hint.Sum, hint.Start}))
 	}
 	return old, existed
+}
+
+func entryOf(h *codec.Hint) index.Entry {
+	return index.Entry{Sum: h.Sum, Place: h.Place, Empty: h.Empty, Appended: h.Start > 0}
 }
 
 // release takes an object's old version out of the digest. It lets its records die, but for those that start below keep.

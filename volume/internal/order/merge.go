@@ -3,7 +3,8 @@ package order
 import "slices"
 
 const (
-	tierRuns = 4
+	// A merge joins tierRuns runs, if the result is at least tierGrowth times the oldest of them.
+	tierRuns, tierGrowth = 8, 6
 	// A table on disk has between these sizes, and a run about tablesPerRun of them: each is a mapping.
 	minTableBytes, maxTableBytes, tablesPerRun = 4 << 20, 64 << 20, 256
 	paceEntries                                = 4096
@@ -20,10 +21,10 @@ type Policy struct {
 }
 
 // pickTier returns the newest runs of about one size, if there are enough to be worth a merge.
-// Each entry is then rewritten only when its run grows threefold.
+// An entry is then rewritten about twice while the order grows a hundredfold.
 func pickTier(runs []*run) (from, to int) {
 	for from := 0; from+tierRuns <= len(runs); from++ {
-		if tier := runs[from : from+tierRuns]; 3*tier[tierRuns-1].bytes <= bytesOf(tier) {
+		if tier := runs[from : from+tierRuns]; tierGrowth*tier[tierRuns-1].bytes <= bytesOf(tier) {
 			return from, from + tierRuns
 		}
 	}
