@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -119,6 +120,22 @@ func (r *rig) mappedBytes(p *local.Process) (total float64) {
 		total += kibibytes * 1024
 	}
 	return total
+}
+
+// loadPages reads the servers' files into the page cache. Some kernels drop pages that have been idle
+// for minutes, even with memory to spare, and then the longer fill would be followed by colder reads.
+func (r *rig) loadPages() {
+	for _, p := range r.Servers {
+		must(r.b, eachFile(p, func(name string) error {
+			file, err := os.Open(name)
+			if err != nil {
+				return err
+			}
+			buffer := make([]byte, 1<<20) // io.Discard would read 8 KiB at a time
+			_, err = io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{file}, buffer)
+			return errors.Join(err, file.Close())
+		}))
+	}
 }
 
 func (r *rig) dropPages() {

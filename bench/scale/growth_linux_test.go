@@ -72,6 +72,7 @@ func (g *growing) measureAt(count int) stage {
 		added := float64((count - g.count) * g.objects.ValueSize)
 		written := g.writtenBy(func() { g.fillTo(count) })
 		g.logf("the fill wrote %.2f bytes to the device, on each server, for each byte of values", written/added)
+		g.loadPages()
 		for i, updates := range updatePercents {
 			result, err := drive.For(g.b.Context(), g.objects.callers, *durationFlag/10, *durationFlag, g.objects.Mix(count, updates))
 			must(g.b, err)
