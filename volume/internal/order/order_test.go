@@ -123,7 +123,7 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 				must(t, err)
 			}
 		}
-		if len(o.runs) > 12 {
+		if len(o.runs) > 2*tierRuns {
 			t.Fatalf("%d flushes have left %d runs", i/keys, len(o.runs))
 		}
 	}
