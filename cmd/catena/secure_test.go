@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,11 +45,16 @@ func TestEveryCommandThatConnectsTakesACertificate(t *testing.T) {
 }
 
 func TestEveryFlagComesFromTheEnvironment(t *testing.T) {
+	typedOnly := []string{"catena delete --all", "catena delete --prefix"}
 	eachCommand(newRoot(), func(cmd *cobra.Command) {
 		t.Run(cmd.CommandPath(), func(t *testing.T) {
 			cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 				t.Setenv(variableOf(cmd, flag.Name), "\x01")
-				if err := applyEnvironment(cmd); !flag.Changed && (err == nil || !strings.Contains(err.Error(), variableOf(cmd, flag.Name))) {
+				if slices.Contains(typedOnly, cmd.CommandPath()+" --"+flag.Name) {
+					if err := applyEnvironment(cmd); err != nil || flag.Changed {
+						t.Errorf("--%s heeds its variable: %v", flag.Name, err)
+					}
+				} else if err := applyEnvironment(cmd); !flag.Changed && (err == nil || !strings.Contains(err.Error(), variableOf(cmd, flag.Name))) {
 					t.Errorf("--%s neither took its variable nor refused it: %v", flag.Name, err)
 				}
 				t.Setenv(variableOf(cmd, flag.Name), "")
