@@ -52,6 +52,25 @@ func TestUploadsAndExpiryReadOnlyThroughTheShell(t *testing.T) {
 	}
 }
 
+func TestABadValueDoesNotHideItsHeader(t *testing.T) {
+	g := newRig(t, 1, DefaultLimits(), 1)
+	g.do(g.upload("x", "ab", "c"), StatusOK)
+	// A chain that is too short reads the value, to see whether a delete would mend it.
+	settings := g.head().Map().Settings
+	settings.MinReplicas = 2
+	g.apply(placement.Delta{Settings: &settings})
+	g.stores[0].rotten = "x"
+	g.do(Request{Op: OpDelete, ID: "x"}, StatusOK)
+	settings.MinReplicas = 1
+	g.apply(placement.Delta{Settings: &settings})
+	for range 20 {
+		g.pass(time.Hour)
+	}
+	if left := len(g.stores[0].objects); left != 0 {
+		t.Errorf("%d parts are left", left)
+	}
+}
+
 func TestMuchExpiresWithOneReadEachAndIsNotHeldUpByUploads(t *testing.T) {
 	const objects, uploads = 5000, 600
 	limits := DefaultLimits()

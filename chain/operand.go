@@ -23,6 +23,7 @@ type operand struct {
 	object    Object
 	partSizes []int // by index, if key is a partsKey; zero for a missing part
 	err       error
+	valueErr  error // a step that needs only the header must not see it
 
 	done, wanted bool
 }
@@ -31,9 +32,14 @@ func (o *operand) Run() {
 	store := o.replica.node.store
 	if upload, isParts := partsOf(o.key); isParts {
 		o.partSizes, o.err = readPartSizes(store, o.volume, upload)
-	} else {
-		o.object, _, o.err = store.Load(o.volume, o.key, o.withValue)
+		return
 	}
+	if o.withValue {
+		if o.object, _, o.valueErr = store.Load(o.volume, o.key, true); o.valueErr == nil {
+			return
+		}
+	}
+	o.object, _, o.err = store.Load(o.volume, o.key, false)
 }
 
 func (o *operand) finish() {
@@ -84,6 +90,9 @@ func (r *replica) operand(key string, withValue bool, bytes int) (*operand, erro
 	}
 	if o.wanted = true; !o.done {
 		return nil, errCold
+	}
+	if withValue {
+		return o, o.valueErr
 	}
 	return o, o.err
 }

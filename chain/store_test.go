@@ -13,6 +13,7 @@ type fakeStore struct {
 	state   State
 	objects map[string]Object
 	damaged string // the key of a header that cannot be read
+	rotten  string // the key of a value that cannot be read
 
 	mayRead   bool // a node must not read a Disk itself
 	readBytes int
@@ -45,7 +46,7 @@ func (s *fakeStore) Digest(placement.VolumeID) (d Digest) {
 }
 
 func (s *fakeStore) Get(_ placement.VolumeID, id string) (Object, bool, error) {
-	if s.unreadable(id) {
+	if s.unreadable(id) || id == s.rotten {
 		return Object{}, false, ErrDamaged
 	}
 	o, found := s.objects[id]
