@@ -87,7 +87,7 @@ func (m *machine) replaceDisk(backup *disk, after time.Duration) bool {
 	if backup == nil {
 		m.disk, m.backups = newDisk(m.random.Uint64()|1), nil
 	} else {
-		m.disk = backup.backup()
+		m.disk, m.rolledBack = backup.backup(), true
 	}
 	m.After(after, m.start)
 	return true

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"runtime/debug"
 	"time"
+
+	"github.com/catenastore/catena/chain"
 )
 
 // fewestOps keeps a run that did next to nothing from passing.
@@ -43,6 +45,11 @@ func Run(seed uint64, trace io.Writer) (result Result) {
 		w.failure = nil
 	} else if len(w.ops) < fewestOps {
 		w.fail(fmt.Errorf("too little traffic: %d operations", len(w.ops)))
+	}
+	// The digests catch a wrong copy, and it starts again. So only this shows that it was wrong.
+	// A disk that went back in time may rightly hold other objects than its position says.
+	if w.reached[string(chain.EventCopyMismatch)] > 0 && !w.rolledBack {
+		w.fail(errors.New("copies: a joiner's objects came out different from the tail's"))
 	}
 	if w.failure == nil {
 		load.check()

@@ -28,6 +28,8 @@ type world struct {
 	reached map[string]int
 	failure error
 
+	rolledBack bool // some disk was replaced by an old copy
+
 	handovers  int
 	atHandover func()                           // may be nil
 	intercept  func(*chain.Message) (drop bool) // sees what servers send each other; may be nil
