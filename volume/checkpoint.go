@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
@@ -40,15 +41,13 @@ func (v *saved) cleared(space codec.Space) bool {
 
 func (s *Store) runCheckpoints() {
 	for s.Err() == nil {
-		if !s.wait(maxCheckpointTicks*s.opts.tick, s.saver.due) {
+		select {
+		case <-s.workers.ShouldStop():
 			return
+		case <-s.saver.due: // another goroutine may have saved that cut by now
+		case <-time.After(maxCheckpointTicks * s.opts.tick):
+			s.cutIfUnsaved()
 		}
-		s.mu.Lock()
-		if s.saver.cut == nil && s.unsaved() {
-			s.saver.wanted = true
-			s.beginCut()
-		}
-		s.mu.Unlock()
 		if err := s.saveCut(); err != nil && !errors.Is(err, errClosed) {
 			s.opts.Logger.Error("checkpoint failed", "error", err)
 		}
@@ -71,13 +70,17 @@ func (s *Store) checkpoint() error {
 	if err := s.saveCut(); err != nil {
 		return err
 	}
+	s.cutIfUnsaved()
+	return s.saveCut()
+}
+
+func (s *Store) cutIfUnsaved() {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.unsaved() {
 		s.saver.wanted = true
 		s.beginCut()
 	}
-	s.mu.Unlock()
-	return s.saveCut()
 }
 
 // saveCut saves the cut that has been begun, if there is one, once its last batch is synced.

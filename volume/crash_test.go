@@ -187,3 +187,15 @@ func TestARestartReplaysOnlyTheEndOfTheLog(t *testing.T) {
 		t.Errorf("with segments of %d bytes, the usage is %+v, %v", p.limits.segment, usage, err)
 	}
 }
+
+func TestALateWakeUpBeginsNoCheckpoint(t *testing.T) {
+	p := newPair(t, manual(t.TempDir()))
+	p.put(0, "a", []byte("value"))
+	p.sync(t)
+	for range 3 { // the third is taken only once the worker has dealt with the first
+		p.saver.due <- struct{}{}
+	}
+	if usage, err := p.Usage(); err != nil || usage.BacklogBytes == 0 {
+		t.Errorf("the log's segment has ended: %+v, %v", usage, err)
+	}
+}
