@@ -35,8 +35,8 @@ func Allocate(f *os.File, size int64) error {
 // ReadAtRandom asks the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_RANDOM) } // only advice
 
-// Resident returns a bit for each page of a mapping, which is set if the page is in memory.
-func Resident(mapped []byte) ([]byte, error) {
+// Resident returns the pages of a mapping that are in memory.
+func Resident(mapped []byte) (Pages, error) {
 	if len(mapped) == 0 {
 		return nil, unix.EINVAL
 	}
@@ -45,12 +45,12 @@ func Resident(mapped []byte) ([]byte, error) {
 	if errno != 0 {
 		return nil, os.NewSyscallError("mincore", errno)
 	}
-	bits := make([]byte, len(pages)/8+1)
+	bits := make(Pages, len(pages)/8+1)
 	for i, page := range pages {
 		bits[i/8] |= page & 1 << (i % 8)
 	}
 	return bits, nil
 }
 
-// Touch maps the pages of a file that has just been written, all at once, which spares readers a fault for each.
+// Touch maps pages that are in memory, all at once, which spares readers a fault for each.
 func Touch(mapped []byte) { _ = unix.Madvise(mapped, unix.MADV_POPULATE_READ) } // only advice

@@ -16,8 +16,8 @@ func Allocate(*os.File, int64) error { return nil }
 // ReadAtRandom would ask the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(*os.File) {}
 
-// Resident would return a bit for each page of a mapping that is in memory.
-func Resident([]byte) ([]byte, error) { return nil, errors.ErrUnsupported }
+// Resident would return the pages of a mapping that are in memory.
+func Resident([]byte) (Pages, error) { return nil, errors.ErrUnsupported }
 
-// Touch would map the pages of a file that has just been written.
+// Touch would map pages that are in memory.
 func Touch([]byte) {}

@@ -31,6 +31,19 @@ func pickTier(runs []*run) (from, to int) {
 	return 0, 0
 }
 
+// pickSought returns how many of the newest runs have cost readers, in seeks, as much time as it would take
+// to make one run of them. Those are mostly small, so a listing gets quicker long before a merge of all would pay.
+func pickSought(runs []*run) (count int) {
+	var lost, entries int64
+	for i, r := range runs {
+		if entries += r.entries; lost > max(entries, leastWaste) {
+			count = i + 1
+		}
+		lost += seekSteps * r.seeks.Load()
+	}
+	return count
+}
+
 func bytesOf(runs []*run) (bytes int64) {
 	for _, r := range runs {
 		bytes += r.bytes
@@ -62,13 +75,15 @@ func merge(runs []*run, b builder, p Policy, oldest bool) (*run, error) {
 	return b.finish(err)
 }
 
-// Merge joins all the runs on disk, or else a tier of them, and reports whether there was one.
+// Merge joins all the runs on disk, or else some that are worth it, and reports whether there were any.
 // The old files stay until a Save that no longer names them. Calls must not overlap.
 func (o *Order) Merge(all bool, p Policy) (merged bool, err error) {
 	o.mu.Lock()
 	from, to := pickTier(o.runs)
 	if all {
 		from, to = 0, len(o.runs)
+	} else if sought := pickSought(o.runs); sought > 0 {
+		from, to = 0, sought
 	}
 	runs, oldest := o.runs[from:to], to == len(o.runs)
 	hold(runs)
@@ -98,6 +113,5 @@ func (o *Order) Merge(all bool, p Policy) (merged bool, err error) {
 	return true, nil
 }
 
-// Wasteful reports whether readers have lost as much time, to deleted entries and
-// to the number of runs, as it would take to merge all runs into one.
+// Wasteful reports whether readers have lost as much time, to deleted and hidden entries, as it would take to merge all runs.
 func (o *Order) Wasteful() bool { return o.waste.Load() > max(o.Size().Entries, leastWaste) }

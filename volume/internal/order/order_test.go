@@ -138,6 +138,33 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 	}
 }
 
+func TestSeeksHaveTheSmallRunsMerged(t *testing.T) {
+	o, err := Open(t.TempDir(), nil)
+	must(t, err)
+	defer o.Close()
+	next := 0
+	for _, keys := range []int{3 * leastWaste, 10, 10, 10} {
+		for range keys {
+			o.Put([]byte(key(next)), nil, true)
+			next++
+		}
+		o.Freeze()
+		must(t, o.Flush(func([][]codec.Table) error { return nil }))
+	}
+	// Each round loses the readers two thirds of leastWaste in the small runs, while there are three.
+	for round, want := range []int{4, 2, 2} {
+		for range leastWaste / seekSteps / 3 {
+			v := o.Instant()
+			v.Seek([]byte(key(next - 1)))
+			v.Close()
+		}
+		_, err := o.Merge(false, Policy{})
+		if size := o.Size(); err != nil || size.Runs != want || size.Entries != int64(next) {
+			t.Fatalf("round %d has left %+v, want %d runs: %v", round, size, want, err)
+		}
+	}
+}
+
 // Zeros at the end of a key must not pass for the padding of a shorter one.
 func TestKeysOfAnyLengthAreSorted(t *testing.T) {
 	body := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 0, 0, 0, 0, 1, 0xff}), 1, 20)

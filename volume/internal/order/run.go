@@ -23,6 +23,7 @@ type run struct {
 	entries int64
 	bytes   int64
 
+	seeks   atomic.Int64 // that readers have made in it
 	holders atomic.Int32
 	dir     *dir // nil if it is in memory
 }

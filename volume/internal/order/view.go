@@ -10,8 +10,8 @@ type View struct {
 	disk     int // how many of the runs are on disk
 
 	merger
-	started bool
-	yielded int
+	started        bool
+	seeks, yielded int
 }
 
 // unsorted are changes that a view must sort for itself.
@@ -72,7 +72,7 @@ func (v *View) Seek(key []byte) {
 		}
 	}
 	if v.err == nil {
-		v.order.waste.Add(seekSteps * int64(max(v.disk-1, 0)))
+		v.seeks++
 		v.seek(key)
 		v.skipDeleted()
 	}
@@ -120,5 +120,8 @@ func (v *View) Err() error { return v.err }
 func (v *View) Close() {
 	v.close()
 	v.order.waste.Add(int64(max(v.steps-v.yielded, 0)))
-	release(v.runs[len(v.runs)-v.disk:]...)
+	for _, r := range v.runs[len(v.runs)-v.disk:] {
+		r.seeks.Add(int64(v.seeks))
+		release(r)
+	}
 }

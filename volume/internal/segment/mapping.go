@@ -28,11 +28,11 @@ var (
 // quicker. A page fault would hold a processor for as long as the disk takes, so only the
 // pages that the kernel has lately reported to be in memory are read this way.
 type mapping struct {
-	unserved atomic.Uint32 // reads since the last survey ran out
+	reads atomic.Uint32 // since the last survey was called for
 
 	mu       sync.RWMutex
 	content  []byte
-	resident []byte        // a bit for each page
+	resident disk.Pages
 	until    time.Duration // since origin
 	closed   bool
 }
@@ -44,14 +44,14 @@ func (m *mapping) read(b []byte, offset int) (filled, survey bool) {
 	}
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	if time.Since(origin) >= m.until {
-		return false, m.unserved.Add(1)%readsPerSurvey == 0
+	if reads := m.reads.Add(1); time.Since(origin) >= m.until {
+		return false, reads >= readsPerSurvey && m.reads.CompareAndSwap(reads, 0)
 	}
 	if offset+len(b) > len(m.content) {
 		return false, false
 	}
 	for page := offset / pageBytes; page*pageBytes < offset+len(b); page++ {
-		if m.resident[page/8]&(1<<(page%8)) == 0 {
+		if !m.resident.Has(page) {
 			return false, false
 		}
 	}
@@ -78,9 +78,15 @@ func (m *mapping) survey(file *os.File) {
 		m.unmap()
 		m.content, _ = disk.Map(file, int(info.Size()))
 	}
-	if resident, err := disk.Resident(m.content); err == nil {
-		m.resident, m.until = resident, time.Since(origin)+surveyLasts
+	resident, err := disk.Resident(m.content)
+	if err != nil {
+		return
 	}
+	// Mapping a page with its neighbours costs a tenth of the fault that its first read would take.
+	for from, to := range resident.Beyond(m.resident) {
+		disk.Touch(m.content[from*pageBytes : min(to*pageBytes, len(m.content))])
+	}
+	m.resident, m.until = resident, time.Since(origin)+surveyLasts
 }
 
 func (m *mapping) unmap() {
