@@ -21,8 +21,8 @@ type cacheEntry struct {
 
 const (
 	entryOverheadBytes = 208
-	// A full cache takes one object in admitEvery. That soon finds the popular ones,
-	// and spares all other reads the cost of pushing something out.
+	// A cache that cannot hold the whole store takes one object in admitEvery. That soon finds the
+	// popular ones, and spares all other reads the cost of new memory or of pushing something out.
 	admitEvery = 16
 )
 
@@ -39,10 +39,10 @@ func (c *cache) get(ref objectRef, id string, value bool) *chain.Object {
 	return &e.Object
 }
 
-// wants reports whether an object of about this size is worth adding.
-func (c *cache) wants(bytes int64) bool {
+// wants reports whether an object of about this size is worth adding, in a store with that much live data.
+func (c *cache) wants(bytes, liveBytes int64) bool {
 	c.misses++
-	return bytes <= c.limit/8 && (c.bytes+bytes+entryOverheadBytes <= c.limit || c.misses%admitEvery == 0)
+	return bytes <= c.limit/8 && (max(liveBytes, c.bytes+bytes+entryOverheadBytes) <= c.limit || c.misses%admitEvery == 0)
 }
 
 // add takes an object whose value, if it is there, has been checked. Even one that is too large stays until the next.

@@ -45,7 +45,7 @@ func (s *Store) Peek(v placement.VolumeID, id string, value bool) (o chain.Objec
 
 // Load implements chain.Disk. It reads the disk even if the cache has the object.
 func (s *Store) Load(v placement.VolumeID, id string, value bool) (chain.Object, bool, error) {
-	return s.load(v, id, value, s.cache.wants)
+	return s.load(v, id, value, func(bytes int64) bool { return s.cache.wants(bytes, s.segments.liveBytes) })
 }
 
 // load caches what it reads if admit, which runs under mu, agrees.

@@ -81,6 +81,23 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 	p.model.check(t, p.Store)
 }
 
+func TestCacheIsChoosyOnlyIfTheStoreDoesNotFit(t *testing.T) {
+	const reads = 10 * admitEvery
+	for objects, want := range map[int]int{reads: reads, 2000: reads / admitEvery} {
+		p := newPair(t, manual(t.TempDir()))
+		for i := range objects {
+			p.put(0, fmt.Sprint(i), noise(i, 1000))
+		}
+		for i := range reads {
+			_, _, err := p.Get(0, fmt.Sprint(i))
+			must(t, err)
+		}
+		if got := len(p.replicas[0].cached); got != want {
+			t.Errorf("of %d objects, %d reads have cached %d, want %d", objects, reads, got, want)
+		}
+	}
+}
+
 func TestStallsShow(t *testing.T) {
 	for _, hung := range []string{"logging", "saving"} {
 		t.Run(hung, func(t *testing.T) {
