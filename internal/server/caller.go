@@ -24,6 +24,8 @@ type caller struct {
 	pinged  atomic.Bool
 	open    atomic.Int64
 	reads   []chain.Read // for the goroutine that receives its requests to run
+	// inTurn keeps the sender asleep, so that the replies from memory and from the disk go as one batch. The mutex guards it.
+	inTurn bool
 }
 
 // addCaller gives a new caller a number that no other has. It needs the mutex.
@@ -42,15 +44,18 @@ func (c *caller) congested() bool {
 }
 
 func (c *caller) answer(r *chain.Reply) {
+	if !c.inTurn {
+		defer c.replies.wake()
+	}
 	size := len(r.Object.Value) + r.Object.Traits.Bytes() + len(r.Unlisted)
 	for _, h := range r.Headers {
 		size += len(h.ID) + 64
 	}
 	if size > 0 {
-		if c.replies.put(r, smallReplyBytes+size, 2*replyBytes) {
+		if c.replies.add(r, smallReplyBytes+size, 2*replyBytes) {
 			return
 		}
 		r = &chain.Reply{Caller: r.Caller, Result: chain.Result{Status: chain.StatusBusy}}
 	}
-	c.replies.put(r, smallReplyBytes, math.MaxInt) // openRequests bounds these
+	c.replies.add(r, smallReplyBytes, math.MaxInt) // openRequests bounds these
 }

@@ -124,6 +124,7 @@ func (s *core) submit(ctx context.Context, c *caller, requests []chain.Request) 
 			clear(c.reads)
 			c.reads = c.reads[:0]
 		}
+		c.replies.wake()
 	}
 	return ctx.Err()
 }
@@ -133,6 +134,8 @@ func (s *core) takeTurn(c *caller, requests []chain.Request) (rest []chain.Reque
 	const requestsPerLook = 16 // at the clock
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	c.inTurn = true
+	defer func() { c.inTurn = false }()
 	now, began, reading, taken := s.now(), time.Now(), 0, 0
 	for ; taken < len(requests) && reading < turnBytes; taken++ {
 		if taken > 0 && (c.congested() || taken%requestsPerLook == 0 && time.Since(began) > turnLength) {

@@ -18,21 +18,35 @@ type outbox[T chain.Message | chain.Reply] struct {
 	items []T
 	sizes []int
 	bytes int
+	woken bool // filled has been raised for these items
 }
 
 func newOutbox[T chain.Message | chain.Reply]() *outbox[T] {
 	return &outbox[T]{filled: newSignal(), drained: newSignal()}
 }
 
-// put adds an item unless more than limit bytes are queued.
+// put adds an item unless more than limit bytes are queued, and wakes the sender.
 func (o *outbox[T]) put(item *T, size, limit int) bool {
+	defer o.wake()
+	return o.add(item, size, limit)
+}
+
+// wake raises filled if there is something to send.
+func (o *outbox[T]) wake() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.items) > 0 && !o.woken {
+		o.woken = true
+		o.filled.raise()
+	}
+}
+
+// add is put without the waking.
+func (o *outbox[T]) add(item *T, size, limit int) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.bytes > limit {
 		return false
-	}
-	if len(o.items) == 0 {
-		o.filled.raise()
 	}
 	o.items, o.sizes, o.bytes = append(o.items, *item), append(o.sizes, size), o.bytes+size
 	return true
@@ -58,7 +72,7 @@ func (o *outbox[T]) take(last []T) []T {
 	o.bytes -= bytes
 	if count == len(o.items) {
 		batch := o.items
-		o.items, o.sizes = last[:0], o.sizes[:0]
+		o.items, o.sizes, o.woken = last[:0], o.sizes[:0], false
 		return batch
 	}
 	last = append(last[:0], o.items[:count]...)

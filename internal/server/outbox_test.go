@@ -29,3 +29,29 @@ func TestAnOutboxKeepsOrderInBoundedBatches(t *testing.T) {
 		t.Errorf("%d bytes are left", o.queued())
 	}
 }
+
+func TestTheRepliesOfATurnWakeTheSenderOnce(t *testing.T) {
+	c := &caller{replies: newOutbox[chain.Reply](), inTurn: true}
+	expect := func(woken bool, when string) {
+		t.Helper()
+		if got := len(c.replies.filled) > 0; got != woken {
+			t.Fatalf("%s, the sender's waking is %t", when, got)
+		} else if got {
+			<-c.replies.filled
+		}
+	}
+	c.answer(&chain.Reply{})
+	expect(false, "during the turn")
+	c.inTurn = false
+	c.answer(&chain.Reply{})
+	expect(true, "after a reply from the disk")
+	c.replies.wake()
+	expect(false, "while it is still awake")
+	if batch := c.replies.take(nil); len(batch) != 2 {
+		t.Fatalf("the batch has %d replies", len(batch))
+	}
+	c.replies.wake()
+	expect(false, "with nothing to send")
+	c.answer(&chain.Reply{})
+	expect(true, "after the next reply")
+}
