@@ -125,28 +125,28 @@ func (r *rig) mappedBytes(p *local.Process) (total float64) {
 // loadPages reads the servers' files into the page cache. Some kernels drop pages that have been idle
 // for minutes, even with memory to spare, and then the longer fill would be followed by colder reads.
 func (r *rig) loadPages() {
-	for _, p := range r.Servers {
-		must(r.b, eachFile(p, func(name string) error {
-			file, err := os.Open(name)
-			if err != nil {
-				return err
-			}
-			buffer := make([]byte, 1<<20) // io.Discard would read 8 KiB at a time
-			_, err = io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{file}, buffer)
-			return errors.Join(err, file.Close())
-		}))
-	}
+	buffer := make([]byte, 1<<20) // io.Discard would read 8 KiB at a time
+	r.openEachFile(func(file *os.File) error {
+		_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{file}, buffer)
+		return err
+	})
 }
 
+// dropPages syncs first, since only clean pages are dropped.
 func (r *rig) dropPages() {
+	r.openEachFile(func(file *os.File) error {
+		return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
+	})
+}
+
+func (r *rig) openEachFile(use func(*os.File) error) {
 	for _, p := range r.Servers {
 		must(r.b, eachFile(p, func(name string) error {
 			file, err := os.Open(name)
 			if err != nil {
 				return err
 			}
-			// Only clean pages are dropped.
-			return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED), file.Close())
+			return errors.Join(use(file), file.Close())
 		}))
 	}
 }
