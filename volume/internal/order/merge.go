@@ -9,7 +9,7 @@ const (
 	minTableBytes, maxTableBytes, tablesPerRun = 4 << 20, 64 << 20, 256
 	paceEntries                                = 4096
 	// seekSteps is what the search of one more run costs a reader, in entries passed.
-	seekSteps = 16
+	seekSteps = 32
 	// leastWaste keeps a small order from being merged all the time.
 	leastWaste = 1 << 18
 )
