@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/wire"
 )
 
 const (
@@ -52,15 +53,18 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 	})
 
 	var replies []chain.Reply
+	var batch replyBatch
 	for c.replies.filled.wait(ctx) {
 		replies = c.replies.take(replies)
 		if pinged := c.pinged.Swap(false); pinged || len(replies) > 0 {
 			c.open.Add(-int64(len(replies)))
 			c.replies.drained.raise()
 			s.meter.answered(replies, s.meter.now())
-			if err := stream.Send(s.replyBatch(replies)); err != nil {
+			batch.fill(replies, s.mapVersion.Load(), s.era.Load())
+			if err := stream.Send(&batch.ReplyBatch); err != nil { // it has encoded the batch by the time it returns
 				return err
 			}
+			batch.empty()
 		}
 		if ctx.Err() == nil && closed.Load() && c.open.Load() == 0 {
 			return nil
@@ -73,9 +77,8 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeServer, c *caller) error {
 	cluster := s.store.Identity().Cluster
 	var requests []chain.Request
-	for {
-		batch, err := stream.Recv()
-		if err != nil {
+	for batch := new(api.RequestBatch); ; wire.EmptyBatch(batch) {
+		if err := stream.RecvMsg(batch); err != nil {
 			return err
 		}
 		if err := checkCluster(batch.Cluster, cluster); err != nil {

@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/catenastore/catena/api"
@@ -92,11 +93,25 @@ func toAttributes(encoded string) *api.Attributes {
 	return a
 }
 
-func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
-	batch := &api.ReplyBatch{Replies: make([]*api.Reply, len(replies)), MapVersion: s.mapVersion.Load(), Era: s.era.Load()}
-	messages := make([]api.Reply, len(replies))
+// replyBatch puts a stream's replies into the same memory again and again.
+type replyBatch struct {
+	api.ReplyBatch
+	messages []api.Reply
+}
+
+func (b *replyBatch) empty() {
+	const keptReplies = 256
+	if clear(b.messages); cap(b.messages) > keptReplies {
+		b.messages, b.Replies = nil, nil
+	}
+	clear(b.Replies)
+}
+
+func (b *replyBatch) fill(replies []chain.Reply, mapVersion, era uint64) {
+	b.messages = slices.Grow(b.messages[:0], len(replies))[:len(replies)]
+	b.Replies, b.MapVersion, b.Era = b.Replies[:0], mapVersion, era
 	for i := range replies {
-		r, m := &replies[i], &messages[i]
+		r, m := &replies[i], &b.messages[i]
 		m.Tag, m.Status = r.Caller.Tag, api.Status(r.Result.Status)
 		m.Version, m.Sum = uint64(r.Result.Version), r.Result.Sum
 		m.Value, m.ModifiedUnixNanos, m.More, m.Unlisted = r.Object.Value, r.Object.Modified, r.More, r.Unlisted
@@ -112,7 +127,6 @@ func (s *core) replyBatch(replies []chain.Reply) *api.ReplyBatch {
 		if r.Digest != nil {
 			m.Digest = &api.Digest{Count: r.Digest.Count, Sum: r.Digest.Sum}
 		}
-		batch.Replies[i] = m
+		b.Replies = append(b.Replies, m)
 	}
-	return batch
 }

@@ -70,10 +70,8 @@ func (codec) Unmarshal(data mem.BufferSlice, v any) error {
 	}
 	buffer := data.MaterializeToBuffer(pool)
 	defer buffer.Free()
-	if _, ok := v.(*api.RequestBatch); ok {
-		if err := checkBatch(buffer.ReadOnlyData()); err != nil {
-			return err
-		}
+	if batch, ok := v.(*api.RequestBatch); ok {
+		return decodeBatch(buffer.ReadOnlyData(), batch)
 	}
 	// UnmarshalVT merges, but gRPC's callers expect a replacement.
 	if reusable, ok := v.(interface{ ResetVT() }); ok {
