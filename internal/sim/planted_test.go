@@ -63,7 +63,7 @@ var planted = []struct{ name, file, right, wrong string }{
 	{"a new head overlooks uncommitted deadlines", "chain/expire.go",
 		"for _, u := range r.state.Sent {", "for _, u := range r.state.Sent[:0] {"},
 	{"parts are removed whoever uses them", "chain/upload.go",
-		"if used {", "if used && false {"},
+		"used = owner.Traits.Get().Parts.Upload == upload", "_ = owner"},
 	{"a replaced object keeps its parts", "chain/head.go",
 		"r.release(replaced)", "_ = replaced"},
 	{"members trade places before they are level", "recovery/balance.go",
