@@ -15,6 +15,10 @@ const (
 	// syncs have to record new blocks. For larger ones, writing twice costs more than it saves.
 	smallFrameBytes = 4 << 10
 	zerosAhead      = 256 << 10
+	// A folder's first segments have no old files to write over, so they get zeros ahead of larger frames
+	// too. Later ones do not: a store that needs new files then is growing, and would write everything twice.
+	firstSegments        = maxSpares + 1
+	firstSmallFrameBytes = 48 << 10
 )
 
 var zeros [zerosAhead]byte
@@ -73,7 +77,7 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 	end := int64(offset) + int64(size)
 	// Even without the zeros, room for the next header is taken now, when running out is harmless.
 	ahead := int64(HeaderBytes)
-	if f.usual += (size - f.usual) / 8; end+ahead > f.written && f.usual <= smallFrameBytes && !f.Packed {
+	if f.usual += (size - f.usual) / 8; end+ahead > f.written && f.wantsZeros() {
 		ahead = max(ahead, min(zerosAhead, f.dir.opts.LogBytes-end))
 	}
 	if err := disk.WriteAt(f.writer, append(pieces, zeros[:ahead]), int64(offset)); err != nil {
@@ -85,6 +89,10 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 	}
 	_, err := f.writer.WriteAt(header(salt, number+1, nil), end)
 	return err
+}
+
+func (f *File) wantsZeros() bool {
+	return !f.Packed && (f.usual <= smallFrameBytes || f.usual <= firstSmallFrameBytes && f.Number <= firstSegments)
 }
 
 // sync's errors never pass for a full disk: after one, the kernel may have dropped what a second try would seem to sync.
