@@ -159,7 +159,7 @@ func (s *Store) erase(r *replica, id string, hash uint64) {
 	s.remember(r, hash)
 	if old, existed := r.index.Delete(hash); existed {
 		s.release(r, hash, old, 0)
-		s.noteErase(r, id)
+		s.order.Delete(id, r.space)
 		s.cache.drop(objectRef{r, hash})
 	}
 }

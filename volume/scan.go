@@ -16,20 +16,8 @@ import (
 
 // notePut needs mu.
 func (s *Store) notePut(r *replica, h *chain.Header, isNew bool) {
-	header := codec.AppendHeader(s.scratch[:0], h)
-	b := codec.AppendKey(codec.ByID(header), h.ID, r.space)
-	s.order.Put(b[len(header):], header, isNew)
-	b = codec.AppendKey(codec.ByVolume(b[:len(header)], r.space), h.ID, r.space)
-	s.order.Put(b[len(header):], header, isNew)
-	s.scratch = b
-}
-
-// noteErase needs mu.
-func (s *Store) noteErase(r *replica, id string) {
-	s.scratch = codec.AppendKey(codec.ByID(s.scratch[:0]), id, r.space)
-	s.order.Delete(s.scratch)
-	s.scratch = codec.AppendKey(codec.ByVolume(s.scratch[:0], r.space), id, r.space)
-	s.order.Delete(s.scratch)
+	s.scratch = codec.AppendHeader(s.scratch[:0], h)
+	s.order.Put(h.ID, r.space, s.scratch, isNew)
 }
 
 // walk is a pass over one of the two orders.

@@ -19,6 +19,9 @@ func (s Space) append(b []byte) []byte {
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, s.Generation), uint32(s.Volume))
 }
 
+// ByIDBytes is the length of what ByID adds.
+const ByIDBytes = 1
+
 // ByID starts the keys that put all objects in the order of their IDs.
 func ByID(b []byte) []byte { return append(b, 'i') }
 
@@ -27,6 +30,11 @@ func ByVolume(b []byte, s Space) []byte { return s.append(append(b, 'v')) }
 
 // AppendKey completes a key that ByID or ByVolume has started.
 func AppendKey(b []byte, id string, s Space) []byte { return s.append(append(b, id...)) }
+
+// AppendByVolume appends the key by volume that goes with a key by ID.
+func AppendByVolume(b, byID []byte) []byte {
+	return append(ByVolume(b, SpaceOf(byID)), byID[ByIDBytes:]...)
+}
 
 // SpaceOf returns the space of a key.
 func SpaceOf(key []byte) Space {

@@ -1,4 +1,4 @@
-// Package order keeps small entries sorted by key, in Badger's tables.
+// Package order keeps the objects' headers sorted, in Badger's tables.
 //
 // Changes are first only noted. They are sorted when a reader needs them, or when
 // a checkpoint does, into a run: a row of tables that is never edited. Newer runs
@@ -10,6 +10,6 @@
 // and a full disk is a SIGBUS. Here tables are written by plain writes and read
 // on the caller's goroutine, so all of those are errors.
 //
-// A key has 9 bytes or more, and under 64 KiB. Its last 8 are compared only if the rest is equal.
+// Package codec makes the keys. Their last 8 bytes are compared only if the rest is equal.
 // Methods are safe for concurrent use unless they say otherwise.
 package order

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"slices"
 	"sync"
+
+	"github.com/catenastore/catena/volume/internal/codec"
 )
 
 // memory holds the changes from one Freeze to the next.
@@ -22,14 +24,17 @@ const (
 	memoryTableBytes = 4 << 20
 )
 
-func (m *memory) note(key, value []byte, flags byte) {
-	size, last := noteHeadBytes+len(key)+len(value), len(m.notes)-1
+// note keeps only the key by ID. The other is made at the sort, for the changes that are left by then.
+func (m *memory) note(id string, space codec.Space, value []byte, flags byte) {
+	keyBytes := codec.ByIDBytes + len(id) + codec.SpaceBytes
+	size, last := noteHeadBytes+keyBytes+len(value), len(m.notes)-1
 	if last < 0 || cap(m.notes[last])-len(m.notes[last]) < size {
 		m.notes, last = append(m.notes, make([]byte, 0, max(size, noteBlockBytes))), last+1
 	}
-	b := binary.LittleEndian.AppendUint16(append(m.notes[last], flags), uint16(len(key)))
+	b := binary.LittleEndian.AppendUint16(append(m.notes[last], flags), uint16(keyBytes))
 	b = binary.LittleEndian.AppendUint16(b, uint16(len(value)))
-	m.notes[last], m.bytes = append(append(b, key...), value...), m.bytes+int64(size)
+	m.notes[last] = append(codec.AppendKey(codec.ByID(b), id, space), value...)
+	m.bytes += int64(2*size + codec.SpaceBytes)
 }
 
 // forget drops the first notes, of which sorted is a copy.

@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/dgraph-io/badger/v4/y"
+
+	"github.com/catenastore/catena/volume/internal/codec"
 )
 
 // blocks hold changes in the order in which they came. Each is its flags, two lengths, a key and a value.
@@ -17,9 +19,9 @@ type note struct {
 	word                 uint64 // eight bytes of the key, during a sort
 	block, offset        uint32 // of the key
 	keyBytes, valueBytes uint16
+	flags                byte
 }
 
-func (b blocks) flags(n note) byte { return b[n.block][n.offset-noteHeadBytes] }
 func (b blocks) key(n note) []byte { return b[n.block][n.offset:][:n.keyBytes] }
 func (b blocks) value(n note) []byte {
 	return b[n.block][n.offset+uint32(n.keyBytes):][:n.valueBytes]
@@ -33,7 +35,7 @@ func (b blocks) notes() (notes []note, bytes int) {
 	for i, block := range b {
 		for at := 0; at < len(block); {
 			n := note{
-				block: uint32(i), offset: uint32(at + noteHeadBytes),
+				block: uint32(i), offset: uint32(at + noteHeadBytes), flags: block[at],
 				keyBytes: binary.LittleEndian.Uint16(block[at+1:]), valueBytes: binary.LittleEndian.Uint16(block[at+3:]),
 			}
 			notes, at = append(notes, n), int(n.offset)+int(n.keyBytes)+int(n.valueBytes)
@@ -45,7 +47,7 @@ func (b blocks) notes() (notes []note, bytes int) {
 // sort orders notes whose keys agree in their first depth bytes: by key, and then by age. It takes eight
 // bytes of each key at a time, so that a key is fetched from memory a few times, and not for every comparison.
 func (b blocks) sort(notes, scratch []note, depth int) {
-	const few, suffixBytes = 2, 8
+	const few, suffixBytes = 2, codec.SpaceBytes
 	longer := false
 	for i := 0; i < len(notes) && len(notes) > few; i++ {
 		var word [8]byte
@@ -72,7 +74,7 @@ func (b blocks) sort(notes, scratch []note, depth int) {
 	}
 }
 
-// sortByWord is a radix sort, on the highest eight bits in which the words differ.
+// sortByWord is a stable radix sort, on the highest eight bits in which the words differ.
 func sortByWord(notes, scratch []note) {
 	const few = 24
 	if len(notes) <= few {
@@ -111,20 +113,43 @@ func sortByWord(notes, scratch []note) {
 	}
 }
 
-// run returns the outcome of the changes, in memory.
-func (b blocks) run() (*run, error) {
-	notes, bytes := b.notes()
-	b.sort(notes, make([]note, len(notes)), 0)
-	out := builder{run: newRun(nil), tableBytes: memoryTableBytes, sizeHint: bytes}
-	var err error
-	for i := 0; i < len(notes) && err == nil; i++ {
+// outcome returns the last note of each key, in order, with the flags of all its changes together.
+func (b blocks) outcome(notes, scratch []note) []note {
+	b.sort(notes, scratch, 0)
+	kept := notes[:0]
+	for i := 0; i < len(notes); i++ {
 		oldest := notes[i]
 		for i+1 < len(notes) && slices.Equal(b.key(notes[i+1]), b.key(oldest)) {
 			i++
 		}
-		if flags := b.flags(notes[i])&deleted | b.flags(oldest)&first; flags != deleted|first {
-			err = out.add(b.key(notes[i]), b.value(notes[i]), flags)
+		last := notes[i]
+		if last.flags = last.flags&deleted | oldest.flags&first; last.flags != deleted|first {
+			kept = append(kept, last)
 		}
 	}
-	return out.finish(err)
+	return kept
+}
+
+// run returns the outcome of the changes under both keys, in memory.
+func (b blocks) run() (*run, error) {
+	notes, bytes := b.notes()
+	scratch, count := make([]note, len(notes)), len(notes)
+	notes = b.outcome(notes, scratch)
+	out := builder{run: newRun(nil), tableBytes: memoryTableBytes, sizeHint: len(notes) * (2*bytes/max(count, 1) + codec.SpaceBytes)}
+	for i, n := range notes {
+		key := b.key(n)
+		if err := out.add(key, b.value(n), n.flags); err != nil {
+			return out.finish(err)
+		}
+		notes[i].word = binary.BigEndian.Uint64(key[len(key)-codec.SpaceBytes:])
+	}
+	sortByWord(notes, scratch) // each volume's IDs stay in order
+	var key []byte
+	for _, n := range notes {
+		key = codec.AppendByVolume(key[:0], b.key(n))
+		if err := out.add(key, b.value(n), n.flags); err != nil {
+			return out.finish(err)
+		}
+	}
+	return out.finish(nil)
 }

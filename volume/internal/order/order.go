@@ -10,7 +10,7 @@ import (
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
-// Order is a sorted map.
+// Order holds an entry for each object under two keys: by ID, and by volume and ID.
 type Order struct {
 	dir   *dir
 	waste atomic.Int64 // see Wasteful
@@ -46,22 +46,22 @@ func (o *Order) Close() {
 	release(runs...)
 }
 
-// Put copies an entry in. isNew says that the key has no live entry.
-func (o *Order) Put(key, value []byte, isNew bool) {
+// Put copies an object's entry in. isNew says that it has no live one.
+func (o *Order) Put(id string, space codec.Space, value []byte, isNew bool) {
 	var flags byte
 	if isNew {
 		flags = first
 	}
-	o.note(key, value, flags)
+	o.note(id, space, value, flags)
 }
 
-// Delete removes an entry.
-func (o *Order) Delete(key []byte) { o.note(key, nil, deleted) }
+// Delete removes an object's entry.
+func (o *Order) Delete(id string, space codec.Space) { o.note(id, space, nil, deleted) }
 
-func (o *Order) note(key, value []byte, flags byte) {
+func (o *Order) note(id string, space codec.Space, value []byte, flags byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.open.note(key, value, flags)
+	o.open.note(id, space, value, flags)
 }
 
 // Freeze sets the changes so far aside for Flush. The last Flush must have succeeded.
@@ -139,7 +139,7 @@ func (o *Order) Reset() {
 	release(runs...)
 }
 
-// NotedBytes returns the size of the changes since the last Freeze.
+// NotedBytes returns the size, under both keys, of the changes since the last Freeze.
 func (o *Order) NotedBytes() int64 {
 	o.mu.Lock()
 	defer o.mu.Unlock()

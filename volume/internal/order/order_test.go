@@ -10,6 +10,7 @@ import (
 	"github.com/dgraph-io/badger/v4/y"
 	"pgregory.net/rapid"
 
+	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 )
 
@@ -19,7 +20,17 @@ func must(t interface{ Fatal(...any) }, err error) {
 	}
 }
 
-func key(i int) string { return fmt.Sprintf("k%06d12345678", i) }
+func id(i int) string { return fmt.Sprintf("k%06d", i) }
+
+func space(i int) codec.Space {
+	return codec.Space{Generation: uint32(1 + i%2), Volume: placement.VolumeID(i % 3)}
+}
+
+func key(i int) string { return string(codec.AppendKey(codec.ByID(nil), id(i), space(i))) }
+
+func keyByVolume(i int) string {
+	return string(codec.AppendKey(codec.ByVolume(nil, space(i)), id(i), space(i)))
+}
 
 func read(v *View, from string) (entries []string, err error) {
 	defer v.Close()
@@ -52,13 +63,16 @@ func TestOrderFollowsAMap(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"change": func(t *rapid.T) {
 				for range rapid.IntRange(1, 20).Draw(t, "changes") {
-					k := key(rapid.IntRange(0, 12).Draw(t, "key"))
+					i := rapid.IntRange(0, 12).Draw(t, "key")
+					k := key(i)
 					if _, exists := model[k]; exists && rapid.Bool().Draw(t, "delete") {
-						o.Delete([]byte(k))
+						o.Delete(id(i), space(i))
+						delete(model, keyByVolume(i))
 						delete(model, k)
 					} else {
 						model[k] = fmt.Sprintf("%*d", rapid.SampledFrom([]int{1, 3000, 30_000}).Draw(t, "size"), len(model))
-						o.Put([]byte(k), []byte(model[k]), !exists)
+						model[keyByVolume(i)] = model[k]
+						o.Put(id(i), space(i), []byte(model[k]), !exists)
 					}
 				}
 			},
@@ -116,7 +130,8 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 		must(t, o.Flush(func([][]codec.Table) error { return nil }))
 	}
 	for i := range flushes * keys {
-		if o.Put([]byte(key(i*7919%(flushes*keys))), make([]byte, 400), true); i%keys == keys-1 {
+		k := i * 7919 % (flushes * keys)
+		if o.Put(id(k), space(k), make([]byte, 200), true); i%keys == keys-1 {
 			flush()
 			for merged := true; merged; {
 				merged, err = o.Merge(false, Policy{})
@@ -133,7 +148,7 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 	files, err := os.ReadDir(dir)
 	must(t, err)
 	got, err := read(o.Instant(), key(1))
-	if tables := len(o.runs[0].tables); err != nil || len(got) != flushes*keys-2 || len(files) != tables || tables < 2 {
+	if tables := len(o.runs[0].tables); err != nil || len(got) != 2*flushes*keys-2 || len(files) != tables || tables < 2 {
 		t.Errorf("%d entries are in %d tables and %d files: %v", len(got), tables, len(files), err)
 	}
 }
@@ -143,9 +158,9 @@ func TestSeeksHaveTheSmallRunsMerged(t *testing.T) {
 	must(t, err)
 	defer o.Close()
 	next := 0
-	for _, keys := range []int{3 * leastWaste, 10, 10, 10} {
+	for _, keys := range []int{3 * leastWaste / 2, 5, 5, 5} {
 		for range keys {
-			o.Put([]byte(key(next)), nil, true)
+			o.Put(id(next), space(next), nil, true)
 			next++
 		}
 		o.Freeze()
@@ -159,7 +174,7 @@ func TestSeeksHaveTheSmallRunsMerged(t *testing.T) {
 			v.Close()
 		}
 		_, err := o.Merge(false, Policy{})
-		if size := o.Size(); err != nil || size.Runs != want || size.Entries != int64(next) {
+		if size := o.Size(); err != nil || size.Runs != want || size.Entries != int64(2*next) {
 			t.Fatalf("round %d has left %+v, want %d runs: %v", round, size, want, err)
 		}
 	}
@@ -172,8 +187,9 @@ func TestKeysOfAnyLengthAreSorted(t *testing.T) {
 		o := &Order{open: &memory{}}
 		var want [][]byte
 		for _, k := range rapid.SliceOfN(body, 50, 300).Draw(t, "keys") {
-			want = append(want, append(k, 0, 0, 0, 0, 0, 0, 0, byte(len(want)%2)))
-			o.Put(want[len(want)-1], nil, false)
+			s := space(len(want) / 2)
+			want = append(want, codec.AppendKey(codec.ByID(nil), string(k), s), codec.AppendKey(codec.ByVolume(nil, s), string(k), s))
+			o.Put(string(k), s, nil, false)
 		}
 		slices.SortFunc(want, y.CompareKeys)
 		v := o.Instant()
