@@ -24,7 +24,7 @@ func TestAnAppendToALongValueNeitherReadsNorSendsIt(t *testing.T) {
 	g.do(put("x", long), StatusOK)
 	g.hung = true
 	first, second := g.begin(appendToX("1")), g.begin(appendToX("2"))
-	if sent := g.head().sentBytes; sent > 1000 {
+	if sent := g.head().sentBytes.total(); sent > 1000 {
 		t.Errorf("two bytes make updates of %d bytes", sent)
 	}
 	g.hung = false
@@ -112,7 +112,7 @@ func TestShortAppendsReachAJoinerOfAnEarlierReleaseAFewAtATime(t *testing.T) {
 		want += fmt.Sprint(i)
 	}
 	for g.hung = false; g.step(); {
-		if held := g.nodes[1].sentBytes; held > 3*len(want) {
+		if held := g.nodes[1].sentBytes.total(); held > 3*len(want) {
 			t.Fatalf("the joiner was sent %d bytes at once", held)
 		}
 	}

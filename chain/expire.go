@@ -72,10 +72,12 @@ func (r *replica) mayExpire() bool {
 }
 
 // roomToExpire is more than callers have, so that those who keep Sent full cannot keep out the removals, which free space.
-func (n *Node) roomToExpire() bool { return n.headBytes < 2*n.limits.SentBytes+placement.MaxValueBytes }
+func (r *replica) roomToExpire() bool {
+	return r.node.headBytes[r.speed] < 2*r.node.limits.SentBytes+placement.MaxValueBytes
+}
 
 func (r *replica) retryRemovals(b *expiryBudget) {
-	if waiting := r.agenda.waiting; len(waiting) > 0 && r.mayExpire() && r.node.roomToExpire() {
+	if waiting := r.agenda.waiting; len(waiting) > 0 && r.mayExpire() && r.roomToExpire() {
 		r.agenda.waiting = nil
 		for _, key := range waiting {
 			r.tryRemoval(key, b)
@@ -99,7 +101,7 @@ func (r *replica) expire(b *expiryBudget) {
 	if !r.mayExpire() {
 		return
 	}
-	for !b.spent() && n.roomToExpire() {
+	for !b.spent() && r.roomToExpire() {
 		if len(a.dueUploads) > 0 && b.dismantling < maxDismantling && !a.dismantling() {
 			r.tryRemoval(a.dueUploads[0], b)
 			a.dueUploads = a.dueUploads[1:]

@@ -8,15 +8,12 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// smallUpdateBytes is what an idle chain may send whatever the load, so that a
-// stuck chain cannot starve the others.
-const smallUpdateBytes = 16 << 10
-
 // heldUpdate waits, not yet numbered, for its chain to settle, for room, or for the disk.
 type heldUpdate struct {
 	replica  *replica
 	request  Request
 	deadline time.Duration
+	blocked  bool // as its chain was when it was counted
 }
 
 // writer waits for its update to commit.
@@ -74,14 +71,6 @@ func (r *replica) mends(q *Request) (bool, error) {
 	return err != nil || (r.state.Damaged && o.Traits.Get().Parts.Upload != 0), nil //nolint:nilerr // any other error is the damage
 }
 
-func (r *replica) hasRoom(q *Request) bool {
-	n := r.node
-	if len(r.state.Sent) == 0 && q.Op != OpAppend && q.bytes() <= smallUpdateBytes {
-		return true
-	}
-	return n.headBytes < n.limits.SentBytes && !n.pressed(r.chain, flagBusy)
-}
-
 // answerRetry deals with a request that must not be numbered, because it was or may have been.
 func (r *replica) answerRetry(q *Request) bool {
 	if q.Stamp.Number == 0 {
@@ -114,7 +103,7 @@ func (r *replica) number(q *Request) error {
 	}
 	u := &Update{Stamp: q.Stamp, Horizon: horizon}
 	if q.Named { // its client may have an old map, and the result must last for others
-		u.Stamp.Era = max(u.Stamp.Era, r.node.cluster.Era)
+		u.Stamp.Era, u.Stamp.Done = max(u.Stamp.Era, r.node.cluster.Era), 0
 	}
 	replaced, err := r.evaluate(q, u)
 	if errors.Is(err, errCold) {
@@ -163,7 +152,7 @@ func (r *replica) horizonFor(q *Request) (horizon placement.Era, fits bool) {
 	case session != nil:
 		return horizon, len(session.Receipts) < limits.receipts || stamp.Done > session.Done || stamp.Number == stamp.Done
 	case q.Named: // its retry has no era to be refused by, so these must never crowd one out
-		return horizon, len(ledger.Sessions) <= min(limits.Names/len(r.node.replicas), limits.sessions/2) || horizon > ledger.Horizon
+		return horizon, r.roomForName() || horizon > ledger.Horizon
 	case len(ledger.Sessions) >= limits.sessions:
 		return horizon + 1, horizon < era
 	}
@@ -212,15 +201,24 @@ func (r *replica) dismissWriters(verdict func(writer) Status) {
 }
 
 func (n *Node) hold(r *replica, q *Request, why error) {
-	if n.heldBytes >= n.limits.HeldBytes {
+	h := heldUpdate{replica: r, request: *q, deadline: n.now + n.limits.Patience}
+	if !h.count() {
 		n.refuse(q.Caller, StatusBusy)
 		return
 	}
 	if errors.Is(why, errNoRoom) {
 		r.observe(EventHeld)
 	}
-	n.heldBytes += q.bytes()
-	n.held = append(n.held, heldUpdate{r, *q, n.now + n.limits.Patience})
+	n.held = append(n.held, h)
+}
+
+// count charges h to the budget for its kind, and reports false if that is used up.
+func (h *heldUpdate) count() bool {
+	fits := h.replica.mayHoldUpdate()
+	if h.blocked = h.replica.blocked(); fits {
+		h.replica.accountHeld(h.request.bytes(), h.blocked)
+	}
+	return fits
 }
 
 // admitHeld offers the held updates again, oldest first.
@@ -229,19 +227,23 @@ func (n *Node) admitHeld() {
 		return
 	}
 	n.reviewHeld = false
-	waiting := n.held[:0]
+	kept := n.held[:0]
 	for i := range n.held {
 		h := &n.held[i]
-		switch {
-		case h.replica.offer(&h.request) == nil:
-		case n.now >= h.deadline:
-			n.refuse(h.request.Caller, StatusBusy)
-		default:
-			waiting = append(waiting, *h)
+		ended := h.replica.offer(&h.request) == nil
+		if !ended && n.now < h.deadline && (h.blocked || !h.replica.blocked()) {
+			kept = append(kept, *h)
 			continue
 		}
-		n.heldBytes -= h.request.bytes()
+		h.replica.accountHeld(-h.request.bytes(), h.blocked)
+		switch {
+		case ended:
+		case n.now < h.deadline && h.count(): // its chain has just become blocked
+			kept = append(kept, *h)
+		default:
+			n.refuse(h.request.Caller, StatusBusy)
+		}
 	}
-	clear(n.held[len(waiting):])
-	n.held = waiting
+	clear(n.held[len(kept):])
+	n.held = kept
 }

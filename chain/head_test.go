@@ -11,7 +11,7 @@ import (
 func crowdedRig(t *testing.T) (g *rig, large Request) {
 	t.Helper()
 	limits := DefaultLimits()
-	limits.SentBytes, limits.HeldBytes = 2*smallUpdateBytes, 2*smallUpdateBytes
+	limits.SentBytes, limits.HeldBytes = 2*smallUpdateBytes, 4*smallUpdateBytes // one chain gets half
 	g = newRig(t, 2, limits)
 	g.hung = true
 	return g, put("x", strings.Repeat("v", smallUpdateBytes))
@@ -20,8 +20,8 @@ func crowdedRig(t *testing.T) (g *rig, large Request) {
 func (g *rig) expectNothingQueued() {
 	g.t.Helper()
 	for _, n := range g.nodes {
-		if n.sentBytes != 0 || n.headBytes != 0 || n.heldBytes != 0 {
-			g.t.Errorf("%v still counts %d bytes sent, %d as head and %d held", n.Server, n.sentBytes, n.headBytes, n.heldBytes)
+		if n.sentBytes != (bytesBySpeed{}) || n.headBytes != (bytesBySpeed{}) || n.queued != (queued{}) {
+			g.t.Errorf("%v still counts %d bytes sent, %d as head and %+v held", n.Server, n.sentBytes, n.headBytes, n.queued)
 		}
 	}
 }
@@ -59,7 +59,7 @@ func TestACallerThatWaitedTooLongLearnsWhetherItsUpdateWasNumbered(t *testing.T)
 	g.expectNothingQueued()
 }
 
-func TestQueriesThatWaitComeUnderTheSameLimit(t *testing.T) {
+func TestQueriesThatWaitHaveALimitToo(t *testing.T) {
 	limits := DefaultLimits()
 	limits.HeldBytes = requestBytes
 	g := newRig(t, 2, limits)

@@ -13,6 +13,9 @@ func (s Stamp) attempt() attempt { return attempt{s.Client, s.Number} }
 
 // append adds the next update to Sent.
 func (r *replica) append(u *Update) {
+	if len(r.state.Sent) == 0 {
+		r.waitingSince = r.node.now
+	}
 	r.write(Write{Kind: WriteAppend, Update: u})
 	r.index(u)
 	r.clockRead = r.node.now
@@ -26,17 +29,22 @@ func (r *replica) commit(seq Seq) {
 		for i, u := range batch {
 			r.unindex(u)
 			r.outdate(u)
+			r.countName(u)
 			if u.Effect == EffectCheck {
 				batch = batch[:i+1]
 				break
 			}
 		}
-		last := batch[len(batch)-1]
+		last, horizon := batch[len(batch)-1], r.state.Ledger.Horizon
 		r.node.store.Write(Write{Kind: WriteCommit, Volume: r.chain.Volume, Seq: last.Seq})
 		if last.Effect == EffectCheck {
 			r.checks = append(r.checks, check{last.Seq, r.node.store.Digest(r.chain.Volume)})
 			r.checks = r.checks[max(0, len(r.checks)-keptChecks):]
 		}
+		if r.state.Ledger.Horizon != horizon {
+			r.recountNames()
+		}
+		r.moved()
 		r.node.reviewHeld = true
 	}
 }
@@ -60,6 +68,8 @@ func (r *replica) rebase(standing Standing, seq Seq, ledger *Ledger) {
 	r.withdraw()
 	r.write(Write{Kind: WriteRebase, Standing: standing, Seq: seq, Ledger: ledger})
 	r.history++
+	r.setSpeed(speedQuick)
+	r.recountNames()
 	r.clockRead = r.node.now
 	r.durable, r.synced, r.checks = 0, Standing{}, nil
 }
@@ -91,12 +101,4 @@ func (r *replica) unindex(u *Update) {
 func (r *replica) unindexAll() {
 	r.latest, r.numbered = nil, nil
 	r.account(-r.sentBytes)
-}
-
-func (r *replica) account(bytes int) {
-	r.sentBytes += bytes
-	r.node.sentBytes += bytes
-	if r.isHead() {
-		r.node.headBytes += bytes
-	}
 }

@@ -207,7 +207,7 @@ func (r *replica) tickCopy() {
 			r.up.due, c.asked = true, r.node.now
 			r.node.doubt(r.up.server)
 		}
-	case r.node.peers.full:
+	case r.node.pressures.full:
 		r.failCopy()
 	case !c.begun && r.overdue(c.asked, 1):
 		r.beginJoin()

@@ -13,7 +13,7 @@ type Limits struct {
 	Patience time.Duration // a caller waits no longer for its reply
 
 	SentBytes    int // uncommitted updates in the chains that this server heads
-	HeldBytes    int // requests that wait, numbered or not
+	HeldBytes    int // updates that wait for their numbers; other waiting requests get almost as much again
 	BacklogBytes int // committed updates that joiners have not synced
 	ChunkBytes   int // one message of updates or objects, unless a single value is larger
 	ChunkObjects int // objects examined for one step of a copy

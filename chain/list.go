@@ -37,7 +37,7 @@ func (n *Node) list(q *Request) {
 		n.refuse(q.Caller, StatusInvalid)
 		return
 	}
-	if n.heldBytes >= n.limits.HeldBytes {
+	if !n.mayHoldListing() {
 		n.refuse(q.Caller, StatusBusy)
 		return
 	}
@@ -54,7 +54,7 @@ func (n *Node) list(q *Request) {
 			l.prove(v)
 		}
 	}
-	n.heldBytes += l.bytes
+	n.queued.listingBytes += l.bytes
 	n.listings = append(n.listings, l)
 }
 
@@ -103,7 +103,7 @@ func (n *Node) startListings() {
 	reading := 0
 	for i := 0; i < len(n.listings) && reading < maxListings; i++ {
 		l := n.listings[i]
-		if !l.reading && l.unproven == 0 && n.mayRead() {
+		if !l.reading && l.unproven == 0 && n.mayRead(nil) {
 			l.reading = true
 			if n.start(l, &n.out.Scans); n.plain {
 				i-- // it has finished
@@ -144,7 +144,7 @@ func (l *listing) Run() {
 func (l *listing) finish() {
 	n, q := l.node, &l.request
 	n.listings = slices.DeleteFunc(n.listings, func(other *listing) bool { return other == l })
-	n.heldBytes -= l.bytes
+	n.queued.listingBytes -= l.bytes
 	n.readBytes += readCost * (1 + len(l.headers))
 	switch {
 	case l.refusal != 0:

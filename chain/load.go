@@ -14,7 +14,7 @@ type Load struct {
 
 // Load changes nothing, and visits every replica.
 func (n *Node) Load(now time.Duration) Load {
-	load := Load{SentBytes: n.sentBytes, HeldUpdates: len(n.held), Leased: now < n.lease}
+	load := Load{SentBytes: n.sentBytes.total(), HeldUpdates: len(n.held), Leased: now < n.lease}
 	for _, r := range n.replicas {
 		load.SentUpdates += len(r.state.Sent)
 		if r.copy != nil {

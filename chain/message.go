@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/catenastore/catena/placement"
@@ -45,9 +46,18 @@ const (
 	flagHandedOver                   // Append, Confirm: the tail no longer commits alone. Ack: understood
 	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
 	flagFull                         // Pressure: refuse updates that take space
-	flagBusy                         // Pressure: hold updates
+	flagBusy                         // Pressure: hold updates. Pong: bulk messages wait for my disk
 	flagAppends                      // Ack: I apply EffectAppend, and so do the members after me
 )
+
+// These reuse bits that their kinds of message have no other use for.
+const (
+	flagStuck  = flagGap    // Pressure: I hold much for chains that do not commit
+	flagSlow   = flagCopied // Pressure: hold the updates of slow chains
+	flagPadded = flagLevel  // Ping: a large one, which goes with the bulk. Pong: to such a ping
+)
+
+var pressureNames = map[Flags]string{flagStuck: "stuck", flagSlow: "slow"}
 
 var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy", "appends"}
 
@@ -72,8 +82,8 @@ type Message struct {
 	Committed Seq       // the sender's
 	Seq       Seq       // Append: the update before Updates. Ack: the last one received
 	Updates   []*Update // Append
-	Round     uint64    // Probe, Confirm
-	Copy      *Transfer // Begin, Fetch, Chunk
+	Round     uint64    // Probe, Confirm. Ping, Pong: when the ping left
+	Copy      *Transfer // Begin, Fetch, Chunk. Ping: padding
 }
 
 // Transfer is the part of a Message that copies a volume.
@@ -92,7 +102,7 @@ type Transfer struct {
 // Bulk reports whether m belongs with the updates. All other messages are small,
 // and must never queue behind these.
 func (m *Message) Bulk() bool {
-	return m.Kind == kindAppend || m.Kind == kindBegin || m.Kind == kindChunk
+	return m.Kind == kindAppend || m.Kind == kindBegin || m.Kind == kindChunk || m.Kind == kindPing && m.Flags.has(flagPadded)
 }
 
 // Bytes estimates the size of m, for queue and rate limits.
@@ -120,6 +130,8 @@ func (m *Message) String() string {
 		line += fmt.Sprintf(" volume %d epoch %d committed %d", m.Volume, m.Epoch, m.Committed)
 	}
 	switch {
+	case (m.Kind == kindPing || m.Kind == kindPong) && m.Flags.has(flagPadded):
+		return line + " padded"
 	case m.Kind == kindAppend:
 		line += fmt.Sprintf(", %d after %d", len(m.Updates), m.Seq)
 	case m.Kind == kindAck:
@@ -128,6 +140,9 @@ func (m *Message) String() string {
 		line += fmt.Sprintf(", after %q base %d", m.Copy.After, m.Copy.Base)
 	}
 	for bit, name := range flagNames {
+		if m.Kind == kindPressure {
+			name = cmp.Or(pressureNames[1<<bit], name)
+		}
 		if m.Flags.has(1 << bit) {
 			line += " " + name
 		}

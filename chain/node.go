@@ -64,17 +64,23 @@ type Node struct {
 	held       []heldUpdate
 	reviewHeld bool // something happened that may admit one of them
 
-	sentBytes    int // in every replica's Sent
-	headBytes    int // the part of that in chains headed here
-	heldBytes    int
-	backlogBytes int
-	operandBytes int
-	readBytes    int  // answered since the last Flush
-	readingBytes int  // of the queries whose Read has not finished
-	starved      bool // a query waits for readingBytes to fall
+	queued queued
+
+	sentBytes     bytesBySpeed // in every replica's Sent
+	headBytes     bytesBySpeed // the part of that in chains headed here
+	unsyncedBytes int          // written since the last Seal
+	chunkBytes    int          // of the chunks that joiners have had to ask for again
+	names         int          // in all ledgers
+	backlogBytes  int
+	operandBytes  int
+	readBytes     int  // answered since the last Flush
+	readingBytes  int  // of the queries whose Read has not finished
+	starved       bool // a query waits for readingBytes to fall
 
 	inbound, outbound pace
-	peers             peers
+	links             links
+	pressures         pressures
+	shedAt            time.Duration // when spare replicas next go from a full disk, or zero
 }
 
 // sealed is what a replica will have on disk when the running sync ends.
@@ -128,13 +134,18 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 // Receive takes a message from another server.
 func (n *Node) Receive(m *Message, now time.Duration) {
 	n.now = now
-	if m.Kind >= kindPing {
-		n.receiveNotice(m)
-		return
-	}
-	if r := n.replicas[m.Volume]; r != nil && r.chain.Epoch == m.Epoch && !r.lost() {
-		r.receive(m)
-		r.touch()
+	switch m.Kind {
+	case kindPing:
+		n.receivePing(m)
+	case kindPong:
+		n.receivePong(m)
+	case kindPressure:
+		n.receivePressure(m)
+	default:
+		if r := n.replicas[m.Volume]; r != nil && r.chain.Epoch == m.Epoch && !r.lost() {
+			r.receive(m)
+			r.touch()
+		}
 	}
 }
 
@@ -157,7 +168,9 @@ func (n *Node) Tick(now time.Duration) {
 			r.touch()
 		}
 	}
-	n.tickPeers()
+	n.tickLinks()
+	n.tickPressure()
+	n.shedSpares()
 	n.tickOperands()
 	n.tickAgendas()
 	n.reviewHeld = true
@@ -165,7 +178,7 @@ func (n *Node) Tick(now time.Duration) {
 
 // Idle reports whether the node waits for nothing, so that Tick may come seldom.
 func (n *Node) Idle() bool {
-	return len(n.active)+len(n.held)+len(n.operands)+len(n.peers.doubts)+len(n.peers.notices) == 0 && n.peers.told == 0 && !n.expiring
+	return len(n.active)+len(n.held)+len(n.operands)+len(n.links.doubts)+len(n.pressures.notices) == 0 && n.pressures.told == 0 && !n.expiring
 }
 
 // Flush acts on all the input since the last Flush, so that one ack or one
@@ -199,7 +212,7 @@ func (n *Node) Seal() {
 		r.unsynced = false
 		n.sealed = append(n.sealed, sealed{r, r.history, r.state.Received(), r.state.Standing})
 	}
-	n.unsynced = n.unsynced[:0]
+	n.unsynced, n.unsyncedBytes = n.unsynced[:0], 0
 }
 
 // Synced notes that the writes before the last Seal are durable.

@@ -13,6 +13,7 @@ const (
 	flushBytes = 4 << 20
 	// maxReadingBytes may be on their way from the disk.
 	maxReadingBytes = 16 << 20
+	smallReadBytes  = 16 << 10
 	readCost        = 2 << 10 // what finding an object counts for
 )
 
@@ -35,10 +36,10 @@ func (r *replica) query(request *Request, l *listing) {
 	switch {
 	case r.answerable(&q):
 		r.conclude(&q, StatusOK)
-	case n.heldBytes >= n.limits.HeldBytes:
+	case !r.mayHoldQuery():
 		r.conclude(&q, StatusBusy)
 	default:
-		n.heldBytes += q.bytes()
+		r.accountQuery(q.bytes())
 		r.queries = append(r.queries, q)
 		r.touch()
 	}
@@ -48,13 +49,20 @@ func (r *replica) answerable(q *query) bool {
 	if !q.proven && r.trusted && (r.node.now < r.node.lease || q.Op == OpDigest) {
 		r.prove(q)
 	}
-	return q.proven && q.need <= r.state.Committed && (q.listing != nil || r.node.mayRead())
+	return q.proven && q.need <= r.state.Committed && (q.listing != nil || r.node.mayRead(func() bool { return r.readsLittle(q) }))
 }
 
-func (n *Node) mayRead() bool {
+// mayRead lets a read that is known to be small pass the large ones, up to a second budget. small may be nil.
+func (n *Node) mayRead(small func() bool) bool {
+	room := n.readingBytes < maxReadingBytes || n.readingBytes < 2*maxReadingBytes && small != nil && small()
 	n.out.More = n.out.More || n.readBytes >= flushBytes
-	n.starved = n.starved || n.readingBytes >= maxReadingBytes
-	return n.readBytes < flushBytes && n.readingBytes < maxReadingBytes
+	n.starved = n.starved || !room
+	return n.readBytes < flushBytes && room
+}
+
+func (r *replica) readsLittle(q *query) bool {
+	_, _, unread := r.node.store.Peek(r.chain.Volume, q.ID, q.Op != OpStat)
+	return unread <= smallReadBytes
 }
 
 func (r *replica) prove(q *query) {
@@ -92,18 +100,18 @@ func (r *replica) expireQueries() {
 
 // dismissQueries replies to the chosen queries. StatusOK stands for their answers.
 func (r *replica) dismissQueries(chosen func(*query) bool, status Status) {
-	waiting := r.queries[:0]
+	kept := r.queries[:0]
 	for i := range r.queries {
 		q := &r.queries[i]
 		if !chosen(q) {
-			waiting = append(waiting, *q)
+			kept = append(kept, *q)
 			continue
 		}
 		r.conclude(q, status)
-		r.node.heldBytes -= q.bytes()
+		r.accountQuery(-q.bytes())
 	}
-	clear(r.queries[len(waiting):])
-	r.queries = waiting
+	clear(r.queries[len(kept):])
+	r.queries = kept
 }
 
 // conclude ends a query's wait. StatusOK stands for its answer, from the committed state.

@@ -39,9 +39,10 @@ func (n *Node) configure(c placement.Chain) {
 		return
 	}
 	if r == nil {
-		r = &replica{node: n, state: n.store.State(c.Volume), clockRead: n.now}
+		r = &replica{node: n, state: n.store.State(c.Volume), clockRead: n.now, waitingSince: n.now}
 		n.replicas[c.Volume] = r
 		delete(n.spare, c.Volume)
+		r.recountNames()
 	}
 	if c.Epoch != r.chain.Epoch {
 		r.enter(c)
@@ -116,6 +117,7 @@ func (r *replica) leave() {
 	r.endSource(placement.Chain{})
 	r.unindexAll()
 	r.dismissCallers()
+	r.setNames(0)
 	r.gone = true
 	delete(r.node.replicas, r.chain.Volume)
 	if r.state.Phase != PhaseNone {
@@ -128,13 +130,4 @@ func (r *replica) dismissCallers() {
 	r.dismissQueries(func(*query) bool { return true }, StatusMoved)
 	r.withdraw()
 	r.node.reviewHeld = true
-}
-
-// discardIfSpare frees the space of a replica once its chain is whole without it.
-func (n *Node) discardIfSpare(c placement.Chain) {
-	if n.spare[c.Volume] && !c.Settling && len(c.Members) >= n.cluster.Settings.Replicas {
-		delete(n.spare, c.Volume)
-		n.store.Write(Write{Kind: WriteClear, Volume: c.Volume})
-		n.observe(c.Volume, EventDiscarded)
-	}
 }

@@ -25,6 +25,12 @@ type replica struct {
 	numbered  map[attempt]*Update
 	sentBytes int
 	checks    []check
+	names     int // in the ledger
+
+	speed                 speed
+	waitingSince          time.Duration // the last commit, or when Sent was last empty
+	provenUntil           time.Duration // a recent commit vouches for the chain until then
+	heldBytes, queryBytes int           // its shares of the node's waiting requests
 
 	writers []writer
 	queries []query
@@ -110,6 +116,7 @@ func (r *replica) tick() {
 	}
 	r.expireWriters()
 	r.expireQueries()
+	r.tickSpeed()
 	r.tickDownstream()
 	r.tickRound()
 	r.tickSource()
@@ -139,6 +146,9 @@ func (r *replica) touch() {
 func (r *replica) write(w Write) {
 	w.Volume = r.chain.Volume
 	r.node.store.Write(w)
+	if r.node.unsyncedBytes += len(w.Object.ID) + len(w.Object.Value) + 64; w.Update != nil {
+		r.node.unsyncedBytes += w.Update.Bytes()
+	}
 	if !r.unsynced {
 		r.unsynced = true
 		r.node.unsynced = append(r.node.unsynced, r)
@@ -154,5 +164,5 @@ func (r *replica) observe(e Event) { r.node.observe(r.chain.Volume, e) }
 
 // overdue reports whether more than the given number of resend periods have passed.
 func (r *replica) overdue(since time.Duration, periods int) bool {
-	return r.node.now-since >= time.Duration(periods)*r.node.limits.Resend
+	return r.node.now-since >= r.node.periods(periods)
 }

@@ -21,6 +21,8 @@ type downstream struct {
 	server    placement.ServerID
 	linked    bool // the successor has said what it holds
 	forwarded Seq
+	received  Seq // the most that it has said it holds
+	lost      int // gaps that it has reported since then
 	acked     Seq
 	announced Flags // sent at least once
 	echoed    Flags
@@ -102,7 +104,7 @@ func (r *replica) prompt() {
 
 func (r *replica) awaitsSuccessor() bool {
 	d := &r.down
-	return d.server != 0 && (!d.linked || d.acked < d.forwarded || r.announcement()&^d.echoed != 0)
+	return d.server != 0 && (!d.linked || d.acked < d.forwarded || r.announcement()&^d.echoed != 0 || r.awaitsChunk())
 }
 
 // owesSuccessor reports whether forward had to stop short.
@@ -111,7 +113,7 @@ func (r *replica) owesSuccessor() bool { return r.down.linked && r.down.forwarde
 func (r *replica) tickDownstream() {
 	if r.awaitsSuccessor() && r.overdue(r.down.since, 1) {
 		r.prompt()
-		r.node.doubt(r.down.server)
+		r.node.doubtDelivery(r.down.server, max(r.down.lost, r.lostChunks()))
 	}
 }
 
@@ -189,6 +191,7 @@ func (r *replica) receiveAck(m *Message) {
 	case m.Seq < r.oldestKept(): // an old ack, or a successor that the next prompt will show to be lost
 		return
 	}
+	r.noteDelivery(m)
 	if !d.linked || m.Flags.has(flagGap) {
 		if m.Seq < r.forwardable() {
 			r.observe(EventResent)
@@ -208,6 +211,18 @@ func (r *replica) receiveAck(m *Message) {
 	}
 	if r.source == nil || r.source.handedOver {
 		r.commit(m.Committed)
+	}
+}
+
+// noteDelivery learns from an ack whether bulk messages get through: the successor holds more than before, or all that it was sent.
+func (r *replica) noteDelivery(m *Message) {
+	d := &r.down
+	switch {
+	case m.Seq > d.received, m.Seq >= d.forwarded && r.announcement()&^(d.echoed|m.Flags) == 0:
+		d.received, d.lost = max(d.received, m.Seq), 0
+		r.node.delivered(d.server)
+	case m.Flags.has(flagGap):
+		d.lost++
 	}
 }
 

@@ -7,9 +7,10 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// Heartbeat returns what the master should know now. The shell adds Mark and Stalled.
+// Heartbeat returns what the master should know now. The shell adds Mark, Stalled, SyncTime and Unreached.
 func (n *Node) Heartbeat(now time.Duration) placement.Heartbeat {
-	h := placement.Heartbeat{Server: n.Server, Boot: n.Boot, Sent: now, Applied: n.cluster.Version, Full: n.peers.full, Cuts: n.cuts()}
+	h := placement.Heartbeat{Server: n.Server, Boot: n.Boot, Sent: now, Applied: n.cluster.Version, Full: n.pressures.full}
+	h.Cuts, h.Unreachable = n.brokenLinks()
 	for _, r := range n.active {
 		if r.gone {
 			continue

@@ -18,14 +18,12 @@ type source struct {
 	moved   time.Duration // when the backlog last shrank or was empty
 	fetch   *Transfer     // waits for the rate limit, or for its chunk
 	chunk   *chunkRead
+	sent    *sentChunk
 
 	exhausted  bool // the joiner was sent the last chunk of a whole copy
 	handedOver bool // for the rest of the epoch the joiner is the successor, and commits
 	failed     bool
 }
-
-// stuckPeriods is how many resend periods a full backlog may hold up commits.
-const stuckPeriods = 6
 
 func (r *replica) handedOver() bool { return r.source != nil && r.source.handedOver }
 
@@ -48,7 +46,9 @@ func (r *replica) receiveFromJoiner(m *Message) {
 	case m.Kind == kindJoin:
 		r.sendBegin()
 	case m.Kind == kindFetch && m.Copy != nil:
-		r.source.fetch = m.Copy
+		if r.source.fetch = m.Copy; r.source.sent != nil && !r.source.sent.answers(m.Copy) {
+			r.forgetChunk()
+		}
 	}
 }
 
@@ -84,6 +84,9 @@ func (r *replica) extendBacklog() Seq {
 
 func (r *replica) noteJoinerAck(m *Message) {
 	s := r.source
+	if s.sent != nil {
+		s.sent.acked = true
+	}
 	for len(s.backlog) > 0 && s.backlog[0].Seq <= m.Committed {
 		s.bytes -= s.backlog[0].Bytes()
 		r.node.backlogBytes -= s.backlog[0].Bytes()
@@ -93,6 +96,7 @@ func (r *replica) noteJoinerAck(m *Message) {
 	// master's right to promote the joiner.
 	if m.Flags.has(flagCopied) && !s.handedOver {
 		r.observe(EventHandover)
+		r.forgetChunk()
 		s.handedOver, s.chunk, r.changed = true, nil, nil
 	}
 }
@@ -131,6 +135,7 @@ func (r *replica) serveFetch() {
 	m := Message{Kind: kindChunk, Flags: flagFinal.when(read.final), Committed: r.state.Committed, Copy: chunk}
 	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
 	r.send(r.down.server, m)
+	r.noteChunk(&m)
 	if !read.final && !n.plain && n.outbound.ready(n.now) { // while the joiner takes this one in
 		r.readChunk(chunk.Last, chunk.Base)
 	}
@@ -183,6 +188,7 @@ func (r *replica) tickSource() {
 
 func (r *replica) failSource() {
 	r.observe(EventCopyFailed)
+	r.forgetChunk()
 	r.node.backlogBytes -= r.source.bytes
 	r.source, r.down, r.changed = &source{failed: true}, downstream{}, nil
 }
@@ -192,6 +198,7 @@ func (r *replica) endSource(next placement.Chain) {
 	if s == nil {
 		return
 	}
+	r.forgetChunk()
 	r.node.backlogBytes -= s.bytes
 	switch {
 	case s.handedOver && !next.Has(r.chain.Joiner):
