@@ -20,7 +20,7 @@ const (
 // mayBalance reports whether the goal is up to date and may be pursued. Repairs
 // and drains come first, and a server that is briefly down is waited for.
 func (p *Planner) mayBalance() bool {
-	if !p.m.Settings.Balance || !all(p.goal.holders, p.steady) {
+	if !p.m.Settings.Balance || !all(p.goal.holders, p.steady) || slices.ContainsFunc(p.goal.holders, p.slow) {
 		return false
 	}
 	for v := range p.m.Chains {
@@ -37,6 +37,9 @@ func (p *Planner) mayBalance() bool {
 
 // wanted returns the servers of c's home that it has yet to be copied to, and that have room.
 func (p *Planner) wanted(c placement.Chain) []placement.ServerID {
+	if p.brokenPath(p.goal.homes[c.Volume]...) {
+		return nil
+	}
 	var ids []placement.ServerID
 	for _, id := range p.goal.homes[c.Volume] {
 		if !c.Has(id) && !p.peer(id).full {
@@ -46,13 +49,13 @@ func (p *Planner) wanted(c placement.Chain) []placement.ServerID {
 	return ids
 }
 
-// misordered reports whether c is on its home's servers, but in another order.
+// misordered reports whether c is on its home's servers, but in another order, and could work in its home's.
 func (p *Planner) misordered(c placement.Chain) bool {
 	if !p.m.Settings.Balance || p.goal.homes == nil {
 		return false
 	}
 	home := p.goal.homes[c.Volume]
-	return len(home) == len(c.Members) && !slices.Equal(home, c.Members) && all(home, c.Has)
+	return len(home) == len(c.Members) && !slices.Equal(home, c.Members) && all(home, c.Has) && !p.brokenPath(home...)
 }
 
 // balance returns the chains that take a step towards their homes now.
@@ -116,6 +119,8 @@ func (p *Planner) shed(c placement.Chain) (placement.Chain, bool) {
 		switch {
 		case p.m.Server(id).Draining:
 			return 2 * len(c.Members)
+		case p.brokenPath(without(c.Members, id)...):
+			return -1
 		case !slices.Contains(home, id):
 			return len(c.Members) + p.zones.Mates(id, c.Members)
 		}

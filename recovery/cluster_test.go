@@ -30,7 +30,9 @@ type process struct {
 	silent, stalled, full bool
 	deaf                  bool // applies no map
 	slow                  bool // is never Ready or CaughtUp
-	cuts                  ids
+	cuts, unreachable     ids
+	syncTime              time.Duration
+	unreached             bool
 	faults                map[placement.VolumeID]placement.ReportKind
 }
 
@@ -106,6 +108,13 @@ func (c *cluster) restart(id placement.ServerID, edit func(*Registration)) error
 	if edit != nil {
 		edit(&r)
 	}
+	if s := c.server(id); r.Address == s.Address { // the last process has died, and the new one asks until that shows
+		s.silent = true
+		for c.p.peer(id).leaving == nil && c.p.clock.awake-c.p.peer(id).lastBeat < c.p.timing.lead() {
+			c.tick()
+			c.p.advance(c.now)
+		}
+	}
 	return c.register(r)
 }
 
@@ -135,6 +144,7 @@ func (c *cluster) commit(d placement.Delta) {
 func (c *cluster) beat(id placement.ServerID) placement.Grant {
 	s := c.server(id)
 	h := placement.Heartbeat{Server: id, Boot: s.Boot, Sent: c.now, Mark: s.Mark, Stalled: s.stalled, Full: s.full, Cuts: s.cuts}
+	h.SyncTime, h.Unreachable, h.Unreached = s.syncTime, s.unreachable, s.unreached
 	if !s.deaf {
 		s.applied, h.Reports = c.m.Version, c.reportsOf(id)
 	}

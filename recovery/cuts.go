@@ -47,6 +47,13 @@ func (p *Planner) noteCuts(id placement.ServerID, accused []placement.ServerID) 
 	}
 }
 
+func (p *Planner) noteUnreachable(s *peer, ids []placement.ServerID) {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id placement.ServerID) bool { return p.m.Server(id).ID == 0 })
+	if !slices.Equal(s.unreachable, ids) {
+		s.unreachable, p.goal.reached = ids, false
+	}
+}
+
 // judgeCuts returns the cuts to act on, in a fixed order. A cut counts once
 // both of its ends have outlived it, because a server that has just died looks
 // cut off to its neighbours before it looks silent to us.
@@ -59,7 +66,7 @@ func (p *Planner) judgeCuts() []cut {
 			if _, mutual := p.peer(accused).cuts[accuser]; mutual && accused < accuser {
 				continue // judged from the other end
 			}
-			if !p.live(accuser) || !p.live(accused) {
+			if !p.informed(accuser) || !p.informed(accused) {
 				continue
 			}
 			involved[accuser]++
@@ -91,6 +98,28 @@ func (p *Planner) judgeCuts() []cut {
 	return cuts
 }
 
+// informed reports whether id is live and keeps up with the map. Neighbours in different epochs ignore each other.
+func (p *Planner) informed(id placement.ServerID) bool {
+	return p.live(id) && p.peer(id).lastBeat-p.peer(id).currentAt < p.timing.Suspect
+}
+
+// cannotReach reports whether one server has found its link to another broken, and not yet mended.
+func (p *Planner) cannotReach(from, to placement.ServerID) bool {
+	s := p.peer(from)
+	_, cut := s.cuts[to]
+	return (cut || slices.Contains(s.unreachable, to)) && p.live(from) && p.live(to)
+}
+
+// brokenPath reports whether a chain of these servers would use a broken link.
+func (p *Planner) brokenPath(ids ...placement.ServerID) bool {
+	for i := 1; i < len(ids); i++ {
+		if p.cannotReach(ids[i-1], ids[i]) || p.cannotReach(ids[i], ids[i-1]) {
+			return true
+		}
+	}
+	return false
+}
+
 // neighbours returns the links between members that follow each other in some chain.
 func (p *Planner) neighbours() map[link]bool {
 	links := make(map[link]bool)
@@ -103,7 +132,7 @@ func (p *Planner) neighbours() map[link]bool {
 }
 
 // sever keeps the ends of a link from joining each other's chains for a while.
-// Nobody watches a link that no chain uses, so only a new try shows that it has healed.
+// A server of release 1 does not watch a link that no chain uses, and one that has healed may soon break again.
 func (p *Planner) sever(l link) {
 	if b := p.severed[l]; !b.holds(p.clock.awake) {
 		p.severed[l] = b.strike(p.clock.awake, p.timing.Grace, longestSeverance*p.timing.Grace)

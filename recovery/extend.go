@@ -22,7 +22,7 @@ func (p *Planner) schedule() []placement.Chain {
 	p.nextSchedule = p.clock.awake + p.timing.beat()
 	var chains []placement.Chain
 	full := func(id placement.ServerID) bool { return p.peer(id).full }
-	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, home: p.home, brisk: p.brisk(p.copyTimes.catchUp)}
+	conditions := Conditions{Live: p.live, Full: full, Absent: p.absent, Avoid: p.avoid, home: p.home, slow: p.slow, brisk: p.brisk(p.copyTimes.catchUp)}
 	conditions.shortRepairs = p.copyTimes.whole > 0 && p.copyTimes.whole < 2*p.timing.beat()
 	for _, next := range p.scheduler.Next(p.m, conditions) {
 		chains = append(chains, p.join(p.m.Chains[next.Volume], next.Target))
@@ -81,6 +81,7 @@ func (p *Planner) followCopy(c placement.Chain, cuts []cut) (placement.Chain, bo
 		p.failed[failed] = p.failed[failed].strike(p.clock.awake, p.timing.Suspect, longestRetry*p.timing.Suspect)
 	case slices.ContainsFunc(cuts, func(cut cut) bool { return cut.link == path }):
 		p.sever(path)
+	case p.slow(joiner) && p.wouldSlow(joiner, &c):
 	case p.live(joiner) && p.reports(joiner, c, placement.CaughtUp):
 		c.Members, c.Away = with(c.Members, joiner), without(c.Away, joiner)
 		if p.whole(c) {
@@ -97,10 +98,11 @@ func (p *Planner) followCopy(c placement.Chain, cuts []cut) (placement.Chain, bo
 	return c, true
 }
 
-// avoid reports whether a copy failed lately, or would reunite the ends of a cut.
+// avoid reports whether a copy failed lately, or would bring a slow disk or a broken link into the chain.
 func (p *Planner) avoid(c Copy) bool {
-	return p.failed[c].holds(p.clock.awake) ||
-		slices.ContainsFunc(p.m.Chains[c.Volume].Members, func(id placement.ServerID) bool {
+	chain := &p.m.Chains[c.Volume]
+	return p.failed[c].holds(p.clock.awake) || p.wouldSlow(c.Target, chain) || p.brokenPath(c.Source, c.Target) ||
+		slices.ContainsFunc(chain.Members, func(id placement.ServerID) bool {
 			return p.severed[between(id, c.Target)].holds(p.clock.awake)
 		})
 }

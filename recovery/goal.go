@@ -17,10 +17,10 @@ type goal struct {
 	reached bool // nothing is left that could be started
 }
 
-// holds reports whether id is to hold data. One that is briefly down still is.
+// holds reports whether id is to hold data. One that is briefly down or slow still is.
 func (p *Planner) holds(id placement.ServerID) bool {
 	s := p.peer(id)
-	return !p.m.Servers[id-1].Draining && (s.up || (s.heard && p.absent(id) < p.m.Settings.RepairAfter))
+	return !p.m.Servers[id-1].Draining && (s.up && !s.pace.slow || (s.heard && p.absent(id) < p.m.Settings.RepairAfter))
 }
 
 // noteHolders drops the goal if the holders have changed, which time alone can do.

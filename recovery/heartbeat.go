@@ -32,7 +32,13 @@ type peer struct {
 	faulty   bool                                 // it reports a lost or damaged replica
 	cuts     map[placement.ServerID]time.Duration // since when, in awake time
 
-	// In awake time. A sound heartbeat is one that reports no stall.
+	unreachable []placement.ServerID
+	unreached   bool
+	pace        pace
+	claim       claim // of another process to its folder
+
+	// In awake time. A sound heartbeat is one that reports no stall, and is not deaf.
+	currentAt   time.Duration // when it last had the latest map, or moved towards it
 	lastBeat    time.Duration
 	lastSound   time.Duration
 	steadySince time.Duration // the start of its present run of sound heartbeats
@@ -67,15 +73,26 @@ func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement
 	p.goal.reached = p.goal.reached && s.full == h.Full
 	s.requests.note(h.Requests, h.Sent)
 	s.sent, s.full, s.mark = h.Sent, h.Full, max(s.mark, h.Mark)
-	// A server can have seen the change in flight, but nothing later.
-	if h.Applied <= p.m.Version+1 {
-		s.applied = max(s.applied, h.Applied)
-	}
+	s.pace.syncTime, s.unreached = h.SyncTime, h.Unreached
+	p.noteUnreachable(s, h.Unreachable)
+	p.noteApplied(s, h.Applied)
 	p.hear(s, h.Stalled)
 	p.noteReports(s, h.Reports)
 	p.noteCuts(h.Server, h.Cuts)
 	grant.Length = p.lease(s)
 	return grant, nil
+}
+
+func (p *Planner) noteApplied(s *peer, applied placement.Version) {
+	// Only time in which it was heard counts against it.
+	progress := !s.heard || p.clock.awake-s.lastBeat >= p.timing.Suspect
+	// A server can have seen the change in flight, but nothing later.
+	if applied <= p.m.Version+1 && applied > s.applied {
+		s.applied, progress = applied, true
+	}
+	if progress || s.applied >= p.m.Version {
+		s.currentAt = p.clock.awake
+	}
 }
 
 // recognize refuses any process but the one that the map has for a server.

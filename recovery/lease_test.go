@@ -42,7 +42,7 @@ func TestChainWaitsOutALeaseGrantedWhileTheRemovalWasInFlight(t *testing.T) {
 			if _, ok := c.p.Plan(c.now); ok {
 				t.Fatal("two changes are in flight")
 			}
-			c.wantError(c.restart(head, nil), ErrBusy)
+			c.wantError(c.register(c.server(head).Registration), ErrBusy)
 		}
 	}
 	c.untilRemoved(tail)
@@ -65,7 +65,7 @@ func TestConfirmationEndsTheWaitForALease(t *testing.T) {
 	}
 }
 
-func TestOnlyARestartAtTheSameAddressEndsEarlierLeases(t *testing.T) {
+func TestARestartAtAnyAddressWaitsOutEarlierLeases(t *testing.T) {
 	for _, moves := range []bool{false, true} {
 		c, _, _, tail := oneChain(t)
 		c.silence(true, tail)
@@ -82,7 +82,7 @@ func TestOnlyARestartAtTheSameAddressEndsEarlierLeases(t *testing.T) {
 				r.Address = "elsewhere:1"
 			}
 		}))
-		if waited := c.untilSettled(); (waited >= onSlowClock(c.p.timing.Lease)) != moves {
+		if waited := c.untilSettled(); waited < onSlowClock(c.p.timing.Lease) {
 			t.Errorf("moves %v: settled after %v", moves, waited)
 		}
 	}

@@ -81,6 +81,7 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 	}
 	d := placement.Delta{Era: p.dueEra()}
 	p.judgeServers()
+	p.judgeDisks()
 	p.noteHolders()
 	d.Servers = p.changedServers(d.Era != 0)
 	d.Chains = p.mendChains()

@@ -49,6 +49,8 @@ func (p *Planner) whyDegraded(c placement.Chain, passing bool) string {
 			return p.name(id) + " does not answer"
 		case !p.steady(id):
 			return p.name(id) + " is stopping"
+		case p.slow(id):
+			return p.name(id) + " has a slow disk"
 		case p.reports(id, c, placement.Damaged) || p.reports(id, c, placement.Lost):
 			return "the replica on " + p.name(id) + " is damaged"
 		// Until then it may refuse updates as too short, and its reports are out of date.
@@ -77,46 +79,12 @@ func (p *Planner) whyDegraded(c placement.Chain, passing bool) string {
 	}
 }
 
-func (p *Planner) serverProblems() []string {
-	var (
-		problems tally
-		advice   []string
-	)
-	holders := make(map[string]placement.ServerID)
-	for _, record := range p.m.Servers {
-		switch s, name := p.peer(record.ID), p.name(record.ID); {
-		case record.Removed:
-		case s.stalled && p.running(record.ID):
-			problems.add("%s has a disk that does not respond", name)
-		case record.Draining:
-			if err := p.checkRoom(record.ID); err != nil && slices.ContainsFunc(p.m.Chains, func(c placement.Chain) bool { return c.Has(record.ID) }) {
-				problems.add("%v", err)
-			}
-		case !s.up:
-			problems.add("%s is down: start it again or, if it is gone for good, run `catena remove %v`", name, record.ID)
-		case !s.heard:
-			problems.add("%s has yet to report to this leader", name)
-		case holders[record.Address] != 0:
-			problems.add("%s has the same address as %v: give each its own --advertise", name, holders[record.Address])
-		case s.full:
-			problems.add("%s is short of disk space", name)
-			advice = []string{"a server that is short of space gets no more replicas: free some, or add a server"}
-		case len(s.cuts) > 0:
-			problems.add("%s cannot reach %d of its neighbours", name, len(s.cuts))
-		}
-		if p.live(record.ID) {
-			holders[record.Address] = record.ID
-		}
-	}
-	return append(problems.list("with server trouble"), advice...)
-}
-
 func (p *Planner) moveProblems(s Status) []string {
 	switch {
 	case p.m.Settings.Maintenance:
 		return []string{fmt.Sprintf("maintenance is on, with %d copies held off: end it with `catena set --maintenance=off`",
 			max(0, s.Backlog.Repairs+s.Backlog.Moves-len(s.Copies)))}
-	case s.Volumes.Moving > 0 && s.Backlog.Repairs == 0:
+	case s.Volumes.Moving > 0 && s.Backlog.Repairs == 0 && !slices.ContainsFunc(p.m.Servers, p.outOfReach):
 		return []string{fmt.Sprintf("%d of %d volumes are changing their servers or roles, and serve meanwhile: wait", s.Volumes.Moving, s.Volumes.Total)}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package recovery
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -38,7 +39,8 @@ func (p *Planner) Recover(volumes []placement.VolumeID, acceptLoss bool, now tim
 
 	plan := make([]Recovered, len(chains))
 	for i, c := range chains {
-		r := Recovered{Volume: c.Volume, Server: latest(c.Away, p.live)}
+		// A full server may have discarded its stale replica.
+		r := Recovered{Volume: c.Volume, Server: cmp.Or(latest(c.Away, func(id placement.ServerID) bool { return p.live(id) && !p.peer(id).full }), latest(c.Away, p.live))}
 		if r.Server == 0 {
 			r.Server, r.Empty = servers[int(c.Volume)%len(servers)], true
 		}

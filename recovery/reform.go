@@ -14,7 +14,7 @@ func (p *Planner) mendChains() []placement.Chain {
 	var changed []placement.Chain
 	cuts := p.judgeCuts()
 	p.calm = !slices.ContainsFunc(p.peers, func(s *peer) bool { return len(s.cuts)+len(s.reports) > 0 })
-	troubled := func(id placement.ServerID) bool { return !p.peer(id).up || p.peer(id).faulty }
+	troubled := func(id placement.ServerID) bool { return !p.peer(id).up || p.peer(id).faulty || p.slow(id) }
 	for v := range p.m.Chains {
 		c := &p.m.Chains[v]
 		// A repair or a balancing can last for hours, in which most chains need no closer look.
@@ -23,7 +23,8 @@ func (p *Planner) mendChains() []placement.Chain {
 				changed = append(changed, next)
 			}
 		}
-		p.calm = p.calm && !c.Settling && !p.moving(*c) && p.whole(*c) && all(c.Members, p.live)
+		p.calm = p.calm && !c.Settling && !p.moving(*c) && p.whole(*c) && all(c.Members, p.live) &&
+			!slices.ContainsFunc(c.Members, p.slow)
 	}
 	return changed
 }
@@ -54,7 +55,7 @@ func (p *Planner) prune(c placement.Chain, cuts []cut) placement.Chain {
 		}
 	}
 	for _, id := range c.Members {
-		if p.abandoned(id, c) || p.resigns(id, c) || p.expendable(id, c) {
+		if p.abandoned(id, c) || p.resigns(id, c) || p.expendable(id, c) || p.dispensable(id, c) {
 			c = retire(c, id)
 		}
 	}
@@ -75,14 +76,16 @@ func (p *Planner) abandoned(id placement.ServerID, c placement.Chain) bool {
 	})
 }
 
-// expendable reports whether id's replica is damaged and another member's is
-// not. A member that has yet to see the epoch has not had its say.
+// expendable reports whether id's replica is damaged and another member's is not.
 func (p *Planner) expendable(id placement.ServerID, c placement.Chain) bool {
-	return p.reports(id, c, placement.Damaged) && slices.ContainsFunc(c.Members, func(other placement.ServerID) bool {
-		s := p.peer(other)
-		_, damaged := s.reports[subject{c.Volume, placement.Damaged}]
-		return p.live(other) && !damaged && s.applied >= p.volumes[c.Volume].changed
-	})
+	return p.reports(id, c, placement.Damaged) && slices.ContainsFunc(c.Members, func(other placement.ServerID) bool { return p.undamaged(other, c) })
+}
+
+// undamaged reports whether id is live, and reports no damage in c. A member that has yet to see the epoch has not had its say.
+func (p *Planner) undamaged(id placement.ServerID, c placement.Chain) bool {
+	s := p.peer(id)
+	_, damaged := s.reports[subject{c.Volume, placement.Damaged}]
+	return p.live(id) && !damaged && s.applied >= p.volumes[c.Volume].changed
 }
 
 // settle lets a chain commit again.

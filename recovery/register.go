@@ -82,9 +82,33 @@ func (p *Planner) admit(r Registration, old placement.Server) error {
 		return fmt.Errorf("%w: this process of server %v registered at %s; restart it to move it", ErrRefused, old.ID, old.Address)
 	case r.Boot != old.Boot && r.Replaces != old.Boot:
 		return &StaleError{Boot: old.Boot}
-	case r.Address != old.Address && p.running(old.ID):
-		return fmt.Errorf("server %v: %w at %s: stop that process or, if this folder is a copy, start with an empty one",
-			old.ID, errStillRunning, old.Address)
+	case r.Boot != old.Boot:
+		return p.checkVacated(r, old)
+	}
+	return nil
+}
+
+// claim is a process's attempt to take over a folder from the one that the map has.
+type claim struct {
+	boot  uint64
+	since time.Duration // in awake time
+}
+
+// checkVacated makes a new process wait until the folder's last one has fallen silent. If that goes on
+// beating, the folder is a copy. It is refused for good, or it would take over when its original next stops.
+func (p *Planner) checkVacated(r Registration, old placement.Server) error {
+	s := p.peer(old.ID)
+	if s.claim.boot != r.Boot {
+		s.claim = claim{r.Boot, p.clock.awake}
+	}
+	// A restart in place gets in before the server is missed, so that it keeps its chains.
+	restarted := r.Address == old.Address && (s.leaving != nil || p.clock.awake-s.lastBeat >= p.timing.lead())
+	switch {
+	case s.leaving == nil && s.lastBeat-s.claim.since >= p.timing.Suspect:
+		return fmt.Errorf("%w: server %v is running at %s, so this folder is a copy of that server's: start with an empty folder, or stop that process first",
+			ErrRefused, old.ID, old.Address)
+	case !restarted && p.running(old.ID):
+		return fmt.Errorf("server %v: %w at %s", old.ID, errStillRunning, old.Address)
 	}
 	return nil
 }
@@ -140,17 +164,15 @@ func (p *Planner) restartChains(id placement.ServerID, rolledBack bool) []placem
 // restarted starts afresh what we know of a server, once its registration has committed.
 func (p *Planner) restarted(old, s placement.Server, version placement.Version) {
 	// The process starts from a map that holds its registration.
-	fresh := &peer{up: true, mark: s.Mark, applied: version, absentSince: p.clock.awake}
+	fresh := &peer{up: true, mark: s.Mark, applied: version, absentSince: p.clock.awake, currentAt: p.clock.awake}
 	p.hear(fresh, false)
 	if old.ID == 0 {
 		p.peers = append(p.peers, fresh)
 		return
 	}
 	previous := p.peer(s.ID)
-	fresh.twinEnd, fresh.holder = previous.twinEnd, previous.holder
-	// Taking over an address proves that its last holder is gone. Nothing else does.
-	if s.Address != old.Address {
-		fresh.twinEnd = max(previous.twinEnd, previous.leaseEnd)
-	}
+	// Nothing proves that the last process is gone: an address may be a name, or have moved to another host.
+	fresh.twinEnd, fresh.holder = max(previous.twinEnd, previous.leaseEnd), previous.holder
+	fresh.pace.rest = previous.pace.rest
 	p.peers[s.ID-1] = fresh
 }

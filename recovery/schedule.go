@@ -24,6 +24,8 @@ type Conditions struct {
 
 	// home is where a volume belongs, or nil. A copy that makes up for no failure goes there if it can.
 	home func(placement.VolumeID) []placement.ServerID
+	// slow says that a live server is out of its chains for now, so that its places are kept as if it were away. It may be nil.
+	slow func(placement.ServerID) bool
 	// brisk says that catch-ups end so soon that the changes to the map set their pace.
 	brisk bool
 	// shortRepairs says that whole copies spend most of their time waiting for syncs and for the map, and little on bandwidth.

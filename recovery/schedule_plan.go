@@ -59,7 +59,8 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 	for i := range m.Servers {
 		id := m.Servers[i].ID
 		live := c.Live(id)
-		p.servers[id] = serverWork{live: live, expected: !live && !m.Servers[i].Draining && c.Absent(id) < s.settings.RepairAfter}
+		away := !live || c.slow != nil && c.slow(id)
+		p.servers[id] = serverWork{live: live, expected: away && !m.Servers[i].Draining && c.Absent(id) < s.settings.RepairAfter}
 		p.load(id).Available = live && !c.Full(id) && !m.Servers[i].Draining
 	}
 	if p.zones != nil {

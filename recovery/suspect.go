@@ -21,6 +21,7 @@ func (p *Planner) hear(s *peer, stalled bool) {
 		s.probation = s.probation.strike(awake, p.timing.Suspect, longestProbation*p.timing.Suspect)
 	case stalled:
 		s.probation.until = awake + s.probation.length
+	case p.deaf(s):
 	default:
 		if !s.heard || s.stalled || awake-s.lastSound >= p.timing.lead() {
 			s.steadySince = awake
@@ -29,6 +30,9 @@ func (p *Planner) hear(s *peer, stalled bool) {
 	}
 	s.heard, s.stalled, s.lastBeat = true, stalled, awake
 }
+
+// deaf reports whether the changes to the map do not reach s, although its heartbeats reach us. Its chains could never settle.
+func (p *Planner) deaf(s *peer) bool { return p.clock.awake-s.currentAt >= p.timing.Grace }
 
 // judgeServers decides who is up.
 func (p *Planner) judgeServers() {
@@ -46,7 +50,7 @@ func (p *Planner) judgeServers() {
 		if up != s.up {
 			s.up, p.calm = up, false
 		}
-		if up {
+		if up && !s.pace.slow {
 			s.absentSince = s.lastSound
 		}
 	}
@@ -63,9 +67,9 @@ func (p *Planner) live(id placement.ServerID) bool {
 	return s.up && p.answers(s)
 }
 
-// absent returns how long id has not been live.
+// absent returns how long id has not been live, or has been slow.
 func (p *Planner) absent(id placement.ServerID) time.Duration {
-	if p.live(id) {
+	if p.live(id) && !p.slow(id) {
 		return 0
 	}
 	return p.clock.awake - p.peer(id).absentSince

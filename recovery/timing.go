@@ -24,6 +24,9 @@ func DefaultTiming() Timing {
 // beat is the usual gap between two heartbeats of a server.
 func (t Timing) beat() time.Duration { return t.Suspect / 6 }
 
+// slowSync is the quickest sync that can count as slow.
+func (t Timing) slowSync() time.Duration { return t.Suspect / 12 }
+
 // lead is how much later one server must be heard than another for the
 // difference to mean more than the phase of their heartbeats.
 func (t Timing) lead() time.Duration { return t.Suspect / 2 }
