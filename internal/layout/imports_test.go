@@ -21,7 +21,7 @@ var mayImport = map[string][]string{
 	"internal/wire":     {"placement", "api"},
 	"internal/peerpb":   {"api"},
 	"internal/security": {},
-	"internal/sim":      {"placement", "chain", "recovery", "api", "internal/retry", "internal/history"},
+	"internal/sim":      {"placement", "chain", "recovery", "api", "internal/retry", "internal/history", "internal/synctime"},
 }
 
 func allowed(from, to string) bool {

@@ -19,11 +19,15 @@ type disk struct {
 
 	full      bool
 	hungUntil time.Duration
-	slowness  time.Duration // no sync takes less
+	fullUntil time.Duration
+	slowness  time.Duration // no sync takes less, until slowUntil
+	slowUntil time.Duration
 	onWrite   func(chain.Write, []*chain.Update)
 }
 
 func newDisk(token uint64) *disk { return &disk{Store: new(Store), synced: new(Store), token: token} }
+
+func (d *disk) slow(slowness, until time.Duration) { d.slowness, d.slowUntil = slowness, until }
 
 func (d *disk) Write(w chain.Write) {
 	d.unsynced = append(d.unsynced, w)

@@ -69,9 +69,14 @@ var faults = append([]fault{
 		m.disk.hungUntil = w.Now() + length
 		return true
 	}},
+	{"slow disk", func(w *world, m *machine, length time.Duration) bool {
+		m.disk.slow(w.upTo(time.Second), w.Now()+length)
+		return true
+	}},
+	{"twin", func(_ *world, m *machine, length time.Duration) bool { return m.twin(length) }},
 	{"full disk", func(w *world, m *machine, length time.Duration) bool {
 		d := m.disk
-		d.full = true
+		d.full, d.fullUntil = true, max(d.fullUntil, w.Now()+length)
 		w.After(length, func() { d.full = false })
 		return true
 	}},
@@ -87,6 +92,18 @@ var faults = append([]fault{
 		other := pick(w.random, w.machines...)
 		w.partition([]host{m.host}, []host{other.host}, length)
 		return other != m
+	}},
+	{"cut lane", func(w *world, m *machine, length time.Duration) bool {
+		w.cutLane(m.host, pick(w.random, w.machines...).host, pick(w.random, controlLane, bulkLane), length)
+		return true
+	}},
+	{"slow link", func(w *world, m *machine, length time.Duration) bool {
+		w.slowLink(m.host, pick(w.random, w.machines...).host, w.upTo(longestDelay/2), length)
+		return true
+	}},
+	{"large frames", func(w *world, m *machine, length time.Duration) bool {
+		w.narrow(m.host, pick(w.random, w.machines...).host, w.chance(0.5), length)
+		return true
 	}},
 	{"partition", func(w *world, m *machine, length time.Duration) bool {
 		w.split(length, m.host)
@@ -113,6 +130,7 @@ var faults = append([]fault{
 	}},
 	{"bad weather", func(w *world, _ *machine, length time.Duration) bool {
 		w.weather = weather{loss: pick(w.random, 0, 0.02, 0.2), repeat: pick(w.random, 0, 0.2), delay: pick(w.random, 0, 0.02, 0.3)}
+		w.weatherUntil = max(w.weatherUntil, w.Now()+length)
 		w.After(length, func() { w.weather = weather{} })
 		return true
 	}},

@@ -16,6 +16,7 @@ const healLimit = 5 * time.Minute
 // heal lets every fault end. Then each chain must become whole, with all its replicas equal.
 func (w *world) heal(load *workload) {
 	w.log(func() string { return "no more faults" })
+	w.healing = true
 	w.run(time.Second, nil)
 	load.stopped = true
 	w.run(longestFault-time.Second, nil)

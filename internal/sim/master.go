@@ -122,6 +122,14 @@ func (l *leader) register(s *server, r recovery.Registration) {
 	if stale, ok := errors.AsType[*recovery.StaleError](err); ok {
 		w.send(l.process, s.process, controlLane, func() { s.replaces = stale.Boot })
 	}
+	if errors.Is(err, recovery.ErrRefused) { // it exits, and is started again
+		w.send(l.process, s.process, controlLane, func() {
+			if s.node == nil {
+				s.machine.crash()
+				w.After(time.Second, s.machine.start)
+			}
+		})
+	}
 	if err != nil {
 		return
 	}
@@ -171,4 +179,12 @@ func (w *world) trueLeader() *leader {
 func (w *world) healthy() bool {
 	l := w.trueLeader()
 	return l != nil && l.planner.Status(l.now()).Healthy
+}
+
+func (w *world) problems() []string {
+	l := w.trueLeader()
+	if l == nil {
+		return nil
+	}
+	return l.planner.Status(l.now()).Problems
 }

@@ -28,6 +28,12 @@ func paths(t *testing.T) map[string]bool {
 		"lease refused by a deposed leader": true,
 		"update with an unknown outcome":    true,
 	}
+	for _, name := range []string{"sound chain served beside a fault", "siege: no master", "siege: all slow"} {
+		required[name] = true
+	}
+	for _, s := range sieges {
+		required["siege: "+s.name] = true
+	}
 	for _, f := range faults {
 		required["fault: "+f.name] = true
 	}

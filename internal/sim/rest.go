@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -16,6 +17,14 @@ func (w *world) checkRest() {
 	down := func(m *machine) bool { return w.raft.cluster.Server(m.id()).State != placement.Up }
 	if !w.run(healLimit, func() bool { return !slices.ContainsFunc(w.machines, down) }) {
 		w.fail(errors.New("liveness: a server that runs never counts as up"))
+	}
+	excluded := func(problem string) bool {
+		return strings.Contains(problem, "slow disk") || strings.Contains(problem, "cannot reach")
+	}
+	for end := w.Now() + healLimit; w.failure == nil && slices.ContainsFunc(w.problems(), excluded); w.run(100*time.Millisecond, nil) {
+		if w.Now() > end {
+			w.fail(fmt.Errorf("liveness: a disk or a link that is well again is never trusted: %q", w.problems()))
+		}
 	}
 	w.awaitHealth("balance", func() {})
 	if why := w.imbalance(); why != "" {

@@ -38,6 +38,9 @@ func Run(seed uint64, trace io.Writer) (result Result) {
 	load := w.newWorkload()
 	load.start()
 	w.run(500*time.Millisecond, nil)
+	if w.watchService(); w.chance(0.2) {
+		w.besiege()
+	}
 	w.hurt()
 	w.heal(load)
 	if errors.Is(w.failure, errNoWitness) {

@@ -42,7 +42,7 @@ var mishaps = map[string]command{
 	},
 
 	"hang": func(s *story, args []string) { s.machine(args[0]).disk.hungUntil = s.Now() + s.duration(args[1]) },
-	"slow": func(s *story, args []string) { s.machine(args[0]).disk.slowness = s.duration(args[1]) },
+	"slow": func(s *story, args []string) { s.machine(args[0]).disk.slow(s.duration(args[1]), forever) },
 	"fill": func(s *story, args []string) { s.machine(args[0]).disk.full = true },
 	"free": func(s *story, args []string) { s.machine(args[0]).disk.full = false },
 	"flip": func(s *story, args []string) {
@@ -60,12 +60,9 @@ var mishaps = map[string]command{
 	"drop": func(s *story, args []string) {
 		s.drops = append(s.drops, [2]*machine{s.machine(args[0]), s.machine(args[2])})
 	},
-	"mend": func(s *story, _ []string) {
-		for _, routes := range s.routes {
-			for i := range routes {
-				routes[i].cutUntil = 0
-			}
-		}
+	"mend": func(s *story, _ []string) { s.mendLinks() },
+	"narrow": func(s *story, args []string) {
+		s.narrow(s.machine(args[0]).host, s.machine(args[2]).host, false, forever)
 	},
 }
 

@@ -3,9 +3,11 @@ package sim
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/synctime"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )
@@ -20,17 +22,20 @@ const (
 // machine is a host with a disk, on which servers start and die.
 type machine struct {
 	*world
-	host    host
-	zone    string
-	disk    *disk
-	server  *server  // the latest, which may be dead
-	boots   []uint64 // of every server that it has run
-	backups []*disk
+	host     host
+	zone     string
+	disk     *disk
+	server   *server  // the latest, which may be dead
+	original *server  // the one that its latest twin displaced
+	boots    []uint64 // of every server that it has run
+	backups  []*disk
 
 	maplessUntil time.Duration // it gets its grants, but no change to the map
 }
 
 func (m *machine) address() string { return fmt.Sprint("host", m.host) }
+
+func (m *machine) namedIn(problem string) bool { return strings.Contains(problem, "("+m.address()+")") }
 
 // answerer takes a reply, and the era of the server that gave it.
 type answerer func(chain.Reply, placement.Era)
@@ -46,7 +51,9 @@ type server struct {
 	replaces  uint64
 	syncing   bool
 	syncBegan time.Duration
+	syncTimes synctime.Meter
 	beatDue   bool
+	orphan    bool // it cannot reach the masters
 	answers   map[uint64]answerer
 	requests  uint64
 }
@@ -112,6 +119,11 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 		s.flush()
 	})
 	s.every(beatEvery, s.beat)
+	s.every(time.Second, func() {
+		if s.syncTimes.WantsProbe() {
+			s.sync()
+		}
+	})
 	s.every(scrubEvery, func() {
 		for _, v := range s.node.Serving() {
 			s.node.Audited(v, s.disk.intact(v))
@@ -123,16 +135,19 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 
 // beat goes to every master that thinks it leads.
 func (s *server) beat() {
-	s.beatDue = false
+	if s.beatDue = false; s.orphan {
+		return
+	}
 	h := s.node.Heartbeat(s.now())
 	h.Mark, h.Stalled = s.disk.mark, s.syncing && s.now()-s.syncBegan > stallAfter
+	h.SyncTime = s.syncTimes.Recent(s.now())
 	for _, l := range s.world.raft.leaders {
 		s.world.send(s.process, l.process, controlLane, func() { l.heartbeat(s, h) })
 	}
 }
 
 func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
-	if s.node == nil {
+	if s.node == nil || s.orphan {
 		return
 	}
 	if s.node.Map().Version > 0 && s.world.Now() < s.machine.maplessUntil {
@@ -175,11 +190,7 @@ func (s *server) flush() {
 		if w.intercept != nil && w.intercept(&m) {
 			continue
 		}
-		l, to := controlLane, w.byID[m.To].server
-		if m.Bulk() {
-			l = bulkLane
-		}
-		w.send(s.process, to.process, l, func() { to.receive(&m) })
+		w.sendMessage(s, w.byID[m.To].serverFor(s.node.Map().Server(m.To)), &m)
 	}
 	for _, r := range out.Replies {
 		answer := s.answers[r.Caller.Tag]
@@ -210,7 +221,12 @@ func (s *server) sync() {
 	w, count := s.world, len(s.disk.unsynced)
 	s.syncing, s.syncBegan = true, s.now()
 	s.node.Seal()
-	s.after(max(w.upTo(w.syncTime), s.disk.slowness, s.disk.hungUntil-w.Now()), func() {
+	took := max(w.upTo(w.syncTime), s.disk.hungUntil-w.Now())
+	if w.Now() < s.disk.slowUntil {
+		took = max(took, s.disk.slowness)
+	}
+	s.after(took, func() {
+		s.syncTimes.Add(s.now()-s.syncBegan, 0, s.now())
 		s.syncing = false
 		s.disk.sync(count)
 		s.node.Synced()

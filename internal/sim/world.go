@@ -30,9 +30,10 @@ type world struct {
 
 	rolledBack bool // some disk was replaced by an old copy
 
-	handovers  int
-	atHandover func()                           // may be nil
-	intercept  func(*chain.Message) (drop bool) // sees what servers send each other; may be nil
+	besieged, healing bool
+	handovers         int
+	atHandover        func()                           // may be nil
+	intercept         func(*chain.Message) (drop bool) // sees what servers send each other; may be nil
 }
 
 func newWorld(s shape, random *rand.Rand, trace io.Writer) *world {
