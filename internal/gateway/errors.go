@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/gateway/digest"
 )
 
 // kind is a class of failure, as each protocol reports it. Callers rely on the names.
@@ -20,6 +21,7 @@ type kind struct {
 
 var (
 	invalid         = kind{"invalid", http.StatusBadRequest, codes.InvalidArgument}
+	badDigest       = kind{"bad_digest", http.StatusBadRequest, codes.InvalidArgument}
 	forbidden       = kind{"forbidden", http.StatusForbidden, codes.PermissionDenied}
 	notFound        = kind{"not_found", http.StatusNotFound, codes.NotFound}
 	noRoute         = kind{"no_route", http.StatusNotFound, codes.Unimplemented}
@@ -46,6 +48,8 @@ var clientKinds = []struct {
 	kind kind
 }{
 	{client.ErrOutcomeUnknown, outcomeUnknown},
+	{digest.ErrMismatch, badDigest},
+	{digest.ErrUnusable, invalid},
 	{client.ErrNotFound, notFound},
 	{client.ErrConditionFailed, conditionFailed},
 	{client.ErrInvalidID, invalid},

@@ -5,12 +5,16 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"net/http"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/catenastore/catena/client"
 )
@@ -110,9 +114,33 @@ func decodeRequest(encoded []byte, request proto.Message) error {
 	if err := proto.Unmarshal(encoded, request); err != nil {
 		return failf(invalid, "the request is malformed: %v", err)
 	}
-	if unknown := request.ProtoReflect().GetUnknown(); len(unknown) > 0 {
+	return refuseUnknown(request.ProtoReflect())
+}
+
+// refuseUnknown looks into the messages within a request too.
+func refuseUnknown(message protoreflect.Message) (err error) {
+	if unknown := message.GetUnknown(); len(unknown) > 0 {
 		field, _, _ := protowire.ConsumeTag(unknown)
-		return failf(invalid, "this server does not know field %d of the request: leave it out, or upgrade the server", field)
+		return failf(invalid, "this server does not know field %d of %s: leave it out, or upgrade the server", field, message.Descriptor().Name())
+	}
+	message.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		if field.Message() != nil && field.Cardinality() != protoreflect.Repeated { // no request has a list or a map of messages
+			err = refuseUnknown(value.Message())
+		}
+		return err == nil
+	})
+	return err
+}
+
+// checkMetadata refuses a condition or an option that is sent as HTTP would send it.
+func checkMetadata(ctx context.Context, request proto.Message) error {
+	update, isUpdate := request.(interface{ GetRequestId() string })
+	pairs, _ := metadata.FromIncomingContext(ctx)
+	for key := range pairs {
+		name := http.CanonicalHeaderKey(key)
+		if isOurs(name) || strings.HasPrefix(name, "If-") || name == keyHeader && isUpdate && update.GetRequestId() == "" {
+			return failf(invalid, "a call takes no metadata %.80s: use the request's own fields, such as if_version and request_id", key)
+		}
 	}
 	return nil
 }

@@ -57,6 +57,9 @@ func (g *Gateway) admit(method grpc.MethodHandler) grpc.MethodHandler {
 			if err := g.receive(ctx, c, request.(proto.Message)); err != nil {
 				return err
 			}
+			if err := checkMetadata(ctx, request.(proto.Message)); err != nil {
+				return err
+			}
 			return g.await(ctx)
 		}
 		reply, err := method(service, context.WithValue(ctx, callKey{}, c), decode, interceptor)

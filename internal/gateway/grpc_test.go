@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/metadata"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -155,6 +156,20 @@ func TestBadCallsStoreNothing(t *testing.T) {
 		refused(t, codes.InvalidArgument, "TOO_LARGE")(objects.Put(ctx, &api.PutObjectRequest{Id: id, Value: make([]byte, size)}))
 	}
 	wantAbsent(t, string(id))
+}
+
+func TestNothingThatChangesACallIsIgnored(t *testing.T) {
+	objects, id := api.NewObjectsClient(newSite(t, gateway.Config{}).grpc()), []byte(fresh())
+	ttl := durationpb.New(time.Hour)
+	ttl.ProtoReflect().SetUnknown([]byte{15 << 3, 1})
+	refused(t, codes.InvalidArgument, "INVALID")(objects.Put(t.Context(), &api.PutObjectRequest{Id: id, Ttl: ttl}))
+	with := func(key string) context.Context { return metadata.AppendToOutgoingContext(t.Context(), key, "1") }
+	for _, key := range []string{"if-match", "catena-ttl", "idempotency-key"} {
+		refused(t, codes.InvalidArgument, "INVALID")(objects.Put(with(key), &api.PutObjectRequest{Id: id}))
+	}
+	wantAbsent(t, string(id))
+	_, err := objects.Put(with("traceparent"), &api.PutObjectRequest{Id: id})
+	must(t, err)
 }
 
 func TestAnUnreadReplyKeepsItsMemoryAndLargeRequestsAreRefused(t *testing.T) {

@@ -106,7 +106,7 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	w.Header().Set("Content-Security-Policy", inertPolicy)
-	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Cache-Control", "no-store") // an answer from a cache would not be linearizable
 	switch {
 	case err != nil:
 	case foreign:
@@ -135,6 +135,9 @@ func (x *exchange) object(id string) error {
 	if err != nil {
 		return err
 	}
+	if err := checkHeaders(x.r); err != nil {
+		return err
+	}
 	wanted, err := parseConditions(x.r.Header)
 	if err != nil {
 		return err
@@ -142,7 +145,7 @@ func (x *exchange) object(id string) error {
 	if err := x.await(x.r.Context()); err != nil {
 		return err
 	}
-	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
+	if isQuery(x.r) {
 		return x.get(id, wanted)
 	}
 	return x.update(id, wanted, query)
@@ -199,9 +202,6 @@ func (x *exchange) fail(err error) {
 		x.w.Header().Set("Retry-After", "1")
 	case internal, damaged:
 		x.config.Logger.Warn("an HTTP request failed", "error", err)
-	}
-	if x.r.ContentLength != 0 && !x.drained {
-		x.w.Header().Set("Connection", "close") // or net/http would wait for the body before it replies
 	}
 	x.writeJSON(k.http, errorReply{k.name, err.Error()})
 }

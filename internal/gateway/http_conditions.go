@@ -40,7 +40,7 @@ func (t tags) include(v client.Version, weak bool) bool {
 // conditions are a request's preconditions, as RFC 9110 orders them. An absent object has version zero.
 type conditions struct {
 	match, noneMatch               tags
-	unmodifiedSince, modifiedSince time.Time
+	unmodifiedSince, modifiedSince *time.Time // nil if absent
 }
 
 func parseConditions(header http.Header) (c conditions, err error) {
@@ -50,14 +50,29 @@ func parseConditions(header http.Header) (c conditions, err error) {
 	if c.noneMatch, err = parseTags(header, "If-None-Match"); err != nil {
 		return c, err
 	}
-	// The standard has a bad date ignored, and any date that comes with tags.
-	if date := header.Get("If-Unmodified-Since"); date != "" && c.match == nil {
-		c.unmodifiedSince, _ = http.ParseTime(date)
+	// The standard has a date ignored if it comes with tags, which say more.
+	if c.match == nil {
+		if c.unmodifiedSince, err = parseDate(header, "If-Unmodified-Since"); err != nil {
+			return c, err
+		}
 	}
-	if date := header.Get("If-Modified-Since"); date != "" && c.noneMatch == nil {
-		c.modifiedSince, _ = http.ParseTime(date)
+	if c.noneMatch == nil {
+		c.modifiedSince, _ = parseDate(header, "If-Modified-Since") // without it the whole object is sent, which hides nothing
 	}
 	return c, nil
+}
+
+// parseDate returns nil if the header is absent or malformed.
+func parseDate(header http.Header, name string) (*time.Time, error) {
+	text, present, err := single(header, name)
+	if !present {
+		return nil, err
+	}
+	date, err := http.ParseTime(text)
+	if err != nil {
+		return nil, failf(invalid, "%s must be a date as Last-Modified gave it, not %.80q", name, text)
+	}
+	return &date, nil
 }
 
 // expected reports whether If-Match and If-Unmodified-Since hold.
@@ -65,12 +80,17 @@ func (c conditions) expected(info client.Info) bool {
 	if c.match != nil {
 		return c.match.include(info.Version, false)
 	}
-	return c.unmodifiedSince.IsZero() || info.Version == 0 || info.Modified.Unix() <= c.unmodifiedSince.Unix()
+	return c.unmodifiedSince == nil || unchangedSince(info, *c.unmodifiedSince, time.Now())
 }
 
 // cached reports whether a reader already has this version.
 func (c conditions) cached(info client.Info) bool {
-	return c.noneMatch.include(info.Version, true) || !c.modifiedSince.IsZero() && info.Modified.Unix() <= c.modifiedSince.Unix()
+	return c.noneMatch.include(info.Version, true) || c.modifiedSince != nil && unchangedSince(info, *c.modifiedSince, time.Now())
+}
+
+// guardUpdate reports whether there is any condition that an update must meet.
+func (c conditions) guardUpdate() bool {
+	return c.match != nil || c.noneMatch != nil || c.unmodifiedSince != nil
 }
 
 func (c conditions) allowUpdate(info client.Info) bool {
@@ -80,7 +100,7 @@ func (c conditions) allowUpdate(info client.Info) bool {
 // direct returns the options that let the head decide alone, if there are any such.
 func (c conditions) direct() (_ []client.UpdateOption, ok bool) {
 	switch {
-	case !c.unmodifiedSince.IsZero():
+	case c.unmodifiedSince != nil:
 	case c.match == nil && c.noneMatch == nil:
 		return nil, true
 	case c.match == nil && slices.Contains(c.noneMatch, "*"):

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/catenastore/catena/client"
@@ -29,6 +30,9 @@ func (x *exchange) get(id string, wanted conditions) error {
 	if err := checkUse(x.r); err != nil {
 		return err
 	}
+	if err := x.refuseBody("to store one, use PUT"); err != nil {
+		return err
+	}
 	reader, release, err := x.openUnlessKnown(id, wanted)
 	if reader == nil {
 		return err
@@ -46,7 +50,7 @@ func (x *exchange) get(id string, wanted conditions) error {
 // starts with a stat only where that is likely to be all.
 func (x *exchange) openUnlessKnown(id string, wanted conditions) (_ *client.Reader, release func(), err error) {
 	ctx := x.r.Context()
-	if x.r.Method == http.MethodGet && wanted.noneMatch == nil && wanted.modifiedSince.IsZero() {
+	if x.r.Method == http.MethodGet && wanted.noneMatch == nil && wanted.modifiedSince == nil {
 		return x.fetch(ctx, id, 0, func(info client.Info) error {
 			_, err := x.choose(info, wanted)
 			return err
@@ -101,9 +105,9 @@ func (x *exchange) choose(info client.Info, wanted conditions) (span, error) {
 		return span{status: http.StatusNotModified}, nil
 	}
 	whole := span{http.StatusOK, 0, info.Size}
-	match := byteRange.FindStringSubmatch(x.r.Header.Get("Range"))
+	match := byteRange.FindStringSubmatch(strings.Join(x.r.Header.Values("Range"), ","))
 	// A date never satisfies If-Range, because two versions can share a second.
-	if ifRange := x.r.Header.Get("If-Range"); match == nil || x.r.Method != http.MethodGet || ifRange != "" && ifRange != etag(info.Version) {
+	if match == nil || x.r.Method != http.MethodGet || !allAre(x.r.Header.Values("If-Range"), etag(info.Version)) {
 		return whole, nil
 	}
 	number := func(digits string) int64 {
@@ -130,7 +134,7 @@ func (x *exchange) choose(info client.Info, wanted conditions) (span, error) {
 func (x *exchange) describe(info client.Info, s span) {
 	h := x.w.Header()
 	h.Set("ETag", etag(info.Version))
-	h.Set("Last-Modified", info.Modified.UTC().Format(http.TimeFormat))
+	h.Set("Last-Modified", lastModified(info, time.Now()).Format(http.TimeFormat))
 	h.Set("Accept-Ranges", "bytes")
 	h.Set("Content-Type", cmp.Or(info.ContentType, "application/octet-stream"))
 	h.Set("Content-Length", strconv.FormatInt(s.length, 10))

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -22,10 +23,9 @@ func checkOrigin(r *http.Request, loopback, page bool) error {
 	if loopback && !isFixedHost(r.Host) {
 		return failf(forbidden, "this port is on loopback, so the Host must be localhost or an IP address, not %.80q", r.Host)
 	}
-	site, origin := r.Header.Get("Sec-Fetch-Site"), r.Header.Get("Origin")
 	link := page && r.Method == http.MethodGet && r.Header.Get("Sec-Fetch-Dest") == "document"
-	foreignSite := site != "" && site != "same-origin" && site != "none" && !link
-	foreignOrigin := origin != "" && origin != "http://"+r.Host && origin != "https://"+r.Host
+	foreignSite := !allAre(r.Header.Values("Sec-Fetch-Site"), "", "same-origin", "none") && !link
+	foreignOrigin := !allAre(r.Header.Values("Origin"), "", "http://"+r.Host, "https://"+r.Host)
 	if foreignSite || foreignOrigin {
 		return failf(forbidden, "requests from other web sites are refused")
 	}
@@ -41,8 +41,10 @@ func isFixedHost(hostPort string) bool {
 
 // checkUse keeps a page of this origin from loading an object as code, which the object's own policy cannot.
 func checkUse(r *http.Request) error {
-	use := r.Header.Get("Sec-Fetch-Dest")
-	if use == "script" || use == "xslt" || strings.HasSuffix(use, "worker") || strings.HasSuffix(use, "worklet") || r.Header.Get("Service-Worker") != "" {
+	isCode := func(use string) bool {
+		return use == "script" || use == "xslt" || strings.HasSuffix(use, "worker") || strings.HasSuffix(use, "worklet")
+	}
+	if slices.ContainsFunc(elements(r.Header, "Sec-Fetch-Dest"), isCode) || !allAre(r.Header.Values("Service-Worker"), "") {
 		return failf(forbidden, "an object cannot be loaded as a script")
 	}
 	return nil

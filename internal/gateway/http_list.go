@@ -47,6 +47,21 @@ func encodeID(id string) string {
 	return strings.ReplaceAll(url.QueryEscape(id), "+", "%20")
 }
 
+// checkListing refuses what a listing would otherwise ignore.
+func (x *exchange) checkListing() error {
+	if err := checkHeaders(x.r); err != nil {
+		return err
+	}
+	wanted, err := parseConditions(x.r.Header)
+	if err != nil {
+		return err
+	}
+	if wanted.unmodifiedSince != nil || !allAre(wanted.match, "*") {
+		return failf(conditionFailed, "condition not met: a listing has no version and no date")
+	}
+	return x.refuseBody("give prefix, after, delimiter and limit in the query")
+}
+
 func (x *exchange) listing() error {
 	if err := x.allow(http.MethodGet, http.MethodHead); err != nil {
 		return err
@@ -58,6 +73,9 @@ func (x *exchange) listing() error {
 	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), "0"))
 	if err != nil || limit < 0 {
 		return failf(invalid, "limit must be a number from 1 to %d, not %.40q", maxPageObjects, query.Get("limit"))
+	}
+	if err := x.checkListing(); err != nil {
+		return err
 	}
 	if err := x.await(x.r.Context()); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
@@ -18,6 +19,9 @@ func (x *exchange) renewWrite() {
 
 // writeHeader starts the caller's time afresh, since the wait so far was ours.
 func (x *exchange) writeHeader(status int) {
+	if x.r.ContentLength != 0 && !x.drained {
+		x.w.Header().Set("Connection", "close") // or net/http would wait for the body before it replies
+	}
 	x.renewWrite()
 	x.w.WriteHeader(status)
 }
@@ -40,9 +44,12 @@ type body struct {
 	patience time.Duration // time left for them
 }
 
+// end is what a read returns after the last byte, when the trailers have come.
+func (b *body) end() error { return cmp.Or(checkTrailers(b.x.r.Trailer), io.EOF) }
+
 func (b *body) Read(p []byte) (int, error) {
-	if b.x.drained {
-		return 0, io.EOF
+	if b.x.drained || b.x.r.ContentLength == 0 {
+		return 0, b.end()
 	}
 	if b.due <= 0 {
 		b.due, b.patience = strideBytes, b.x.config.Stall
@@ -59,7 +66,7 @@ func (b *body) Read(p []byte) (int, error) {
 	case err == io.EOF:
 		b.x.drained = true
 		_ = control.SetReadDeadline(time.Time{}) // its passing would cancel the request
-		return n, io.EOF
+		return n, b.end()
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return n, failf(tooSlow, "the body brought less than %d bytes in %v, so nothing was stored", strideBytes, b.x.config.Stall)
 	}

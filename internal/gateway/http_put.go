@@ -14,7 +14,8 @@ type writer func(ctx context.Context, id string, value []byte, options ...client
 
 // write stores the request's body. It reads none until there is memory for it,
 // so a caller that expects 100 Continue sends nothing in vain.
-func (u *update) write(store writer, mayStream bool) error {
+func (u *update) write(store writer) error {
+	mayStream := !u.isAppend()
 	ctx, size, limit := u.r.Context(), u.r.ContentLength, int64(client.MaxValueBytes)
 	if mayStream {
 		limit = client.MaxObjectBytes
@@ -22,7 +23,21 @@ func (u *update) write(store writer, mayStream bool) error {
 	if size > limit {
 		return failf(tooLarge, "the body has %d bytes, and the limit is %d", size, limit)
 	}
-	source := io.Reader(&body{x: u.exchange})
+	if !u.r.ProtoAtLeast(1, 1) && u.r.Header.Get("Content-Length") == "" { // net/http would take any body for an empty one
+		return failf(invalid, "a body in HTTP/1.0 needs a Content-Length")
+	}
+	source, err := u.openBody()
+	if err != nil {
+		return err
+	}
+	if u.awaitsContinue() {
+		if version, err := u.foresee(store); err != nil {
+			return err
+		} else if version != 0 {
+			u.acknowledge(version)
+			return nil
+		}
+	}
 	if size < 0 {
 		// Many callers name no length even for a few bytes, which must not queue as a large transfer.
 		release, err := u.memory.small.take(ctx, valueCost(smallBytes))
@@ -66,16 +81,6 @@ func (u *update) write(store writer, mayStream bool) error {
 	return u.writeWhole(store, value)
 }
 
-// readUpTo returns fewer than n bytes only if that is all of the body.
-func readUpTo(source io.Reader, n int64) ([]byte, error) {
-	buffer := make([]byte, n)
-	read, err := io.ReadFull(source, buffer)
-	if err == io.EOF || err == io.ErrUnexpectedEOF { // ReadFull's own: a body that is cut short gives another error
-		err = nil
-	}
-	return buffer[:read], err
-}
-
 func (u *update) writeWhole(store writer, value []byte) error {
 	return u.commit(func(options ...client.UpdateOption) (client.Version, error) {
 		return store(u.r.Context(), u.id, value, options...)
@@ -99,8 +104,14 @@ func (u *update) commit(try func(options ...client.UpdateOption) (client.Version
 		return err
 	})
 	if err == nil {
-		u.w.Header().Set("ETag", etag(version))
-		u.writeJSON(http.StatusOK, map[string]client.Version{"version": version})
+		u.acknowledge(version)
 	}
 	return err
 }
+
+func (u *update) acknowledge(version client.Version) {
+	u.w.Header().Set("ETag", etag(version))
+	u.writeJSON(http.StatusOK, map[string]client.Version{"version": version})
+}
+
+func (u *update) isAppend() bool { return u.r.Method == http.MethodPost }

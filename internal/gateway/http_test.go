@@ -3,7 +3,6 @@ package gateway_test
 import (
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -27,7 +26,7 @@ func TestAnObjectKeepsItsAttributes(t *testing.T) {
 	for method, body := range map[string]string{"GET": "abc", "HEAD": ""} {
 		got := s.do(method, id, "").is(200, body)
 		got.has("ETag: "+tag, "Content-Type: text/plain", "Content-Length: 3", "Catena-Meta-Owner_name: Zoë",
-			"Catena-Checksum: 44bc2cf5ad770999", "Last-Modified: "+info.Modified.UTC().Format(http.TimeFormat))
+			"Catena-Checksum: 44bc2cf5ad770999")
 		if left, err := time.ParseDuration(got.header.Get("Catena-TTL") + "s"); err != nil || left < 50*time.Minute {
 			t.Errorf("the time to live is %v, %v", left, err)
 		}
@@ -103,9 +102,9 @@ func TestConditions(t *testing.T) {
 		{`If-None-Match: "x", W/"V"`, 304, 412, 200},
 		{`If-None-Match: "x"`, 200, 200, 200},
 		{`If-Match: "V"|If-None-Match: "V"`, 304, 412, 412},
-		{"If-Unmodified-Since: " + past, 412, 412, 200},
-		{"If-Unmodified-Since: " + future, 200, 200, 200},
-		{"If-Modified-Since: " + future, 304, 200, 200},
+		{"If-Unmodified-Since: " + past, 412, 412, 412},
+		{"If-Unmodified-Since: " + future, 412, 412, 412},
+		{"If-Modified-Since: " + future, 200, 200, 200},
 		{"If-Modified-Since: " + future + `|If-None-Match: "x"`, 200, 200, 200},
 	} {
 		id, version := seed(t, "old")

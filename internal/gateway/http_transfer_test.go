@@ -25,13 +25,19 @@ type raw struct {
 	replies *bufio.Reader
 }
 
-func (s *site) begin(method, id string, headers ...string) raw {
+func (s *site) connect() raw {
 	s.t.Helper()
 	conn, err := net.Dial("tcp", s.address)
 	must(s.t, err)
 	r := raw{conn.(*net.TCPConn), s.t, bufio.NewReader(conn)}
 	s.t.Cleanup(func() { _ = r.Close() })
 	must(s.t, errors.Join(r.SetDeadline(time.Now().Add(patience)), r.SetReadBuffer(64<<10)))
+	return r
+}
+
+func (s *site) begin(method, id string, headers ...string) raw {
+	s.t.Helper()
+	r := s.connect()
 	r.send(fmt.Sprintf("%s /v1/objects/%s HTTP/1.1\r\n%s\r\n\r\n", method, id, strings.Join(append(headers, "Host: localhost"), "\r\n")))
 	return r
 }
@@ -71,7 +77,6 @@ func TestBodiesOfEverySize(t *testing.T) {
 func TestARefusalComesBeforeTheBody(t *testing.T) {
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
-	const expect = "Expect: 100-continue"
 	s.begin("PUT", id, length(client.MaxObjectBytes+1)).want(413)
 	s.begin("PUT", id, length(client.MaxObjectBytes+1), expect).want(413)
 	s.begin("POST", id+"?op=append", length(largeBytes), expect).want(413)

@@ -28,6 +28,7 @@ type update struct {
 	id      string
 	wanted  conditions
 	options []client.UpdateOption
+	keyed   bool // it has an Idempotency-Key
 	once    bool // a second try is impossible, or would only get the first one's result
 }
 
@@ -36,14 +37,15 @@ func (x *exchange) update(id string, wanted conditions, query url.Values) error 
 	if err != nil {
 		return err
 	}
-	u := &update{x, id, wanted, options, x.r.Header.Get(keyHeader) != ""}
+	keyed := x.r.Header.Get(keyHeader) != ""
+	u := &update{exchange: x, id: id, wanted: wanted, options: options, keyed: keyed, once: keyed}
 	switch op := query.Get("op"); {
 	case x.r.Method == http.MethodPut:
-		return u.write(x.store.Put, true)
+		return u.write(x.store.Put)
 	case x.r.Method == http.MethodDelete:
 		return u.delete()
 	case op == "append" && !query.Has("by"):
-		return u.write(x.store.Append, false)
+		return u.write(x.store.Append)
 	case op == "increment":
 		return u.increment(query)
 	}
@@ -52,12 +54,6 @@ func (x *exchange) update(id string, wanted conditions, query url.Values) error 
 
 // updateOptions leaves it to the client to check their ranges, and that they suit the update.
 func updateOptions(h http.Header, put bool) ([]client.UpdateOption, error) {
-	if encoding := h.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-		return nil, failf(badEncoding, "a body is stored as it comes: leave out Content-Encoding")
-	}
-	if h.Get("Content-Range") != "" {
-		return nil, failf(invalid, "part of an object cannot be written: leave out Content-Range")
-	}
 	metadata := map[string]string{}
 	for header, values := range h {
 		name, isMetadata := strings.CutPrefix(header, metadataPrefix)
@@ -66,13 +62,17 @@ func updateOptions(h http.Header, put bool) ([]client.UpdateOption, error) {
 			return nil, failf(invalid, "the header %.80s is given twice", header)
 		case isMetadata:
 			metadata[strings.ToLower(name)] = values[0]
-		case strings.HasPrefix(header, ownPrefix) && header != ttlHeader: // it may be a later release's condition or option
-			return nil, failf(invalid, "an update takes no header %.80s: leave it out", header)
+		case header == keyHeader && values[0] == "": // its sender believes that a repeat is harmless
+			return nil, failf(invalid, "%s is empty: give it a value, or leave it out", keyHeader)
 		}
 	}
 	options := []client.UpdateOption{client.WithRequestID(h.Get(keyHeader)), client.WithMetadata(metadata)}
 	if put {
-		options = append(options, client.WithContentType(h.Get("Content-Type")))
+		contentType, _, err := single(h, "Content-Type")
+		if err != nil {
+			return nil, err
+		}
+		options = append(options, client.WithContentType(contentType))
 	}
 	for _, text := range h.Values(ttlHeader) {
 		unit := ""
@@ -102,7 +102,7 @@ func (u *update) apply(try func(options ...client.UpdateOption) error) error {
 		}
 		version := info.Version
 		switch allowed := u.wanted.allowUpdate(info); {
-		case !allowed && races == 0 && u.r.Header.Get(keyHeader) != "":
+		case !allowed && races == 0 && u.keyed:
 			version = noVersion // this may be a retry, and the head has the first result
 		case !allowed:
 			return unmet(info)
@@ -116,6 +116,9 @@ func (u *update) apply(try func(options ...client.UpdateOption) error) error {
 }
 
 func (u *update) delete() error {
+	if err := u.refuseBody("it deletes the one object that its path names"); err != nil {
+		return err
+	}
 	err := u.apply(func(options ...client.UpdateOption) error { return u.store.Delete(u.r.Context(), u.id, options...) })
 	if err == nil {
 		u.writeHeader(http.StatusNoContent)
@@ -130,8 +133,8 @@ func (u *update) increment(query url.Values) (err error) {
 			return failf(invalid, "by must be a signed 64-bit integer, not %.40q", query.Get("by"))
 		}
 	}
-	if u.r.ContentLength > 0 {
-		return failf(invalid, "an increment takes no body: give the amount as ?op=increment&by=N")
+	if err := u.refuseBody("give the amount as ?op=increment&by=N"); err != nil {
+		return err
 	}
 	var sum int64
 	err = u.apply(func(options ...client.UpdateOption) (err error) {

@@ -41,7 +41,7 @@ func neededRole(r *http.Request) security.Role {
 	switch {
 	case strings.HasPrefix(r.URL.Path, "/debug"):
 		return security.Admin
-	case r.Method == http.MethodGet || r.Method == http.MethodHead:
+	case isQuery(r):
 		return security.Read
 	case strings.HasPrefix(r.URL.Path, objectsPath):
 		return security.Write
