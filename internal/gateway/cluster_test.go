@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -128,6 +129,7 @@ type site struct {
 	t       *testing.T
 	address string
 	client  *http.Client
+	dialer  net.Dialer
 }
 
 func newSite(t *testing.T, c gateway.Config) *site {
@@ -143,7 +145,7 @@ func newSite(t *testing.T, c gateway.Config) *site {
 	c.Logger = quiet
 	listener, err := gateway.Listen("127.0.0.1:0")
 	must(t, err)
-	s := &site{gateway.New(c), t, listener.Addr().String(), &http.Client{Transport: &http.Transport{}, Timeout: patience}}
+	s := &site{gateway.New(c), t, listener.Addr().String(), &http.Client{Transport: &http.Transport{}, Timeout: patience}, net.Dialer{}}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "a page") })
 	served := make(chan error)

@@ -3,5 +3,9 @@
 // package client. docs/http.md and docs/grpc.md give the contracts.
 //
 // A process makes one [Gateway], so that both protocols share one client and
-// one bound on memory. It closes the Gateway once the servers of both have stopped.
+// one bound on memory. It stops with [Gateway.Drain] while the cluster can still
+// answer, then [Gateway.HangUp], and closes the Gateway once the servers of both have stopped.
+//
+// Every budget is a lane, with shares for each client and each chain. Queries and
+// updates have lanes of their own.
 package gateway

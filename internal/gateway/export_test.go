@@ -1,25 +1,54 @@
 package gateway
 
-func (l *lane) idle() bool {
-	release, err := l.try(l.capacity)
-	if err == nil {
-		release()
+// load returns what is held of a lane, and how many wait for it.
+func (l *lane) load() (held int64, waiters int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.held.total, len(l.waiters)
+}
+
+func load(lanes ...*lane) (held int64, waiters int) {
+	for _, l := range lanes {
+		h, w := l.load()
+		held, waiters = held+h, waiters+w
 	}
-	return err == nil
+	return held, waiters
 }
 
 // Idle reports whether no request holds memory.
 func (g *Gateway) Idle() bool {
-	return g.memory.small.idle() && g.memory.large.idle() && g.memory.unsized.idle() && g.memory.calls.idle() && g.memory.listings.idle()
+	q, u := g.memory.queries, g.memory.updates
+	held, waiters := load(q.small, q.large, q.calls, q.requests, u.small, u.large, u.calls, u.requests, g.memory.unsized, g.memory.listings)
+	return held == 0 && waiters == 0
 }
 
 // Transferring reports whether a large transfer holds memory.
-func (g *Gateway) Transferring() bool { return !g.memory.large.idle() }
+func (g *Gateway) Transferring() bool {
+	held, _ := load(g.memory.queries.large, g.memory.updates.large)
+	return held > 0
+}
 
 // Waiting returns how many large transfers wait for memory.
-func (g *Gateway) Waiting() int { return int(g.memory.large.waiters.Load()) }
+func (g *Gateway) Waiting() int {
+	_, waiters := load(g.memory.queries.large, g.memory.updates.large)
+	return waiters
+}
+
+// Requests returns how many HTTP requests have a place, or wait for one.
+func (g *Gateway) Requests() int {
+	held, waiters := load(g.memory.queries.requests, g.memory.updates.requests)
+	return int(held) + waiters
+}
+
+// StuckRoutes returns how many routes count as stuck.
+func (g *Gateway) StuckRoutes() (count int) {
+	for range g.stuck.Range {
+		count++
+	}
+	return count
+}
 
 // Crowd makes reads go as they do beside many others, until release is called.
 func (g *Gateway) Crowd() (release func(), err error) {
-	return g.memory.unsized.try(g.memory.unsized.capacity)
+	return g.memory.unsized.try(claimant{client: "crowd", chain: noChain}, 1)
 }

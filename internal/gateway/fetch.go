@@ -12,8 +12,8 @@ import (
 //
 // Opening fetches a whole value. While there is room for the largest, that is one
 // round trip. Otherwise a stat must first tell the size.
-func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(client.Info) error) (_ *client.Reader, release func(), err error) {
-	sized, err := g.memory.unsized.try(valueCost(client.MaxValueBytes))
+func (g *Gateway) fetch(ctx context.Context, who claimant, id string, kept int64, check func(client.Info) error) (_ *client.Reader, release func(), err error) {
+	sized, err := g.memory.unsized.try(who, 1)
 	if err != nil {
 		info, err := g.store.Stat(ctx, id)
 		if err == nil {
@@ -22,7 +22,7 @@ func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(c
 		if err != nil {
 			return nil, nil, err
 		}
-		return g.open(ctx, info, kept)
+		return g.open(ctx, who, info, kept)
 	}
 	defer sized()
 	reader, err := g.store.Open(ctx, id)
@@ -31,7 +31,7 @@ func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(c
 	}
 	info := reader.Info()
 	if err = check(info); err == nil {
-		release, err = g.memory.forValue(info.Size).take(ctx, readCost(info.Size, kept))
+		release, err = g.memory.queries.forValue(info.Size).take(ctx, who, readCost(info.Size, kept))
 	}
 	if err != nil {
 		_ = reader.Close() // never fails
@@ -41,9 +41,9 @@ func (g *Gateway) fetch(ctx context.Context, id string, kept int64, check func(c
 }
 
 // open is fetch for an object whose size a stat has told.
-func (g *Gateway) open(ctx context.Context, stat client.Info, kept int64) (_ *client.Reader, release func(), err error) {
+func (g *Gateway) open(ctx context.Context, who claimant, stat client.Info, kept int64) (_ *client.Reader, release func(), err error) {
 	for size := stat.Size; ; {
-		if release, err = g.memory.forValue(size).take(ctx, readCost(size, kept)); err != nil {
+		if release, err = g.memory.queries.forValue(size).take(ctx, who, readCost(size, kept)); err != nil {
 			return nil, nil, err
 		}
 		reader, err := g.store.Open(ctx, stat.ID)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -41,7 +42,14 @@ type Config struct {
 type Gateway struct {
 	config Config
 	memory memory
+	stuck  sync.Map // has the routes whose last request got no answer
 	health *health.Server
+
+	underWay *tally // requests
+	callers  *tally // gRPC connections that have called the gateway
+	draining sync.Once
+	hungUp   context.Context // ends at HangUp
+	hangUp   context.CancelFunc
 
 	connected chan struct{}  // closed once store is set
 	store     *client.Client // nil until then
@@ -60,8 +68,10 @@ func New(c Config) *Gateway {
 	ctx, stop := context.WithCancel(context.Background())
 	g := &Gateway{
 		config: c, memory: newMemory(c.MemoryBytes, c.Timeout), health: health.NewServer(),
+		underWay: newTally(), callers: newTally(),
 		connected: make(chan struct{}), stop: stop, dialed: make(chan struct{}),
 	}
+	g.hungUp, g.hangUp = context.WithCancel(context.Background())
 	g.setHealth(healthpb.HealthCheckResponse_NOT_SERVING)
 	go g.dial(ctx)
 	return g
@@ -103,10 +113,8 @@ func (g *Gateway) dial(ctx context.Context) {
 
 // ready returns nil if g.store may be used.
 func (g *Gateway) ready() error {
-	select {
-	case <-g.connected:
+	if isClosed(g.connected) {
 		return nil
-	default:
 	}
 	if err := g.dialError.Load(); err != nil {
 		return failf(unavailable, "this process has not yet reached a master: %v", *err)

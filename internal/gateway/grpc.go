@@ -36,14 +36,14 @@ func (o objects) Get(ctx context.Context, r *api.GetObjectRequest) (*api.GetObje
 	if r.Length != nil {
 		kept = int64(*r.Length)
 	}
-	reader, release, err := o.fetch(ctx, string(r.Id), kept, func(info client.Info) error {
+	reader, release, err := o.fetch(ctx, callOf(ctx).who, string(r.Id), kept, func(info client.Info) error {
 		_, err := replyLength(r, info)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	holdUntilSent(ctx, release)
+	callOf(ctx).forReply = release
 	defer reader.Close() //nolint:errcheck // it cannot fail
 
 	length, err := replyLength(r, reader.Info())
@@ -87,11 +87,11 @@ func (o objects) Stat(ctx context.Context, r *api.StatObjectRequest) (*api.StatO
 }
 
 func (o objects) List(ctx context.Context, r *api.ListObjectsRequest) (*api.ListObjectsReply, error) {
-	p, err := o.list(ctx, string(r.Prefix), string(r.After), string(r.Delimiter), int(min(r.Limit, maxPageObjects)))
+	p, err := o.list(ctx, callOf(ctx).who, string(r.Prefix), string(r.After), string(r.Delimiter), int(min(r.Limit, maxPageObjects)))
 	if err != nil {
 		return nil, err
 	}
-	holdUntilSent(ctx, p.release)
+	callOf(ctx).forReply = p.release
 	reply := &api.ListObjectsReply{Next: []byte(p.next)}
 	for _, info := range p.entries {
 		if info.IsPrefix {

@@ -40,28 +40,29 @@ func (g *Gateway) receive(ctx context.Context, c *call, request proto.Message) (
 	if !ok {
 		return errors.New("this build's gRPC does not give the length of a request")
 	}
-	forCall, err := g.memory.calls.try(callBytes)
+	forCall, err := newCharge(g.memory.of(c.who).calls, c.who, callBytes)
 	if err != nil {
 		return err
 	}
-	c.forRequest = forCall
+	c.request = append(c.request, forCall)
 
 	type result struct {
-		release func()
-		err     error
+		held charge
+		err  error
 	}
+	who := c.who
 	received, abandoned := make(chan result), make(chan struct{})
 	go func() { // only the end of the call interrupts a read
-		release, err := g.readRequest(stream, request)
+		held, err := g.readRequest(stream, who, request)
 		select {
-		case received <- result{release, err}:
+		case received <- result{held, err}:
 		case <-abandoned:
-			release()
+			held.release()
 		}
 	}()
 	select {
 	case r := <-received:
-		c.forRequest = func() { r.release(); forCall() }
+		c.request = append(c.request, r.held)
 		return r.err
 	case <-time.After(g.config.Stall):
 		close(abandoned)
@@ -70,35 +71,34 @@ func (g *Gateway) receive(ctx context.Context, c *call, request proto.Message) (
 }
 
 // readRequest returns something to release even if it fails.
-func (g *Gateway) readRequest(stream messageReader, request proto.Message) (release func(), err error) {
-	nothing := func() {}
+func (g *Gateway) readRequest(stream messageReader, who claimant, request proto.Message) (held charge, err error) {
 	var header [5]byte // whether it is compressed, and its length
 	if err := stream.ReadMessageHeader(header[:]); err != nil {
-		return nothing, failf(invalid, "no request arrived: %v", err)
+		return noCharge, failf(invalid, "no request arrived: %v", err)
 	}
 	size := int64(binary.BigEndian.Uint32(header[1:]))
-	lane := g.memory.calls
+	lane := g.memory.of(who).calls
 	switch {
 	case header[0] != 0:
-		return nothing, failf(badEncoding, "the request is compressed: turn compression off")
+		return noCharge, failf(badEncoding, "the request is compressed: turn compression off")
 	case size > maxRequestBytes:
-		return nothing, failf(tooLarge, "the request has %d bytes, and a value may have %d: store larger objects over HTTP", size, client.MaxValueBytes)
+		return noCharge, failf(tooLarge, "the request has %d bytes, and a value may have %d: store larger objects over HTTP", size, client.MaxValueBytes)
 	case size > smallBytes+callBytes:
-		lane = g.memory.large
+		lane = g.memory.of(who).large
 	}
-	if release, err = lane.try(3 * size); err != nil { // as frames, in one piece, and decoded
-		return nothing, err
+	if held, err = newCharge(lane, who, 3*size); err != nil { // as frames, in one piece, and decoded
+		return noCharge, err
 	}
 	frames, err := stream.Read(int(size))
 	if err != nil {
-		return release, failf(invalid, "the request was cut short: %v", err)
+		return held, failf(invalid, "the request was cut short: %v", err)
 	}
 	encoded := frames.Materialize()
 	frames.Free()
 	if err := stream.ReadMessageHeader(header[:]); !errors.Is(err, io.EOF) {
-		return release, failf(invalid, "a call must end after one request")
+		return held, failf(invalid, "a call must end after one request")
 	}
-	return release, decodeRequest(encoded, request)
+	return held, decodeRequest(encoded, request)
 }
 
 func decodeRequest(encoded []byte, request proto.Message) error {

@@ -17,59 +17,25 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
 )
 
 // NewServer is [wire.NewServer] with Objects, health and reflection. The caller may add services,
 // and on a cluster with TLS must give the options that enforce a [Policy].
 func (g *Gateway) NewServer(extra ...grpc.ServerOption) *grpc.Server {
-	server := wire.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{wire.Codec()}))...)
+	server := wire.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{wire.Codec()}), grpc.StatsHandler(connectionWatcher{}))...)
 	service := api.Objects_ServiceDesc
 	service.Methods = slices.Clone(service.Methods)
+	roles := Policy(nil)
 	for i, method := range service.Methods {
-		service.Methods[i].Handler = g.admit(method.Handler)
+		service.Methods[i].Handler = g.admit(method.Handler, roles["/"+service.ServiceName+"/"+method.MethodName] == security.Write)
 	}
 	server.RegisterService(&service, objects{Gateway: g})
-	healthpb.RegisterHealthServer(server, g.health)
+	healthpb.RegisterHealthServer(server, healthService{g.health, g})
 	reflection.Register(server)
+	context.AfterFunc(g.hungUp, server.GracefulStop)
 	return server
-}
-
-// call is the memory that one unary call holds, and in the end its reply.
-type call struct {
-	forRequest, forReply func() // each releases
-	reply                proto.Message
-}
-
-type callKey struct{}
-
-// holdUntilSent has release called once the call's reply has left the process, or the call has failed.
-func holdUntilSent(ctx context.Context, release func()) {
-	ctx.Value(callKey{}).(*call).forReply = release
-}
-
-// admit keeps a method within the gateway's memory. An interceptor would run too late, after the request is read.
-func (g *Gateway) admit(method grpc.MethodHandler) grpc.MethodHandler {
-	return func(service any, ctx context.Context, _ func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
-		c := &call{forRequest: func() {}, forReply: func() {}}
-		defer func() { c.forRequest() }()
-		decode := func(request any) error {
-			if err := g.receive(ctx, c, request.(proto.Message)); err != nil {
-				return err
-			}
-			if err := checkMetadata(ctx, request.(proto.Message)); err != nil {
-				return err
-			}
-			return g.await(ctx)
-		}
-		reply, err := method(service, context.WithValue(ctx, callKey{}, c), decode, interceptor)
-		if err != nil {
-			c.forReply()
-			return nil, toStatus(err)
-		}
-		c.reply = reply.(proto.Message)
-		return c, nil
-	}
 }
 
 func toStatus(err error) error {
@@ -100,9 +66,11 @@ func (codec replyCodec) Marshal(v any) (mem.BufferSlice, error) {
 		release()
 		return mem.BufferSlice{mem.SliceBuffer(encoded)}, err
 	}
-	// When a connection breaks, gRPC may leave its buffers to the garbage collector.
-	runtime.AddCleanup(&encoded[0], func(release func()) { release() }, release)
-	return mem.BufferSlice{mem.NewBuffer(&encoded, releasePool(release))}, nil
+	// When a call or its connection breaks, gRPC may leave its buffers to the garbage collector.
+	stop := context.AfterFunc(c.connection, release)
+	sent := func() { stop(); release() }
+	runtime.AddCleanup(&encoded[0], func(sent func()) { sent() }, sent)
+	return mem.BufferSlice{mem.NewBuffer(&encoded, releasePool(sent))}, nil
 }
 
 // releasePool is the pool of one buffer. It only reports the buffer's return.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -36,12 +35,15 @@ func stockClient(t *testing.T, address string, extra ...grpc.DialOption) *grpc.C
 }
 
 func (s *site) grpc(extra ...grpc.DialOption) *grpc.ClientConn {
+	dial := func(ctx context.Context, address string) (net.Conn, error) {
+		return s.dialer.DialContext(ctx, "tcp", address)
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(s.t, err)
 	server := s.NewServer()
 	go server.Serve(listener) //nolint:errcheck // the calls would fail
 	s.t.Cleanup(server.Stop)
-	return stockClient(s.t, listener.Addr().String(), extra...)
+	return stockClient(s.t, listener.Addr().String(), append([]grpc.DialOption{grpc.WithContextDialer(dial)}, extra...)...)
 }
 
 // refused returns a check of a call's results.
@@ -172,10 +174,10 @@ func TestNothingThatChangesACallIsIgnored(t *testing.T) {
 	must(t, err)
 }
 
-func TestAnUnreadReplyKeepsItsMemoryAndLargeRequestsAreRefused(t *testing.T) {
+func TestAnUnreadReplyKeepsItsMemory(t *testing.T) {
 	s := newSite(t, gateway.Config{MemoryBytes: 16 << 20})
 	conn := s.grpc(grpc.WithStaticStreamWindowSize(64 << 10))
-	objects, large := api.NewObjectsClient(conn), &api.PutObjectRequest{Id: []byte(fresh()), Value: make([]byte, 1<<20)}
+	objects := api.NewObjectsClient(conn)
 	id, _ := seed(t, noise(1<<20))
 
 	ctx, hangUp := context.WithCancel(t.Context())
@@ -186,15 +188,14 @@ func TestAnUnreadReplyKeepsItsMemoryAndLargeRequestsAreRefused(t *testing.T) {
 	_, err = unread.Header() // it comes with the reply, so the handler has returned
 	must(t, err)
 
-	refused(t, codes.Unavailable, "BUSY")(objects.Put(t.Context(), large))
-	wantAbsent(t, string(large.Id))
-	_, err = objects.Put(t.Context(), &api.PutObjectRequest{Id: []byte(fresh()), Value: make([]byte, 64<<10)})
+	if !s.Transferring() {
+		t.Error("the reply holds no memory")
+	}
+	_, err = objects.Put(t.Context(), &api.PutObjectRequest{Id: []byte(id), Value: make([]byte, 1<<20)})
 	must(t, err)
 
 	hangUp()
 	eventually(t, "the reply is dropped", func() bool { return !s.Transferring() })
-	_, err = objects.Put(t.Context(), large)
-	must(t, err)
 }
 
 func TestABrokenConnectionGivesBackItsReplies(t *testing.T) {
@@ -216,7 +217,7 @@ func TestABrokenConnectionGivesBackItsReplies(t *testing.T) {
 		t.Fatalf("the reply holds no memory: %v", err)
 	}
 	must(t, (<-sockets).Close())
-	eventually(t, "the reply is dropped", func() bool { runtime.GC(); return !s.Transferring() })
+	eventually(t, "the reply is dropped", func() bool { return !s.Transferring() })
 }
 
 func TestACallThatSendsNothingTimesOut(t *testing.T) {

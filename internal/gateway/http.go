@@ -13,9 +13,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
-
-	"golang.org/x/net/netutil"
 
 	"github.com/catenastore/catena/internal/wire"
 )
@@ -23,30 +20,26 @@ import (
 const (
 	objectsPath = "/v1/objects"
 
-	maxConnections = 2048
 	maxHeaderBytes = 32 << 10 // a listing may name two IDs of the greatest length, percent-encoded
-	shutdownGrace  = 2 * time.Second
 )
 
 // Listen opens a port for [Gateway.Serve].
 func Listen(address string) (net.Listener, error) {
-	listener, err := wire.Listen(context.Background(), address)
-	if err != nil {
-		return nil, err
-	}
-	return netutil.LimitListener(listener, maxConnections), nil
+	return wire.Listen(context.Background(), address)
 }
 
-// Serve answers HTTP until ctx ends, then closes the listener and returns nil.
+// Serve answers HTTP until ctx ends. Then it calls [Gateway.Drain], closes the listener and returns nil.
 // Paths that the gateway does not know go to routes, which may be nil, behind the same guard.
 func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http.ServeMux) error {
 	handler := &site{Gateway: g, routes: routes, loopback: isLoopback(listener.Addr())}
+	listener = newConnectionTable(listener)
 	if id := g.config.Identity; id != nil {
 		listener = tls.NewListener(listener, id.WebConfig())
 		handler.loopback = false // any name will do: a browser refuses our certificate under another site's
 	}
 	server := &http.Server{
 		Handler:           handler,
+		ConnContext:       withConnection,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: g.config.Stall / 3,
 		ReadTimeout:       g.config.Stall, // transfers renew this and the next
@@ -62,7 +55,8 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http
 		return errors.Join(fmt.Errorf("serve HTTP: %w", err), server.Close())
 	case <-ctx.Done():
 	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	g.Drain(context.WithoutCancel(ctx))
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), hangUpTimeout)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // it can only complain of the listener
@@ -85,12 +79,13 @@ type exchange struct {
 	*Gateway
 	w       http.ResponseWriter
 	r       *http.Request
+	who     claimant
 	drained bool // the request's body has been read to its end
 }
 
 // ServeHTTP uses no ServeMux for objects, which would clean ".." and "//" out of their IDs.
 func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{Gateway: s.Gateway, w: w, r: r}
+	x := &exchange{Gateway: s.Gateway, w: w, r: r, who: claimant{clientAt(r.RemoteAddr, r.TLS), noChain, !isQuery(r)}}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 	id, isObject := strings.CutPrefix(r.URL.Path, objectsPath+"/")
@@ -112,18 +107,29 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case foreign:
 		err = failf(noRoute, "there is nothing at %.80q: objects are under %s/", r.URL.Path, objectsPath)
 	case isObject:
-		err = x.object(id)
+		err = x.unlessStopping(func() error { return x.object(id) })
 	case r.URL.Path == objectsPath:
-		err = x.listing()
+		err = x.unlessStopping(x.listing)
 	default:
-		err = x.healthz()
+		err = x.unlessStopping(x.healthz)
 	}
 	if err != nil {
 		x.fail(err)
 	}
 }
 
-func (x *exchange) object(id string) error {
+// unlessStopping runs serve, and has a stop wait for it.
+func (x *exchange) unlessStopping(serve func() error) error {
+	leave, err := x.underWay.enter()
+	if err != nil {
+		x.w.Header().Set("Connection", "close") // so that the next try may reach another process
+		return err
+	}
+	defer leave()
+	return serve()
+}
+
+func (x *exchange) object(id string) (err error) {
 	if err := x.allow(http.MethodGet, http.MethodHead, http.MethodPut, http.MethodPost, http.MethodDelete); err != nil {
 		return err
 	}
@@ -145,6 +151,14 @@ func (x *exchange) object(id string) error {
 	if err := x.await(x.r.Context()); err != nil {
 		return err
 	}
+	var ended func(error)
+	x.who, ended = x.aim(x.who, id)
+	defer func() { ended(err) }()
+	release, err := x.takePlace()
+	if err != nil {
+		return err
+	}
+	defer release()
 	if isQuery(x.r) {
 		return x.get(id, wanted)
 	}

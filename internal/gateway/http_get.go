@@ -51,7 +51,7 @@ func (x *exchange) get(id string, wanted conditions) error {
 func (x *exchange) openUnlessKnown(id string, wanted conditions) (_ *client.Reader, release func(), err error) {
 	ctx := x.r.Context()
 	if x.r.Method == http.MethodGet && wanted.noneMatch == nil && wanted.modifiedSince == nil {
-		return x.fetch(ctx, id, 0, func(info client.Info) error {
+		return x.fetch(ctx, x.who, id, 0, func(info client.Info) error {
 			_, err := x.choose(info, wanted)
 			return err
 		})
@@ -68,7 +68,7 @@ func (x *exchange) openUnlessKnown(id string, wanted conditions) (_ *client.Read
 		x.describe(info, s)
 		return nil, nil, nil
 	}
-	return x.open(ctx, info, 0)
+	return x.open(ctx, x.who, info, 0)
 }
 
 // send reads before it writes the header, so that an early failure is still a proper error.

@@ -74,13 +74,18 @@ func (x *exchange) listing() error {
 	if err != nil || limit < 0 {
 		return failf(invalid, "limit must be a number from 1 to %d, not %.40q", maxPageObjects, query.Get("limit"))
 	}
-	if err := x.checkListing(); err != nil {
-		return err
-	}
 	if err := x.await(x.r.Context()); err != nil {
 		return err
 	}
-	p, err := x.list(x.r.Context(), query.Get("prefix"), query.Get("after"), query.Get("delimiter"), limit)
+	release, err := x.takePlace()
+	if err != nil {
+		return err
+	}
+	defer release()
+	if err := x.checkListing(); err != nil {
+		return err
+	}
+	p, err := x.list(x.r.Context(), x.who, query.Get("prefix"), query.Get("after"), query.Get("delimiter"), limit)
 	if err != nil {
 		return err
 	}

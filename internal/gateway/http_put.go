@@ -40,7 +40,7 @@ func (u *update) write(store writer) error {
 	}
 	if size < 0 {
 		// Many callers name no length even for a few bytes, which must not queue as a large transfer.
-		release, err := u.memory.small.take(ctx, valueCost(smallBytes))
+		release, err := u.memory.updates.small.take(ctx, u.who, valueCost(smallBytes))
 		if err != nil {
 			return err
 		}
@@ -52,15 +52,15 @@ func (u *update) write(store writer) error {
 		if len(start) <= smallBytes {
 			return u.writeWhole(store, start)
 		}
-		release() // maxWaiters bounds what is held without it
+		release() // concurrentRequests bounds what is held without it
 		source = io.MultiReader(bytes.NewReader(start), source)
 	}
 
-	lane, cost := u.memory.large, int64(unsizedBytes)
+	lane, cost := u.memory.updates.large, int64(unsizedBytes)
 	if size >= 0 {
-		lane, cost = u.memory.forValue(size), valueCost(size)
+		lane, cost = u.memory.updates.forValue(size), valueCost(size)
 	}
-	release, err := lane.take(ctx, cost)
+	release, err := lane.take(ctx, u.who, cost)
 	if err != nil {
 		return err
 	}

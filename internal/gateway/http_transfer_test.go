@@ -27,7 +27,7 @@ type raw struct {
 
 func (s *site) connect() raw {
 	s.t.Helper()
-	conn, err := net.Dial("tcp", s.address)
+	conn, err := s.dialer.Dial("tcp", s.address)
 	must(s.t, err)
 	r := raw{conn.(*net.TCPConn), s.t, bufio.NewReader(conn)}
 	s.t.Cleanup(func() { _ = r.Close() })
@@ -145,9 +145,10 @@ func TestAReadThatFailsMidwayAbortsTheConnection(t *testing.T) {
 
 func TestLargeTransfersWaitAndSmallOnesPass(t *testing.T) {
 	s, id := newSite(t, gateway.Config{MemoryBytes: 16 << 20}), fresh()
-	first := s.begin("PUT", fresh(), length(1<<20), "Expect: 100-continue")
+	large := fresh()
+	first := s.begin("PUT", large, length(1<<20), "Expect: 100-continue")
 	first.want(100)
-	second := s.begin("PUT", fresh(), length(1<<20), "Expect: 100-continue")
+	second := s.begin("PUT", large, length(1<<20), "Expect: 100-continue")
 	eventually(t, "the second waits", func() bool { return s.Waiting() == 1 })
 
 	s.do("PUT", id, "sized").stored()

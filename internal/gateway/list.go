@@ -19,11 +19,11 @@ type page struct {
 	release func()
 }
 
-func (g *Gateway) list(ctx context.Context, prefix, after, delimiter string, limit int) (page, error) {
+func (g *Gateway) list(ctx context.Context, who claimant, prefix, after, delimiter string, limit int) (page, error) {
 	if limit == 0 || limit > maxPageObjects {
 		limit = maxPageObjects
 	}
-	done, err := g.memory.listings.take(ctx, 1)
+	done, err := g.memory.listings.take(ctx, who, 1)
 	if err != nil {
 		return page{}, err
 	}
@@ -41,6 +41,6 @@ func (g *Gateway) list(ctx context.Context, prefix, after, delimiter string, lim
 		}
 		p.entries, idBytes = append(p.entries, info), idBytes+len(info.ID)
 	}
-	p.release, err = g.memory.small.take(ctx, int64(idBytes+entryBytes*len(p.entries)))
+	p.release, err = g.memory.queries.small.take(ctx, who, int64(idBytes+entryBytes*len(p.entries)))
 	return p, err
 }

@@ -5,16 +5,25 @@ import (
 	"errors"
 	"time"
 
+	"github.com/catenastore/catena/internal/gateway"
 	"github.com/catenastore/catena/internal/peerpb"
 )
 
 // leaveTimeout bounds the wait for a master that takes the call, and then hangs.
 const leaveTimeout = 2 * time.Second
 
-// leave ends a server that was asked to stop. It serves on until the leader has
-// taken it out of its chains, so that they need not wait for it to be missed.
-func (s *core) leave(ctx context.Context) {
+// leave ends a server that was asked to stop. The gateway's requests
+// finish first, because they may need this server's own replicas.
+func (s *core) leave(ctx context.Context, front *gateway.Gateway) {
 	defer s.fail(nil)
+	front.Drain(ctx)
+	s.handOver(ctx)
+	front.HangUp(ctx)
+}
+
+// handOver returns once the leader has taken the server out of its chains,
+// so that they need not wait for it to be missed. The server serves on meanwhile.
+func (s *core) handOver(ctx context.Context) {
 	if !s.isRegistered() {
 		return
 	}

@@ -98,11 +98,11 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer fail(nil)
 	s := newCore(c, store, fail)
 	defer func() { err = errors.Join(err, s.closeStore()) }()
-	defer context.AfterFunc(ctx, func() { s.leave(running) })()
 	front := gateway.New(gateway.Config{
 		Masters: slices.Concat(c.Masters, remembered), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
 	})
 	defer front.Close()
+	defer context.AfterFunc(ctx, func() { s.leave(running, front) })()
 	s.run(running, listener, front, remembered)
 	if ctx.Err() != nil {
 		return nil

@@ -1,0 +1,107 @@
+package gateway
+
+import (
+	"context"
+	"crypto/tls"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/protobuf/proto"
+)
+
+// call is what one unary call holds, and in the end its reply.
+type call struct {
+	who        claimant
+	connection context.Context // ends with the call's connection
+	request    []charge
+	forReply   func()      // releases, once the reply has left the process or the call has failed
+	ended      func(error) // takes the outcome
+	reply      proto.Message
+}
+
+// charge is what a call's request holds of a lane.
+type charge struct {
+	lane    *lane
+	cost    int64
+	release func()
+}
+
+func newCharge(l *lane, who claimant, cost int64) (c charge, err error) {
+	c = charge{lane: l, cost: cost}
+	if c.release, err = l.try(who, cost); err != nil {
+		return noCharge, err
+	}
+	return c, nil
+}
+
+var noCharge = charge{release: func() {}}
+
+type callKey struct{}
+
+// callOf returns the call of a method's context.
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
+
+func callerOf(ctx context.Context) clientKey {
+	caller, _ := peer.FromContext(ctx) // a server's call always has one
+	var state *tls.ConnectionState
+	if info, ok := caller.AuthInfo.(credentials.TLSInfo); ok {
+		state = &info.State
+	}
+	return clientAt(caller.Addr.String(), state)
+}
+
+// admit keeps a method within the gateway's memory. An interceptor would run too late, after the request is read.
+func (g *Gateway) admit(method grpc.MethodHandler, update bool) grpc.MethodHandler {
+	return func(service any, ctx context.Context, _ func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
+		connection := g.joinCallers(ctx)
+		leave, err := g.underWay.enter()
+		if err != nil {
+			return nil, toStatus(err)
+		}
+		c := &call{who: claimant{callerOf(ctx), noChain, update}, connection: connection, forReply: func() {}, ended: func(error) {}}
+		defer c.releaseRequest()
+		decode := func(request any) error { return g.prepare(ctx, c, request.(proto.Message)) }
+		reply, err := method(service, context.WithValue(ctx, callKey{}, c), decode, interceptor)
+		c.ended(err)
+		release := c.forReply
+		c.forReply = func() { release(); leave() }
+		if err != nil {
+			c.forReply()
+			return nil, toStatus(err)
+		}
+		c.reply = reply.(proto.Message)
+		return c, nil
+	}
+}
+
+// prepare reads a call's request, and then moves what it holds into the shares of its chain.
+func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) (err error) {
+	if err := g.receive(ctx, c, request); err != nil {
+		return err
+	}
+	if err := checkMetadata(ctx, request); err != nil {
+		return err
+	}
+	if err := g.await(ctx); err != nil {
+		return err
+	}
+	object, ok := request.(interface{ GetId() []byte })
+	if !ok {
+		return nil
+	}
+	c.who, c.ended = g.aim(c.who, string(object.GetId()))
+	c.releaseRequest()
+	for i, old := range c.request {
+		if c.request[i], err = newCharge(old.lane, c.who, old.cost); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *call) releaseRequest() {
+	for _, held := range c.request {
+		held.release()
+	}
+}
