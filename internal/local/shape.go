@@ -8,6 +8,9 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const (
@@ -34,7 +37,9 @@ func ReadShape(dir string) (Shape, error) {
 		return nil, err
 	}
 	var stored storedShape
-	err = json.Unmarshal(text, &stored)
+	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), text); err == nil { // it may have been edited on Windows
+		err = json.Unmarshal(text, &stored)
+	}
 	if stored.Format > shapeFormat {
 		return nil, fmt.Errorf("%s has format %d, and this catena reads format %d: use a newer catena", name, stored.Format, shapeFormat)
 	}

@@ -12,6 +12,9 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const (
@@ -34,6 +37,7 @@ func identityPath(dir, name string) (string, error) {
 	return filepath.Join(dir, name+".pem"), nil
 }
 
+// readFile returns a PEM file's text, in the form that package pem reads.
 func readFile(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -44,7 +48,23 @@ func readFile(path string) ([]byte, error) {
 	if len(content) > maxFileBytes {
 		return nil, fmt.Errorf("%q is larger than %d bytes", path, maxFileBytes)
 	}
-	return content, err
+	if err != nil {
+		return nil, err
+	}
+	if content, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content); err != nil || bytes.Contains(content, []byte("-\x00-\x00")) {
+		return nil, fmt.Errorf("%q is in an encoding that cannot be read: save it as UTF-8", path)
+	}
+	return trimLines(content), nil
+}
+
+// trimLines undoes what editors and pasting do to lines. Package pem would pass over a block
+// that is indented, or that has a byte-order mark before it, as it does after cat a.crt b.crt.
+func trimLines(content []byte) []byte {
+	var trimmed []byte
+	for line := range bytes.FieldsFuncSeq(content, func(r rune) bool { return r == '\n' || r == '\r' || r == '\ufeff' }) {
+		trimmed = append(append(trimmed, bytes.TrimSpace(line)...), '\n')
+	}
+	return trimmed
 }
 
 // writeFile makes a file appear whole or not at all. Unless it may replace one, it can fail with fs.ErrExist.
