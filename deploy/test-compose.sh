@@ -33,7 +33,7 @@ clean_up() {
 trap clean_up EXIT
 trap 'exit 1' INT TERM
 
-catena() { compose run --rm -T --user "$(id -u)" -v "$work:/work" client "$@" --timeout 30s </dev/null 2>"$work/stderr"; }
+catena() { compose run --rm -T --user "$(id -u)" -v "$work:/work" client "$@" --timeout "${limit:-30s}" </dev/null 2>"$work/stderr"; }
 must() { catena "$@" || fail "catena $*: $(cat "$work/stderr")"; }
 container() {
 	engine ps -aq --filter "label=com.docker.compose.project=$project" --filter "label=com.docker.compose.service=$1"
@@ -52,7 +52,7 @@ await() {
 	done
 	fail "no status matched $*; the last was: $status $(cat "$work/stderr")"
 }
-await_whole() { await '"healthy":true' '("state":"up".*){4}'; }
+await_whole() { limit=$((patience - 10))s must status --wait --all-up >/dev/null; }
 
 # write NAME stores a hundred more objects, and check compares all so far.
 write() {

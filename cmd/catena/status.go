@@ -22,23 +22,39 @@ func newStatus() *cobra.Command {
 		Long: `Show the health of the cluster and its servers. It is healthy when every chain is
 placed and whole, on live servers, with no move under way or due.
 
-The exit status is 0 whenever a master answered, whatever it said.`,
+The exit status is 0 whenever a master answered, whatever it said.
+
+--wait keeps asking, also while no master answers, until the cluster has been healthy
+for long enough that a server which has just died would have been missed. The exit
+status is then 0. It is 1 once --timeout has passed, which here defaults to 10m.`,
 		Example: `  catena status
-  catena status --json | jq -e .healthy`,
+  catena status --json
+  catena status --wait --all-up --timeout 5m    # between the steps of a rolling restart`,
 		Args: arguments(0, 0),
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		return cluster.administer(func(ctx context.Context, c *admin.Client) error {
-			status, err := c.Status(ctx)
-			if err != nil {
+	wait := cmd.Flags().Bool("wait", false, "wait until the cluster is healthy, and fail if it is not within --timeout")
+	allUp := cmd.Flags().Bool("all-up", false, "with --wait, also wait until no master or server is down")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		var status admin.Status
+		switch {
+		case *wait:
+			status, err = waitForHealth(cluster, *allUp)
+		case *allUp:
+			err = usagef("--all-up needs --wait")
+		default:
+			err = cluster.administer(func(ctx context.Context, c *admin.Client) error {
+				status, err = c.Status(ctx)
 				return err
-			}
-			if *asJSON {
-				return writeJSON(cmd.OutOrStdout(), status)
-			}
-			return writeStatus(cmd.OutOrStdout(), status)
-		})
+			})
+		}
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return writeJSON(cmd.OutOrStdout(), status)
+		}
+		return writeStatus(cmd.OutOrStdout(), status)
 	}
 	return cmd
 }
