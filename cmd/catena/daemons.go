@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -91,7 +92,7 @@ is made. Later they may be left out; one that disagrees is an error.`,
 		if config.Identity, err = d.identity(config.Logger); err != nil {
 			return err
 		}
-		return d.runMaster(cmd.Context(), config)
+		return d.serve(cmd, func(ctx context.Context) error { return d.runMaster(ctx, config) })
 	}
 	return cmd
 }
@@ -135,11 +136,12 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 		if err != nil {
 			return err
 		}
-		return server.Run(cmd.Context(), server.Config{
+		config := server.Config{
 			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web, Routes: d.routes(),
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
 			Identity: identity, Logger: log, OnIndexBytes: server.TuneRuntime(int64(t.memory)),
-		})
+		}
+		return d.serve(cmd, func(ctx context.Context) error { return server.Run(ctx, config) })
 	}
 	return cmd
 }

@@ -32,6 +32,9 @@ func main() {
 	}
 	ctx, restore := signal.NotifyContext(context.Background(), signals...)
 	context.AfterFunc(ctx, restore) // a second Ctrl-C does not wait
+	if cmd, _, err := newRoot().Find(os.Args[1:]); err == nil && isDaemon(cmd) {
+		os.Exit(runDaemon(ctx, os.Args[1:]))
+	}
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 

@@ -19,7 +19,7 @@ import (
 
 // TestMain puts this binary on the PATH as catena, so children have the race detector when the tests do.
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"catena": main})
+	testscript.Main(m, map[string]func(){"catena": main, "crashing-catena": crashingMain})
 }
 
 func must(t *testing.T, err error) {

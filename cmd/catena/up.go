@@ -54,7 +54,7 @@ may change. Any other flag that disagrees is an error. --log-level, --log-format
 			_ = cluster.Stop() // the child that failed first has the cause
 			return err
 		}
-		fmt.Fprintln(stderr, "Stopping")
+		fmt.Fprintln(stderr, "Stopping:", context.Cause(ctx))
 		if err := cluster.Stop(); err != nil {
 			return err
 		}

@@ -13,7 +13,8 @@ const (
 	// maxLogBytes is the size above which a start moves the log to NAME.log.old.
 	maxLogBytes = 64 << 20
 	// lastWordsBytes is how much of a log is searched for the cause of a death.
-	lastWordsBytes = 256 << 10
+	// A crash prints its cause first, and then the stack of every goroutine.
+	lastWordsBytes = 16 << 20
 )
 
 // Log returns what the process has logged, over all its runs.
