@@ -49,13 +49,11 @@ func checkPrefix(prefix string) error {
 
 // parseAddresses reads a comma-separated list that came from source.
 func parseAddresses(source, list string) ([]string, error) {
-	var addresses []string
-	for address := range strings.SplitSeq(list, ",") {
-		address = strings.TrimSpace(address)
+	addresses := splitList(list)
+	for _, address := range addresses {
 		if err := wire.CheckAddress(address); err != nil {
 			return nil, usagef("%s: %w", source, err)
 		}
-		addresses = append(addresses, address)
 	}
 	return addresses, nil
 }

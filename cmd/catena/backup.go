@@ -17,8 +17,7 @@ import (
 
 const (
 	defaultBackupRate = 125_000_000 // 1Gbit
-	// Much slower, and a server would take the backup for stalled.
-	minBackupRate = 1 << 20
+	backupBurstBytes  = 1 << 20
 )
 
 func newBackup() *cobra.Command {
@@ -44,8 +43,6 @@ FILE appears, or is replaced, only once the archive is whole.`,
 			return usagef("--json and the archive cannot both go to standard output: name a file")
 		case path == "-" && isTerminal(cmd.OutOrStdout()):
 			return usagef("an archive is not for a terminal: name a file, or redirect the output")
-		case limit != 0 && limit < minBackupRate:
-			return usagef("--rate must be 1MiB or more, or 0 for no limit")
 		}
 		return cluster.administer(func(_ context.Context, c *admin.Client) error {
 			ctx := cmd.Context()
@@ -89,7 +86,7 @@ func backUp(ctx context.Context, cmd *cobra.Command, c *admin.Client, path strin
 	}
 	write := func(out io.Writer) (err error) {
 		if limit > 0 {
-			out = pacedWriter{ctx, out, rate.NewLimiter(rate.Limit(limit), minBackupRate)}
+			out = pacedWriter{ctx, out, rate.NewLimiter(rate.Limit(limit), backupBurstBytes)}
 		}
 		summary, err = archive.Write(func(sink admin.BackupSink) error { return c.Backup(ctx, sink, patience) }, out, opts)
 		return err

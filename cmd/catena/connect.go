@@ -1,9 +1,7 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,7 +24,7 @@ func masterAddresses(cmd *cobra.Command) ([]string, error) {
 	if flag := cmd.Flag("master"); flag.Changed {
 		return parseAddresses("--master", flag.Value.String())
 	}
-	return parseAddresses(masterVariable, cmp.Or(os.Getenv(masterVariable), defaultMaster))
+	return []string{defaultMaster}, nil
 }
 
 // remote is the cluster that a command's flags point to.

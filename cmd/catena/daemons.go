@@ -112,7 +112,7 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 	cmd.Flags().SortFlags = false
 	d := daemonFlags(cmd)
 	masterFlag(cmd)
-	zone := cmd.Flags().String("zone", "", "the `name` of this server's rack or room")
+	typedZone := cmd.Flags().String("zone", "", "the `name` of this server's rack or room")
 	var t tuning
 	cmd.Flags().AddFlagSet(tuningFlags(&t))
 
@@ -121,6 +121,10 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 			return err
 		}
 		if err := t.validate(); err != nil {
+			return err
+		}
+		zone, err := readZone(cmd, *typedZone, d.dir)
+		if err != nil {
 			return err
 		}
 		masters, err := masterAddresses(cmd)
@@ -137,7 +141,7 @@ The folder, not the address, is the server's identity. An empty folder is a new 
 			return err
 		}
 		config := server.Config{
-			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: *zone, Masters: masters, HTTP: web, Routes: d.routes(),
+			Dir: d.dir, Listen: d.listen, Advertise: d.advertise, Zone: zone, Masters: masters, HTTP: web, Routes: d.routes(),
 			MemoryBytes: int64(t.memory), ReserveBytes: int64(t.reserve), ScrubEvery: t.scrubEvery,
 			Identity: identity, Logger: log, OnIndexBytes: server.TuneRuntime(int64(t.memory)),
 		}

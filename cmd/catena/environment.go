@@ -48,7 +48,7 @@ func applyEnvironment(cmd *cobra.Command) (err error) {
 		variable := variableOf(cmd, flag.Name)
 		value := os.Getenv(variable)
 		_, typedOnly := flag.Annotations[typedOnlyNote]
-		if err != nil || value == "" || typedOnly || flag.Changed || flag.Name == "help" || flag.Name == "version" {
+		if err != nil || isBlank(flag.Name, value) || typedOnly || flag.Changed || flag.Name == "help" || flag.Name == "version" {
 			return
 		}
 		if bad := flags.Set(flag.Name, value); bad != nil {
@@ -58,6 +58,14 @@ func applyEnvironment(cmd *cobra.Command) (err error) {
 		err = flags.SetAnnotation(flag.Name, variableNote, []string{variable})
 	})
 	return err
+}
+
+// isBlank is true of a variable that counts as unset, such as NAME= in a file with Windows line ends.
+func isBlank(flag, value string) bool {
+	if slices.Contains(exactFlags, flag) || flag == "zone" || slices.Contains(pathFlags, flag) && exists(value) {
+		return value == ""
+	}
+	return trimStray(value) == ""
 }
 
 // blameEnvironment names the variables behind the flags that a message speaks of, since the user typed none of them.

@@ -41,14 +41,22 @@ func main() {
 // run carries out one command line, and returns its exit status.
 func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root := newRoot()
+	guardFlags(root)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	root.SetArgs(allowNegativeNumbers(root, args))
 	parsed := false // cobra's own errors all come before this hook
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
 		parsed = true
-		return applyEnvironment(cmd)
+		if err := applyEnvironment(cmd); err != nil {
+			return err
+		}
+		warnOfVariables(cmd)
+		if err := checkFlags(cmd); err != nil {
+			return err
+		}
+		return readPathArguments(cmd, args)
 	}
 
 	cmd, err := root.ExecuteContextC(ctx)

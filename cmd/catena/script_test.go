@@ -70,6 +70,7 @@ func runScripts(t *testing.T, dir string, env ...string) {
 			e.Setenv("FREE", strconv.Itoa(ports.First))
 			e.Setenv("LONGEST_ID", strings.Repeat("x", 4096))
 			e.Setenv("ODD_ID", "\x1b[2J\n\xff")
+			e.Setenv("CR", "\r")
 			e.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},

@@ -63,11 +63,25 @@ func given(flags *pflag.FlagSet) []string {
 	return names
 }
 
-// forward returns every flag with its value, for a child's command line.
+// forward returns the flags with their values, for a child's command line.
 func forward(sets ...*pflag.FlagSet) []string {
 	var args []string
 	for _, flags := range sets {
-		flags.VisitAll(func(flag *pflag.Flag) { args = append(args, "--"+flag.Name+"="+flag.Value.String()) })
+		flags.VisitAll(func(flag *pflag.Flag) {
+			if !leftToChild(flag) {
+				args = append(args, "--"+flag.Name+"="+flag.Value.String())
+			}
+		})
 	}
 	return args
+}
+
+// leftToChild is true of a value that a child would warn of or refuse: a zero that stands
+// for the default, or too small an amount that an earlier release has remembered.
+func leftToChild(flag *pflag.Flag) bool {
+	v, ok := flag.Value.(*checkedValue)
+	if !ok || v.floor == nil {
+		return false
+	}
+	return v.floor.check(v.String()) != nil || v.floor.zeroIsDefault && v.floor.amount(v.String()) == 0
 }

@@ -58,6 +58,9 @@ func (s *size) Set(text string) error {
 	if err != nil || n > math.MaxInt64 || strings.Contains(text, ",") {
 		return errors.New("give a size such as 512KiB, 64MiB or 1.5GB")
 	}
+	if n == 0 && strings.ContainsAny(text, "123456789") { // zero often means the default, or no limit
+		return errors.New("it is less than a byte")
+	}
 	*s = size(n)
 	return nil
 }

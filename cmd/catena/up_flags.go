@@ -19,6 +19,7 @@ const httpPortOffset = 80
 
 // upFlags joins the command line of up to what the folder remembers.
 type upFlags struct {
+	cmd      *cobra.Command
 	config   local.Config
 	settings placement.Settings
 	tuning   tuning
@@ -28,7 +29,7 @@ type upFlags struct {
 }
 
 func newUpFlags(cmd *cobra.Command) *upFlags {
-	f := &upFlags{remembered: pflag.NewFlagSet("up", pflag.ContinueOnError)}
+	f := &upFlags{cmd: cmd, remembered: pflag.NewFlagSet("up", pflag.ContinueOnError)}
 	f.forMasters, f.forServers = clusterFlags(&f.settings), tuningFlags(&f.tuning)
 
 	f.remembered.SortFlags = false
@@ -95,6 +96,10 @@ func (f *upFlags) recall(name, stored string) error {
 	}
 	if err := flag.Value.Set(stored); err != nil {
 		return fmt.Errorf("the cluster in %s remembers a bad --%s: %w", f.config.Dir, name, err)
+	}
+	if floor := floorOf(f.cmd, flag); floor != nil && floor.check(stored) != nil {
+		warn(f.cmd, "the cluster in %s remembers --%s %s, which is too small to be meant, and is not passed on: "+
+			"give a server flag again, or change a cluster flag with catena set", f.config.Dir, name, stored)
 	}
 	switch {
 	case !flag.Changed || asked == flag.Value.String():
