@@ -5,12 +5,14 @@ import (
 	"errors"
 	"slices"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/catenastore/catena/client"
 )
 
 // awaitsContinue reports whether the caller holds its body back until it is asked for it.
 func (x *exchange) awaitsContinue() bool {
-	return x.r.ContentLength != 0 && x.r.ProtoAtLeast(1, 1) && slices.Contains(elements(x.r.Header, "Expect"), "100-continue")
+	return x.r.ContentLength != 0 && x.r.ProtoAtLeast(1, 1) && httpguts.HeaderValuesContainsToken(x.r.Header["Expect"], "100-continue")
 }
 
 // foresee returns the outcome of a write if its body cannot change that: a refusal, or the

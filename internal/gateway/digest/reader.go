@@ -81,7 +81,7 @@ func (d *reader) Read(p []byte) (n int, err error) {
 	if d.err != nil {
 		return 0, d.err
 	}
-	n, d.err = d.body.Read(p)
+	n, err = d.body.Read(p)
 	for _, h := range d.hashes {
 		h.Write(p[:n])
 	}
@@ -90,12 +90,13 @@ func (d *reader) Read(p []byte) (n int, err error) {
 	} else {
 		d.kept = nil
 	}
-	if d.err == io.EOF {
-		if err := d.check(); err != nil {
-			n, d.err = 0, err
+	if err == io.EOF {
+		if failure := d.check(); failure != nil {
+			n, err = 0, failure
 		}
 	}
-	return n, d.err
+	d.err = err
+	return n, err
 }
 
 func (d *reader) check() error {
