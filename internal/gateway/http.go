@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/catenastore/catena/internal/wire"
@@ -115,6 +116,9 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		x.fail(err)
+	}
+	if x.awaitsContinue() && !x.drained && kindOf(err) != tooSlow {
+		x.discardBody()
 	}
 }
 
@@ -222,6 +226,14 @@ func (x *exchange) fail(err error) {
 
 func (x *exchange) writeJSON(status int, reply any) {
 	x.w.Header().Set("Content-Type", "application/json")
+	if x.drained || x.r.ContentLength == 0 {
+		x.writeHeader(status)
+		_ = json.NewEncoder(x).Encode(reply) // fails only if the caller has gone
+		return
+	}
+	// With a length the reply is whole before the handler returns, which may wait for the body.
+	encoded, _ := json.Marshal(reply) // every reply can be encoded
+	x.w.Header().Set("Content-Length", strconv.Itoa(len(encoded)+1))
 	x.writeHeader(status)
-	_ = json.NewEncoder(x).Encode(reply) // fails only if the caller has gone
+	_, _ = x.Write(append(encoded, '\n')) // fails only if the caller has gone
 }

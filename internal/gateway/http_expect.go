@@ -3,7 +3,10 @@ package gateway
 import (
 	"context"
 	"errors"
+	"io"
+	"net/http"
 	"slices"
+	"time"
 
 	"golang.org/x/net/http/httpguts"
 
@@ -13,6 +16,15 @@ import (
 // awaitsContinue reports whether the caller holds its body back until it is asked for it.
 func (x *exchange) awaitsContinue() bool {
 	return x.r.ContentLength != 0 && x.r.ProtoAtLeast(1, 1) && httpguts.HeaderValuesContainsToken(x.r.Header["Expect"], "100-continue")
+}
+
+// discardBody follows a reply that came in place of 100 Continue. Some callers send
+// without waiting, and to close on their bytes would reset the connection and lose the reply.
+func (x *exchange) discardBody() {
+	control := http.NewResponseController(x.w)
+	if control.Flush() == nil && control.SetReadDeadline(time.Now().Add(x.config.Stall/3)) == nil {
+		_, _ = io.CopyN(io.Discard, x.r.Body, 2*client.MaxValueBytes) // a caller that did wait just hangs up
+	}
 }
 
 // foresee returns the outcome of a write if its body cannot change that: a refusal, or the

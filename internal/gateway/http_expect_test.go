@@ -62,3 +62,11 @@ func TestARepeatGetsItsFirstResultInPlaceOfContinue(t *testing.T) {
 		s.do("GET", id, "").is(200, noise(size)).has("ETag: " + tag)
 	}
 }
+
+func TestACallerThatDoesNotWaitForContinueGetsItsAnswer(t *testing.T) {
+	s := newSite(t, gateway.Config{})
+	id, _ := seed(t, "old")
+	r := s.begin("PUT", id, length(client.MaxValueBytes), expect, "If-None-Match: *")
+	r.send(noise(client.MaxValueBytes))
+	r.want(412)
+}

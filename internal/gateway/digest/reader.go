@@ -90,7 +90,7 @@ func (d *reader) Read(p []byte) (n int, err error) {
 	} else {
 		d.kept = nil
 	}
-	if err == io.EOF {
+	if err == io.EOF { //nolint:errorlint // a Reader never wraps it
 		if failure := d.check(); failure != nil {
 			n, err = 0, failure
 		}
