@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/catenastore/catena/internal/master"
 )
@@ -81,8 +83,13 @@ func readCensus(path string) (census master.Census, err error) {
 		return census, err
 	}
 	defer file.Close() //nolint:errcheck // it was only read
-	if err := json.NewDecoder(io.LimitReader(file, maxCensusBytes)).Decode(&census); err != nil {
-		return census, fmt.Errorf("%q is not a whole census (%w): take it again", path, err)
+	// PowerShell's > writes UTF-16. Unmarshal, unlike a decoder, refuses a second census after the first.
+	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxCensusBytes))
+	if err == nil {
+		err = json.Unmarshal(text, &census)
+	}
+	if err != nil {
+		return census, fmt.Errorf("%q is not a whole census (%w): take it again, into a file of its own", path, err)
 	}
 	return census, nil
 }
