@@ -75,16 +75,22 @@ bench-etcd: build ## Compare with etcd; the figures and the plots go to bin/etcd
 bench-scale: ## Measure many volumes, many servers, much data, overload and repair (Linux); BENCH=Space picks some
 	go test ./bench/scale -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -v -timeout 2h $(ARGS)
 
-vet: ## Run go vet on both modules
+vet: ## Run go vet on both modules, and compile the client for 32-bit Windows
 	go vet -tags $(TAGS) ./...
 	cd bench/etcd && go vet ./...
+	GOOS=windows GOARCH=386 go build ./client
 
 lint: $(GOLANGCI_LINT) ## Run the linters on both modules
 	$(GOLANGCI_LINT) run --build-tags $(TAGS) ./...
 	cd bench/etcd && ../../$(GOLANGCI_LINT) run ./...
 
+# The files are compiled under their packages' paths. Go has one registry of paths, and a program may have its own api/store.proto.
 generate: $(BUF) $(PROTOC_GEN_GO) $(GRPC_GEN) $(VTPROTOBUF) ## Rebuild the Go code of the .proto files
-	PATH="$$(printf '%s:' $(foreach tool,$(^D),"$$PWD/$(tool)"))$$PATH" $(BUF) generate
+	rm -rf bin/proto
+	mkdir -p bin/proto/catena/v1 bin/proto/catena/peer/v1
+	cp api/*.proto bin/proto/catena/v1
+	for file in internal/peerpb/*.proto; do sed 's|^import "api/|import "catena/v1/|' $$file > bin/proto/catena/peer/v1/$${file##*/}; done
+	PATH="$$(printf '%s:' $(foreach tool,$(^D),"$$PWD/$(tool)"))$$PATH" $(BUF) generate --config '{"version":"v2","modules":[{"path":"bin/proto"}]}'
 
 surface: ## Record new exported names, protobuf fields, flags and JSON fields as supported for ever
 	go test ./internal/compat ./cmd/catena -count 1 -run '^TestSurface' -record

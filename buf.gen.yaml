@@ -2,14 +2,14 @@ version: v2
 plugins:
   - local: protoc-gen-go
     out: .
-    opt: paths=source_relative
+    opt: module=github.com/catenastore/catena
   - local: protoc-gen-go-grpc
     out: .
-    opt: paths=source_relative
+    opt: module=github.com/catenastore/catena
   - local: protoc-gen-go-vtproto
     out: .
     opt:
-      - paths=source_relative
+      - module=github.com/catenastore/catena
       - features=marshal+unmarshal+size+pool
       # These are decoded into the same memory again and again.
       - pool=github.com/catenastore/catena/internal/peerpb.Frame

@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: api/master.proto
+// source: catena/v1/master.proto
 
 package api
 
@@ -54,11 +54,11 @@ func (x ServerState) String() string {
 }
 
 func (ServerState) Descriptor() protoreflect.EnumDescriptor {
-	return file_api_master_proto_enumTypes[0].Descriptor()
+	return file_catena_v1_master_proto_enumTypes[0].Descriptor()
 }
 
 func (ServerState) Type() protoreflect.EnumType {
-	return &file_api_master_proto_enumTypes[0]
+	return &file_catena_v1_master_proto_enumTypes[0]
 }
 
 func (x ServerState) Number() protoreflect.EnumNumber {
@@ -67,7 +67,7 @@ func (x ServerState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ServerState.Descriptor instead.
 func (ServerState) EnumDescriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{0}
 }
 
 type WatchRequest struct {
@@ -80,7 +80,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_api_master_proto_msgTypes[0]
+	mi := &file_catena_v1_master_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -92,7 +92,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[0]
+	mi := &file_catena_v1_master_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -105,7 +105,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *WatchRequest) GetVersion() uint64 {
@@ -132,7 +132,7 @@ type WatchEvent struct {
 
 func (x *WatchEvent) Reset() {
 	*x = WatchEvent{}
-	mi := &file_api_master_proto_msgTypes[1]
+	mi := &file_catena_v1_master_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -144,7 +144,7 @@ func (x *WatchEvent) String() string {
 func (*WatchEvent) ProtoMessage() {}
 
 func (x *WatchEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[1]
+	mi := &file_catena_v1_master_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -157,7 +157,7 @@ func (x *WatchEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEvent.ProtoReflect.Descriptor instead.
 func (*WatchEvent) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{1}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *WatchEvent) GetDelta() *MapDelta {
@@ -189,7 +189,7 @@ type MapDelta struct {
 
 func (x *MapDelta) Reset() {
 	*x = MapDelta{}
-	mi := &file_api_master_proto_msgTypes[2]
+	mi := &file_catena_v1_master_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -201,7 +201,7 @@ func (x *MapDelta) String() string {
 func (*MapDelta) ProtoMessage() {}
 
 func (x *MapDelta) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[2]
+	mi := &file_catena_v1_master_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -214,7 +214,7 @@ func (x *MapDelta) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MapDelta.ProtoReflect.Descriptor instead.
 func (*MapDelta) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *MapDelta) GetFrom() uint64 {
@@ -286,7 +286,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_api_master_proto_msgTypes[3]
+	mi := &file_catena_v1_master_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -298,7 +298,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[3]
+	mi := &file_catena_v1_master_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -311,7 +311,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{3}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Settings) GetVolumes() uint32 {
@@ -415,7 +415,7 @@ type Server struct {
 
 func (x *Server) Reset() {
 	*x = Server{}
-	mi := &file_api_master_proto_msgTypes[4]
+	mi := &file_catena_v1_master_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -427,7 +427,7 @@ func (x *Server) String() string {
 func (*Server) ProtoMessage() {}
 
 func (x *Server) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[4]
+	mi := &file_catena_v1_master_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -440,7 +440,7 @@ func (x *Server) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Server.ProtoReflect.Descriptor instead.
 func (*Server) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{4}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Server) GetId() uint32 {
@@ -523,7 +523,7 @@ type Chain struct {
 
 func (x *Chain) Reset() {
 	*x = Chain{}
-	mi := &file_api_master_proto_msgTypes[5]
+	mi := &file_catena_v1_master_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -535,7 +535,7 @@ func (x *Chain) String() string {
 func (*Chain) ProtoMessage() {}
 
 func (x *Chain) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[5]
+	mi := &file_catena_v1_master_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -548,7 +548,7 @@ func (x *Chain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chain.ProtoReflect.Descriptor instead.
 func (*Chain) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{5}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Chain) GetVolume() uint32 {
@@ -622,7 +622,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_master_proto_msgTypes[6]
+	mi := &file_catena_v1_master_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +634,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[6]
+	mi := &file_catena_v1_master_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +647,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{6}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{6}
 }
 
 type StatusReply struct {
@@ -671,7 +671,7 @@ type StatusReply struct {
 
 func (x *StatusReply) Reset() {
 	*x = StatusReply{}
-	mi := &file_api_master_proto_msgTypes[7]
+	mi := &file_catena_v1_master_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -683,7 +683,7 @@ func (x *StatusReply) String() string {
 func (*StatusReply) ProtoMessage() {}
 
 func (x *StatusReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[7]
+	mi := &file_catena_v1_master_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -696,7 +696,7 @@ func (x *StatusReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusReply.ProtoReflect.Descriptor instead.
 func (*StatusReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{7}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *StatusReply) GetHealthy() bool {
@@ -804,7 +804,7 @@ type CopyStatus struct {
 
 func (x *CopyStatus) Reset() {
 	*x = CopyStatus{}
-	mi := &file_api_master_proto_msgTypes[8]
+	mi := &file_catena_v1_master_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +816,7 @@ func (x *CopyStatus) String() string {
 func (*CopyStatus) ProtoMessage() {}
 
 func (x *CopyStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[8]
+	mi := &file_catena_v1_master_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +829,7 @@ func (x *CopyStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CopyStatus.ProtoReflect.Descriptor instead.
 func (*CopyStatus) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{8}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CopyStatus) GetVolume() uint32 {
@@ -886,7 +886,7 @@ type Backlog struct {
 
 func (x *Backlog) Reset() {
 	*x = Backlog{}
-	mi := &file_api_master_proto_msgTypes[9]
+	mi := &file_catena_v1_master_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -898,7 +898,7 @@ func (x *Backlog) String() string {
 func (*Backlog) ProtoMessage() {}
 
 func (x *Backlog) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[9]
+	mi := &file_catena_v1_master_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -911,7 +911,7 @@ func (x *Backlog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backlog.ProtoReflect.Descriptor instead.
 func (*Backlog) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{9}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Backlog) GetRepairs() uint32 {
@@ -946,7 +946,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_api_master_proto_msgTypes[10]
+	mi := &file_catena_v1_master_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +958,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[10]
+	mi := &file_catena_v1_master_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +971,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{10}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Event) GetUnixNanos() int64 {
@@ -1012,7 +1012,7 @@ type ServerStatus struct {
 
 func (x *ServerStatus) Reset() {
 	*x = ServerStatus{}
-	mi := &file_api_master_proto_msgTypes[11]
+	mi := &file_catena_v1_master_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1024,7 @@ func (x *ServerStatus) String() string {
 func (*ServerStatus) ProtoMessage() {}
 
 func (x *ServerStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[11]
+	mi := &file_catena_v1_master_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1037,7 @@ func (x *ServerStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ServerStatus.ProtoReflect.Descriptor instead.
 func (*ServerStatus) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{11}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ServerStatus) GetId() uint32 {
@@ -1115,7 +1115,7 @@ type VolumeCounts struct {
 
 func (x *VolumeCounts) Reset() {
 	*x = VolumeCounts{}
-	mi := &file_api_master_proto_msgTypes[12]
+	mi := &file_catena_v1_master_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1127,7 @@ func (x *VolumeCounts) String() string {
 func (*VolumeCounts) ProtoMessage() {}
 
 func (x *VolumeCounts) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[12]
+	mi := &file_catena_v1_master_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1140,7 @@ func (x *VolumeCounts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VolumeCounts.ProtoReflect.Descriptor instead.
 func (*VolumeCounts) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{12}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *VolumeCounts) GetTotal() uint32 {
@@ -1181,7 +1181,7 @@ type RecoverRequest struct {
 
 func (x *RecoverRequest) Reset() {
 	*x = RecoverRequest{}
-	mi := &file_api_master_proto_msgTypes[13]
+	mi := &file_catena_v1_master_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1193,7 +1193,7 @@ func (x *RecoverRequest) String() string {
 func (*RecoverRequest) ProtoMessage() {}
 
 func (x *RecoverRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[13]
+	mi := &file_catena_v1_master_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1206,7 +1206,7 @@ func (x *RecoverRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoverRequest.ProtoReflect.Descriptor instead.
 func (*RecoverRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{13}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RecoverRequest) GetVolumes() []uint32 {
@@ -1232,7 +1232,7 @@ type RecoverReply struct {
 
 func (x *RecoverReply) Reset() {
 	*x = RecoverReply{}
-	mi := &file_api_master_proto_msgTypes[14]
+	mi := &file_catena_v1_master_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1244,7 +1244,7 @@ func (x *RecoverReply) String() string {
 func (*RecoverReply) ProtoMessage() {}
 
 func (x *RecoverReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[14]
+	mi := &file_catena_v1_master_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1257,7 +1257,7 @@ func (x *RecoverReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoverReply.ProtoReflect.Descriptor instead.
 func (*RecoverReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{14}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RecoverReply) GetVolumes() []*RecoveredVolume {
@@ -1278,7 +1278,7 @@ type RecoveredVolume struct {
 
 func (x *RecoveredVolume) Reset() {
 	*x = RecoveredVolume{}
-	mi := &file_api_master_proto_msgTypes[15]
+	mi := &file_catena_v1_master_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1290,7 +1290,7 @@ func (x *RecoveredVolume) String() string {
 func (*RecoveredVolume) ProtoMessage() {}
 
 func (x *RecoveredVolume) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[15]
+	mi := &file_catena_v1_master_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1303,7 +1303,7 @@ func (x *RecoveredVolume) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoveredVolume.ProtoReflect.Descriptor instead.
 func (*RecoveredVolume) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{15}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RecoveredVolume) GetVolume() uint32 {
@@ -1337,7 +1337,7 @@ type DrainRequest struct {
 
 func (x *DrainRequest) Reset() {
 	*x = DrainRequest{}
-	mi := &file_api_master_proto_msgTypes[16]
+	mi := &file_catena_v1_master_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1349,7 +1349,7 @@ func (x *DrainRequest) String() string {
 func (*DrainRequest) ProtoMessage() {}
 
 func (x *DrainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[16]
+	mi := &file_catena_v1_master_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1362,7 +1362,7 @@ func (x *DrainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainRequest.ProtoReflect.Descriptor instead.
 func (*DrainRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{16}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DrainRequest) GetServer() uint32 {
@@ -1387,7 +1387,7 @@ type DrainReply struct {
 
 func (x *DrainReply) Reset() {
 	*x = DrainReply{}
-	mi := &file_api_master_proto_msgTypes[17]
+	mi := &file_catena_v1_master_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1399,7 +1399,7 @@ func (x *DrainReply) String() string {
 func (*DrainReply) ProtoMessage() {}
 
 func (x *DrainReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[17]
+	mi := &file_catena_v1_master_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1412,7 +1412,7 @@ func (x *DrainReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DrainReply.ProtoReflect.Descriptor instead.
 func (*DrainReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{17}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{17}
 }
 
 type RemoveServerRequest struct {
@@ -1424,7 +1424,7 @@ type RemoveServerRequest struct {
 
 func (x *RemoveServerRequest) Reset() {
 	*x = RemoveServerRequest{}
-	mi := &file_api_master_proto_msgTypes[18]
+	mi := &file_catena_v1_master_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1436,7 +1436,7 @@ func (x *RemoveServerRequest) String() string {
 func (*RemoveServerRequest) ProtoMessage() {}
 
 func (x *RemoveServerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[18]
+	mi := &file_catena_v1_master_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1449,7 +1449,7 @@ func (x *RemoveServerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveServerRequest.ProtoReflect.Descriptor instead.
 func (*RemoveServerRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{18}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RemoveServerRequest) GetServer() uint32 {
@@ -1467,7 +1467,7 @@ type RemoveServerReply struct {
 
 func (x *RemoveServerReply) Reset() {
 	*x = RemoveServerReply{}
-	mi := &file_api_master_proto_msgTypes[19]
+	mi := &file_catena_v1_master_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1479,7 +1479,7 @@ func (x *RemoveServerReply) String() string {
 func (*RemoveServerReply) ProtoMessage() {}
 
 func (x *RemoveServerReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[19]
+	mi := &file_catena_v1_master_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1492,7 +1492,7 @@ func (x *RemoveServerReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveServerReply.ProtoReflect.Descriptor instead.
 func (*RemoveServerReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{19}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{19}
 }
 
 // A field that is missing stays as it is.
@@ -1510,7 +1510,7 @@ type ConfigureRequest struct {
 
 func (x *ConfigureRequest) Reset() {
 	*x = ConfigureRequest{}
-	mi := &file_api_master_proto_msgTypes[20]
+	mi := &file_catena_v1_master_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1522,7 +1522,7 @@ func (x *ConfigureRequest) String() string {
 func (*ConfigureRequest) ProtoMessage() {}
 
 func (x *ConfigureRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[20]
+	mi := &file_catena_v1_master_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1535,7 +1535,7 @@ func (x *ConfigureRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigureRequest.ProtoReflect.Descriptor instead.
 func (*ConfigureRequest) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{20}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ConfigureRequest) GetReplicas() int64 {
@@ -1589,7 +1589,7 @@ type ConfigureReply struct {
 
 func (x *ConfigureReply) Reset() {
 	*x = ConfigureReply{}
-	mi := &file_api_master_proto_msgTypes[21]
+	mi := &file_catena_v1_master_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1601,7 +1601,7 @@ func (x *ConfigureReply) String() string {
 func (*ConfigureReply) ProtoMessage() {}
 
 func (x *ConfigureReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_master_proto_msgTypes[21]
+	mi := &file_catena_v1_master_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1614,7 +1614,7 @@ func (x *ConfigureReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfigureReply.ProtoReflect.Descriptor instead.
 func (*ConfigureReply) Descriptor() ([]byte, []int) {
-	return file_api_master_proto_rawDescGZIP(), []int{21}
+	return file_catena_v1_master_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ConfigureReply) GetSettings() *Settings {
@@ -1624,11 +1624,11 @@ func (x *ConfigureReply) GetSettings() *Settings {
 	return nil
 }
 
-var File_api_master_proto protoreflect.FileDescriptor
+var File_catena_v1_master_proto protoreflect.FileDescriptor
 
-const file_api_master_proto_rawDesc = "" +
+const file_catena_v1_master_proto_rawDesc = "" +
 	"\n" +
-	"\x10api/master.proto\x12\tcatena.v1\"B\n" +
+	"\x16catena/v1/master.proto\x12\tcatena.v1\"B\n" +
 	"\fWatchRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\"Q\n" +
@@ -1776,20 +1776,20 @@ const file_api_master_proto_rawDesc = "" +
 	"\tConfigure\x12\x1b.catena.v1.ConfigureRequest\x1a\x19.catena.v1.ConfigureReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
-	file_api_master_proto_rawDescOnce sync.Once
-	file_api_master_proto_rawDescData []byte
+	file_catena_v1_master_proto_rawDescOnce sync.Once
+	file_catena_v1_master_proto_rawDescData []byte
 )
 
-func file_api_master_proto_rawDescGZIP() []byte {
-	file_api_master_proto_rawDescOnce.Do(func() {
-		file_api_master_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_api_master_proto_rawDesc), len(file_api_master_proto_rawDesc)))
+func file_catena_v1_master_proto_rawDescGZIP() []byte {
+	file_catena_v1_master_proto_rawDescOnce.Do(func() {
+		file_catena_v1_master_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_v1_master_proto_rawDesc), len(file_catena_v1_master_proto_rawDesc)))
 	})
-	return file_api_master_proto_rawDescData
+	return file_catena_v1_master_proto_rawDescData
 }
 
-var file_api_master_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_api_master_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
-var file_api_master_proto_goTypes = []any{
+var file_catena_v1_master_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_catena_v1_master_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_catena_v1_master_proto_goTypes = []any{
 	(ServerState)(0),            // 0: catena.v1.ServerState
 	(*WatchRequest)(nil),        // 1: catena.v1.WatchRequest
 	(*WatchEvent)(nil),          // 2: catena.v1.WatchEvent
@@ -1814,7 +1814,7 @@ var file_api_master_proto_goTypes = []any{
 	(*ConfigureRequest)(nil),    // 21: catena.v1.ConfigureRequest
 	(*ConfigureReply)(nil),      // 22: catena.v1.ConfigureReply
 }
-var file_api_master_proto_depIdxs = []int32{
+var file_catena_v1_master_proto_depIdxs = []int32{
 	3,  // 0: catena.v1.WatchEvent.delta:type_name -> catena.v1.MapDelta
 	4,  // 1: catena.v1.MapDelta.settings:type_name -> catena.v1.Settings
 	5,  // 2: catena.v1.MapDelta.servers:type_name -> catena.v1.Server
@@ -1848,28 +1848,28 @@ var file_api_master_proto_depIdxs = []int32{
 	0,  // [0:14] is the sub-list for field type_name
 }
 
-func init() { file_api_master_proto_init() }
-func file_api_master_proto_init() {
-	if File_api_master_proto != nil {
+func init() { file_catena_v1_master_proto_init() }
+func file_catena_v1_master_proto_init() {
+	if File_catena_v1_master_proto != nil {
 		return
 	}
-	file_api_master_proto_msgTypes[20].OneofWrappers = []any{}
+	file_catena_v1_master_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_master_proto_rawDesc), len(file_api_master_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_v1_master_proto_rawDesc), len(file_catena_v1_master_proto_rawDesc)),
 			NumEnums:      1,
 			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_api_master_proto_goTypes,
-		DependencyIndexes: file_api_master_proto_depIdxs,
-		EnumInfos:         file_api_master_proto_enumTypes,
-		MessageInfos:      file_api_master_proto_msgTypes,
+		GoTypes:           file_catena_v1_master_proto_goTypes,
+		DependencyIndexes: file_catena_v1_master_proto_depIdxs,
+		EnumInfos:         file_catena_v1_master_proto_enumTypes,
+		MessageInfos:      file_catena_v1_master_proto_msgTypes,
 	}.Build()
-	File_api_master_proto = out.File
-	file_api_master_proto_goTypes = nil
-	file_api_master_proto_depIdxs = nil
+	File_catena_v1_master_proto = out.File
+	file_catena_v1_master_proto_goTypes = nil
+	file_catena_v1_master_proto_depIdxs = nil
 }

@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: api/master.proto
+// source: catena/v1/master.proto
 
 package api
 
@@ -331,5 +331,5 @@ var Master_ServiceDesc = grpc.ServiceDesc{
 			ServerStreams: true,
 		},
 	},
-	Metadata: "api/master.proto",
+	Metadata: "catena/v1/master.proto",
 }

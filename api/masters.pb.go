@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: api/masters.proto
+// source: catena/v1/masters.proto
 
 package api
 
@@ -29,7 +29,7 @@ type ListMastersRequest struct {
 
 func (x *ListMastersRequest) Reset() {
 	*x = ListMastersRequest{}
-	mi := &file_api_masters_proto_msgTypes[0]
+	mi := &file_catena_v1_masters_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -41,7 +41,7 @@ func (x *ListMastersRequest) String() string {
 func (*ListMastersRequest) ProtoMessage() {}
 
 func (x *ListMastersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[0]
+	mi := &file_catena_v1_masters_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -54,7 +54,7 @@ func (x *ListMastersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMastersRequest.ProtoReflect.Descriptor instead.
 func (*ListMastersRequest) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{0}
 }
 
 type ListMastersReply struct {
@@ -66,7 +66,7 @@ type ListMastersReply struct {
 
 func (x *ListMastersReply) Reset() {
 	*x = ListMastersReply{}
-	mi := &file_api_masters_proto_msgTypes[1]
+	mi := &file_catena_v1_masters_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -78,7 +78,7 @@ func (x *ListMastersReply) String() string {
 func (*ListMastersReply) ProtoMessage() {}
 
 func (x *ListMastersReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[1]
+	mi := &file_catena_v1_masters_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -91,7 +91,7 @@ func (x *ListMastersReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMastersReply.ProtoReflect.Descriptor instead.
 func (*ListMastersReply) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{1}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *ListMastersReply) GetMasters() []*MasterStatus {
@@ -113,7 +113,7 @@ type MasterStatus struct {
 
 func (x *MasterStatus) Reset() {
 	*x = MasterStatus{}
-	mi := &file_api_masters_proto_msgTypes[2]
+	mi := &file_catena_v1_masters_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -125,7 +125,7 @@ func (x *MasterStatus) String() string {
 func (*MasterStatus) ProtoMessage() {}
 
 func (x *MasterStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[2]
+	mi := &file_catena_v1_masters_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -138,7 +138,7 @@ func (x *MasterStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MasterStatus.ProtoReflect.Descriptor instead.
 func (*MasterStatus) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *MasterStatus) GetAddress() string {
@@ -178,7 +178,7 @@ type AddMasterRequest struct {
 
 func (x *AddMasterRequest) Reset() {
 	*x = AddMasterRequest{}
-	mi := &file_api_masters_proto_msgTypes[3]
+	mi := &file_catena_v1_masters_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -190,7 +190,7 @@ func (x *AddMasterRequest) String() string {
 func (*AddMasterRequest) ProtoMessage() {}
 
 func (x *AddMasterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[3]
+	mi := &file_catena_v1_masters_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -203,7 +203,7 @@ func (x *AddMasterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddMasterRequest.ProtoReflect.Descriptor instead.
 func (*AddMasterRequest) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{3}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *AddMasterRequest) GetAddress() string {
@@ -222,7 +222,7 @@ type AddMasterReply struct {
 
 func (x *AddMasterReply) Reset() {
 	*x = AddMasterReply{}
-	mi := &file_api_masters_proto_msgTypes[4]
+	mi := &file_catena_v1_masters_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -234,7 +234,7 @@ func (x *AddMasterReply) String() string {
 func (*AddMasterReply) ProtoMessage() {}
 
 func (x *AddMasterReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[4]
+	mi := &file_catena_v1_masters_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -247,7 +247,7 @@ func (x *AddMasterReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddMasterReply.ProtoReflect.Descriptor instead.
 func (*AddMasterReply) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{4}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *AddMasterReply) GetWaitingFor() string {
@@ -266,7 +266,7 @@ type RemoveMasterRequest struct {
 
 func (x *RemoveMasterRequest) Reset() {
 	*x = RemoveMasterRequest{}
-	mi := &file_api_masters_proto_msgTypes[5]
+	mi := &file_catena_v1_masters_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -278,7 +278,7 @@ func (x *RemoveMasterRequest) String() string {
 func (*RemoveMasterRequest) ProtoMessage() {}
 
 func (x *RemoveMasterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[5]
+	mi := &file_catena_v1_masters_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -291,7 +291,7 @@ func (x *RemoveMasterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMasterRequest.ProtoReflect.Descriptor instead.
 func (*RemoveMasterRequest) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{5}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RemoveMasterRequest) GetAddress() string {
@@ -309,7 +309,7 @@ type RemoveMasterReply struct {
 
 func (x *RemoveMasterReply) Reset() {
 	*x = RemoveMasterReply{}
-	mi := &file_api_masters_proto_msgTypes[6]
+	mi := &file_catena_v1_masters_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -321,7 +321,7 @@ func (x *RemoveMasterReply) String() string {
 func (*RemoveMasterReply) ProtoMessage() {}
 
 func (x *RemoveMasterReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_masters_proto_msgTypes[6]
+	mi := &file_catena_v1_masters_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -334,14 +334,14 @@ func (x *RemoveMasterReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMasterReply.ProtoReflect.Descriptor instead.
 func (*RemoveMasterReply) Descriptor() ([]byte, []int) {
-	return file_api_masters_proto_rawDescGZIP(), []int{6}
+	return file_catena_v1_masters_proto_rawDescGZIP(), []int{6}
 }
 
-var File_api_masters_proto protoreflect.FileDescriptor
+var File_catena_v1_masters_proto protoreflect.FileDescriptor
 
-const file_api_masters_proto_rawDesc = "" +
+const file_catena_v1_masters_proto_rawDesc = "" +
 	"\n" +
-	"\x11api/masters.proto\x12\tcatena.v1\"\x14\n" +
+	"\x17catena/v1/masters.proto\x12\tcatena.v1\"\x14\n" +
 	"\x12ListMastersRequest\"E\n" +
 	"\x10ListMastersReply\x121\n" +
 	"\amasters\x18\x01 \x03(\v2\x17.catena.v1.MasterStatusR\amasters\"f\n" +
@@ -364,19 +364,19 @@ const file_api_masters_proto_rawDesc = "" +
 	"\x06Remove\x12\x1e.catena.v1.RemoveMasterRequest\x1a\x1c.catena.v1.RemoveMasterReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
-	file_api_masters_proto_rawDescOnce sync.Once
-	file_api_masters_proto_rawDescData []byte
+	file_catena_v1_masters_proto_rawDescOnce sync.Once
+	file_catena_v1_masters_proto_rawDescData []byte
 )
 
-func file_api_masters_proto_rawDescGZIP() []byte {
-	file_api_masters_proto_rawDescOnce.Do(func() {
-		file_api_masters_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_api_masters_proto_rawDesc), len(file_api_masters_proto_rawDesc)))
+func file_catena_v1_masters_proto_rawDescGZIP() []byte {
+	file_catena_v1_masters_proto_rawDescOnce.Do(func() {
+		file_catena_v1_masters_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_v1_masters_proto_rawDesc), len(file_catena_v1_masters_proto_rawDesc)))
 	})
-	return file_api_masters_proto_rawDescData
+	return file_catena_v1_masters_proto_rawDescData
 }
 
-var file_api_masters_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
-var file_api_masters_proto_goTypes = []any{
+var file_catena_v1_masters_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_catena_v1_masters_proto_goTypes = []any{
 	(*ListMastersRequest)(nil),  // 0: catena.v1.ListMastersRequest
 	(*ListMastersReply)(nil),    // 1: catena.v1.ListMastersReply
 	(*MasterStatus)(nil),        // 2: catena.v1.MasterStatus
@@ -385,7 +385,7 @@ var file_api_masters_proto_goTypes = []any{
 	(*RemoveMasterRequest)(nil), // 5: catena.v1.RemoveMasterRequest
 	(*RemoveMasterReply)(nil),   // 6: catena.v1.RemoveMasterReply
 }
-var file_api_masters_proto_depIdxs = []int32{
+var file_catena_v1_masters_proto_depIdxs = []int32{
 	2, // 0: catena.v1.ListMastersReply.masters:type_name -> catena.v1.MasterStatus
 	0, // 1: catena.v1.Masters.List:input_type -> catena.v1.ListMastersRequest
 	3, // 2: catena.v1.Masters.Add:input_type -> catena.v1.AddMasterRequest
@@ -400,26 +400,26 @@ var file_api_masters_proto_depIdxs = []int32{
 	0, // [0:1] is the sub-list for field type_name
 }
 
-func init() { file_api_masters_proto_init() }
-func file_api_masters_proto_init() {
-	if File_api_masters_proto != nil {
+func init() { file_catena_v1_masters_proto_init() }
+func file_catena_v1_masters_proto_init() {
+	if File_catena_v1_masters_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_masters_proto_rawDesc), len(file_api_masters_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_v1_masters_proto_rawDesc), len(file_catena_v1_masters_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_api_masters_proto_goTypes,
-		DependencyIndexes: file_api_masters_proto_depIdxs,
-		MessageInfos:      file_api_masters_proto_msgTypes,
+		GoTypes:           file_catena_v1_masters_proto_goTypes,
+		DependencyIndexes: file_catena_v1_masters_proto_depIdxs,
+		MessageInfos:      file_catena_v1_masters_proto_msgTypes,
 	}.Build()
-	File_api_masters_proto = out.File
-	file_api_masters_proto_goTypes = nil
-	file_api_masters_proto_depIdxs = nil
+	File_catena_v1_masters_proto = out.File
+	file_catena_v1_masters_proto_goTypes = nil
+	file_catena_v1_masters_proto_depIdxs = nil
 }

@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: api/masters.proto
+// source: catena/v1/masters.proto
 
 package api
 
@@ -203,5 +203,5 @@ var Masters_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
-	Metadata: "api/masters.proto",
+	Metadata: "catena/v1/masters.proto",
 }

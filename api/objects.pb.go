@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: api/objects.proto
+// source: catena/v1/objects.proto
 
 package api
 
@@ -39,7 +39,7 @@ type ObjectInfo struct {
 
 func (x *ObjectInfo) Reset() {
 	*x = ObjectInfo{}
-	mi := &file_api_objects_proto_msgTypes[0]
+	mi := &file_catena_v1_objects_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -51,7 +51,7 @@ func (x *ObjectInfo) String() string {
 func (*ObjectInfo) ProtoMessage() {}
 
 func (x *ObjectInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[0]
+	mi := &file_catena_v1_objects_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -64,7 +64,7 @@ func (x *ObjectInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ObjectInfo.ProtoReflect.Descriptor instead.
 func (*ObjectInfo) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *ObjectInfo) GetId() []byte {
@@ -137,7 +137,7 @@ type GetObjectRequest struct {
 
 func (x *GetObjectRequest) Reset() {
 	*x = GetObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[1]
+	mi := &file_catena_v1_objects_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -149,7 +149,7 @@ func (x *GetObjectRequest) String() string {
 func (*GetObjectRequest) ProtoMessage() {}
 
 func (x *GetObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[1]
+	mi := &file_catena_v1_objects_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -162,7 +162,7 @@ func (x *GetObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetObjectRequest.ProtoReflect.Descriptor instead.
 func (*GetObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{1}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *GetObjectRequest) GetId() []byte {
@@ -203,7 +203,7 @@ type GetObjectReply struct {
 
 func (x *GetObjectReply) Reset() {
 	*x = GetObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[2]
+	mi := &file_catena_v1_objects_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -215,7 +215,7 @@ func (x *GetObjectReply) String() string {
 func (*GetObjectReply) ProtoMessage() {}
 
 func (x *GetObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[2]
+	mi := &file_catena_v1_objects_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -228,7 +228,7 @@ func (x *GetObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetObjectReply.ProtoReflect.Descriptor instead.
 func (*GetObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *GetObjectReply) GetInfo() *ObjectInfo {
@@ -254,7 +254,7 @@ type StatObjectRequest struct {
 
 func (x *StatObjectRequest) Reset() {
 	*x = StatObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[3]
+	mi := &file_catena_v1_objects_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -266,7 +266,7 @@ func (x *StatObjectRequest) String() string {
 func (*StatObjectRequest) ProtoMessage() {}
 
 func (x *StatObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[3]
+	mi := &file_catena_v1_objects_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -279,7 +279,7 @@ func (x *StatObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatObjectRequest.ProtoReflect.Descriptor instead.
 func (*StatObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{3}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *StatObjectRequest) GetId() []byte {
@@ -298,7 +298,7 @@ type StatObjectReply struct {
 
 func (x *StatObjectReply) Reset() {
 	*x = StatObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[4]
+	mi := &file_catena_v1_objects_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -310,7 +310,7 @@ func (x *StatObjectReply) String() string {
 func (*StatObjectReply) ProtoMessage() {}
 
 func (x *StatObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[4]
+	mi := &file_catena_v1_objects_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -323,7 +323,7 @@ func (x *StatObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatObjectReply.ProtoReflect.Descriptor instead.
 func (*StatObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{4}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *StatObjectReply) GetInfo() *ObjectInfo {
@@ -347,7 +347,7 @@ type ListObjectsRequest struct {
 
 func (x *ListObjectsRequest) Reset() {
 	*x = ListObjectsRequest{}
-	mi := &file_api_objects_proto_msgTypes[5]
+	mi := &file_catena_v1_objects_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -359,7 +359,7 @@ func (x *ListObjectsRequest) String() string {
 func (*ListObjectsRequest) ProtoMessage() {}
 
 func (x *ListObjectsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[5]
+	mi := &file_catena_v1_objects_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -372,7 +372,7 @@ func (x *ListObjectsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListObjectsRequest.ProtoReflect.Descriptor instead.
 func (*ListObjectsRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{5}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListObjectsRequest) GetPrefix() []byte {
@@ -414,7 +414,7 @@ type ListObjectsReply struct {
 
 func (x *ListObjectsReply) Reset() {
 	*x = ListObjectsReply{}
-	mi := &file_api_objects_proto_msgTypes[6]
+	mi := &file_catena_v1_objects_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -426,7 +426,7 @@ func (x *ListObjectsReply) String() string {
 func (*ListObjectsReply) ProtoMessage() {}
 
 func (x *ListObjectsReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[6]
+	mi := &file_catena_v1_objects_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -439,7 +439,7 @@ func (x *ListObjectsReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListObjectsReply.ProtoReflect.Descriptor instead.
 func (*ListObjectsReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{6}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListObjectsReply) GetObjects() []*ObjectInfo {
@@ -480,7 +480,7 @@ type PutObjectRequest struct {
 
 func (x *PutObjectRequest) Reset() {
 	*x = PutObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[7]
+	mi := &file_catena_v1_objects_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -492,7 +492,7 @@ func (x *PutObjectRequest) String() string {
 func (*PutObjectRequest) ProtoMessage() {}
 
 func (x *PutObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[7]
+	mi := &file_catena_v1_objects_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -505,7 +505,7 @@ func (x *PutObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutObjectRequest.ProtoReflect.Descriptor instead.
 func (*PutObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{7}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *PutObjectRequest) GetId() []byte {
@@ -566,7 +566,7 @@ type PutObjectReply struct {
 
 func (x *PutObjectReply) Reset() {
 	*x = PutObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[8]
+	mi := &file_catena_v1_objects_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -578,7 +578,7 @@ func (x *PutObjectReply) String() string {
 func (*PutObjectReply) ProtoMessage() {}
 
 func (x *PutObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[8]
+	mi := &file_catena_v1_objects_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -591,7 +591,7 @@ func (x *PutObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutObjectReply.ProtoReflect.Descriptor instead.
 func (*PutObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{8}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PutObjectReply) GetVersion() uint64 {
@@ -612,7 +612,7 @@ type DeleteObjectRequest struct {
 
 func (x *DeleteObjectRequest) Reset() {
 	*x = DeleteObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[9]
+	mi := &file_catena_v1_objects_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -624,7 +624,7 @@ func (x *DeleteObjectRequest) String() string {
 func (*DeleteObjectRequest) ProtoMessage() {}
 
 func (x *DeleteObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[9]
+	mi := &file_catena_v1_objects_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -637,7 +637,7 @@ func (x *DeleteObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteObjectRequest.ProtoReflect.Descriptor instead.
 func (*DeleteObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{9}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DeleteObjectRequest) GetId() []byte {
@@ -669,7 +669,7 @@ type DeleteObjectReply struct {
 
 func (x *DeleteObjectReply) Reset() {
 	*x = DeleteObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[10]
+	mi := &file_catena_v1_objects_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +681,7 @@ func (x *DeleteObjectReply) String() string {
 func (*DeleteObjectReply) ProtoMessage() {}
 
 func (x *DeleteObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[10]
+	mi := &file_catena_v1_objects_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +694,7 @@ func (x *DeleteObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteObjectReply.ProtoReflect.Descriptor instead.
 func (*DeleteObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{10}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{10}
 }
 
 type AppendObjectRequest struct {
@@ -709,7 +709,7 @@ type AppendObjectRequest struct {
 
 func (x *AppendObjectRequest) Reset() {
 	*x = AppendObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[11]
+	mi := &file_catena_v1_objects_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +721,7 @@ func (x *AppendObjectRequest) String() string {
 func (*AppendObjectRequest) ProtoMessage() {}
 
 func (x *AppendObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[11]
+	mi := &file_catena_v1_objects_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +734,7 @@ func (x *AppendObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AppendObjectRequest.ProtoReflect.Descriptor instead.
 func (*AppendObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{11}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *AppendObjectRequest) GetId() []byte {
@@ -774,7 +774,7 @@ type AppendObjectReply struct {
 
 func (x *AppendObjectReply) Reset() {
 	*x = AppendObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[12]
+	mi := &file_catena_v1_objects_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +786,7 @@ func (x *AppendObjectReply) String() string {
 func (*AppendObjectReply) ProtoMessage() {}
 
 func (x *AppendObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[12]
+	mi := &file_catena_v1_objects_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +799,7 @@ func (x *AppendObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AppendObjectReply.ProtoReflect.Descriptor instead.
 func (*AppendObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{12}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AppendObjectReply) GetVersion() uint64 {
@@ -821,7 +821,7 @@ type IncrementObjectRequest struct {
 
 func (x *IncrementObjectRequest) Reset() {
 	*x = IncrementObjectRequest{}
-	mi := &file_api_objects_proto_msgTypes[13]
+	mi := &file_catena_v1_objects_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -833,7 +833,7 @@ func (x *IncrementObjectRequest) String() string {
 func (*IncrementObjectRequest) ProtoMessage() {}
 
 func (x *IncrementObjectRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[13]
+	mi := &file_catena_v1_objects_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -846,7 +846,7 @@ func (x *IncrementObjectRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IncrementObjectRequest.ProtoReflect.Descriptor instead.
 func (*IncrementObjectRequest) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{13}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *IncrementObjectRequest) GetId() []byte {
@@ -886,7 +886,7 @@ type IncrementObjectReply struct {
 
 func (x *IncrementObjectReply) Reset() {
 	*x = IncrementObjectReply{}
-	mi := &file_api_objects_proto_msgTypes[14]
+	mi := &file_catena_v1_objects_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -898,7 +898,7 @@ func (x *IncrementObjectReply) String() string {
 func (*IncrementObjectReply) ProtoMessage() {}
 
 func (x *IncrementObjectReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_objects_proto_msgTypes[14]
+	mi := &file_catena_v1_objects_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -911,7 +911,7 @@ func (x *IncrementObjectReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IncrementObjectReply.ProtoReflect.Descriptor instead.
 func (*IncrementObjectReply) Descriptor() ([]byte, []int) {
-	return file_api_objects_proto_rawDescGZIP(), []int{14}
+	return file_catena_v1_objects_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *IncrementObjectReply) GetValue() int64 {
@@ -921,11 +921,11 @@ func (x *IncrementObjectReply) GetValue() int64 {
 	return 0
 }
 
-var File_api_objects_proto protoreflect.FileDescriptor
+var File_catena_v1_objects_proto protoreflect.FileDescriptor
 
-const file_api_objects_proto_rawDesc = "" +
+const file_catena_v1_objects_proto_rawDesc = "" +
 	"\n" +
-	"\x11api/objects.proto\x12\tcatena.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xec\x02\n" +
+	"\x17catena/v1/objects.proto\x12\tcatena.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xec\x02\n" +
 	"\n" +
 	"ObjectInfo\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
@@ -1018,19 +1018,19 @@ const file_api_objects_proto_rawDesc = "" +
 	"\tIncrement\x12!.catena.v1.IncrementObjectRequest\x1a\x1f.catena.v1.IncrementObjectReplyB#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
-	file_api_objects_proto_rawDescOnce sync.Once
-	file_api_objects_proto_rawDescData []byte
+	file_catena_v1_objects_proto_rawDescOnce sync.Once
+	file_catena_v1_objects_proto_rawDescData []byte
 )
 
-func file_api_objects_proto_rawDescGZIP() []byte {
-	file_api_objects_proto_rawDescOnce.Do(func() {
-		file_api_objects_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_api_objects_proto_rawDesc), len(file_api_objects_proto_rawDesc)))
+func file_catena_v1_objects_proto_rawDescGZIP() []byte {
+	file_catena_v1_objects_proto_rawDescOnce.Do(func() {
+		file_catena_v1_objects_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_v1_objects_proto_rawDesc), len(file_catena_v1_objects_proto_rawDesc)))
 	})
-	return file_api_objects_proto_rawDescData
+	return file_catena_v1_objects_proto_rawDescData
 }
 
-var file_api_objects_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
-var file_api_objects_proto_goTypes = []any{
+var file_catena_v1_objects_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_catena_v1_objects_proto_goTypes = []any{
 	(*ObjectInfo)(nil),             // 0: catena.v1.ObjectInfo
 	(*GetObjectRequest)(nil),       // 1: catena.v1.GetObjectRequest
 	(*GetObjectReply)(nil),         // 2: catena.v1.GetObjectReply
@@ -1051,7 +1051,7 @@ var file_api_objects_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil),  // 17: google.protobuf.Timestamp
 	(*durationpb.Duration)(nil),    // 18: google.protobuf.Duration
 }
-var file_api_objects_proto_depIdxs = []int32{
+var file_catena_v1_objects_proto_depIdxs = []int32{
 	17, // 0: catena.v1.ObjectInfo.modified:type_name -> google.protobuf.Timestamp
 	18, // 1: catena.v1.ObjectInfo.ttl:type_name -> google.protobuf.Duration
 	15, // 2: catena.v1.ObjectInfo.metadata:type_name -> catena.v1.ObjectInfo.MetadataEntry
@@ -1081,31 +1081,31 @@ var file_api_objects_proto_depIdxs = []int32{
 	0,  // [0:8] is the sub-list for field type_name
 }
 
-func init() { file_api_objects_proto_init() }
-func file_api_objects_proto_init() {
-	if File_api_objects_proto != nil {
+func init() { file_catena_v1_objects_proto_init() }
+func file_catena_v1_objects_proto_init() {
+	if File_catena_v1_objects_proto != nil {
 		return
 	}
-	file_api_objects_proto_msgTypes[1].OneofWrappers = []any{}
-	file_api_objects_proto_msgTypes[7].OneofWrappers = []any{}
-	file_api_objects_proto_msgTypes[9].OneofWrappers = []any{}
-	file_api_objects_proto_msgTypes[11].OneofWrappers = []any{}
-	file_api_objects_proto_msgTypes[13].OneofWrappers = []any{}
+	file_catena_v1_objects_proto_msgTypes[1].OneofWrappers = []any{}
+	file_catena_v1_objects_proto_msgTypes[7].OneofWrappers = []any{}
+	file_catena_v1_objects_proto_msgTypes[9].OneofWrappers = []any{}
+	file_catena_v1_objects_proto_msgTypes[11].OneofWrappers = []any{}
+	file_catena_v1_objects_proto_msgTypes[13].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_objects_proto_rawDesc), len(file_api_objects_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_v1_objects_proto_rawDesc), len(file_catena_v1_objects_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_api_objects_proto_goTypes,
-		DependencyIndexes: file_api_objects_proto_depIdxs,
-		MessageInfos:      file_api_objects_proto_msgTypes,
+		GoTypes:           file_catena_v1_objects_proto_goTypes,
+		DependencyIndexes: file_catena_v1_objects_proto_depIdxs,
+		MessageInfos:      file_catena_v1_objects_proto_msgTypes,
 	}.Build()
-	File_api_objects_proto = out.File
-	file_api_objects_proto_goTypes = nil
-	file_api_objects_proto_depIdxs = nil
+	File_catena_v1_objects_proto = out.File
+	file_catena_v1_objects_proto_goTypes = nil
+	file_catena_v1_objects_proto_depIdxs = nil
 }

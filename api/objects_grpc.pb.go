@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: api/objects.proto
+// source: catena/v1/objects.proto
 
 package api
 
@@ -385,5 +385,5 @@ var Objects_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
-	Metadata: "api/objects.proto",
+	Metadata: "catena/v1/objects.proto",
 }

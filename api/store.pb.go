@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: api/store.proto
+// source: catena/v1/store.proto
 
 package api
 
@@ -90,11 +90,11 @@ func (x Op) String() string {
 }
 
 func (Op) Descriptor() protoreflect.EnumDescriptor {
-	return file_api_store_proto_enumTypes[0].Descriptor()
+	return file_catena_v1_store_proto_enumTypes[0].Descriptor()
 }
 
 func (Op) Type() protoreflect.EnumType {
-	return &file_api_store_proto_enumTypes[0]
+	return &file_catena_v1_store_proto_enumTypes[0]
 }
 
 func (x Op) Number() protoreflect.EnumNumber {
@@ -103,7 +103,7 @@ func (x Op) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Op.Descriptor instead.
 func (Op) EnumDescriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{0}
 }
 
 type Condition int32
@@ -139,11 +139,11 @@ func (x Condition) String() string {
 }
 
 func (Condition) Descriptor() protoreflect.EnumDescriptor {
-	return file_api_store_proto_enumTypes[1].Descriptor()
+	return file_catena_v1_store_proto_enumTypes[1].Descriptor()
 }
 
 func (Condition) Type() protoreflect.EnumType {
-	return &file_api_store_proto_enumTypes[1]
+	return &file_catena_v1_store_proto_enumTypes[1]
 }
 
 func (x Condition) Number() protoreflect.EnumNumber {
@@ -152,7 +152,7 @@ func (x Condition) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Condition.Descriptor instead.
 func (Condition) EnumDescriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{1}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{1}
 }
 
 // A status that a client does not know leaves the outcome of an update unknown.
@@ -227,11 +227,11 @@ func (x Status) String() string {
 }
 
 func (Status) Descriptor() protoreflect.EnumDescriptor {
-	return file_api_store_proto_enumTypes[2].Descriptor()
+	return file_catena_v1_store_proto_enumTypes[2].Descriptor()
 }
 
 func (Status) Type() protoreflect.EnumType {
-	return &file_api_store_proto_enumTypes[2]
+	return &file_catena_v1_store_proto_enumTypes[2]
 }
 
 func (x Status) Number() protoreflect.EnumNumber {
@@ -240,7 +240,7 @@ func (x Status) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Status.Descriptor instead.
 func (Status) EnumDescriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{2}
 }
 
 // A batch, in either direction, is at most 16 MiB, and holds at most 16,384 requests.
@@ -255,7 +255,7 @@ type RequestBatch struct {
 
 func (x *RequestBatch) Reset() {
 	*x = RequestBatch{}
-	mi := &file_api_store_proto_msgTypes[0]
+	mi := &file_catena_v1_store_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -267,7 +267,7 @@ func (x *RequestBatch) String() string {
 func (*RequestBatch) ProtoMessage() {}
 
 func (x *RequestBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[0]
+	mi := &file_catena_v1_store_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -280,7 +280,7 @@ func (x *RequestBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBatch.ProtoReflect.Descriptor instead.
 func (*RequestBatch) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{0}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *RequestBatch) GetRequests() []*Request {
@@ -315,7 +315,7 @@ type ReplyBatch struct {
 
 func (x *ReplyBatch) Reset() {
 	*x = ReplyBatch{}
-	mi := &file_api_store_proto_msgTypes[1]
+	mi := &file_catena_v1_store_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -327,7 +327,7 @@ func (x *ReplyBatch) String() string {
 func (*ReplyBatch) ProtoMessage() {}
 
 func (x *ReplyBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[1]
+	mi := &file_catena_v1_store_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -340,7 +340,7 @@ func (x *ReplyBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplyBatch.ProtoReflect.Descriptor instead.
 func (*ReplyBatch) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{1}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *ReplyBatch) GetReplies() []*Reply {
@@ -400,7 +400,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_api_store_proto_msgTypes[2]
+	mi := &file_catena_v1_store_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -412,7 +412,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[2]
+	mi := &file_catena_v1_store_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -425,7 +425,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Request) GetTag() uint64 {
@@ -581,7 +581,7 @@ type Attributes struct {
 
 func (x *Attributes) Reset() {
 	*x = Attributes{}
-	mi := &file_api_store_proto_msgTypes[3]
+	mi := &file_catena_v1_store_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -593,7 +593,7 @@ func (x *Attributes) String() string {
 func (*Attributes) ProtoMessage() {}
 
 func (x *Attributes) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[3]
+	mi := &file_catena_v1_store_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -606,7 +606,7 @@ func (x *Attributes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attributes.ProtoReflect.Descriptor instead.
 func (*Attributes) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{3}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Attributes) GetContentType() string {
@@ -636,7 +636,7 @@ type Parts struct {
 
 func (x *Parts) Reset() {
 	*x = Parts{}
-	mi := &file_api_store_proto_msgTypes[4]
+	mi := &file_catena_v1_store_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -648,7 +648,7 @@ func (x *Parts) String() string {
 func (*Parts) ProtoMessage() {}
 
 func (x *Parts) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[4]
+	mi := &file_catena_v1_store_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -661,7 +661,7 @@ func (x *Parts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Parts.ProtoReflect.Descriptor instead.
 func (*Parts) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{4}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Parts) GetUpload() uint64 {
@@ -716,7 +716,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_api_store_proto_msgTypes[5]
+	mi := &file_catena_v1_store_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +728,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[5]
+	mi := &file_catena_v1_store_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +741,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{5}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Reply) GetTag() uint64 {
@@ -871,7 +871,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_api_store_proto_msgTypes[6]
+	mi := &file_catena_v1_store_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +883,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[6]
+	mi := &file_catena_v1_store_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +896,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{6}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Header) GetId() []byte {
@@ -958,7 +958,7 @@ type Digest struct {
 
 func (x *Digest) Reset() {
 	*x = Digest{}
-	mi := &file_api_store_proto_msgTypes[7]
+	mi := &file_catena_v1_store_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -970,7 +970,7 @@ func (x *Digest) String() string {
 func (*Digest) ProtoMessage() {}
 
 func (x *Digest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[7]
+	mi := &file_catena_v1_store_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -983,7 +983,7 @@ func (x *Digest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digest.ProtoReflect.Descriptor instead.
 func (*Digest) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{7}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Digest) GetCount() uint64 {
@@ -1009,7 +1009,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_api_store_proto_msgTypes[8]
+	mi := &file_catena_v1_store_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1021,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[8]
+	mi := &file_catena_v1_store_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1034,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{8}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AuditRequest) GetVolume() uint32 {
@@ -1053,7 +1053,7 @@ type AuditReply struct {
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_api_store_proto_msgTypes[9]
+	mi := &file_catena_v1_store_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1065,7 +1065,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[9]
+	mi := &file_catena_v1_store_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1078,7 +1078,7 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{9}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AuditReply) GetDamage() string {
@@ -1099,7 +1099,7 @@ type SnapshotRequest struct {
 
 func (x *SnapshotRequest) Reset() {
 	*x = SnapshotRequest{}
-	mi := &file_api_store_proto_msgTypes[10]
+	mi := &file_catena_v1_store_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1111,7 @@ func (x *SnapshotRequest) String() string {
 func (*SnapshotRequest) ProtoMessage() {}
 
 func (x *SnapshotRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[10]
+	mi := &file_catena_v1_store_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1124,7 @@ func (x *SnapshotRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotRequest) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{10}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SnapshotRequest) GetCluster() string {
@@ -1159,7 +1159,7 @@ type SnapshotReply struct {
 
 func (x *SnapshotReply) Reset() {
 	*x = SnapshotReply{}
-	mi := &file_api_store_proto_msgTypes[11]
+	mi := &file_catena_v1_store_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1171,7 @@ func (x *SnapshotReply) String() string {
 func (*SnapshotReply) ProtoMessage() {}
 
 func (x *SnapshotReply) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[11]
+	mi := &file_catena_v1_store_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1184,7 @@ func (x *SnapshotReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotReply.ProtoReflect.Descriptor instead.
 func (*SnapshotReply) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{11}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SnapshotReply) GetPieces() []*SnapshotPiece {
@@ -1211,7 +1211,7 @@ type SnapshotPiece struct {
 
 func (x *SnapshotPiece) Reset() {
 	*x = SnapshotPiece{}
-	mi := &file_api_store_proto_msgTypes[12]
+	mi := &file_catena_v1_store_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1223,7 @@ func (x *SnapshotPiece) String() string {
 func (*SnapshotPiece) ProtoMessage() {}
 
 func (x *SnapshotPiece) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[12]
+	mi := &file_catena_v1_store_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1236,7 @@ func (x *SnapshotPiece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotPiece.ProtoReflect.Descriptor instead.
 func (*SnapshotPiece) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{12}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SnapshotPiece) GetObject() *SnapshotObject {
@@ -1264,7 +1264,7 @@ type SnapshotObject struct {
 
 func (x *SnapshotObject) Reset() {
 	*x = SnapshotObject{}
-	mi := &file_api_store_proto_msgTypes[13]
+	mi := &file_catena_v1_store_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1276,7 +1276,7 @@ func (x *SnapshotObject) String() string {
 func (*SnapshotObject) ProtoMessage() {}
 
 func (x *SnapshotObject) ProtoReflect() protoreflect.Message {
-	mi := &file_api_store_proto_msgTypes[13]
+	mi := &file_catena_v1_store_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1289,7 +1289,7 @@ func (x *SnapshotObject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotObject.ProtoReflect.Descriptor instead.
 func (*SnapshotObject) Descriptor() ([]byte, []int) {
-	return file_api_store_proto_rawDescGZIP(), []int{13}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *SnapshotObject) GetHeader() *Header {
@@ -1306,11 +1306,11 @@ func (x *SnapshotObject) GetAttributes() *Attributes {
 	return nil
 }
 
-var File_api_store_proto protoreflect.FileDescriptor
+var File_catena_v1_store_proto protoreflect.FileDescriptor
 
-const file_api_store_proto_rawDesc = "" +
+const file_catena_v1_store_proto_rawDesc = "" +
 	"\n" +
-	"\x0fapi/store.proto\x12\tcatena.v1\"p\n" +
+	"\x15catena/v1/store.proto\x12\tcatena.v1\"p\n" +
 	"\fRequestBatch\x12.\n" +
 	"\brequests\x18\x01 \x03(\v2\x12.catena.v1.RequestR\brequests\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\fR\x06client\x12\x18\n" +
@@ -1454,20 +1454,20 @@ const file_api_store_proto_rawDesc = "" +
 	"\bSnapshot\x12\x1a.catena.v1.SnapshotRequest\x1a\x18.catena.v1.SnapshotReply0\x01B#Z!github.com/catenastore/catena/apib\x06proto3"
 
 var (
-	file_api_store_proto_rawDescOnce sync.Once
-	file_api_store_proto_rawDescData []byte
+	file_catena_v1_store_proto_rawDescOnce sync.Once
+	file_catena_v1_store_proto_rawDescData []byte
 )
 
-func file_api_store_proto_rawDescGZIP() []byte {
-	file_api_store_proto_rawDescOnce.Do(func() {
-		file_api_store_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_api_store_proto_rawDesc), len(file_api_store_proto_rawDesc)))
+func file_catena_v1_store_proto_rawDescGZIP() []byte {
+	file_catena_v1_store_proto_rawDescOnce.Do(func() {
+		file_catena_v1_store_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_v1_store_proto_rawDesc), len(file_catena_v1_store_proto_rawDesc)))
 	})
-	return file_api_store_proto_rawDescData
+	return file_catena_v1_store_proto_rawDescData
 }
 
-var file_api_store_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_api_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
-var file_api_store_proto_goTypes = []any{
+var file_catena_v1_store_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_catena_v1_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_catena_v1_store_proto_goTypes = []any{
 	(Op)(0),                 // 0: catena.v1.Op
 	(Condition)(0),          // 1: catena.v1.Condition
 	(Status)(0),             // 2: catena.v1.Status
@@ -1487,7 +1487,7 @@ var file_api_store_proto_goTypes = []any{
 	(*SnapshotObject)(nil),  // 16: catena.v1.SnapshotObject
 	nil,                     // 17: catena.v1.Attributes.MetadataEntry
 }
-var file_api_store_proto_depIdxs = []int32{
+var file_catena_v1_store_proto_depIdxs = []int32{
 	5,  // 0: catena.v1.RequestBatch.requests:type_name -> catena.v1.Request
 	8,  // 1: catena.v1.ReplyBatch.replies:type_name -> catena.v1.Reply
 	0,  // 2: catena.v1.Request.op:type_name -> catena.v1.Op
@@ -1516,27 +1516,27 @@ var file_api_store_proto_depIdxs = []int32{
 	0,  // [0:15] is the sub-list for field type_name
 }
 
-func init() { file_api_store_proto_init() }
-func file_api_store_proto_init() {
-	if File_api_store_proto != nil {
+func init() { file_catena_v1_store_proto_init() }
+func file_catena_v1_store_proto_init() {
+	if File_catena_v1_store_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_store_proto_rawDesc), len(file_api_store_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_v1_store_proto_rawDesc), len(file_catena_v1_store_proto_rawDesc)),
 			NumEnums:      3,
 			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_api_store_proto_goTypes,
-		DependencyIndexes: file_api_store_proto_depIdxs,
-		EnumInfos:         file_api_store_proto_enumTypes,
-		MessageInfos:      file_api_store_proto_msgTypes,
+		GoTypes:           file_catena_v1_store_proto_goTypes,
+		DependencyIndexes: file_catena_v1_store_proto_depIdxs,
+		EnumInfos:         file_catena_v1_store_proto_enumTypes,
+		MessageInfos:      file_catena_v1_store_proto_msgTypes,
 	}.Build()
-	File_api_store_proto = out.File
-	file_api_store_proto_goTypes = nil
-	file_api_store_proto_depIdxs = nil
+	File_catena_v1_store_proto = out.File
+	file_catena_v1_store_proto_goTypes = nil
+	file_catena_v1_store_proto_depIdxs = nil
 }

@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: api/store.proto
+// source: catena/v1/store.proto
 
 package api
 
@@ -207,5 +207,5 @@ var Store_ServiceDesc = grpc.ServiceDesc{
 			ServerStreams: true,
 		},
 	},
-	Metadata: "api/store.proto",
+	Metadata: "catena/v1/store.proto",
 }

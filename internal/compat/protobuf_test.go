@@ -4,13 +4,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/bufbuild/protocompile"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	_ "github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/api"
 	_ "github.com/catenastore/catena/internal/peerpb"
 )
 
@@ -22,14 +23,36 @@ func TestSurfaceOfProtobuf(t *testing.T) {
 		must(t, err)
 		for _, name := range names {
 			written := protobufSurface(compile(t, &protocompile.SourceResolver{ImportPaths: []string{root}}, name))
-			generated, err := protoregistry.GlobalFiles.FindFileByPath(name)
-			if err != nil || len(missing(written, protobufSurface(generated)))+len(missing(protobufSurface(generated), written)) > 0 {
+			generated, err := protoregistry.GlobalFiles.FindFileByPath(registered.Replace(name))
+			if err != nil || !sameSurface(written, protobufSurface(generated)) {
 				t.Errorf("the Go code of %s is out of date: run make generate", name)
 			}
 			surface = append(surface, written...)
 		}
 	}
 	Check(t, "surface/protobuf.txt", surface)
+}
+
+// registered gives the path that a file has in Go's registry.
+var registered = strings.NewReplacer("api/", "catena/v1/", "internal/peerpb/", "catena/peer/v1/")
+
+func sameSurface(written, generated []string) bool {
+	var moved []string
+	for _, line := range written {
+		moved = append(moved, registered.Replace(line))
+	}
+	return len(missing(moved, generated))+len(missing(generated, moved)) == 0
+}
+
+func TestAProgramMayHaveItsOwnFilesUnderAPI(t *testing.T) {
+	for _, name := range []string{"master", "masters", "objects", "store"} {
+		if _, err := protoregistry.GlobalFiles.FindFileByPath("api/" + name + ".proto"); err == nil {
+			t.Errorf("api/%s.proto is taken", name)
+		}
+	}
+	if file := api.File_api_store_proto; file == nil || file.Messages().ByName("Request") == nil {
+		t.Error("the old name of a descriptor leads nowhere")
+	}
 }
 
 func compile(t *testing.T, sources *protocompile.SourceResolver, name string) protoreflect.FileDescriptor {

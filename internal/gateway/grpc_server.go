@@ -18,13 +18,13 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/security"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
-// NewServer is [wire.NewServer] with Objects, health and reflection. The caller may add services,
+// NewServer is [serve.NewServer] with Objects, health and reflection. The caller may add services,
 // and on a cluster with TLS must give the options that enforce a [Policy].
 func (g *Gateway) NewServer(extra ...grpc.ServerOption) *grpc.Server {
-	server := wire.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{wire.Codec()}), grpc.StatsHandler(connectionWatcher{}))...)
+	server := serve.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{serve.Codec()}), grpc.StatsHandler(connectionWatcher{}))...)
 	service := api.Objects_ServiceDesc
 	service.Methods = slices.Clone(service.Methods)
 	roles := Policy(nil)

@@ -15,7 +15,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 
 // Listen opens a port for [Gateway.Serve].
 func Listen(address string) (net.Listener, error) {
-	return wire.Listen(context.Background(), address)
+	return serve.Listen(context.Background(), address)
 }
 
 // Serve answers HTTP until ctx ends. Then it calls [Gateway.Drain], closes the listener and returns nil.

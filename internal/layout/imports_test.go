@@ -19,12 +19,16 @@ var mayImport = map[string][]string{
 	"internal/admin":    {"placement", "api", "client", "internal/wire", "internal/dispatch"},
 	"internal/retry":    {"placement", "api"},
 	"internal/wire":     {"placement", "api"},
+	"internal/serve":    {"api", "internal/wire"},
 	"internal/peerpb":   {"api"},
 	"internal/security": {},
 	"internal/sim":      {"placement", "chain", "recovery", "api", "internal/retry", "internal/history", "internal/synctime"},
 }
 
 func allowed(from, to string) bool {
+	if within(from, "internal/dispatch/dispatchtest") { // it plays the servers
+		return true
+	}
 	for folder, imports := range mayImport {
 		if within(from, folder) {
 			return within(to, folder) || within(to, imports...)
@@ -83,6 +87,18 @@ func TestWrongImportsAreFound(t *testing.T) {
 		s := parse(t, test.from+"/x.go", `package x; import "`+module+"/"+test.to+`"`)
 		if got := slices.Contains(wrongImports(s), test.to); got != test.wrong {
 			t.Errorf("%s imports %s: wrong = %v, want %v", test.from, test.to, got, test.wrong)
+		}
+	}
+}
+
+// make vet compiles the client for Windows. This names the import that would keep it from other systems.
+func TestTheClientNeedsNoOperatingSystem(t *testing.T) {
+	linked := []string{"client", "api", "placement", "internal/dispatch", "internal/retry", "internal/security", "internal/wire"}
+	for _, s := range sources(t) {
+		for _, spec := range s.syntax.Imports {
+			if path := importPath(spec); slices.Contains(linked, s.folder()) && !s.isTest() && within(path, "syscall", "golang.org/x/sys") {
+				t.Errorf("%s imports %s", s.name, path)
+			}
 		}
 	}
 }

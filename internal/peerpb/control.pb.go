@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: internal/peerpb/control.proto
+// source: catena/peer/v1/control.proto
 
 package peerpb
 
@@ -38,7 +38,7 @@ type RegisterRequest struct {
 
 func (x *RegisterRequest) Reset() {
 	*x = RegisterRequest{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -50,7 +50,7 @@ func (x *RegisterRequest) String() string {
 func (*RegisterRequest) ProtoMessage() {}
 
 func (x *RegisterRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -63,7 +63,7 @@ func (x *RegisterRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterRequest.ProtoReflect.Descriptor instead.
 func (*RegisterRequest) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{0}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *RegisterRequest) GetProtocol() uint32 {
@@ -134,7 +134,7 @@ type RegisterReply struct {
 
 func (x *RegisterReply) Reset() {
 	*x = RegisterReply{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -146,7 +146,7 @@ func (x *RegisterReply) String() string {
 func (*RegisterReply) ProtoMessage() {}
 
 func (x *RegisterReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -159,7 +159,7 @@ func (x *RegisterReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterReply.ProtoReflect.Descriptor instead.
 func (*RegisterReply) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{1}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *RegisterReply) GetServer() uint32 {
@@ -205,14 +205,18 @@ type Heartbeat struct {
 	Requests  uint64                 `protobuf:"varint,11,opt,name=requests,proto3" json:"requests,omitempty"` // from clients, since the process started
 	// In the first heartbeat of a stream. The masters may have been replaced since
 	// the server registered, so the leader checks it as it does a registration's.
-	Protocol      uint32 `protobuf:"varint,12,opt,name=protocol,proto3" json:"protocol,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Protocol          uint32   `protobuf:"varint,12,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	SyncNanos         int64    `protobuf:"varint,13,opt,name=sync_nanos,json=syncNanos,proto3" json:"sync_nanos,omitempty"`                         // what its latest syncs took, beyond what their size explains; zero if there were none
+	Unreachable       []uint32 `protobuf:"varint,14,rep,packed,name=unreachable,proto3" json:"unreachable,omitempty"`                               // the cuts, and earlier ones that are not mended yet
+	Unreached         bool     `protobuf:"varint,15,opt,name=unreached,proto3" json:"unreached,omitempty"`                                          // nobody has reached it at its address, and nor can it
+	CertificateExpiry int64    `protobuf:"varint,16,opt,name=certificate_expiry,json=certificateExpiry,proto3" json:"certificate_expiry,omitempty"` // in Unix seconds; zero with no TLS
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Heartbeat) Reset() {
 	*x = Heartbeat{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -224,7 +228,7 @@ func (x *Heartbeat) String() string {
 func (*Heartbeat) ProtoMessage() {}
 
 func (x *Heartbeat) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -237,7 +241,7 @@ func (x *Heartbeat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
 func (*Heartbeat) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{2}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Heartbeat) GetServer() uint32 {
@@ -324,6 +328,34 @@ func (x *Heartbeat) GetProtocol() uint32 {
 	return 0
 }
 
+func (x *Heartbeat) GetSyncNanos() int64 {
+	if x != nil {
+		return x.SyncNanos
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetUnreachable() []uint32 {
+	if x != nil {
+		return x.Unreachable
+	}
+	return nil
+}
+
+func (x *Heartbeat) GetUnreached() bool {
+	if x != nil {
+		return x.Unreached
+	}
+	return false
+}
+
+func (x *Heartbeat) GetCertificateExpiry() int64 {
+	if x != nil {
+		return x.CertificateExpiry
+	}
+	return 0
+}
+
 type Report struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Volume        uint32                 `protobuf:"varint,1,opt,name=volume,proto3" json:"volume,omitempty"`
@@ -335,7 +367,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[3]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -347,7 +379,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[3]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -360,7 +392,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{3}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Report) GetVolume() uint32 {
@@ -395,7 +427,7 @@ type Directive struct {
 
 func (x *Directive) Reset() {
 	*x = Directive{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[4]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -407,7 +439,7 @@ func (x *Directive) String() string {
 func (*Directive) ProtoMessage() {}
 
 func (x *Directive) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[4]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -420,7 +452,7 @@ func (x *Directive) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Directive.ProtoReflect.Descriptor instead.
 func (*Directive) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{4}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Directive) GetDelta() *api.MapDelta {
@@ -449,7 +481,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[5]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -461,7 +493,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[5]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -474,7 +506,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{5}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Grant) GetBoot() uint64 {
@@ -516,7 +548,7 @@ type LeaveRequest struct {
 
 func (x *LeaveRequest) Reset() {
 	*x = LeaveRequest{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[6]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -528,7 +560,7 @@ func (x *LeaveRequest) String() string {
 func (*LeaveRequest) ProtoMessage() {}
 
 func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[6]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -541,7 +573,7 @@ func (x *LeaveRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveRequest.ProtoReflect.Descriptor instead.
 func (*LeaveRequest) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{6}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *LeaveRequest) GetCluster() string {
@@ -573,7 +605,7 @@ type LeaveReply struct {
 
 func (x *LeaveReply) Reset() {
 	*x = LeaveReply{}
-	mi := &file_internal_peerpb_control_proto_msgTypes[7]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -585,7 +617,7 @@ func (x *LeaveReply) String() string {
 func (*LeaveReply) ProtoMessage() {}
 
 func (x *LeaveReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_control_proto_msgTypes[7]
+	mi := &file_catena_peer_v1_control_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -598,14 +630,14 @@ func (x *LeaveReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LeaveReply.ProtoReflect.Descriptor instead.
 func (*LeaveReply) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_control_proto_rawDescGZIP(), []int{7}
+	return file_catena_peer_v1_control_proto_rawDescGZIP(), []int{7}
 }
 
-var File_internal_peerpb_control_proto protoreflect.FileDescriptor
+var File_catena_peer_v1_control_proto protoreflect.FileDescriptor
 
-const file_internal_peerpb_control_proto_rawDesc = "" +
+const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x1dinternal/peerpb/control.proto\x12\x0ecatena.peer.v1\x1a\x10api/master.proto\"\xcf\x01\n" +
+	"\x1ccatena/peer/v1/control.proto\x12\x0ecatena.peer.v1\x1a\x16catena/v1/master.proto\"\xcf\x01\n" +
 	"\x0fRegisterRequest\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x14\n" +
@@ -619,7 +651,7 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12%\n" +
 	"\x03map\x18\x03 \x01(\v2\x13.catena.v1.MapDeltaR\x03map\x12\x18\n" +
-	"\amasters\x18\x04 \x03(\tR\amasters\"\xca\x02\n" +
+	"\amasters\x18\x04 \x03(\tR\amasters\"\xd8\x03\n" +
 	"\tHeartbeat\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12\x1d\n" +
@@ -634,7 +666,12 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\acluster\x18\n" +
 	" \x01(\tR\acluster\x12\x1a\n" +
 	"\brequests\x18\v \x01(\x04R\brequests\x12\x1a\n" +
-	"\bprotocol\x18\f \x01(\rR\bprotocol\"J\n" +
+	"\bprotocol\x18\f \x01(\rR\bprotocol\x12\x1d\n" +
+	"\n" +
+	"sync_nanos\x18\r \x01(\x03R\tsyncNanos\x12 \n" +
+	"\vunreachable\x18\x0e \x03(\rR\vunreachable\x12\x1c\n" +
+	"\tunreached\x18\x0f \x01(\bR\tunreached\x12-\n" +
+	"\x12certificate_expiry\x18\x10 \x01(\x03R\x11certificateExpiry\"J\n" +
 	"\x06Report\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x12\n" +
@@ -660,19 +697,19 @@ const file_internal_peerpb_control_proto_rawDesc = "" +
 	"\x05Leave\x12\x1c.catena.peer.v1.LeaveRequest\x1a\x1a.catena.peer.v1.LeaveReplyB/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
 var (
-	file_internal_peerpb_control_proto_rawDescOnce sync.Once
-	file_internal_peerpb_control_proto_rawDescData []byte
+	file_catena_peer_v1_control_proto_rawDescOnce sync.Once
+	file_catena_peer_v1_control_proto_rawDescData []byte
 )
 
-func file_internal_peerpb_control_proto_rawDescGZIP() []byte {
-	file_internal_peerpb_control_proto_rawDescOnce.Do(func() {
-		file_internal_peerpb_control_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_internal_peerpb_control_proto_rawDesc), len(file_internal_peerpb_control_proto_rawDesc)))
+func file_catena_peer_v1_control_proto_rawDescGZIP() []byte {
+	file_catena_peer_v1_control_proto_rawDescOnce.Do(func() {
+		file_catena_peer_v1_control_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_peer_v1_control_proto_rawDesc), len(file_catena_peer_v1_control_proto_rawDesc)))
 	})
-	return file_internal_peerpb_control_proto_rawDescData
+	return file_catena_peer_v1_control_proto_rawDescData
 }
 
-var file_internal_peerpb_control_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
-var file_internal_peerpb_control_proto_goTypes = []any{
+var file_catena_peer_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_catena_peer_v1_control_proto_goTypes = []any{
 	(*RegisterRequest)(nil), // 0: catena.peer.v1.RegisterRequest
 	(*RegisterReply)(nil),   // 1: catena.peer.v1.RegisterReply
 	(*Heartbeat)(nil),       // 2: catena.peer.v1.Heartbeat
@@ -683,7 +720,7 @@ var file_internal_peerpb_control_proto_goTypes = []any{
 	(*LeaveReply)(nil),      // 7: catena.peer.v1.LeaveReply
 	(*api.MapDelta)(nil),    // 8: catena.v1.MapDelta
 }
-var file_internal_peerpb_control_proto_depIdxs = []int32{
+var file_catena_peer_v1_control_proto_depIdxs = []int32{
 	8, // 0: catena.peer.v1.RegisterReply.map:type_name -> catena.v1.MapDelta
 	3, // 1: catena.peer.v1.Heartbeat.reports:type_name -> catena.peer.v1.Report
 	8, // 2: catena.peer.v1.Directive.delta:type_name -> catena.v1.MapDelta
@@ -701,26 +738,26 @@ var file_internal_peerpb_control_proto_depIdxs = []int32{
 	0, // [0:4] is the sub-list for field type_name
 }
 
-func init() { file_internal_peerpb_control_proto_init() }
-func file_internal_peerpb_control_proto_init() {
-	if File_internal_peerpb_control_proto != nil {
+func init() { file_catena_peer_v1_control_proto_init() }
+func file_catena_peer_v1_control_proto_init() {
+	if File_catena_peer_v1_control_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_control_proto_rawDesc), len(file_internal_peerpb_control_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_peer_v1_control_proto_rawDesc), len(file_catena_peer_v1_control_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_internal_peerpb_control_proto_goTypes,
-		DependencyIndexes: file_internal_peerpb_control_proto_depIdxs,
-		MessageInfos:      file_internal_peerpb_control_proto_msgTypes,
+		GoTypes:           file_catena_peer_v1_control_proto_goTypes,
+		DependencyIndexes: file_catena_peer_v1_control_proto_depIdxs,
+		MessageInfos:      file_catena_peer_v1_control_proto_msgTypes,
 	}.Build()
-	File_internal_peerpb_control_proto = out.File
-	file_internal_peerpb_control_proto_goTypes = nil
-	file_internal_peerpb_control_proto_depIdxs = nil
+	File_catena_peer_v1_control_proto = out.File
+	file_catena_peer_v1_control_proto_goTypes = nil
+	file_catena_peer_v1_control_proto_depIdxs = nil
 }

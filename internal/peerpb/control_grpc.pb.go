@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: internal/peerpb/control.proto
+// source: catena/peer/v1/control.proto
 
 package peerpb
 
@@ -202,5 +202,5 @@ var Control_ServiceDesc = grpc.ServiceDesc{
 			ClientStreams: true,
 		},
 	},
-	Metadata: "internal/peerpb/control.proto",
+	Metadata: "catena/peer/v1/control.proto",
 }

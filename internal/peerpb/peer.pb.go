@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: internal/peerpb/peer.proto
+// source: catena/peer/v1/peer.proto
 
 package peerpb
 
@@ -31,7 +31,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -43,7 +43,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -56,7 +56,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{0}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *Frame) GetGreeting() *Greeting {
@@ -85,7 +85,7 @@ type Greeting struct {
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -97,7 +97,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -110,7 +110,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{1}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *Greeting) GetProtocol() uint32 {
@@ -149,7 +149,7 @@ type LinkReply struct {
 
 func (x *LinkReply) Reset() {
 	*x = LinkReply{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -161,7 +161,7 @@ func (x *LinkReply) String() string {
 func (*LinkReply) ProtoMessage() {}
 
 func (x *LinkReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -174,7 +174,7 @@ func (x *LinkReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkReply.ProtoReflect.Descriptor instead.
 func (*LinkReply) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{2}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{2}
 }
 
 type Message struct {
@@ -194,7 +194,7 @@ type Message struct {
 
 func (x *Message) Reset() {
 	*x = Message{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[3]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -206,7 +206,7 @@ func (x *Message) String() string {
 func (*Message) ProtoMessage() {}
 
 func (x *Message) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[3]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -219,7 +219,7 @@ func (x *Message) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Message.ProtoReflect.Descriptor instead.
 func (*Message) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{3}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Message) GetKind() uint32 {
@@ -311,7 +311,7 @@ type Update struct {
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[4]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -323,7 +323,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[4]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -336,7 +336,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{4}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Update) GetSeq() uint64 {
@@ -479,7 +479,7 @@ type Traits struct {
 
 func (x *Traits) Reset() {
 	*x = Traits{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -491,7 +491,7 @@ func (x *Traits) String() string {
 func (*Traits) ProtoMessage() {}
 
 func (x *Traits) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[5]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -504,7 +504,7 @@ func (x *Traits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traits.ProtoReflect.Descriptor instead.
 func (*Traits) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{5}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Traits) GetExpires() int64 {
@@ -567,7 +567,7 @@ type Transfer struct {
 
 func (x *Transfer) Reset() {
 	*x = Transfer{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -579,7 +579,7 @@ func (x *Transfer) String() string {
 func (*Transfer) ProtoMessage() {}
 
 func (x *Transfer) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[6]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -592,7 +592,7 @@ func (x *Transfer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Transfer.ProtoReflect.Descriptor instead.
 func (*Transfer) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{6}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Transfer) GetHorizon() uint64 {
@@ -677,7 +677,7 @@ type Session struct {
 
 func (x *Session) Reset() {
 	*x = Session{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -689,7 +689,7 @@ func (x *Session) String() string {
 func (*Session) ProtoMessage() {}
 
 func (x *Session) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[7]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -702,7 +702,7 @@ func (x *Session) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Session.ProtoReflect.Descriptor instead.
 func (*Session) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{7}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Session) GetClient() []byte {
@@ -745,7 +745,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -757,7 +757,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[8]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -770,7 +770,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{8}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Receipt) GetNumber() uint64 {
@@ -816,7 +816,7 @@ type Object struct {
 
 func (x *Object) Reset() {
 	*x = Object{}
-	mi := &file_internal_peerpb_peer_proto_msgTypes[9]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -828,7 +828,7 @@ func (x *Object) String() string {
 func (*Object) ProtoMessage() {}
 
 func (x *Object) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_peer_proto_msgTypes[9]
+	mi := &file_catena_peer_v1_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -841,7 +841,7 @@ func (x *Object) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Object.ProtoReflect.Descriptor instead.
 func (*Object) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_peer_proto_rawDescGZIP(), []int{9}
+	return file_catena_peer_v1_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Object) GetId() []byte {
@@ -893,11 +893,11 @@ func (x *Object) GetHashState() []byte {
 	return nil
 }
 
-var File_internal_peerpb_peer_proto protoreflect.FileDescriptor
+var File_catena_peer_v1_peer_proto protoreflect.FileDescriptor
 
-const file_internal_peerpb_peer_proto_rawDesc = "" +
+const file_catena_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x1ainternal/peerpb/peer.proto\x12\x0ecatena.peer.v1\"r\n" +
+	"\x19catena/peer/v1/peer.proto\x12\x0ecatena.peer.v1\"r\n" +
 	"\x05Frame\x124\n" +
 	"\bgreeting\x18\x01 \x01(\v2\x18.catena.peer.v1.GreetingR\bgreeting\x123\n" +
 	"\bmessages\x18\x02 \x03(\v2\x17.catena.peer.v1.MessageR\bmessages\"d\n" +
@@ -984,19 +984,19 @@ const file_internal_peerpb_peer_proto_rawDesc = "" +
 	"\x04Link\x12\x15.catena.peer.v1.Frame\x1a\x19.catena.peer.v1.LinkReply(\x01B/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
 var (
-	file_internal_peerpb_peer_proto_rawDescOnce sync.Once
-	file_internal_peerpb_peer_proto_rawDescData []byte
+	file_catena_peer_v1_peer_proto_rawDescOnce sync.Once
+	file_catena_peer_v1_peer_proto_rawDescData []byte
 )
 
-func file_internal_peerpb_peer_proto_rawDescGZIP() []byte {
-	file_internal_peerpb_peer_proto_rawDescOnce.Do(func() {
-		file_internal_peerpb_peer_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_internal_peerpb_peer_proto_rawDesc), len(file_internal_peerpb_peer_proto_rawDesc)))
+func file_catena_peer_v1_peer_proto_rawDescGZIP() []byte {
+	file_catena_peer_v1_peer_proto_rawDescOnce.Do(func() {
+		file_catena_peer_v1_peer_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_peer_v1_peer_proto_rawDesc), len(file_catena_peer_v1_peer_proto_rawDesc)))
 	})
-	return file_internal_peerpb_peer_proto_rawDescData
+	return file_catena_peer_v1_peer_proto_rawDescData
 }
 
-var file_internal_peerpb_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
-var file_internal_peerpb_peer_proto_goTypes = []any{
+var file_catena_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_catena_peer_v1_peer_proto_goTypes = []any{
 	(*Frame)(nil),     // 0: catena.peer.v1.Frame
 	(*Greeting)(nil),  // 1: catena.peer.v1.Greeting
 	(*LinkReply)(nil), // 2: catena.peer.v1.LinkReply
@@ -1008,7 +1008,7 @@ var file_internal_peerpb_peer_proto_goTypes = []any{
 	(*Receipt)(nil),   // 8: catena.peer.v1.Receipt
 	(*Object)(nil),    // 9: catena.peer.v1.Object
 }
-var file_internal_peerpb_peer_proto_depIdxs = []int32{
+var file_catena_peer_v1_peer_proto_depIdxs = []int32{
 	1,  // 0: catena.peer.v1.Frame.greeting:type_name -> catena.peer.v1.Greeting
 	3,  // 1: catena.peer.v1.Frame.messages:type_name -> catena.peer.v1.Message
 	4,  // 2: catena.peer.v1.Message.updates:type_name -> catena.peer.v1.Update
@@ -1027,26 +1027,26 @@ var file_internal_peerpb_peer_proto_depIdxs = []int32{
 	0,  // [0:9] is the sub-list for field type_name
 }
 
-func init() { file_internal_peerpb_peer_proto_init() }
-func file_internal_peerpb_peer_proto_init() {
-	if File_internal_peerpb_peer_proto != nil {
+func init() { file_catena_peer_v1_peer_proto_init() }
+func file_catena_peer_v1_peer_proto_init() {
+	if File_catena_peer_v1_peer_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_peer_proto_rawDesc), len(file_internal_peerpb_peer_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_peer_v1_peer_proto_rawDesc), len(file_catena_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_internal_peerpb_peer_proto_goTypes,
-		DependencyIndexes: file_internal_peerpb_peer_proto_depIdxs,
-		MessageInfos:      file_internal_peerpb_peer_proto_msgTypes,
+		GoTypes:           file_catena_peer_v1_peer_proto_goTypes,
+		DependencyIndexes: file_catena_peer_v1_peer_proto_depIdxs,
+		MessageInfos:      file_catena_peer_v1_peer_proto_msgTypes,
 	}.Build()
-	File_internal_peerpb_peer_proto = out.File
-	file_internal_peerpb_peer_proto_goTypes = nil
-	file_internal_peerpb_peer_proto_depIdxs = nil
+	File_catena_peer_v1_peer_proto = out.File
+	file_catena_peer_v1_peer_proto_goTypes = nil
+	file_catena_peer_v1_peer_proto_depIdxs = nil
 }

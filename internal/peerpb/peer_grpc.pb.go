@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: internal/peerpb/peer.proto
+// source: catena/peer/v1/peer.proto
 
 package peerpb
 
@@ -118,5 +118,5 @@ var Peer_ServiceDesc = grpc.ServiceDesc{
 			ClientStreams: true,
 		},
 	},
-	Metadata: "internal/peerpb/peer.proto",
+	Metadata: "catena/peer/v1/peer.proto",
 }

@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: internal/peerpb/quorum.proto
+// source: catena/peer/v1/quorum.proto
 
 package peerpb
 
@@ -30,7 +30,7 @@ type SurveyRequest struct {
 
 func (x *SurveyRequest) Reset() {
 	*x = SurveyRequest{}
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -42,7 +42,7 @@ func (x *SurveyRequest) String() string {
 func (*SurveyRequest) ProtoMessage() {}
 
 func (x *SurveyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[0]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -55,30 +55,33 @@ func (x *SurveyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyRequest.ProtoReflect.Descriptor instead.
 func (*SurveyRequest) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_quorum_proto_rawDescGZIP(), []int{0}
+	return file_catena_peer_v1_quorum_proto_rawDescGZIP(), []int{0}
 }
 
 type SurveyReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`              // the oldest that its cluster still allows
-	Masters       []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"`                 // its --peers, sorted; none for a master that is alone
-	Term          uint64                 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`                      // zero until the first election
-	LogTerm       uint64                 `protobuf:"varint,4,opt,name=log_term,json=logTerm,proto3" json:"log_term,omitempty"` // of the last entry in its Raft log
-	LogIndex      uint64                 `protobuf:"varint,5,opt,name=log_index,json=logIndex,proto3" json:"log_index,omitempty"`
-	Settings      *api.Settings          `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"` // as the cluster was made, once it knows them
-	Present       *api.Settings          `protobuf:"bytes,7,opt,name=present,proto3" json:"present,omitempty"`   // as its map has them
-	Cluster       string                 `protobuf:"bytes,8,opt,name=cluster,proto3" json:"cluster,omitempty"`
-	Address       string                 `protobuf:"bytes,9,opt,name=address,proto3" json:"address,omitempty"`   // as it spells it
-	Seats         []*Seat                `protobuf:"bytes,10,rep,name=seats,proto3" json:"seats,omitempty"`      // none while its log is empty or being filled
-	Leading       bool                   `protobuf:"varint,11,opt,name=leading,proto3" json:"leading,omitempty"` // a quorum confirmed that after the request came
-	Empty         bool                   `protobuf:"varint,12,opt,name=empty,proto3" json:"empty,omitempty"`     // it runs Raft, and its log holds nothing
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	Protocol          uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`              // the oldest that its cluster still allows
+	Masters           []string               `protobuf:"bytes,2,rep,name=masters,proto3" json:"masters,omitempty"`                 // its --peers, sorted; none for a master that is alone
+	Term              uint64                 `protobuf:"varint,3,opt,name=term,proto3" json:"term,omitempty"`                      // zero until the first election
+	LogTerm           uint64                 `protobuf:"varint,4,opt,name=log_term,json=logTerm,proto3" json:"log_term,omitempty"` // of the last entry in its Raft log
+	LogIndex          uint64                 `protobuf:"varint,5,opt,name=log_index,json=logIndex,proto3" json:"log_index,omitempty"`
+	Settings          *api.Settings          `protobuf:"bytes,6,opt,name=settings,proto3" json:"settings,omitempty"` // as the cluster was made, once it knows them
+	Present           *api.Settings          `protobuf:"bytes,7,opt,name=present,proto3" json:"present,omitempty"`   // as its map has them
+	Cluster           string                 `protobuf:"bytes,8,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	Address           string                 `protobuf:"bytes,9,opt,name=address,proto3" json:"address,omitempty"`                                                // as it spells it
+	Seats             []*Seat                `protobuf:"bytes,10,rep,name=seats,proto3" json:"seats,omitempty"`                                                   // none while its log is empty or being filled
+	Leading           bool                   `protobuf:"varint,11,opt,name=leading,proto3" json:"leading,omitempty"`                                              // a quorum confirmed that after the request came
+	Empty             bool                   `protobuf:"varint,12,opt,name=empty,proto3" json:"empty,omitempty"`                                                  // it runs Raft, and its log holds nothing
+	SyncNanos         int64                  `protobuf:"varint,13,opt,name=sync_nanos,json=syncNanos,proto3" json:"sync_nanos,omitempty"`                         // what its latest writes took; zero if there were none
+	Stalled           bool                   `protobuf:"varint,14,opt,name=stalled,proto3" json:"stalled,omitempty"`                                              // its disk hangs
+	CertificateExpiry int64                  `protobuf:"varint,15,opt,name=certificate_expiry,json=certificateExpiry,proto3" json:"certificate_expiry,omitempty"` // in Unix seconds; zero with no TLS
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *SurveyReply) Reset() {
 	*x = SurveyReply{}
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -90,7 +93,7 @@ func (x *SurveyReply) String() string {
 func (*SurveyReply) ProtoMessage() {}
 
 func (x *SurveyReply) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[1]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -103,7 +106,7 @@ func (x *SurveyReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SurveyReply.ProtoReflect.Descriptor instead.
 func (*SurveyReply) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_quorum_proto_rawDescGZIP(), []int{1}
+	return file_catena_peer_v1_quorum_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *SurveyReply) GetProtocol() uint32 {
@@ -190,6 +193,27 @@ func (x *SurveyReply) GetEmpty() bool {
 	return false
 }
 
+func (x *SurveyReply) GetSyncNanos() int64 {
+	if x != nil {
+		return x.SyncNanos
+	}
+	return 0
+}
+
+func (x *SurveyReply) GetStalled() bool {
+	if x != nil {
+		return x.Stalled
+	}
+	return false
+}
+
+func (x *SurveyReply) GetCertificateExpiry() int64 {
+	if x != nil {
+		return x.CertificateExpiry
+	}
+	return 0
+}
+
 // Seat is a master's place in the Raft configuration.
 type Seat struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -202,7 +226,7 @@ type Seat struct {
 
 func (x *Seat) Reset() {
 	*x = Seat{}
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -214,7 +238,7 @@ func (x *Seat) String() string {
 func (*Seat) ProtoMessage() {}
 
 func (x *Seat) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_peerpb_quorum_proto_msgTypes[2]
+	mi := &file_catena_peer_v1_quorum_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -227,7 +251,7 @@ func (x *Seat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seat.ProtoReflect.Descriptor instead.
 func (*Seat) Descriptor() ([]byte, []int) {
-	return file_internal_peerpb_quorum_proto_rawDescGZIP(), []int{2}
+	return file_catena_peer_v1_quorum_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Seat) GetId() string {
@@ -251,12 +275,12 @@ func (x *Seat) GetVoter() bool {
 	return false
 }
 
-var File_internal_peerpb_quorum_proto protoreflect.FileDescriptor
+var File_catena_peer_v1_quorum_proto protoreflect.FileDescriptor
 
-const file_internal_peerpb_quorum_proto_rawDesc = "" +
+const file_catena_peer_v1_quorum_proto_rawDesc = "" +
 	"\n" +
-	"\x1cinternal/peerpb/quorum.proto\x12\x0ecatena.peer.v1\x1a\x10api/master.proto\"\x0f\n" +
-	"\rSurveyRequest\"\xff\x02\n" +
+	"\x1bcatena/peer/v1/quorum.proto\x12\x0ecatena.peer.v1\x1a\x16catena/v1/master.proto\"\x0f\n" +
+	"\rSurveyRequest\"\xe7\x03\n" +
 	"\vSurveyReply\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\amasters\x18\x02 \x03(\tR\amasters\x12\x12\n" +
@@ -270,7 +294,11 @@ const file_internal_peerpb_quorum_proto_rawDesc = "" +
 	"\x05seats\x18\n" +
 	" \x03(\v2\x14.catena.peer.v1.SeatR\x05seats\x12\x18\n" +
 	"\aleading\x18\v \x01(\bR\aleading\x12\x14\n" +
-	"\x05empty\x18\f \x01(\bR\x05empty\"F\n" +
+	"\x05empty\x18\f \x01(\bR\x05empty\x12\x1d\n" +
+	"\n" +
+	"sync_nanos\x18\r \x01(\x03R\tsyncNanos\x12\x18\n" +
+	"\astalled\x18\x0e \x01(\bR\astalled\x12-\n" +
+	"\x12certificate_expiry\x18\x0f \x01(\x03R\x11certificateExpiry\"F\n" +
 	"\x04Seat\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -279,25 +307,25 @@ const file_internal_peerpb_quorum_proto_rawDesc = "" +
 	"\x06Survey\x12\x1d.catena.peer.v1.SurveyRequest\x1a\x1b.catena.peer.v1.SurveyReplyB/Z-github.com/catenastore/catena/internal/peerpbb\x06proto3"
 
 var (
-	file_internal_peerpb_quorum_proto_rawDescOnce sync.Once
-	file_internal_peerpb_quorum_proto_rawDescData []byte
+	file_catena_peer_v1_quorum_proto_rawDescOnce sync.Once
+	file_catena_peer_v1_quorum_proto_rawDescData []byte
 )
 
-func file_internal_peerpb_quorum_proto_rawDescGZIP() []byte {
-	file_internal_peerpb_quorum_proto_rawDescOnce.Do(func() {
-		file_internal_peerpb_quorum_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_internal_peerpb_quorum_proto_rawDesc), len(file_internal_peerpb_quorum_proto_rawDesc)))
+func file_catena_peer_v1_quorum_proto_rawDescGZIP() []byte {
+	file_catena_peer_v1_quorum_proto_rawDescOnce.Do(func() {
+		file_catena_peer_v1_quorum_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_catena_peer_v1_quorum_proto_rawDesc), len(file_catena_peer_v1_quorum_proto_rawDesc)))
 	})
-	return file_internal_peerpb_quorum_proto_rawDescData
+	return file_catena_peer_v1_quorum_proto_rawDescData
 }
 
-var file_internal_peerpb_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
-var file_internal_peerpb_quorum_proto_goTypes = []any{
+var file_catena_peer_v1_quorum_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_catena_peer_v1_quorum_proto_goTypes = []any{
 	(*SurveyRequest)(nil), // 0: catena.peer.v1.SurveyRequest
 	(*SurveyReply)(nil),   // 1: catena.peer.v1.SurveyReply
 	(*Seat)(nil),          // 2: catena.peer.v1.Seat
 	(*api.Settings)(nil),  // 3: catena.v1.Settings
 }
-var file_internal_peerpb_quorum_proto_depIdxs = []int32{
+var file_catena_peer_v1_quorum_proto_depIdxs = []int32{
 	3, // 0: catena.peer.v1.SurveyReply.settings:type_name -> catena.v1.Settings
 	3, // 1: catena.peer.v1.SurveyReply.present:type_name -> catena.v1.Settings
 	2, // 2: catena.peer.v1.SurveyReply.seats:type_name -> catena.peer.v1.Seat
@@ -310,26 +338,26 @@ var file_internal_peerpb_quorum_proto_depIdxs = []int32{
 	0, // [0:3] is the sub-list for field type_name
 }
 
-func init() { file_internal_peerpb_quorum_proto_init() }
-func file_internal_peerpb_quorum_proto_init() {
-	if File_internal_peerpb_quorum_proto != nil {
+func init() { file_catena_peer_v1_quorum_proto_init() }
+func file_catena_peer_v1_quorum_proto_init() {
+	if File_catena_peer_v1_quorum_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_peerpb_quorum_proto_rawDesc), len(file_internal_peerpb_quorum_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_peer_v1_quorum_proto_rawDesc), len(file_catena_peer_v1_quorum_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_internal_peerpb_quorum_proto_goTypes,
-		DependencyIndexes: file_internal_peerpb_quorum_proto_depIdxs,
-		MessageInfos:      file_internal_peerpb_quorum_proto_msgTypes,
+		GoTypes:           file_catena_peer_v1_quorum_proto_goTypes,
+		DependencyIndexes: file_catena_peer_v1_quorum_proto_depIdxs,
+		MessageInfos:      file_catena_peer_v1_quorum_proto_msgTypes,
 	}.Build()
-	File_internal_peerpb_quorum_proto = out.File
-	file_internal_peerpb_quorum_proto_goTypes = nil
-	file_internal_peerpb_quorum_proto_depIdxs = nil
+	File_catena_peer_v1_quorum_proto = out.File
+	file_catena_peer_v1_quorum_proto_goTypes = nil
+	file_catena_peer_v1_quorum_proto_depIdxs = nil
 }

@@ -2,7 +2,7 @@
 // versions:
 // - protoc-gen-go-grpc v1.6.2
 // - protoc             (unknown)
-// source: internal/peerpb/quorum.proto
+// source: catena/peer/v1/quorum.proto
 
 package peerpb
 
@@ -125,5 +125,5 @@ var Quorum_ServiceDesc = grpc.ServiceDesc{
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
-	Metadata: "internal/peerpb/quorum.proto",
+	Metadata: "catena/peer/v1/quorum.proto",
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/security"
+	"github.com/catenastore/catena/internal/serve"
 	"github.com/catenastore/catena/internal/server"
 	"github.com/catenastore/catena/internal/wire"
 )
@@ -93,7 +94,7 @@ func (c *cluster) testMismatches(t *testing.T) {
 
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
-	plain := wire.NewServer()
+	plain := serve.NewServer()
 	defer plain.Stop()
 	go plain.Serve(socket) //nolint:errcheck // Stop ends it
 	wantDenied(t, (&cluster{master: socket.Addr().String()}).put(t, as(c.certs, "write")), "it does not use TLS")

@@ -62,8 +62,13 @@ func LoadFile(path string, log *slog.Logger) (*Identity, error) {
 // Role returns the role that the identity was loaded with. No reload changes it.
 func (id *Identity) Role() Role { return id.role }
 
-// Expiry returns when the certificate in use runs out.
-func (id *Identity) Expiry() time.Time { return id.current().pair.Leaf.NotAfter }
+// Expiry returns when the certificate in use runs out, or the zero time if id is nil.
+func (id *Identity) Expiry() time.Time {
+	if id == nil {
+		return time.Time{}
+	}
+	return id.current().pair.Leaf.NotAfter
+}
 
 func (id *Identity) read() (m material, err error) {
 	bundle, err := readFile(id.bundlePath)

@@ -4,17 +4,12 @@ import (
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
-
-	"github.com/catenastore/catena/api"
 )
 
-// codec is protobuf without reflection, for messages that vtprotobuf generated.
+// Codec is protobuf without reflection, for messages that vtprotobuf generated.
 // It is not registered, so a program that imports the client keeps its own.
 // Unlike gRPC's, it does not check that strings are UTF-8: whoever sets one must.
-type codec struct{}
-
-// Codec returns the codec of [Dial] and [NewServer], for a server that builds on it.
-func Codec() encoding.CodecV2 { return codec{} }
+type Codec struct{}
 
 // generated is a message with vtprotobuf's methods. UnmarshalVT copies what it
 // keeps, so its buffer can go back to the pool.
@@ -25,10 +20,10 @@ type generated interface {
 	UnmarshalVT(buffer []byte) error
 }
 
-var (
-	plain = encoding.GetCodecV2(proto.Name)
-	pool  = newPool()
-)
+var plain = encoding.GetCodecV2(proto.Name)
+
+// Pool has the buffers for messages.
+var Pool = newPool()
 
 // newPool has a size for every power of two from 2 KiB to 16 MiB. gRPC's own
 // has none between 32 KiB and 1 MiB, and would clear 1 MiB for a 33 KiB batch.
@@ -40,9 +35,11 @@ func newPool() mem.BufferPool {
 	return mem.NewTieredBufferPool(sizes...)
 }
 
-func (codec) Name() string { return proto.Name }
+// Name implements encoding.CodecV2.
+func (Codec) Name() string { return proto.Name }
 
-func (codec) Marshal(v any) (mem.BufferSlice, error) {
+// Marshal implements encoding.CodecV2.
+func (Codec) Marshal(v any) (mem.BufferSlice, error) {
 	message, ok := v.(generated)
 	if !ok {
 		return plain.Marshal(v)
@@ -55,24 +52,22 @@ func (codec) Marshal(v any) (mem.BufferSlice, error) {
 		}
 		return mem.BufferSlice{mem.SliceBuffer(buffer)}, nil
 	}
-	buffer := pool.Get(size)
+	buffer := Pool.Get(size)
 	if _, err := message.MarshalToSizedBufferVT(*buffer); err != nil {
-		pool.Put(buffer)
+		Pool.Put(buffer)
 		return nil, err
 	}
-	return mem.BufferSlice{mem.NewBuffer(buffer, pool)}, nil
+	return mem.BufferSlice{mem.NewBuffer(buffer, Pool)}, nil
 }
 
-func (codec) Unmarshal(data mem.BufferSlice, v any) error {
+// Unmarshal implements encoding.CodecV2.
+func (Codec) Unmarshal(data mem.BufferSlice, v any) error {
 	message, ok := v.(generated)
 	if !ok {
 		return plain.Unmarshal(data, v)
 	}
-	buffer := data.MaterializeToBuffer(pool)
+	buffer := data.MaterializeToBuffer(Pool)
 	defer buffer.Free()
-	if batch, ok := v.(*api.RequestBatch); ok {
-		return decodeBatch(buffer.ReadOnlyData(), batch)
-	}
 	// UnmarshalVT merges, but gRPC's callers expect a replacement.
 	if reusable, ok := v.(interface{ ResetVT() }); ok {
 		reusable.ResetVT()

@@ -43,12 +43,12 @@ func TestFullDeltaSetsEveryField(t *testing.T) {
 func TestDeltaSurvivesTheWire(t *testing.T) {
 	sparse := placement.Delta{Servers: []placement.Server{{ID: 1, State: placement.Down}}, Chains: []placement.Chain{{}}}
 	for _, want := range []placement.Delta{fullDelta(), sparse, {}} {
-		data, err := codec{}.Marshal(FromDelta(want))
+		data, err := Codec{}.Marshal(FromDelta(want))
 		if err != nil {
 			t.Fatal(err)
 		}
 		message := FromDelta(fullDelta()) // none of this may remain
-		if err := (codec{}).Unmarshal(data, message); err != nil {
+		if err := (Codec{}).Unmarshal(data, message); err != nil {
 			t.Fatal(err)
 		}
 		if got := ToDelta(message); !reflect.DeepEqual(got, want) {

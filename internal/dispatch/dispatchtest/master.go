@@ -36,7 +36,7 @@ func NewMaster(t testing.TB, m *placement.Map, peers ...string) *Master {
 	f := &Master{Events: make(chan *api.WatchEvent)}
 	f.first.Store(&api.WatchEvent{Delta: wire.FromDelta(m.Snapshot()), Masters: peers})
 	f.Report.Store(&api.StatusReply{})
-	f.Address, f.Stop = serve(t, func(g *grpc.Server) { api.RegisterMasterServer(g, f) })
+	f.Address, f.Stop = listen(t, func(g *grpc.Server) { api.RegisterMasterServer(g, f) })
 	return f
 }
 

@@ -11,17 +11,17 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
-// serve runs a gRPC server on loopback until the test ends.
-func serve(t testing.TB, register func(*grpc.Server)) (address string, stop func()) {
+// listen runs a gRPC server on loopback until the test ends.
+func listen(t testing.TB, register func(*grpc.Server)) (address string, stop func()) {
 	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	server := wire.NewServer()
+	server := serve.NewServer()
 	register(server)
 	var running sync.WaitGroup
 	running.Go(func() { _ = server.Serve(listener) })
@@ -85,7 +85,7 @@ type Server struct {
 // NewServer returns a server that answers with [Succeed] until the test ends.
 func NewServer(t testing.TB) *Server {
 	s := &Server{handle: Succeed, Tamper: func(*api.ReplyBatch) {}, Damage: func(context.Context, uint32) string { return "" }}
-	s.Address, s.Stop = serve(t, func(g *grpc.Server) { api.RegisterStoreServer(g, s) })
+	s.Address, s.Stop = listen(t, func(g *grpc.Server) { api.RegisterStoreServer(g, s) })
 	return s
 }
 

@@ -1,4 +1,4 @@
-package wire
+package serve
 
 import (
 	"fmt"

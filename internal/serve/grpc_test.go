@@ -1,4 +1,4 @@
-package wire
+package serve
 
 import (
 	"bytes"
@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -19,6 +20,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/wire"
 )
 
 // echoStore answers each request with its own value.
@@ -78,7 +80,7 @@ func echo(stream api.Store_ExchangeClient, value []byte) ([]byte, error) {
 
 // The values are compared last, to catch one that still points into a pooled buffer.
 func TestMessagesOfEverySizeArriveIntact(t *testing.T) {
-	stream := opener(t)(Dial(serveEcho(t)))
+	stream := opener(t)(wire.Dial(serveEcho(t)))
 	var sent, received [][]byte
 	for i, size := range []int{0, 1, 1000, 1100, 1100, 40 << 10, 40 << 10, maxBatchBytes - 16} {
 		value := bytes.Repeat([]byte{byte(i)}, size)
@@ -96,14 +98,14 @@ func TestMessagesOfEverySizeArriveIntact(t *testing.T) {
 }
 
 func TestOversizeMessageIsRefused(t *testing.T) {
-	stream := opener(t)(Dial(serveEcho(t)))
-	if _, err := echo(stream, make([]byte, maxMessageBytes)); status.Code(err) != codes.ResourceExhausted {
+	stream := opener(t)(wire.Dial(serveEcho(t)))
+	if _, err := echo(stream, make([]byte, wire.MaxMessageBytes)); status.Code(err) != codes.ResourceExhausted {
 		t.Errorf("got %v, want ResourceExhausted", err)
 	}
 }
 
 func TestOversizeMetadataIsRefused(t *testing.T) {
-	conn, err := Dial(serveEcho(t))
+	conn, err := wire.Dial(serveEcho(t))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -119,19 +121,22 @@ func TestOversizeMetadataIsRefused(t *testing.T) {
 
 // A server hangs up on a client that pings too often, and a connection with no call goes idle.
 func TestASilentStreamOutlastsKeepaliveAndIdleness(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		listener, server := bufconn.Listen(1<<16), NewServer()
-		api.RegisterStoreServer(server, echoStore{})
-		go func() { _ = server.Serve(listener) }()
-		t.Cleanup(server.Stop)
-		stream := opener(t)(Dial("memory:1", grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
-			return listener.DialContext(ctx)
-		})))
-		time.Sleep(3 * time.Hour)
-		if _, err := echo(stream, nil); err != nil {
-			t.Error(err)
-		}
-	})
+	for _, pingAfter := range []time.Duration{wire.PingAfter, 10 * time.Second} {
+		pings := grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: pingAfter, PermitWithoutStream: true})
+		synctest.Test(t, func(t *testing.T) {
+			listener, server := bufconn.Listen(1<<16), NewServer()
+			api.RegisterStoreServer(server, echoStore{})
+			go func() { _ = server.Serve(listener) }()
+			t.Cleanup(server.Stop)
+			stream := opener(t)(wire.Dial("memory:1", pings, grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+				return listener.DialContext(ctx)
+			})))
+			time.Sleep(3 * time.Hour)
+			if _, err := echo(stream, nil); err != nil {
+				t.Errorf("with a ping every %v: %v", pingAfter, err)
+			}
+		})
+	}
 }
 
 func TestStockClientIsUnderstood(t *testing.T) {
@@ -144,7 +149,7 @@ func TestStockClientIsUnderstood(t *testing.T) {
 func TestAddressReachesTheDialerAsWritten(t *testing.T) {
 	server := serveEcho(t)
 	for _, address := range []string{"localhost:1", "unix:1", "[::1]:1", "[::1%lo]:1"} {
-		opener(t)(Dial(address, grpc.WithContextDialer(func(ctx context.Context, got string) (net.Conn, error) {
+		opener(t)(wire.Dial(address, grpc.WithContextDialer(func(ctx context.Context, got string) (net.Conn, error) {
 			if got != address {
 				t.Errorf("dialed %q, want %q", got, address)
 			}
