@@ -176,3 +176,13 @@ func TestAJoinerLearnsTheTimeOfAnIdleVolume(t *testing.T) {
 	g.linger(time.Second)
 	g.expectStored(0)
 }
+
+func TestOrdinaryClientsDoNotCountAsNames(t *testing.T) {
+	limits := DefaultLimits()
+	limits.Names = 2
+	g := newRig(t, 1, limits)
+	for client := range byte(10) {
+		g.do(Request{Op: OpPut, ID: "x", Stamp: Stamp{Client: ClientID{1, client}, Number: 1, Done: 1, Era: 1}}, StatusOK)
+	}
+	g.do(Request{Op: OpPut, ID: "x", Named: true, Stamp: Stamp{Client: ClientID{2}, Number: 1, Era: 1}}, StatusOK)
+}

@@ -114,3 +114,19 @@ func TestAFullMemberStopsUpdatesThatTakeSpace(t *testing.T) {
 	g.pass(period)
 	g.do(put("x", "v"), StatusOK)
 }
+
+func TestWaitingUpdatesLeaveQueriesTheirRoom(t *testing.T) {
+	g, large := crowdedRig(t)
+	for g.replies[g.begin(large)].Result.Status != StatusBusy {
+		if g.tags > 100 {
+			t.Fatal("no update is refused")
+		}
+	}
+	get := Request{Op: OpGet, ID: "absent"}
+	first, second := g.submit(g.head(), get), g.submit(g.head(), get) // with no lease, both wait
+	g.hung = false
+	g.settle()
+	g.expect(first, StatusNotFound)
+	g.expect(second, StatusNotFound)
+	g.expectNothingQueued()
+}

@@ -3,6 +3,7 @@ package volume
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -93,11 +94,16 @@ func (s *Store) start() error {
 	if err := s.recover(); err != nil {
 		return err
 	}
+	lock, err := os.Stat(s.folder.path(lockFile))
+	if err != nil {
+		return err
+	}
 	s.saver.started = true
 	if s.workers.RunWorker(s.runCheckpoints); !s.opts.still {
 		s.workers.RunWorker(s.runCollector)
 		s.workers.RunWorker(s.runMerges)
 		s.workers.RunWorker(s.runJoins)
+		s.workers.RunWorker(func() { s.runPresenceChecks(lock) })
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 )
@@ -21,6 +22,13 @@ func (s Sheet) Flag(name, help string, set bool) {
 		value = 1
 	}
 	s.Gauge(name, help, value)
+}
+
+// CertificateExpiry adds the metric that masters and servers share, unless the time is zero.
+func (s Sheet) CertificateExpiry(expiry time.Time) {
+	if !expiry.IsZero() {
+		s.Gauge("catena_certificate_expiry_timestamp_seconds", "When the certificate in use runs out.", float64(expiry.Unix()))
+	}
 }
 
 // Counter writes a figure that only rises.

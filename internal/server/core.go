@@ -8,6 +8,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/metrics"
+	"github.com/catenastore/catena/internal/synctime"
 	"github.com/catenastore/catena/internal/uptime"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
@@ -25,45 +26,49 @@ type core struct {
 	fail  context.CancelCauseFunc
 	began time.Duration
 
-	registered chan struct{} // closed once node and volumes are set
-	volumes    int           // in the cluster
-	syncDue    signal
-	tickDue    signal
-	audits     chan placement.VolumeID
-	auditSlots chan struct{}
-	directedAt atomic.Int64             // when a leading master last spoke, on the clock of now
-	masters    atomic.Pointer[[]string] // the given ones and the cluster's present ones; set before registered closes
-	requests   atomic.Uint64
-	diskReads  diskReads
-	readers    sync.WaitGroup // of clients' streams, which outlast their handlers
-	meter      meter
+	registered    chan struct{} // closed once node and volumes are set
+	volumes       int           // in the cluster
+	syncDue       signal
+	tickDue       signal
+	audits        chan placement.VolumeID
+	auditSlots    chan struct{}
+	snapshotSlots chan struct{} // apart, since a backup goes at its reader's pace
+	reach         reach
+	directedAt    atomic.Int64             // when a leading master last spoke, on the clock of now
+	masters       atomic.Pointer[[]string] // the given ones and the cluster's present ones; set before registered closes
+	requests      atomic.Uint64
+	diskReads     diskReads
+	readers       sync.WaitGroup // of clients' streams, which outlast their handlers
+	meter         meter
 
 	// Copies from the map, for replies that are sent without the mutex.
 	mapVersion, era atomic.Uint64
 
-	mu      sync.Mutex
-	node    *chain.Node
-	dozing  bool
-	steps   steps
-	links   links
-	callers map[uint64]*caller
-	streams uint64        // the number of the latest caller
-	pulsers []pulser      // one for each master
-	sealed  chan struct{} // if anyone waits for the next Seal, closed by it
+	mu        sync.Mutex
+	node      *chain.Node
+	dozing    bool
+	syncTimes synctime.Meter
+	steps     steps
+	links     links
+	callers   map[uint64]*caller
+	streams   uint64        // the number of the latest caller
+	pulsers   []pulser      // one for each master
+	sealed    chan struct{} // if anyone waits for the next Seal, closed by it
 }
 
 func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
 	s := &core{
 		Config: c, store: store, fail: fail, began: uptime.Now(),
-		registered: make(chan struct{}),
-		syncDue:    newSignal(),
-		tickDue:    newSignal(),
-		audits:     make(chan placement.VolumeID, queuedAudits),
-		auditSlots: make(chan struct{}, concurrentAudits),
-		diskReads:  diskReads{slots: make(chan struct{}, concurrentReads)},
-		links:      links{logger: c.Logger, open: map[placement.ServerID]*link{}},
-		callers:    map[uint64]*caller{},
-		meter:      meter{began: time.Now()},
+		registered:    make(chan struct{}),
+		syncDue:       newSignal(),
+		tickDue:       newSignal(),
+		audits:        make(chan placement.VolumeID, queuedAudits),
+		auditSlots:    make(chan struct{}, concurrentAudits),
+		snapshotSlots: make(chan struct{}, concurrentAudits),
+		diskReads:     diskReads{slots: make(chan struct{}, concurrentReads)},
+		links:         links{logger: c.Logger, open: map[placement.ServerID]*link{}},
+		callers:       map[uint64]*caller{},
+		meter:         meter{began: time.Now()},
 	}
 	if c.Routes != nil {
 		metrics.Serve(c.Routes, s.scrape)
@@ -170,7 +175,7 @@ func (s *core) observe(v placement.VolumeID, e chain.Event) {
 	s.steps.count(e)
 	switch e {
 	case chain.EventLostStale, chain.EventLostBehind, chain.EventDamaged, chain.EventAdopted,
-		chain.EventCopyMismatch, chain.EventCopyFailed:
+		chain.EventCopyMismatch, chain.EventCopyFailed, chain.EventShed:
 		s.Logger.Warn(string(e), "volume", v)
 	case chain.EventCut:
 		s.Logger.Warn(string(e))

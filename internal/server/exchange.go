@@ -13,7 +13,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
 const (
@@ -77,12 +77,15 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeServer, c *caller) error {
 	cluster := s.store.Identity().Cluster
 	var requests []chain.Request
-	for batch := new(api.RequestBatch); ; wire.EmptyBatch(batch) {
+	for batch := new(api.RequestBatch); ; serve.EmptyBatch(batch) {
 		if err := stream.RecvMsg(batch); err != nil {
 			return err
 		}
 		if err := checkCluster(batch.Cluster, cluster); err != nil {
 			return err
+		}
+		if !s.reach.proven.Load() {
+			s.reach.proven.Store(true)
 		}
 		if len(batch.Requests) == 0 {
 			c.pinged.Store(true)

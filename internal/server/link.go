@@ -13,7 +13,6 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -43,7 +42,7 @@ func (ls *links) send(cluster *placement.Map, m *chain.Message) {
 		if peer.ID == 0 {
 			return
 		}
-		l = ls.dial(peer, &peerpb.Greeting{Protocol: wire.Protocol, Cluster: cluster.Cluster, From: uint32(m.From), To: uint32(m.To)})
+		l = ls.dial(peer, &peerpb.Greeting{Protocol: peerpb.Protocol, Cluster: cluster.Cluster, From: uint32(m.From), To: uint32(m.To)})
 	}
 	lane := l.control
 	if m.Bulk() {

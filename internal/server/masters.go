@@ -28,6 +28,7 @@ func (s *core) findMasters(ctx context.Context, remembered []string) []string {
 	}
 	candidates := slices.Concat(s.Masters, others) // the operator's word comes first
 	for complainAt := time.Second; pause(ctx, searchEvery); {
+		strangers := 0
 		for _, master := range candidates {
 			var named []string
 			events := 0 // only a master that follows a leader sends a second
@@ -35,8 +36,10 @@ func (s *core) findMasters(ctx context.Context, remembered []string) []string {
 				named, events = masters, events+1
 				return len(named) == 0 && events < 2
 			})
-			// A remembered address may be another cluster's by now. A given one is for register to report.
-			if err == nil || ((refused(err) || noMaster(err)) && given(master)) {
+			if refused(err) || noMaster(err) {
+				strangers++
+			}
+			if err == nil || strangers == len(candidates) { // then it is for register to report
 				return union(s.Masters, named)
 			}
 		}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
 // namingMaster names some masters to its watchers, and counts the open pulses.
@@ -30,7 +30,7 @@ type namingMaster struct {
 func startNamingMaster(t *testing.T, named *atomic.Pointer[[]string]) *namingMaster {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	rpc := wire.NewServer()
+	rpc := serve.NewServer()
 	m := &namingMaster{address: socket.Addr().String(), named: named, stop: rpc.Stop}
 	api.RegisterMasterServer(rpc, m)
 	peerpb.RegisterControlServer(rpc, m)

@@ -15,6 +15,7 @@ func (s *core) scrape(sheet metrics.Sheet) {
 	s.scrapeWork(sheet)
 	s.scrapeNode(sheet)
 	s.scrapeStore(sheet)
+	sheet.CertificateExpiry(s.Identity.Expiry())
 }
 
 func (s *core) scrapeWork(sheet metrics.Sheet) {
@@ -71,7 +72,7 @@ func (s *core) scrapeStore(sheet metrics.Sheet) {
 	}
 	sheet.Gauge("catena_server_disk_needed_bytes", "With less free space than this, the disk counts as full.", float64(u.NeedBytes))
 	sheet.Flag("catena_server_disk_full", "Whether updates that take space are refused.", s.store.Full())
-	sheet.Flag("catena_server_disk_stalled", "Whether a write to the disk hangs.", s.store.Stalled(stallAfter))
+	sheet.Flag("catena_server_disk_stalled", "Whether a write to the disk hangs, or a read.", s.stalled())
 	sheet.Gauge("catena_server_objects", "Objects and parts in the server's replicas.", float64(u.Objects))
 	sheet.Gauge("catena_server_live_bytes", "Size of their records.", float64(u.LiveBytes))
 	sheet.Gauge("catena_server_log_bytes", "Writes since the last checkpoint, which a restart would replay.", float64(u.BacklogBytes))

@@ -78,5 +78,8 @@ var eventNames = [...]struct {
 	{chain.EventPartsRemoved, "parts_removed"},
 	{chain.EventPartsKept, "parts_kept"},
 	{chain.EventReadVoided, "read_voided"},
+	{chain.EventShed, "shed"},
+	{chain.EventChainStuck, "chain_stuck"},
+	{chain.EventChainTested, "chain_tested"},
 	{"", "other"},
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -45,6 +44,7 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 		}
 		return status.Error(codes.FailedPrecondition, err.Error())
 	}
+	s.reach.proven.Store(true)
 	from := placement.ServerID(frame.Greeting.From)
 	var messages []chain.Message
 	for ; err == nil; err = stream.RecvMsg(frame) {
@@ -83,7 +83,7 @@ func (s *core) receive(messages []chain.Message) (behind <-chan struct{}) {
 // checkGreeting words its refusal for the logs of both ends.
 func (s *core) checkGreeting(g *peerpb.Greeting) error {
 	from, self := fmt.Sprint("server ", placement.ServerID(g.GetFrom())), fmt.Sprint("server ", s.node.Server)
-	if err := wire.CheckProtocol(g.GetProtocol(), from, self); err != nil {
+	if err := peerpb.CheckProtocol(g.GetProtocol(), from, self); err != nil {
 		return err
 	}
 	switch cluster := s.store.Identity().Cluster; {

@@ -24,7 +24,6 @@ const (
 	searchEvery  = 50 * time.Millisecond
 	busyPatience = 450 * time.Millisecond
 	pulseGiveUp  = 3 * time.Second
-	stallAfter   = time.Second // a sync that takes longer is a hung disk
 )
 
 // pulser is how the core reaches the worker that has one master's pulse.
@@ -51,11 +50,11 @@ func (s *core) runPulse(ctx context.Context, master string) {
 		wait := searchAfter - (s.now() - time.Duration(s.directedAt.Load()))
 		if wait <= 0 || s.directedAt.Load() == 0 {
 			switch err := s.pulse(ctx, peerpb.NewControlClient(conn), p.due); {
-			case refused(err):
+			case refused(err) && s.isOurMaster(ctx, master):
 				s.fail(refusal(master, err))
 			case passing(err):
 				s.Logger.Debug("no heartbeats to this master", "master", master, "error", err)
-			default: // not fatal: a former master's address may have passed to a server
+			default: // not fatal: a former master's address may have passed to a server, or to another cluster
 				warnings.Do(func() {
 					s.Logger.Warn("no heartbeats to this master", "master", master, "error", status.Convert(err).Message())
 				})
@@ -104,7 +103,7 @@ func (s *core) beat(ctx context.Context, stream peerpb.Control_PulseClient, due 
 	ticker := time.NewTicker(beatEvery)
 	defer ticker.Stop()
 	heartbeat := s.heartbeat()
-	heartbeat.Protocol, heartbeat.Cluster = wire.Protocol, s.store.Identity().Cluster
+	heartbeat.Protocol, heartbeat.Cluster = peerpb.Protocol, s.store.Identity().Cluster
 	for ; stream.Send(heartbeat) == nil; heartbeat = s.nextHeartbeat(stream, heartbeat) {
 		select {
 		case <-ctx.Done():
@@ -127,7 +126,7 @@ func (s *core) nextHeartbeat(stream peerpb.Control_PulseClient, last *peerpb.Hea
 		sending.Lock()
 		defer sending.Unlock()
 		if now := s.now(); !done && now-began < busyPatience {
-			last.SentNanos, last.Stalled = int64(now), s.store.Stalled(stallAfter)
+			last.SentNanos, last.Stalled = int64(now), s.stalled()
 			_ = stream.Send(last) // the next Send fails too
 			timer.Reset(beatEvery)
 		}
@@ -143,10 +142,17 @@ func (s *core) nextHeartbeat(stream peerpb.Control_PulseClient, last *peerpb.Hea
 
 func (s *core) heartbeat() *peerpb.Heartbeat {
 	var h placement.Heartbeat
-	s.step(func(now time.Duration) { h = s.node.Heartbeat(now) })
+	s.step(func(now time.Duration) {
+		h = s.node.Heartbeat(now)
+		h.SyncTime = s.syncTimes.Recent(now)
+	})
 	p := &peerpb.Heartbeat{
 		Server: uint32(h.Server), Boot: h.Boot, SentNanos: int64(h.Sent), Applied: uint64(h.Applied),
-		Mark: s.store.Mark(), Stalled: s.store.Stalled(stallAfter), Full: h.Full, Requests: s.requests.Load(),
+		Mark: s.store.Mark(), Stalled: s.stalled(), Full: h.Full, Requests: s.requests.Load(),
+		SyncNanos: int64(h.SyncTime), Unreached: s.reach.doubtful(), CertificateExpiry: max(s.Identity.Expiry().Unix(), 0),
+	}
+	for _, id := range h.Unreachable {
+		p.Unreachable = append(p.Unreachable, uint32(id))
 	}
 	for _, id := range h.Cuts {
 		p.Cuts = append(p.Cuts, uint32(id))

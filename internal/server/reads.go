@@ -3,6 +3,7 @@ package server
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/catenastore/catena/chain"
@@ -19,6 +20,7 @@ const (
 type diskReads struct {
 	slots   chan struct{}
 	running sync.WaitGroup
+	timer   readTimer
 	stopped bool // the store is closing, so a read that fails shows no damage; the mutex guards it
 }
 
@@ -26,10 +28,14 @@ type diskReads struct {
 // two in a row are slow, it hands the rest to other goroutines, so that the device gets many at once.
 func (s *core) read(reads []chain.Read) {
 	const perGoroutine = 4
-	began, last, slow := time.Now(), time.Duration(0), 0 // s.now is a system call
+	var began atomic.Int64
+	last, slow := time.Since(s.meter.began), 0 // s.now is a system call
+	began.Store(int64(last))
+	s.diskReads.timer.add(&began)
 	for i, r := range reads {
 		r.Run()
-		now := time.Since(began)
+		now := time.Since(s.meter.began)
+		began.Store(int64(now))
 		if slow++; now-last < slowRead {
 			slow = 0
 		}
@@ -41,6 +47,7 @@ func (s *core) read(reads []chain.Read) {
 			break
 		}
 	}
+	s.diskReads.timer.remove(&began)
 	s.finish(reads...)
 }
 

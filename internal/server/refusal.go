@@ -34,6 +34,12 @@ func refused(err error) bool {
 // noMaster reports whether the process that answered serves none of a master's methods.
 func noMaster(err error) bool { return status.Code(err) == codes.Unimplemented }
 
+// isOurMaster reports whether a master that has refused this server is known to be of its cluster. A stranger has no say over it.
+func (s *core) isOurMaster(ctx context.Context, master string) bool {
+	err := s.watchMasters(ctx, master, func([]string) bool { return false }) // a stranger refuses this too
+	return err == nil || noMaster(err)
+}
+
 func refusal(master string, err error) error {
 	if noMaster(err) {
 		return fmt.Errorf("%s is not a master: check --master", master)

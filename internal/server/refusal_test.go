@@ -18,6 +18,7 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/serve"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
@@ -65,12 +66,12 @@ func newBareCore(t *testing.T, c Config, id placement.ServerID, fail context.Can
 	return s
 }
 
-// serve counts the streams that the services have ended.
-func serve(t *testing.T, register func(*grpc.Server)) (address string, ended *atomic.Int32) {
+// serveWith counts the streams that the services have ended.
+func serveWith(t *testing.T, register func(*grpc.Server)) (address string, ended *atomic.Int32) {
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	ended = new(atomic.Int32)
-	rpc := wire.NewServer(
+	rpc := serve.NewServer(
 		grpc.StreamInterceptor(func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
 			defer ended.Add(1)
 			return handle(service, stream)
@@ -94,7 +95,7 @@ func TestARefusedLinkShowsOnceInBothLogs(t *testing.T) {
 	config := quiet(t)
 	config.Logger = refusing.logger()
 	receiver := newBareCore(t, config, 2, nil)
-	address, ended := serve(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
+	address, ended := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
 
 	sender := links{logger: refused.logger(), connect: receiver.dial, open: map[placement.ServerID]*link{}}
 	l := sender.dial(placement.Server{ID: 2, Address: address}, &peerpb.Greeting{Protocol: 99, From: 1, To: 2})
@@ -112,13 +113,13 @@ func TestARefusedLinkShowsOnceInBothLogs(t *testing.T) {
 
 func TestALaterReleaseThatOffersOurProtocolIsGreeted(t *testing.T) {
 	receiver := newBareCore(t, quiet(t), 2, nil)
-	address, _ := serve(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
+	address, _ := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
 	conn, err := wire.Dial(address)
 	must(t, err)
 	defer func() { must(t, conn.Close()) }()
 	stream, err := peerpb.NewPeerClient(conn).Link(t.Context())
 	must(t, err)
-	must(t, stream.Send(&peerpb.Frame{Greeting: fromLaterRelease(&peerpb.Greeting{Protocol: wire.Protocol, From: 1, To: 2})}))
+	must(t, stream.Send(&peerpb.Frame{Greeting: fromLaterRelease(&peerpb.Greeting{Protocol: peerpb.Protocol, From: 1, To: 2})}))
 	_, err = stream.CloseAndRecv()
 	must(t, err)
 }
@@ -165,7 +166,7 @@ func (m laterMaster) Pulse(stream peerpb.Control_PulseServer) error {
 }
 
 func TestAMasterThatRefusesOurProtocolStopsTheServer(t *testing.T) {
-	address, _ := serve(t, func(rpc *grpc.Server) { peerpb.RegisterControlServer(rpc, laterMaster{}) })
+	address, _ := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterControlServer(rpc, laterMaster{}) })
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	want := "the master at " + address + " refuses this server: protocol 1 is too old"
@@ -181,7 +182,7 @@ func TestAMasterThatRefusesOurProtocolStopsTheServer(t *testing.T) {
 }
 
 func TestAFormerMastersAddressMayPassToAServer(t *testing.T) {
-	address, ended := serve(t, func(*grpc.Server) {})
+	address, ended := serveWith(t, func(*grpc.Server) {})
 	var log logBook
 	config := quiet(t)
 	config.Logger = log.logger()

@@ -25,12 +25,13 @@ const (
 func (s *core) register(ctx context.Context, masters []string) error {
 	identity := s.store.Identity()
 	request := &peerpb.RegisterRequest{
-		Protocol: wire.Protocol, Cluster: identity.Cluster, Token: identity.Token, Boot: rand.Uint64() | 1,
+		Protocol: peerpb.Protocol, Cluster: identity.Cluster, Token: identity.Token, Boot: rand.Uint64() | 1,
 		Mark: s.store.Mark(), Address: s.Advertise, Zone: s.Zone,
 	}
 	complainAt := time.Second
 	for {
 		var failures error
+		strangers := 0
 		for _, master := range masters {
 			reply, err := s.askToRegister(ctx, master, request)
 			if err == nil {
@@ -38,7 +39,10 @@ func (s *core) register(ctx context.Context, masters []string) error {
 				return s.start(request.Boot, reply)
 			}
 			if refused(err) || noMaster(err) {
-				return refusal(master, err)
+				// A folder that has a cluster passes over an address that has since gone to another process.
+				if strangers++; identity.Cluster == "" || strangers == len(masters) || refused(err) && s.isOurMaster(ctx, master) {
+					return refusal(master, err)
+				}
 			}
 			failures = errors.Join(failures, fmt.Errorf("%s: %s", master, status.Convert(err).Message()))
 		}

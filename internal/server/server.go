@@ -16,6 +16,7 @@ import (
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/gateway"
 	"github.com/catenastore/catena/internal/security"
+	"github.com/catenastore/catena/internal/serve"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/volume"
 )
@@ -81,7 +82,7 @@ func Run(ctx context.Context, c Config) (err error) {
 	if err != nil {
 		return err
 	}
-	listener, err := wire.Listen(ctx, c.Listen)
+	listener, err := serve.Listen(ctx, c.Listen)
 	if err != nil {
 		return fmt.Errorf("cannot listen: %w", err)
 	}
@@ -130,6 +131,7 @@ func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Ga
 		workers.RunWorker(func() { s.runSyncs(ctx) })
 		workers.RunWorker(func() { s.runClock(ctx) })
 		workers.RunWorker(func() { s.runScrub(ctx) })
+		workers.RunWorker(func() { s.checkAddress(ctx) })
 		workers.RunWorker(func() { s.followMasters(ctx, remembered) })
 	}
 

@@ -162,8 +162,8 @@ func TestALinkNeedsTheRightGreeting(t *testing.T) {
 	for want, greeting := range map[string]*peerpb.Greeting{
 		"protocol 0":         nil,
 		"protocol 99":        {Protocol: 99},
-		"belongs to cluster": {Protocol: wire.Protocol, Cluster: "another"},
-		"not s7":             {Protocol: wire.Protocol, Cluster: report.Cluster, To: 7},
+		"belongs to cluster": {Protocol: peerpb.Protocol, Cluster: "another"},
+		"not s7":             {Protocol: peerpb.Protocol, Cluster: report.Cluster, To: 7},
 	} {
 		stream, err := peerpb.NewPeerClient(p.head).Link(p.ctx)
 		must(t, err)

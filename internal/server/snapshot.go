@@ -65,8 +65,8 @@ func relay(ctx context.Context, patience time.Duration, send func(*api.SnapshotR
 
 func (s *core) readSnapshot(ctx context.Context, v placement.VolumeID, seq chain.Seq, send func(*api.SnapshotReply) error) error {
 	select {
-	case s.auditSlots <- struct{}{}: // both read whole replicas, so they share one limit
-		defer func() { <-s.auditSlots }()
+	case s.snapshotSlots <- struct{}{}:
+		defer func() { <-s.snapshotSlots }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
 )
 
@@ -39,16 +41,24 @@ func (s *core) runSyncs(ctx context.Context) {
 			s.fail(fmt.Errorf("the disk failed: %w", err))
 			return
 		}
+		took := time.Since(began)
 		if bytes > 0 {
-			s.meter.synced(bytes, time.Since(began))
+			s.meter.synced(bytes, took)
 		}
-		s.step(func(time.Duration) { s.node.Synced() })
+		s.step(func(now time.Duration) {
+			if s.node.Synced(); bytes > 0 {
+				s.syncTimes.Add(took, bytes, now)
+			}
+		})
 	}
 }
 
 func (s *core) seal(lazy bool) (batch *volume.Batch, bytes int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if lazy && s.syncTimes.WantsProbe() {
+		s.store.Write(chain.Write{Kind: chain.WriteClear, Volume: placement.MaxVolumes}) // no cluster has this volume
+	}
 	bytes = s.store.PendingBytes()
 	if due := s.node.NeedsSync() || (lazy && bytes > 0); !due {
 		return nil, 0

@@ -71,7 +71,7 @@ func Open(opts Options) (*Dir, []*File, error) {
 			}
 		case suffix == logSuffix || suffix == packSuffix:
 			f := d.File(uint32(number), suffix == packSuffix)
-			f.made = true
+			f.made.Store(true)
 			files = append(files, f)
 		}
 	}

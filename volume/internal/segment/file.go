@@ -26,8 +26,9 @@ type File struct {
 	opening sync.Mutex
 	closed  bool
 
+	made atomic.Bool
+
 	writing  sync.Mutex
-	made     bool
 	writer   *os.File
 	written  int64 // beyond this the file has no blocks of its own yet
 	end      int64 // of what Append has written
@@ -35,6 +36,12 @@ type File struct {
 	nameSafe bool
 	ended    bool
 }
+
+// Exists reports whether the file has been made. It does not wait for a write.
+func (f *File) Exists() bool { return f.made.Load() }
+
+// Path returns where the file is, or will be.
+func (f *File) Path() string { return f.path }
 
 // ReadAt fills b. If the bytes are not there, the error wraps chain.ErrDamaged.
 func (f *File) ReadAt(b []byte, offset uint32) error {

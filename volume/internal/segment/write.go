@@ -44,7 +44,7 @@ func (f *File) prepare() (err error) {
 }
 
 func (f *File) openWriter() (err error) {
-	fresh, leave := !f.made, 0
+	fresh, leave := !f.made.Load(), 0
 	if f.Packed {
 		leave = 1 // for the log
 	}
@@ -56,7 +56,7 @@ func (f *File) openWriter() (err error) {
 	if f.writer, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE, 0o600); err != nil {
 		return err
 	}
-	if f.made = true; fresh && !f.Packed {
+	if f.made.Store(true); fresh && !f.Packed {
 		_ = disk.Allocate(f.writer, f.dir.opts.LogBytes) // on a crowded disk, the writes take what there is
 	}
 	return nil
