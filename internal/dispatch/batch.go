@@ -9,10 +9,6 @@ const (
 	// it is still well under the protocol's 16 MiB.
 	batchBytes = 1 << 20
 
-	// What one server may hold unanswered, give or take one request.
-	queryWindowBytes  = 1 << 20
-	updateWindowBytes = 32 << 20
-
 	// requestBytes stands for a request's fixed fields, and so bounds the number in a window.
 	requestBytes = 256
 )
@@ -23,20 +19,6 @@ func (r *Request) bytes() int {
 		size += r.Extras.Attributes.SizeVT()
 	}
 	return size
-}
-
-// lane is a queue with a window. Queries have their own, so that they pass
-// updates which wait for a slow chain.
-type lane struct {
-	queue []uint64 // tags, some of them of tries that have since ended
-	room  int      // bytes left in the window
-}
-
-func (l *link) lane(k *call) *lane {
-	if k.isUpdate() {
-		return &l.updates
-	}
-	return &l.queries
 }
 
 // batch builds one message after another in the same memory. It copies what it
@@ -52,35 +34,12 @@ type batch struct {
 func (l *link) gather(b *batch) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.take(&l.queries, b)
-	l.take(&l.updates, b)
+	for _, lane := range [...]*lane{&l.queries.moving, &l.updates.moving, &l.queries.stuck, &l.updates.stuck} {
+		l.take(lane, b)
+	}
 	send := l.ping || b.bytes > 0
 	l.ping = false
 	return send
-}
-
-func (l *link) take(lane *lane, b *batch) {
-	taken := 0
-	for _, tag := range lane.queue {
-		if k := l.calls[tag]; k != nil {
-			if lane.room <= 0 {
-				break
-			}
-			if b.bytes >= batchBytes {
-				l.wake()
-				break
-			}
-			b.add(k, &l.conn.session)
-			k.try.sent = true
-			lane.room -= k.bytes()
-		}
-		taken++
-	}
-	if taken == len(lane.queue) {
-		lane.queue = lane.queue[:0]
-	} else {
-		lane.queue = lane.queue[taken:]
-	}
 }
 
 func (b *batch) add(k *call, s *session) {

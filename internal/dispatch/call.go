@@ -19,14 +19,17 @@ type call struct {
 	Request
 	rules retry.Call
 
-	try   try
-	ended chan struct{} // takes one token when the link hands the call back
+	try       try
+	firstSent int64         // in ticks; zero until then
+	ended     chan struct{} // takes one token when the link hands the call back
 }
 
 // try is one sending of a call.
 type try struct {
 	tag   uint64
 	sent  bool
+	lane  *lane         // whose window it counts against, once sent
+	stuck bool          // it was refused for now, after the call had long been trying
 	age   time.Duration // since it was sent
 	reply *api.Reply
 	cause retry.Cause // why there is no reply
@@ -78,7 +81,9 @@ func (c *Conn) follow(ctx context.Context, k *call) (*api.Reply, error) {
 		step := k.rules.Route(v.Map, v.suspect)
 		if step.Action == retry.Send {
 			v.link(step.Server).exchange(ctx, v, k)
-			step = k.judge(c.session.era())
+			if step = k.judge(c.session.era()); k.try.stuck {
+				step.Pause += time.Duration(len(k.Value)) * time.Second / stuckBytesPerSecond
+			}
 		}
 		switch step.Action {
 		case retry.Finish:

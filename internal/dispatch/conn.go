@@ -14,6 +14,7 @@ import (
 
 	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
 )
 
 // tickLength is the grain of every timeout. They count ticks, which costs a
@@ -36,6 +37,8 @@ type Conn struct {
 	session session
 	masters masters
 	view    atomic.Pointer[View] // written only by the watcher
+	ticks   atomic.Int64         // from 1
+	newest  atomic.Uint64        // the latest map that a server has named
 
 	life    context.Context // ends with Close
 	end     context.CancelFunc
@@ -69,6 +72,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 	c := &Conn{config: config}
 	c.life, c.end = context.WithCancel(context.Background())
 	rand.Read(c.session.id[:])
+	c.ticks.Store(1)
 	c.masters.init(config.Masters)
 	empty := emptyView()
 	c.view.Store(empty)
@@ -104,13 +108,21 @@ func (c *Conn) keepTime() {
 	for {
 		select {
 		case <-c.config.Ticks:
-			c.masters.tick()
+			c.ticks.Add(1)
+			c.masters.tick(c.view.Load().Version, placement.Version(c.newest.Load()))
 			for _, l := range c.view.Load().links {
 				l.tick()
 			}
 		case <-c.life.Done():
 			return
 		}
+	}
+}
+
+// noteVersion may lose a race, which the next reply makes up for.
+func (c *Conn) noteVersion(v placement.Version) {
+	if uint64(v) > c.newest.Load() {
+		c.newest.Store(uint64(v))
 	}
 }
 

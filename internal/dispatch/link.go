@@ -29,8 +29,8 @@ type link struct {
 	mu      sync.Mutex
 	calls   map[uint64]*call // tries under way, queued or sent, by tag
 	lastTag uint64
-	queries lane
-	updates lane
+	queries lanes
+	updates lanes
 	started bool // the sender
 	crowded bool // the last batch of replies woke several callers
 
@@ -46,7 +46,7 @@ type link struct {
 func newLink(c *Conn, address, cluster string) *link {
 	l := &link{conn: c, address: address, cluster: cluster, work: make(chan struct{}, 1), calls: map[uint64]*call{}}
 	l.life, l.end = context.WithCancel(c.life)
-	l.queries.room, l.updates.room = queryWindowBytes, updateWindowBytes
+	l.queries, l.updates = newLanes(queryWindowBytes), newLanes(updateWindowBytes)
 	return l
 }
 
@@ -83,7 +83,7 @@ func (l *link) submit(v *View, k *call) bool {
 	l.lastTag++
 	k.try = try{tag: l.lastTag}
 	l.calls[l.lastTag] = k
-	lane := l.lane(k)
+	lane := l.lanes(k).of(k)
 	lane.queue = append(lane.queue, l.lastTag)
 	l.owed = true
 	if !l.started {
@@ -104,12 +104,7 @@ func (l *link) wake() {
 // finish hands k back to its caller. l.mu is held.
 func (l *link) finish(k *call, reply *api.Reply, cause retry.Cause) {
 	delete(l.calls, k.try.tag)
-	if lane := l.lane(k); k.try.sent {
-		if lane.room <= 0 {
-			l.wake()
-		}
-		lane.room += k.bytes()
-	}
+	l.charge(k, nil)
 	k.try.reply, k.try.cause = reply, cause
 	k.ended <- struct{}{}
 }
@@ -119,13 +114,15 @@ func (l *link) finishAll(cause retry.Cause) {
 	for _, k := range l.calls {
 		l.finish(k, nil, cause)
 	}
-	l.queries.queue, l.updates.queue = nil, nil
+	l.requeue(&l.queries)
+	l.requeue(&l.updates)
 	l.owed, l.ping, l.silence = false, false, 0
 }
 
 // deliver ignores replies that nobody waits for, such as those to abandoned tries.
 func (l *link) deliver(batch *api.ReplyBatch) {
 	l.conn.session.observe(placement.Era(batch.Era))
+	l.conn.noteVersion(placement.Version(batch.MapVersion))
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.owed, l.silence, l.failure = false, 0, nil
@@ -133,6 +130,11 @@ func (l *link) deliver(batch *api.ReplyBatch) {
 	l.suspicion.Store(0)
 	for _, reply := range batch.Replies {
 		if k := l.calls[reply.GetTag()]; k != nil && k.try.sent {
+			if reply.Status == api.Status_STATUS_BUSY || reply.Status == api.Status_STATUS_MOVED {
+				k.try.stuck = l.noteWait(k)
+			} else if ls := l.lanes(k); len(ls.stuckUntil) > 0 {
+				delete(ls.stuckUntil, k.Volume)
+			}
 			l.finish(k, reply, 0)
 		}
 	}
@@ -164,11 +166,19 @@ func (l *link) tick() {
 	for _, k := range l.calls {
 		limit = max(limit, k.rules.SilenceLimit())
 		if k.try.sent {
+			if l.noteWait(k) {
+				l.charge(k, &l.lanes(k).stuck)
+			}
 			if k.try.age += tickLength; k.try.age > k.rules.AnswerLimit() {
 				l.finish(k, nil, retry.TimedOut)
 			}
 		}
 	}
+	for _, ls := range []*lanes{&l.queries, &l.updates} {
+		ls.forget(l.conn.ticks.Load())
+		l.requeue(ls)
+	}
+
 	// The first tick may come at once, so it proves no silence.
 	l.silence += tickLength
 	if l.silence > limit && l.reset != nil {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/internal/security"
 	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/placement"
 )
 
 const (
@@ -30,6 +31,8 @@ type masters struct {
 	current  string           // the one being watched
 	failures map[string]error // the latest of each
 	silence  time.Duration
+	held     placement.Version       // the client's map at the last tick
+	behind   time.Duration           // for which that has been older than the servers'
 	timeouts int                     // of open watches, since the last event
 	reset    context.CancelCauseFunc // ends the watch
 }
@@ -56,7 +59,7 @@ func (m *masters) all() []string {
 func (m *masters) watching(address string, reset context.CancelCauseFunc) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.current, m.reset, m.silence = address, reset, 0
+	m.current, m.reset, m.silence, m.behind = address, reset, 0, 0
 }
 
 // heard notes an event, and the masters that it names.
@@ -84,10 +87,14 @@ func (m *masters) timedOut() {
 	m.timeouts++
 }
 
-func (m *masters) tick() {
+// tick takes the client's map and the servers'. A master that answers but does not bring the one up to the other is as good as silent.
+func (m *masters) tick(held, newest placement.Version) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.silence += tickLength; m.silence > masterSilenceLimit<<min(m.timeouts, 4) && m.reset != nil {
+	if m.behind += tickLength; held >= newest || held != m.held {
+		m.behind, m.held = 0, held
+	}
+	if m.silence += tickLength; max(m.silence, m.behind) > masterSilenceLimit<<min(m.timeouts, 4) && m.reset != nil {
 		m.reset(errSilent)
 	}
 }
