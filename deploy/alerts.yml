@@ -98,3 +98,8 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Updates reach {{ $labels.instance }} faster than its chains commit them."}
+
+      - alert: CatenaCertificateExpires
+        expr: catena_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "The certificate of {{ $labels.instance }} runs out in {{ $value | humanizeDuration }}."}

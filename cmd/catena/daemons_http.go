@@ -42,6 +42,6 @@ func (d *daemon) runMaster(ctx context.Context, config master.Config) error {
 	defer front.Close()
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return master.Run(ctx, config) })
-	group.Go(func() error { return front.Serve(ctx, listener, d.masterRoutes(ctx, cluster)) })
+	group.Go(func() error { return front.Serve(ctx, listener, d.masterRoutes(ctx, cluster, config.Identity)) })
 	return group.Wait()
 }

@@ -22,10 +22,10 @@ func masterCommands() []*cobra.Command {
 func newMasters() *cobra.Command {
 	return withSubcommands(&cobra.Command{
 		Use:   "masters",
-		Short: "List, add and remove masters, or rebuild their quorum",
+		Short: "List, add, remove and move masters, or rebuild their quorum",
 		Example: `  catena masters add 10.0.0.4:7400
   catena masters remove 10.0.0.1:7400`,
-	}, newMastersList(), newMastersAdd(), newMastersRemove(), newCensus(), newRebuild())
+	}, newMastersList(), newMastersAdd(), newMastersRemove(), newMastersMove(), newCensus(), newRebuild())
 }
 
 // withSubcommands makes a missing or unknown subcommand a usage error.

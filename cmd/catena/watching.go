@@ -11,6 +11,7 @@ import (
 
 	"github.com/catenastore/catena/internal/admin"
 	"github.com/catenastore/catena/internal/monitor"
+	"github.com/catenastore/catena/internal/security"
 )
 
 // watching holds the flags with which an operator looks into a daemon.
@@ -69,8 +70,8 @@ func (d *daemon) routes() *http.ServeMux {
 	return routes
 }
 
-func (d *daemon) masterRoutes(ctx context.Context, cluster admin.Config) *http.ServeMux {
+func (d *daemon) masterRoutes(ctx context.Context, cluster admin.Config, id *security.Identity) *http.ServeMux {
 	routes := d.routes()
-	monitor.ServeCluster(ctx, routes, cmp.Or(d.advertise, d.listen), monitor.Reach(ctx, cluster))
+	monitor.ServeCluster(ctx, routes, cmp.Or(d.advertise, d.listen), id.Expiry, monitor.Reach(ctx, cluster))
 	return routes
 }

@@ -43,11 +43,15 @@ func (c *Client) orderServer(ctx context.Context, verb, server string, send func
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", verb, err)
 	}
-	var id placement.ServerID
+	var id, replaced placement.ServerID
+	draining := false
 	for _, s := range report.Servers { // the last to take an address is the one that has it
 		if s.Address == server || placement.ServerID(s.Id).String() == server {
-			id = placement.ServerID(s.Id)
+			id, replaced, draining = placement.ServerID(s.Id), id, s.Draining
 		}
+	}
+	if verb == "remove" && replaced != 0 && !draining {
+		return "", fmt.Errorf("%s: %v has the address %.80q, and %v had it before: name one by its ID", verb, id, server, replaced)
 	}
 	if id == 0 {
 		return "", fmt.Errorf("%s: no server has the ID or address %.80q", verb, server)

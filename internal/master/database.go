@@ -1,6 +1,7 @@
 package master
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // lockPatience lets a process that was just killed finish dying.
@@ -25,6 +27,8 @@ const (
 	headerEnd      = 80
 )
 
+var errInUse = errors.New("it is in use by another master: stop that one, or choose another --dir")
+
 // openDatabase locks the file, and makes it if there is none.
 func openDatabase(path string) (*raftboltdb.BoltStore, error) {
 	database, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: lockPatience}})
@@ -33,9 +37,9 @@ func openDatabase(path string) (*raftboltdb.BoltStore, error) {
 
 func explainBolt(err error) error {
 	switch {
-	case errors.Is(err, bbolt.ErrTimeout):
-		return errors.New("it is in use by another master: stop that one, or choose another --dir")
-	case errors.Is(err, bbolt.ErrInvalid) || errors.Is(err, bbolt.ErrChecksum) || errors.Is(err, bbolt.ErrVersionMismatch):
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return errInUse
+	case errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) || errors.Is(err, bolterrors.ErrVersionMismatch):
 		return damagef("%s is unreadable: %v", databaseName, err)
 	case err != nil:
 		return fmt.Errorf("open %s: %w", databaseName, err)
@@ -43,26 +47,53 @@ func explainBolt(err error) error {
 	return nil
 }
 
-// checkDatabase finds what opening would pass over. That takes a missing file or
-// bucket for a new one, and with a bad header forgets the last write, which may be a vote.
-func checkDatabase(path string) (err error) {
+// copyDatabase writes what the database holds to a fresh file, on which a master then runs. bbolt has no
+// checksums on its free list or on its pages' headers, and damage to those would have it write over live pages.
+//
+// It also finds what opening would pass over. That takes a missing file or bucket
+// for a new one, and with a bad header forgets the last write, which may be a vote.
+func copyDatabase(path, fresh string) (err error) {
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
 		return damagef("%s is missing or empty", databaseName)
 	}
-	database, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockPatience, ReadOnly: true})
+	from, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockPatience, ReadOnly: true})
 	if err != nil {
 		return explainBolt(err)
 	}
-	defer func() { err = errors.Join(err, database.Close()) }()
+	defer func() { err = errors.Join(err, from.Close()) }()
 	if err := checkHeaders(path); err != nil {
 		return err
 	}
-	return database.View(func(tx *bbolt.Tx) error {
-		for _, name := range []string{"logs", "conf"} {
-			if tx.Bucket([]byte(name)) == nil {
-				return damagef("%s has lost its bucket %q", databaseName, name)
-			}
+	if err := os.Remove(fresh); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	to, err := bbolt.Open(fresh, 0o600, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, to.Close()) }()
+	return from.View(func(source *bbolt.Tx) error {
+		return to.Update(func(target *bbolt.Tx) error {
+			return errors.Join(copyBucket(source, target, "logs"), copyBucket(source, target, "conf"))
+		})
+	})
+}
+
+func copyBucket(source, target *bbolt.Tx, name string) error {
+	from := source.Bucket([]byte(name))
+	if from == nil {
+		return damagef("%s has lost its bucket %q", databaseName, name)
+	}
+	to, err := target.CreateBucket([]byte(name))
+	if err != nil {
+		return err
+	}
+	var last []byte
+	return from.ForEach(func(key, value []byte) error {
+		if bytes.Compare(key, last) <= 0 || int64(len(value)) > source.Size() || to.Put(key, value) != nil {
+			return damagef("a page of %s is unreadable", databaseName)
 		}
+		last = key
 		return nil
 	})
 }

@@ -8,12 +8,12 @@
 //
 // The Raft configuration says who the masters are, and flags matter only to an
 // empty folder. Rebuild makes a new quorum of one from a surviving folder and a
-// census of the servers.
+// census of the servers, and Move gives the masters new addresses.
 //
 // Raft and gRPC share one port. The folder holds its format, the Raft log, its
 // snapshots, and a record of which master of which cluster owns them. A master
 // stops at anything in it that is damaged or that it does not know.
 //
-// Run serves until its context ends. Rebuild and TakeCensus need the folder's
-// process to be stopped, and fail if it is not.
+// Run serves until its context ends. Rebuild, Move and TakeCensus need the
+// folder's process to be stopped, and fail if it is not.
 package master

@@ -24,7 +24,7 @@ type fakeServer struct {
 }
 
 func registration(n int) *peerpb.RegisterRequest {
-	return &peerpb.RegisterRequest{Protocol: wire.Protocol, Token: uint64(n), Boot: uint64(100 + n), Address: fmt.Sprintf("127.0.0.1:%d", n)}
+	return &peerpb.RegisterRequest{Protocol: peerpb.Protocol, Token: uint64(n), Boot: uint64(100 + n), Address: fmt.Sprintf("127.0.0.1:%d", n)}
 }
 
 func (g *group) addServers(count int) []*fakeServer {
@@ -91,7 +91,7 @@ func (s *fakeServer) pulse(ctx context.Context, control peerpb.ControlClient) {
 }
 
 func (s *fakeServer) heartbeat() *peerpb.Heartbeat {
-	h := &peerpb.Heartbeat{Protocol: wire.Protocol, Server: uint32(s.id), Boot: s.request.GetBoot(), Applied: uint64(s.m.Version), Cluster: s.m.Cluster}
+	h := &peerpb.Heartbeat{Protocol: peerpb.Protocol, Server: uint32(s.id), Boot: s.request.GetBoot(), Applied: uint64(s.m.Version), Cluster: s.m.Cluster}
 	for _, c := range s.m.Chains {
 		report := &peerpb.Report{Volume: uint32(c.Volume), Epoch: uint64(c.Epoch)}
 		switch {

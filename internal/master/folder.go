@@ -1,6 +1,7 @@
 package master
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,6 +10,7 @@ import (
 	"runtime/debug"
 	"sync"
 
+	"github.com/gofrs/flock"
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
@@ -21,16 +23,19 @@ const (
 	tempSuffix    = ".tmp"      // and this, for a snapshot that is being written
 )
 
-// folder is a master's data on disk. The database's file lock covers all of it.
+// folder is a master's data on disk.
 type folder struct {
 	dir       string
+	lock      *flock.Flock // on the folder itself, since the database is replaced at each start
+	timer     diskTimer
 	database  *raftboltdb.BoltStore
 	entries   *entryStore
 	snapshots *snapshotStore
 	used      bool // Raft had state here when it was opened
 
-	mu     sync.Mutex
-	record record
+	editing sync.Mutex // held across the write, which mu must not be
+	mu      sync.Mutex
+	record  record
 }
 
 // openFolder makes the folder if there is none, and reads all that Raft will
@@ -56,20 +61,48 @@ func (f *folder) open(c Config, fail func(error)) (err error) {
 	if err != nil {
 		return err
 	}
+	if !made {
+		if err := c.Settings.Validate(); err != nil {
+			return err
+		}
+		if err := makeFolder(f.dir); err != nil {
+			return err
+		}
+	}
+	if err := f.takeLock(); err != nil {
+		return err
+	}
 	path := filepath.Join(f.dir, databaseName)
-	if made {
-		err = checkDatabase(path)
-	} else if err = c.Settings.Validate(); err == nil {
-		err = makeFolder(f.dir)
+	fresh := path
+	if made { // the old file stays as it is until the copy has passed every check
+		fresh += tempSuffix
+		defer os.Remove(fresh) //nolint:errcheck // it has been renamed, or the next start removes it
+		if err := copyDatabase(path, fresh); err != nil {
+			return err
+		}
 	}
-	if err != nil {
+	if f.database, err = openDatabase(fresh); err != nil {
 		return err
 	}
-	if f.database, err = openDatabase(path); err != nil {
+	f.entries = &entryStore{LogStore: timedLog{f.database, &f.timer}, fail: func(err error) { fail(f.blame(err)) }}
+	if err := f.load(c, made); err != nil {
 		return err
 	}
-	f.entries = &entryStore{LogStore: f.database, fail: func(err error) { fail(f.blame(err)) }}
-	return f.load(c, made)
+	if err := os.Rename(fresh, path); err != nil {
+		return err
+	}
+	return errors.Join(syncFolder(f.dir), f.snapshots.tidy())
+}
+
+func (f *folder) takeLock() error {
+	f.lock = flock.New(f.dir, flock.SetFlag(os.O_RDONLY))
+	ctx, cancel := context.WithTimeout(context.Background(), lockPatience)
+	defer cancel()
+	_, err := f.lock.TryLockContext(ctx, lockPatience/10)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return errInUse
+	}
+	return err
 }
 
 func (f *folder) load(c Config, made bool) error {
@@ -105,19 +138,20 @@ func (f *folder) load(c Config, made bool) error {
 	if err := f.entries.verify(covered); err != nil {
 		return err
 	}
-	if f.used, err = raft.HasExistingState(f.entries, ballot{folder: f}, f.snapshots); err != nil {
-		return err
-	}
-	return errors.Join(f.snapshots.tidy(), syncFolder(f.dir))
+	f.used, err = raft.HasExistingState(f.entries, ballot{folder: f}, f.snapshots)
+	return err
 }
 
 func (f *folder) blame(err error) error { return fmt.Errorf("folder %q: %w", f.dir, err) }
 
-func (f *folder) close() error {
-	if f.database == nil {
-		return nil
+func (f *folder) close() (err error) {
+	if f.database != nil {
+		err = f.database.Close()
 	}
-	return f.database.Close()
+	if f.lock != nil {
+		err = errors.Join(err, f.lock.Close())
+	}
+	return err
 }
 
 // makeFolder syncs each name that it makes, since a vote is only as durable as the path to it.

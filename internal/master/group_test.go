@@ -34,9 +34,10 @@ type group struct {
 // member is one master, running or not.
 type member struct {
 	Config
-	port *heldPort
-	conn *grpc.ClientConn
-	stop func() error // nil while it is not running
+	port        *heldPort
+	conn        *grpc.ClientConn
+	beforeWrite func()
+	stop        func() error // nil while it is not running
 }
 
 func newGroup(t *testing.T, size int) *group {
@@ -79,7 +80,9 @@ func (g *group) start(masters ...*member) {
 	for _, m := range masters {
 		ctx, cancel := context.WithCancel(context.Background())
 		done, socket, config := make(chan error, 1), m.port.open(), m.Config
-		go func() { done <- run(ctx, config, socket, g.tuning) }()
+		tuning := g.tuning
+		tuning.beforeWrite = m.beforeWrite
+		go func() { done <- run(ctx, config, socket, tuning) }()
 		m.stop = func() error { cancel(); return <-done }
 	}
 }

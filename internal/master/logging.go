@@ -36,7 +36,7 @@ func (s *raftSink) Accept(_ string, level hclog.Level, message string, args ...a
 	if level >= hclog.Error && !routine(message) {
 		to = slog.LevelWarn
 	}
-	if level < hclog.Info || !s.log.Enabled(context.Background(), to) {
+	if level < hclog.Info || strings.HasPrefix(message, "unable to get address") || !s.log.Enabled(context.Background(), to) {
 		return
 	}
 	attributes := make([]slog.Attr, 0, len(args)/2)

@@ -53,7 +53,7 @@ func (s *membership) rollCall(ctx context.Context, all seats) []*api.MasterStatu
 		seat, _ := all.at(f.address)
 		leader := f.address == s.self
 		// One that is still being filled is no help to a quorum.
-		up := leader || (len(f.reply.GetSeats()) > 0 && f.reply.GetCluster() == cluster)
+		up := leader || (len(f.reply.GetSeats()) > 0 && f.reply.GetCluster() == cluster && !f.reply.GetStalled())
 		masters = append(masters, &api.MasterStatus{Address: f.address, Voter: seat.Suffrage == raft.Voter, Leader: leader, Up: up})
 	}
 	return masters
@@ -89,6 +89,9 @@ func (s *membership) seat(ctx context.Context, g *reign, address string) (wait s
 	all := s.seats()
 	if len(all) >= maxMasters {
 		return "", refusef("a cluster has at most %d masters: remove one first", maxMasters)
+	}
+	if all.has(raft.ServerID(address)) {
+		return "", refusef("a master that has moved is still known by %s: give the new one another address", address)
 	}
 	if checkReachable(s.self) != nil {
 		return "", refusef("other masters cannot reach this one at %s: restart it with --advertise", s.self)

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/security"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // A Raft connection opens with a line each way, the caller's first, and then
@@ -74,7 +74,7 @@ func (g *greeter) answer(ctx context.Context, conn net.Conn) (net.Conn, error) {
 }
 
 func (g *greeter) check(protocol uint32, who string) error {
-	err := wire.CheckProtocol(protocol, who, "this master")
+	err := peerpb.CheckProtocol(protocol, who, "this master")
 	if err != nil {
 		g.complaints.Do(func() { g.log.Error("refusing a Raft connection", "error", err) })
 	}
@@ -82,7 +82,7 @@ func (g *greeter) check(protocol uint32, who string) error {
 }
 
 func writePreface(conn net.Conn) error {
-	_, err := fmt.Fprintf(conn, "%s%d\n", raftPreface, wire.Protocol)
+	_, err := fmt.Fprintf(conn, "%s%d\n", raftPreface, peerpb.Protocol)
 	return err
 }
 

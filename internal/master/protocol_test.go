@@ -12,7 +12,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
 const futurePreface = raftPreface + "99\n"
@@ -28,7 +28,7 @@ func (futureMaster) Survey(context.Context, *peerpb.SurveyRequest) (*peerpb.Surv
 func TestSurveyOfAnotherProtocolIsRefused(t *testing.T) {
 	g := newGroup(t, 3)
 	founder, newcomer, future := g.masters[0], g.masters[1], g.masters[2]
-	server := wire.NewServer()
+	server := serve.NewServer()
 	peerpb.RegisterQuorumServer(server, futureMaster{})
 	go server.Serve(future.port.open()) //nolint:errcheck // it ends with Stop
 	defer server.Stop()

@@ -79,7 +79,9 @@ func (s *controlService) listen(g *reign, stream peerpb.Control_PulseServer, ans
 		if message, err := stream.Recv(); err != nil {
 			a.end = err
 		} else if a.end = s.checkSender(message, first); a.end == nil {
-			a = s.hear(g, toHeartbeat(message))
+			if a = s.hear(g, toHeartbeat(message)); a.refusal == nil {
+				g.health.noteExpiry(placement.ServerID(message.GetServer()), message.GetCertificateExpiry())
+			}
 		}
 		select {
 		case answers <- a:
@@ -95,7 +97,7 @@ func (s *controlService) listen(g *reign, stream peerpb.Control_PulseServer, ans
 // checkSender reads the protocol too, since the masters may have been replaced after the server registered.
 func (s *controlService) checkSender(message *peerpb.Heartbeat, first bool) error {
 	if first {
-		if err := wire.CheckProtocol(message.GetProtocol(), "the server", "the master"); err != nil {
+		if err := peerpb.CheckProtocol(message.GetProtocol(), "the server", "the master"); err != nil {
 			return refusef("%v", err)
 		}
 	}
@@ -117,14 +119,19 @@ func (s *controlService) hear(g *reign, h placement.Heartbeat) answer {
 
 func toHeartbeat(message *peerpb.Heartbeat) placement.Heartbeat {
 	h := placement.Heartbeat{
-		Server:   placement.ServerID(message.GetServer()),
-		Boot:     message.GetBoot(),
-		Sent:     time.Duration(message.GetSentNanos()),
-		Applied:  placement.Version(message.GetApplied()),
-		Mark:     message.GetMark(),
-		Requests: message.GetRequests(),
-		Stalled:  message.GetStalled(),
-		Full:     message.GetFull(),
+		Server:    placement.ServerID(message.GetServer()),
+		Boot:      message.GetBoot(),
+		Sent:      time.Duration(message.GetSentNanos()),
+		Applied:   placement.Version(message.GetApplied()),
+		Mark:      message.GetMark(),
+		Requests:  message.GetRequests(),
+		Stalled:   message.GetStalled(),
+		Full:      message.GetFull(),
+		SyncTime:  time.Duration(message.GetSyncNanos()),
+		Unreached: message.GetUnreached(),
+	}
+	for _, id := range message.GetUnreachable() {
+		h.Unreachable = append(h.Unreachable, placement.ServerID(id))
 	}
 	for _, id := range message.GetCuts() {
 		h.Cuts = append(h.Cuts, placement.ServerID(id))

@@ -11,7 +11,6 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
 )
 
 // openPulse registers the first server, and returns a stream on which one heartbeat was answered.
@@ -22,7 +21,7 @@ func (g *group) openPulse(m *member) peerpb.Control_PulseClient {
 	must(g.t, err)
 	stream, err := control.Pulse(g.t.Context())
 	must(g.t, err)
-	must(g.t, exchange(stream, &peerpb.Heartbeat{Protocol: wire.Protocol, Server: reply.GetServer(), Boot: reply.GetBoot()}))
+	must(g.t, exchange(stream, &peerpb.Heartbeat{Protocol: peerpb.Protocol, Server: reply.GetServer(), Boot: reply.GetBoot()}))
 	return stream
 }
 
@@ -77,7 +76,10 @@ func TestRestartedServerSupersedesItsLastProcess(t *testing.T) {
 		t.Fatalf("reply %v, error %v", reply, err)
 	}
 	request.Replaces = oldBoot
-	reply, err = control.Register(t.Context(), request)
+	eventually(t, "the last process fall silent", func() bool {
+		reply, err = control.Register(t.Context(), request)
+		return status.Code(err) != codes.Aborted
+	})
 	if err != nil || reply.GetServer() != 1 || reply.GetMap().GetServers()[0].GetBoot() != request.GetBoot() {
 		t.Fatalf("reply %v, error %v", reply, err)
 	}

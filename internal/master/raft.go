@@ -25,8 +25,10 @@ type tuning struct {
 	announce      time.Duration // how long a new master is known before it may lead
 	listen        time.Duration // how long a new lone master listens for a leader that misses it
 	trial         time.Duration // and then for a candidate
+	rollCall      time.Duration // how often a leader asks after the other masters
 	snapshotEvery time.Duration // how often the log's length is checked
 	snapshotAfter uint64        // entries; as many again are kept for slow followers
+	beforeWrite   func()        // may be nil
 }
 
 func defaultTuning() tuning {
@@ -34,7 +36,7 @@ func defaultTuning() tuning {
 	// An idle leader's barriers add about 400 entries a minute.
 	return tuning{
 		planner: recovery.DefaultTiming(), election: election, announce: 3 * watchPulse,
-		listen: 3 * redialPause, trial: 4 * election, snapshotEvery: 10 * time.Second, snapshotAfter: 1024,
+		listen: 3 * redialPause, trial: 4 * election, rollCall: time.Second, snapshotEvery: 10 * time.Second, snapshotAfter: 1024,
 	}
 }
 
@@ -100,9 +102,10 @@ func standNow(r *raft.Raft) {
 }
 
 // leader returns the address of the master that this one follows or is, or "".
+// With a disk that hangs, Raft would name the same one for ever.
 func (m *master) leader() string {
 	r := m.raft.Load()
-	if r == nil {
+	if r == nil || m.folder.timer.stalled() {
 		return ""
 	}
 	address, _ := r.LeaderWithID()

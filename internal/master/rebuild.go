@@ -23,26 +23,32 @@ var ErrUnproven = errors.New("some volumes may lose acknowledged updates")
 // map drawn from the censuses. All servers and all other masters must be stopped.
 // The Outlook is also valid with ErrUnproven.
 func Rebuild(dir string, censuses []Census, acceptLoss bool) (_ Outlook, err error) {
-	if _, err := os.Stat(filepath.Join(dir, formatName)); err != nil {
-		return Outlook{}, fmt.Errorf("%q is not a master's folder: %w", dir, err)
-	}
-	c := Config{Dir: dir, Settings: placement.DefaultSettings(), Logger: slog.New(slog.DiscardHandler)}
-	f, err := openFolder(c, func(error) {}) // RecoverCluster returns the same errors
+	m, err := openStopped(dir)
 	if err != nil {
 		return Outlook{}, err
 	}
+	f := m.folder
 	defer func() { err = errors.Join(err, f.close()) }()
 	if !f.used {
 		return Outlook{}, errNoMap
 	}
 
-	m := &master{tuning: defaultTuning(), log: c.Logger, folder: f}
 	record := f.read()
 	alone := raft.Server{ID: record.ID, Address: raft.ServerAddress(cmp.Or(record.Self, loneID))}
 	r := &rebuilder{machine: machine{atlas: newAtlas(), fail: func(error) {}}, folder: f, censuses: censuses, acceptLoss: acceptLoss}
 	_, transport := raft.NewInmemTransport(alone.Address)
 	err = raft.RecoverCluster(m.raftConfig(), r, f.entries, ballot{folder: f}, f.snapshots, transport, raft.Configuration{Servers: []raft.Server{alone}})
 	return r.outlook, cmp.Or(r.broken, r.refusal, err)
+}
+
+// openStopped returns a master that has only its folder, which the caller must close.
+func openStopped(dir string) (*master, error) {
+	if _, err := os.Stat(filepath.Join(dir, formatName)); err != nil {
+		return nil, fmt.Errorf("%q is not a master's folder: %w", dir, err)
+	}
+	c := Config{Dir: dir, Settings: placement.DefaultSettings(), Logger: slog.New(slog.DiscardHandler)}
+	f, err := openFolder(c, func(error) {}) // Raft's calls return the same errors
+	return &master{tuning: defaultTuning(), log: c.Logger, folder: f}, err
 }
 
 var errNoMap = errors.New("this master never held the map: rebuild from another master's folder")

@@ -20,8 +20,9 @@ var recordKey = []byte("catena")
 // record says whose folder this is, and what it has promised. It is one value,
 // so that no part of it can go missing unseen.
 type record struct {
-	ID         raft.ServerID       `json:"id"`             // empty until the folder is claimed
-	Self       string              `json:"self,omitempty"` // a master that has always been alone has no fixed address
+	ID         raft.ServerID       `json:"id"`              // empty until the folder is claimed
+	Self       string              `json:"self,omitempty"`  // a master that has always been alone has no fixed address
+	Moved      moves               `json:"moved,omitempty"` // until the log has the new addresses
 	Floor      progress            `json:"floor"`
 	Cluster    string              `json:"cluster,omitempty"`
 	Settings   *placement.Settings `json:"settings,omitempty"` // the earliest that it knows of
@@ -56,7 +57,8 @@ func (f *folder) loadRecord() error {
 func (r record) fits(c Config) error {
 	switch {
 	case r.Self != "" && c.self() != "" && r.Self != c.self(): // a rebuild has no address
-		return fmt.Errorf("it belongs to the master at %s, not %s: give each master its own folder", r.Self, c.self())
+		return fmt.Errorf("it belongs to the master at %s, not %s: give each master its own folder or, if the masters have new addresses, run `catena masters move` on each",
+			r.Self, c.self())
 	case r.Settings != nil:
 		fixed := slices.DeleteFunc(c.doubtful(r), func(name string) bool { return slices.Contains(liveFlags, name) })
 		return c.agrees(fixed, *r.Settings, *r.Settings)
@@ -72,17 +74,19 @@ func (f *folder) read() record {
 
 // edit returns once the change is synced.
 func (f *folder) edit(change func(*record)) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	next := f.record
+	f.editing.Lock()
+	defer f.editing.Unlock()
+	next := f.read()
 	change(&next)
 	data, err := json.Marshal(next)
 	if err == nil {
-		err = f.database.Set(recordKey, append(checksum(data), data...))
+		err = f.timer.time(func() error { return f.database.Set(recordKey, append(checksum(data), data...)) })
 	}
 	if err != nil {
 		return fmt.Errorf("write the master's record: %w", err)
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	f.record = next
 	return nil
 }

@@ -55,6 +55,8 @@ func (g *reign) refuse(cause error) error {
 func (m *master) notLeading() error {
 	starting, masters := m.raft.Load() == nil, strings.Join(m.masters(), ", ")
 	switch leader := m.leader(); {
+	case m.folder.timer.stalled():
+		return status.Errorf(codes.Unavailable, "the master at %s has a disk that does not respond", m.self)
 	case starting && m.config.group() != nil && !m.folder.used:
 		return status.Errorf(codes.Unavailable, "the master at %s is new, and waits for all of %s to start", m.self, masters)
 	case starting:

@@ -64,7 +64,7 @@ func (s *controlService) Register(_ context.Context, request *peerpb.RegisterReq
 }
 
 func checkRegistration(request *peerpb.RegisterRequest) error {
-	if err := wire.CheckProtocol(request.GetProtocol(), "the server", "the master"); err != nil {
+	if err := peerpb.CheckProtocol(request.GetProtocol(), "the server", "the master"); err != nil {
 		return err
 	}
 	zone := request.GetZone()

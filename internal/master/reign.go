@@ -33,6 +33,7 @@ type reign struct {
 	end       context.CancelCauseFunc
 	news      chan struct{} // asks for a plan now
 	chronicle chronicle
+	health    health
 
 	// changing is held from the making of a Delta until the planner knows its fate.
 	changing sync.Mutex
@@ -63,20 +64,27 @@ func (m *master) lead(ctx context.Context) {
 }
 
 // run returns the reason why the reign ended.
-func (g *reign) run() error {
+func (g *reign) run() (err error) {
 	if err := g.begin(); err != nil {
 		return err
 	}
 	g.chronicle.add(event{at: time.Now(), text: "the master at " + g.master.self + " leads"})
 	g.master.reign.Store(g)
 	defer g.master.reign.Store(nil)
+	var watchers sync.WaitGroup
+	defer watchers.Wait()
+	defer func() { g.end(err) }()
+	watchers.Go(g.watchMasters)
+	watchers.Go(func() {
+		g.watchDisk()
+		g.master.reign.Store(nil) // the loop below may be waiting for the disk
+	})
 	g.master.log.Info("leading", "term", g.term, "map_version", g.master.atlas.version())
 
 	plans, confirmations := time.NewTicker(planEvery), time.NewTicker(confirmEvery)
 	defer plans.Stop()
 	defer confirmations.Stop()
 	for {
-		var err error
 		select {
 		case <-plans.C:
 			err = g.plan()
@@ -98,6 +106,9 @@ func (g *reign) run() error {
 // begin brings the atlas up to date, makes the map if there is none, and starts the planner.
 func (g *reign) begin() error {
 	if err := g.await(g.raft.Barrier(0)); err != nil {
+		return err
+	}
+	if err := g.logMoves(); err != nil {
 		return err
 	}
 	m := g.master
@@ -205,5 +216,6 @@ func (g *reign) await(entry raft.Future) error {
 	if g.raft.CurrentTerm() != g.term {
 		return errTermOver
 	}
+	g.health.noteCommit()
 	return nil
 }

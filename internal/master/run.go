@@ -16,7 +16,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/serve"
 )
 
 // maxRequestBytes has room for a heartbeat with two reports on each of the most volumes.
@@ -46,7 +46,7 @@ func Run(ctx context.Context, c Config) error {
 		return err
 	}
 	// The port comes first, so that a clash leaves no new folder behind.
-	socket, err := wire.Listen(ctx, c.Listen)
+	socket, err := serve.Listen(ctx, c.Listen)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
@@ -72,6 +72,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 		return err
 	}
 	defer func() { err = errors.Join(err, m.folder.close()) }()
+	m.folder.timer.beforeWrite = t.beforeWrite
 	defer m.dialer.keepOnly(nil)
 
 	err = m.serve(ctx, port)
@@ -96,7 +97,7 @@ type controlService struct {
 // newServer has every service of a master, behind the policy.
 func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.
-	server := wire.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
+	server := serve.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
 	api.RegisterMasterServer(server, &clientService{master: m})
 	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})
@@ -133,6 +134,14 @@ func (m *master) serve(ctx context.Context, port *sharedPort) error {
 		return err
 	}
 	workers.RunWorker(func() { m.lead(ctx) })
+	workers.RunWorker(func() { m.fail(m.folder.watchPresence(ctx)) })
+	workers.RunWorker(func() {
+		for len(m.folder.read().Moved) > 0 && pause(ctx, surveyPause) {
+			if err := m.forgetMoves(); err != nil {
+				m.fail(err)
+			}
+		}
+	})
 	workers.RunWorker(func() {
 		if err := m.keepSettings(ctx); err != nil {
 			m.fail(err)

@@ -20,6 +20,10 @@ func (s seats) at(address string) (raft.Server, bool) {
 	return s[i], true
 }
 
+func (s seats) has(id raft.ServerID) bool {
+	return slices.ContainsFunc(s, func(seat raft.Server) bool { return seat.ID == id })
+}
+
 func (s seats) addresses() []string {
 	addresses := make([]string, len(s))
 	for i, seat := range s {
@@ -29,14 +33,20 @@ func (s seats) addresses() []string {
 	return addresses
 }
 
-// seats returns the latest configuration, or none while the log is empty or
+// loggedSeats returns the latest configuration, or none while the log is empty or
 // being filled: on its way, it passes through configurations of long ago.
-func (m *master) seats() seats {
+func (m *master) loggedSeats() seats {
 	if !m.filled() {
 		return nil
 	}
-	s := seats(slices.Clone(m.raft.Load().GetConfiguration().Configuration().Servers))
-	if len(s) == 1 && s[0].ID == m.folder.read().ID {
+	return m.raft.Load().GetConfiguration().Configuration().Servers
+}
+
+// seats is loggedSeats with the addresses that the masters have now.
+func (m *master) seats() seats {
+	record := m.folder.read()
+	s := record.Moved.apply(m.loggedSeats())
+	if len(s) == 1 && s[0].ID == record.ID {
 		s[0].Address = raft.ServerAddress(m.self) // a master that has always been alone may move
 	}
 	return s

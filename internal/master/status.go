@@ -16,6 +16,7 @@ func (s *clientService) Status(_ context.Context, _ *api.StatusRequest) (*api.St
 	}
 	var view recovery.Status
 	g.consult(func(p *recovery.Planner, now time.Duration) { view = p.Status(now) })
+	g.health.addTo(&view, s.seats())
 	cluster, settings := s.atlas.charter()
 	reply := fromStatus(view)
 	reply.Cluster, reply.Settings, reply.Events = cluster, wire.FromSettings(settings), g.chronicle.list()

@@ -68,7 +68,7 @@ func (m *master) ask(ctx context.Context, address string) (*peerpb.SurveyReply, 
 	if err != nil {
 		return nil, err
 	}
-	if err := wire.CheckProtocol(reply.GetProtocol(), "the master at "+address, "this master"); err != nil {
+	if err := peerpb.CheckProtocol(reply.GetProtocol(), "the master at "+address, "this master"); err != nil {
 		return nil, refusef("%v", err)
 	}
 	return reply, nil
@@ -83,9 +83,15 @@ func (s *quorumService) Survey(context.Context, *peerpb.SurveyRequest) (*peerpb.
 	return s.describeSelf()
 }
 
+func (m *master) describeHealth() *peerpb.SurveyReply {
+	timer := &m.folder.timer
+	return &peerpb.SurveyReply{SyncNanos: int64(timer.usual()), Stalled: timer.stalled(), CertificateExpiry: max(m.config.Identity.Expiry().Unix(), 0)}
+}
+
 func (m *master) describeSelf() (*peerpb.SurveyReply, error) {
 	g := m.reign.Load()
-	reply := &peerpb.SurveyReply{Protocol: wire.Protocol, Masters: m.config.group(), Address: m.self, Leading: g != nil && g.confirm() == nil}
+	reply := m.describeHealth()
+	reply.Protocol, reply.Masters, reply.Address, reply.Leading = peerpb.Protocol, m.config.group(), m.self, g != nil && g.confirm() == nil
 	r := m.raft.Load()
 	record := m.folder.read()
 	p := record.Floor

@@ -20,9 +20,9 @@ var (
 	errAlone      = errors.New("this master is alone in its cluster")
 )
 
-// transport is Raft's network transport, with three changes: it holds a master
-// to its floor, it leaves every change of term to Raft's own goroutine, and it
-// keeps calling a follower that is away.
+// transport is Raft's network transport, with four changes: it holds a master
+// to its floor, it leaves every change of term to Raft's own goroutine, it
+// keeps calling a follower that is away, and it falls silent while the disk hangs.
 type transport struct {
 	*raft.NetworkTransport
 	master  *master
@@ -37,11 +37,12 @@ type transport struct {
 func newTransport(m *master, port *sharedPort) *transport {
 	t := &transport{
 		NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-			Stream:          raftLayer{lane: port.raft, self: advertised(m.self), greeter: port.greeter},
-			Logger:          raftLogger(m.log),
-			MaxPool:         raftConnections,
-			MaxRPCsInFlight: 1, // changes go one at a time, so a pipeline gains nothing
-			Timeout:         raftCallTimeout,
+			Stream:                raftLayer{lane: port.raft, self: advertised(m.self), greeter: port.greeter},
+			Logger:                raftLogger(m.log),
+			ServerAddressProvider: m.folder,
+			MaxPool:               raftConnections,
+			MaxRPCsInFlight:       1, // changes go one at a time, so a pipeline gains nothing
+			Timeout:               raftCallTimeout,
 		}),
 		master:  m,
 		lane:    port.raft,
@@ -135,6 +136,11 @@ func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req
 // map and be no help to a quorum.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
 	for {
+		for t.master.folder.timer.stalled() {
+			if !pause(t.lane.ctx, redialPause) {
+				return errStalled
+			}
+		}
 		err := t.NetworkTransport.AppendEntries(id, target, request, reply)
 		if err == nil {
 			if _, wasAway := t.away.LoadAndDelete(target); wasAway {
@@ -146,7 +152,7 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 		if r == nil || r.State() != raft.Leader || r.CurrentTerm() != request.Term || !pause(t.lane.ctx, redialPause) {
 			return err
 		}
-		if _, seated := t.master.seats().at(string(target)); !seated {
+		if !t.master.seats().has(id) {
 			t.away.Delete(target)
 			return err
 		}

@@ -24,6 +24,7 @@ func (s *clientService) Watch(request *api.WatchRequest, stream api.Master_Watch
 	for due := true; ; {
 		changed := s.atlas.changes()
 		d, newer := s.atlas.since(sent)
+		mapped := s.atlas.version() != 0 // until then, a watcher of another cluster cannot be told from one of ours
 		// This comes after the read, since the map may only just have been made.
 		if err := s.checkCluster(request.GetCluster()); err != nil {
 			return err
@@ -34,7 +35,7 @@ func (s *clientService) Watch(request *api.WatchRequest, stream api.Master_Watch
 				event.Delta, sent = wire.FromDelta(d), d.To
 			}
 			// A removed master follows no leader, and would replace a good list with an old one.
-			if masters := s.masters(); !slices.Equal(masters, told) && (newcomer || (s.leader() != "" && s.filled())) {
+			if masters := s.masters(); !slices.Equal(masters, told) && (newcomer || (s.leader() != "" && s.filled() && mapped)) {
 				event.Masters, told = masters, masters
 			}
 			if err := stream.Send(event); err != nil {

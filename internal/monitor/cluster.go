@@ -27,10 +27,13 @@ type Cluster interface {
 }
 
 // ServeCluster adds the status page and /metrics to the routes of the master that others know as self.
-// For a real cluster, reach comes from [Reach].
-func ServeCluster(ctx context.Context, routes *http.ServeMux, self string, reach func() (Cluster, error)) {
+// expiry is that of its certificate. For a real cluster, reach comes from [Reach].
+func ServeCluster(ctx context.Context, routes *http.ServeMux, self string, expiry func() time.Time, reach func() (Cluster, error)) {
 	w := &watcher{ctx: ctx, self: self, reach: reach}
-	metrics.Serve(routes, w.scrape)
+	metrics.Serve(routes, func(sheet metrics.Sheet) {
+		w.scrape(sheet)
+		sheet.CertificateExpiry(expiry())
+	})
 	routes.Handle("GET /{$}", newPage())
 	routes.HandleFunc("GET /status/cluster", w.serveStatus)
 	routes.HandleFunc("GET /status/locate", w.serveLocation)

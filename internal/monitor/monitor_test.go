@@ -58,7 +58,7 @@ func (*fakeCluster) Locate(id string) client.Location { return client.Location{V
 
 func (f *fakeCluster) routes(t *testing.T, self string) *http.ServeMux {
 	routes := http.NewServeMux()
-	ServeCluster(t.Context(), routes, self, func() (Cluster, error) { return f, nil })
+	ServeCluster(t.Context(), routes, self, time.Now, func() (Cluster, error) { return f, nil })
 	return routes
 }
 

@@ -56,7 +56,7 @@ func startCluster(t *testing.T) (store *client.Client, ofMaster, ofServer *http.
 	}
 	must(t, errors.Join(err, ctx.Err()))
 	t.Cleanup(func() { must(t, store.Close()) })
-	ServeCluster(ctx, ofMaster, address, Reach(ctx, admin.Config{Masters: []string{address}}))
+	ServeCluster(ctx, ofMaster, address, time.Now, Reach(ctx, admin.Config{Masters: []string{address}}))
 	return store, ofMaster, ofServer
 }
 
