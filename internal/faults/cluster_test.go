@@ -73,7 +73,11 @@ func (c *cluster) dial() {
 	c.t.Helper()
 	_, err := c.Leader(patient(c.t)) // Dial gives up at once if no master listens yet
 	must(c.t, err)
-	fresh, err := client.Dial(patient(c.t), c.MasterAddresses())
+	var options []client.Option
+	if c.Certificate() != "" {
+		options = append(options, client.WithCertificate(c.Certificate()))
+	}
+	fresh, err := client.Dial(patient(c.t), c.MasterAddresses(), options...)
 	must(c.t, err)
 	c.t.Cleanup(func() { must(c.t, fresh.Close()) })
 	c.client = fresh
@@ -143,6 +147,9 @@ func (c *cluster) log(p *local.Process) string {
 // catena runs a command against the cluster, and returns all that it printed.
 func (c *cluster) catena(args ...string) (string, error) {
 	args = append(args, "--master="+strings.Join(c.MasterAddresses(), ","))
+	if c.Certificate() != "" {
+		args = append(args, "--cert="+c.Certificate())
+	}
 	output, err := exec.CommandContext(patient(c.t), c.binary, args...).CombinedOutput()
 	return string(output), err
 }

@@ -152,7 +152,7 @@ func (fixedCluster) Locate(string) client.Location {
 
 func TestThePageShowsManyVolumesAndKeepsTextAsText(t *testing.T) {
 	b, routes := openBrowser(t), http.NewServeMux()
-	monitor.ServeCluster(t.Context(), routes, "", func() (monitor.Cluster, error) {
+	monitor.ServeCluster(t.Context(), routes, "", time.Now, func() (monitor.Cluster, error) {
 		return fixedCluster{admin.Status{
 			Cluster: markupText, Leader: markupText, Masters: []string{markupText}, Problems: []string{"`" + markupText + "`" + markupText},
 			Servers:      []admin.ServerStatus{{ID: "s1", Address: markupText, Zone: markupText + "\u202e", State: "up"}},

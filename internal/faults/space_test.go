@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -103,7 +104,7 @@ func (c *cluster) wantFull(server *local.Process, spare []string) {
 	await(c.t, "the status to name the full server", func() bool {
 		must(c.t, server.Err())
 		c.tryPut("top-up", 1000)
-		return slices.Contains(c.status().Problems, fmt.Sprintf("%s (%s) is short of disk space", c.serverID(server), server.Address()))
+		return strings.Contains(strings.Join(c.status().Problems, "\n"), fmt.Sprintf("%s (%s) is short of disk space", c.serverID(server), server.Address()))
 	})
 	c.each(spare, c.remove)
 	c.wantObjects()
