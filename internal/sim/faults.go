@@ -102,7 +102,7 @@ var faults = append([]fault{
 		return true
 	}},
 	{"large frames", func(w *world, m *machine, length time.Duration) bool {
-		w.narrow(m.host, pick(w.random, w.machines...).host, w.chance(0.5), length)
+		w.narrow(m.host, pick(w.random, w.machines...).host, anyUpdate, w.chance(0.5), length)
 		return true
 	}},
 	{"partition", func(w *world, m *machine, length time.Duration) bool {

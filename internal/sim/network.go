@@ -28,7 +28,8 @@ type route struct {
 
 	delay, slowUntil time.Duration
 	narrowUntil      time.Duration // large frames do not pass
-	resets           bool          // they are lost; or else they hold up their lane
+	largeBytes       int
+	resets           bool // they are lost; or else they hold up their lane
 }
 
 // troubledUntil includes the time that what was sent meanwhile takes to arrive.
@@ -72,9 +73,9 @@ func (w *world) slowLink(from, to host, delay, length time.Duration) {
 }
 
 // narrow stops large frames, as a wrong MTU or a proxy does.
-func (w *world) narrow(from, to host, resets bool, length time.Duration) {
+func (w *world) narrow(from, to host, bytes int, resets bool, length time.Duration) {
 	r := &w.routes[from][to]
-	r.resets, r.narrowUntil = resets, max(r.narrowUntil, w.Now()+length)
+	r.largeBytes, r.resets, r.narrowUntil = bytes, resets, max(r.narrowUntil, w.Now()+length)
 }
 
 func (w *world) mendLinks() {
@@ -91,7 +92,7 @@ func (w *world) sendMessage(from, to *server, m *chain.Message) {
 	if m.Bulk() {
 		l = bulkLane
 	}
-	if m.Bytes() >= largeFrame && w.Now() < r.narrowUntil {
+	if m.Bytes() >= r.largeBytes && w.Now() < r.narrowUntil {
 		if !r.resets {
 			r.cutUntil[l] = max(r.cutUntil[l], r.narrowUntil)
 		}

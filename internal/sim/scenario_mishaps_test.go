@@ -17,6 +17,7 @@ var mishaps = map[string]command{
 	"crash": func(s *story, args []string) { s.each(args, (*machine).crash, s.stopMasters) },
 	"start": func(s *story, args []string) { s.each(args, (*machine).start, func() { s.elect(0) }) },
 	"elect": func(s *story, _ []string) { s.elect(0) },
+	"twin":  func(s *story, args []string) { s.require(s.machine(args[0]).twin(forever), "it cannot have one") },
 	"pause": func(s *story, args []string) {
 		if args[0] == "leader" {
 			s.trueLeader().pause(s.duration(args[1]))
@@ -62,7 +63,7 @@ var mishaps = map[string]command{
 	},
 	"mend": func(s *story, _ []string) { s.mendLinks() },
 	"narrow": func(s *story, args []string) {
-		s.narrow(s.machine(args[0]).host, s.machine(args[2]).host, false, forever)
+		s.narrow(s.machine(args[0]).host, s.machine(args[2]).host, anyUpdate, false, forever)
 	},
 }
 

@@ -15,28 +15,35 @@ const (
 	// siegeCalm is how long it must then stay that way.
 	siegeCalm   = 7 * time.Second
 	siegeLength = siegeLimit + siegeCalm
-	largeFrame  = 150 // bytes: any message with an update, and no ack, prompt or ping
+	// A frame of anyUpdate bytes has an update, and is no ack, prompt or ping. Few but a siege's own reach largeUpdate.
+	anyUpdate, largeUpdate = 150, 1000
 )
 
 // siege is a partial failure of a server, or of the link to it from its predecessor.
 type siege struct {
-	name   string
-	ofLink bool
-	needs  int // servers
-	begin  func(w *world, before, m *machine)
+	name       string
+	ofLink     bool
+	needs      int // servers
+	valueBytes int // of the updates that meet it
+	begin      func(w *world, before, m *machine)
 }
 
 var sieges = []siege{
-	{"slow disk", false, 2, func(w *world, _, m *machine) {
+	{"slow disk", false, 2, 0, func(w *world, _, m *machine) {
 		m.disk.slow(pick(w.random, 600*time.Millisecond, 900*time.Millisecond), w.Now()+siegeLength)
 	}},
-	{"deaf server", false, 2, func(w *world, _, m *machine) {
+	{"deaf server", false, 2, 0, func(w *world, _, m *machine) {
 		m.maplessUntil = w.Now() + siegeLength
 		w.insist(0, setting(func(s *placement.Settings) { s.RepairAfter++ }), func() bool { return m.server.node.Map().Version < w.raft.cluster.Version })
 	}},
-	{"slow link", true, 3, func(w *world, before, m *machine) { w.slowLink(before.host, m.host, time.Second, siegeLength) }},
-	{"stalled lane", true, 2, func(w *world, before, m *machine) { w.cutLane(before.host, m.host, bulkLane, siegeLength) }},
-	{"large frames", true, 2, func(w *world, before, m *machine) { w.narrow(before.host, m.host, w.chance(0.5), siegeLength) }},
+	{"slow link", true, 3, 0, func(w *world, before, m *machine) { w.slowLink(before.host, m.host, time.Second, siegeLength) }},
+	{"stalled lane", true, 2, 0, func(w *world, before, m *machine) { w.cutLane(before.host, m.host, bulkLane, siegeLength) }},
+	{"large frames", true, 2, largeUpdate, func(w *world, before, m *machine) {
+		w.narrow(before.host, m.host, largeUpdate, w.chance(0.5), siegeLength)
+		for v := range placement.VolumeID(w.settings.Volumes) { // small updates pass, and must not hide the fault
+			w.keepWriting(v, 0)
+		}
+	}},
 }
 
 // besiege puts a healthy cluster through one fault that outlasts all its timeouts.
@@ -61,7 +68,7 @@ func (w *world) besiege() {
 func (w *world) withstand(s siege, v placement.VolumeID, before, id placement.ServerID) {
 	w.reach("siege: "+s.name, func() string { return fmt.Sprintf("%v, after %v", id, before) })
 	s.begin(w, w.byID[before], w.byID[id])
-	w.keepWriting(v)
+	w.keepWriting(v, s.valueBytes)
 	exposed := func() bool {
 		members := w.raft.cluster.Chains[v].Members
 		i := slices.Index(members, id)
@@ -86,7 +93,7 @@ func (w *world) besiegeUnattended(m *machine) {
 	w.stopMasters()
 	m.crash()
 	for v := range placement.VolumeID(w.settings.Volumes) {
-		w.keepWriting(v)
+		w.keepWriting(v, 0)
 	}
 	w.run(siegeCalm, nil)
 	m.start()
@@ -119,18 +126,19 @@ func (w *world) slowAll() {
 }
 
 // keepWriting gives a volume updates until the siege ends, since a fault that holds up nothing need not be found.
-func (w *world) keepWriting(v placement.VolumeID) {
+func (w *world) keepWriting(v placement.VolumeID, valueBytes int) {
 	w.besieged = true
-	q := chain.Request{Op: chain.OpAppend, ID: w.idIn(v, "siege")}
+	q := chain.Request{Op: chain.OpAppend, ID: w.idIn(v, "siege")} // which never counts as small
+	if valueBytes > 0 {
+		q.Op, q.Value = chain.OpPut, make([]byte, valueBytes)
+	}
 	var write func()
 	write = func() {
 		if !w.besieged {
 			return
 		}
-		for _, id := range w.raft.cluster.Chains[v].Members[:1] {
-			s := w.byID[id].server
-			s.do(func() { s.submit(q, func(chain.Reply, placement.Era) {}) })
-		}
+		s := w.byID[w.raft.cluster.Chains[v].Head()].server
+		s.do(func() { s.submit(q, func(chain.Reply, placement.Era) {}) })
 		w.After(w.upTo(600*time.Millisecond), write)
 	}
 	write()
