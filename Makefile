@@ -54,7 +54,7 @@ soak: ## Simulate 110,000 seeds of faults, and count the rare paths
 test-planted: ## Plant protocol bugs one at a time, and expect the simulator to catch each
 	go test ./internal/sim -run '^TestPlanted' -v -timeout 1h -plant
 
-test-faults: ## Test power loss, full and hung disks, flipped bits and clock jumps (Linux, as root)
+test-faults: ## Test power loss, full, slow and hung disks, flipped bits, clock jumps and overload (Linux, as root, with strace)
 	go test -tags faults -count 1 -timeout 30m ./internal/faults
 
 test-compose: static ## Cut off and move the containers of deploy/compose.yml (Linux, Docker)

@@ -2,9 +2,15 @@ package faults
 
 import (
 	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"fmt"
+	"io"
+	"net/http"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -59,8 +65,10 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	t.Parallel()
 	skipIfShort(t)
 	dir := t.TempDir()
-	must(t, security.Init(dir, nil, 29*24*time.Hour))
+	must(t, security.Init(dir, []string{"localhost"}, 29*24*time.Hour))
 	c := layOut(t, local.Config{Masters: 1, Servers: 3, Certificate: filepath.Join(dir, "node.pem")})
+	web := freeAddresses(t, 2)
+	c.Masters[0].Flags, c.Servers[1].Flags = []string{"--http=" + web[0]}, []string{"--http=" + web[1]}
 	c.start()
 	c.awaitProblem("and those of 3 more processes within 30 days: run `catena certs renew node`")
 	c.fill(numbered("before ", 20), 100)
@@ -68,6 +76,9 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	expiry, err := security.Renew(dir, "node", security.DefaultLifetime)
 	must(t, err)
 	await(t, "the warning to end", func() bool { return !strings.Contains(strings.Join(c.status().Problems, "\n"), "certificate") })
+	for _, address := range web {
+		wantWords(t, scrapeAsTheManualSays(t, dir, address), fmt.Sprintf("\ncatena_certificate_expiry_timestamp_seconds %g\n", float64(expiry.Unix())))
+	}
 	id, err := security.Load(dir, "read", nil)
 	must(t, err)
 	for _, server := range c.Servers {
@@ -84,6 +95,32 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	c.admit(c.Servers[0])
 	c.fill(numbered("after ", 20), 100)
 	c.wantWhole()
+}
+
+// scrapeAsTheManualSays uses the settings of the example for Prometheus.
+func scrapeAsTheManualSays(t *testing.T, certs, address string) string {
+	t.Helper()
+	manual, err := os.ReadFile("../../docs/monitoring.md")
+	must(t, err)
+	setting := func(name string) string {
+		match := regexp.MustCompile(`\n +` + name + `: (\S+)`).FindSubmatch(manual)
+		if match == nil {
+			t.Fatalf("the example has no %s", name)
+		}
+		return strings.Replace(string(match[1]), "certs/", certs+"/", 1)
+	}
+	pair, err := tls.LoadX509KeyPair(setting("cert_file"), setting("key_file"))
+	must(t, err)
+	authority, err := os.ReadFile(setting("ca_file"))
+	must(t, err)
+	config := &tls.Config{Certificates: []tls.Certificate{pair}, RootCAs: x509.NewCertPool(), ServerName: setting("server_name")}
+	config.RootCAs.AppendCertsFromPEM(authority)
+	scraper := http.Client{Transport: &http.Transport{TLSClientConfig: config, DisableKeepAlives: true}}
+	response, err := scraper.Get(setting("scheme") + "://" + address + "/metrics")
+	must(t, err)
+	body, err := io.ReadAll(response.Body)
+	must(t, errors.Join(err, response.Body.Close()))
+	return string(body)
 }
 
 func TestARestoreOutlastsAFailure(t *testing.T) {
