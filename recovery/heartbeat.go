@@ -35,7 +35,7 @@ type peer struct {
 	unreachable []placement.ServerID
 	unreached   bool
 	pace        pace
-	claim       claim // of another process to its folder
+	claims      []claim // of other processes to its folder
 
 	// In awake time. A sound heartbeat is one that reports no stall, and is not deaf.
 	currentAt   time.Duration // when it last had the latest map, or moved towards it

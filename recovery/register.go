@@ -88,23 +88,38 @@ func (p *Planner) admit(r Registration, old placement.Server) error {
 	return nil
 }
 
+// maxClaims bounds the processes that are remembered as waiting for one folder. Any more wait their turn.
+const maxClaims = 64
+
 // claim is a process's attempt to take over a folder from the one that the map has.
 type claim struct {
-	boot  uint64
-	since time.Duration // in awake time
+	boot         uint64
+	since, asked time.Duration // first and last, in awake time
+}
+
+// noteClaim returns when a process first asked for the folder of s. Several copies may be asking in turn.
+func (p *Planner) noteClaim(s *peer, boot uint64) (since time.Duration) {
+	awake := p.clock.awake
+	if i := slices.IndexFunc(s.claims, func(c claim) bool { return c.boot == boot }); i >= 0 {
+		s.claims[i].asked = awake
+		return s.claims[i].since
+	}
+	s.claims = slices.DeleteFunc(s.claims, func(c claim) bool { return awake-c.asked >= p.timing.Grace })
+	if len(s.claims) < maxClaims {
+		s.claims = append(s.claims, claim{boot, awake, awake})
+	}
+	return awake
 }
 
 // checkVacated makes a new process wait until the folder's last one has fallen silent. If that goes on
 // beating, the folder is a copy. It is refused for good, or it would take over when its original next stops.
 func (p *Planner) checkVacated(r Registration, old placement.Server) error {
 	s := p.peer(old.ID)
-	if s.claim.boot != r.Boot {
-		s.claim = claim{r.Boot, p.clock.awake}
-	}
+	since := p.noteClaim(s, r.Boot)
 	// A restart in place gets in before the server is missed, so that it keeps its chains.
 	restarted := r.Address == old.Address && (s.leaving != nil || p.clock.awake-s.lastBeat >= p.timing.lead())
 	switch {
-	case s.leaving == nil && s.lastBeat-s.claim.since >= p.timing.Suspect:
+	case s.leaving == nil && s.lastBeat-since >= p.timing.Suspect:
 		return fmt.Errorf("%w: server %v is running at %s, so this folder is a copy of that server's: start with an empty folder, or stop that process first",
 			ErrRefused, old.ID, old.Address)
 	case !restarted && p.running(old.ID):

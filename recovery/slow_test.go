@@ -128,3 +128,18 @@ func TestACopyOfARunningServerIsRefusedForGood(t *testing.T) {
 		c.wantHealthy()
 	}
 }
+
+func TestCopiesThatStartTogetherAreAllRefused(t *testing.T) {
+	c := healthyCluster(t, 1, 3)
+	r := c.server(1).Registration
+	r.Replaces = r.Boot
+	waiting := []uint64{97, 98, 99}
+	c.until("a verdict on each", func() bool {
+		waiting = slices.DeleteFunc(waiting, func(boot uint64) bool {
+			r.Boot = boot
+			_, err := c.p.Register(r, c.now)
+			return errors.Is(err, ErrRefused)
+		})
+		return len(waiting) == 0
+	})
+}
