@@ -53,8 +53,11 @@ func explainBolt(err error) error {
 // It also finds what opening would pass over. That takes a missing file or bucket
 // for a new one, and with a bad header forgets the last write, which may be a vote.
 func copyDatabase(path, fresh string) (err error) {
-	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
 		return damagef("%s is missing or empty", databaseName)
+	} else if err != nil {
+		return err
 	}
 	from, err := bbolt.Open(path, 0, &bbolt.Options{Timeout: lockPatience, ReadOnly: true})
 	if err != nil {
@@ -72,6 +75,9 @@ func copyDatabase(path, fresh string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, to.Close()) }()
+	// A command that root runs on the folder must not lock its master out. Some file systems have no modes.
+	copyOwner(info, fresh)
+	_ = os.Chmod(fresh, info.Mode())
 	return from.View(func(source *bbolt.Tx) error {
 		return to.Update(func(target *bbolt.Tx) error {
 			return errors.Join(copyBucket(source, target, "logs"), copyBucket(source, target, "conf"))
