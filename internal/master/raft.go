@@ -70,7 +70,7 @@ func (m *master) bootstrap() error {
 	return nil
 }
 
-func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
+func (m *master) startRaft(port *sharedPort) (*transport, error) {
 	logs, err := raft.NewLogCache(cachedLogs, m.folder.entries)
 	if err != nil {
 		return nil, err
@@ -86,11 +86,7 @@ func (m *master) startRaft(port *sharedPort) (stop func(), err error) {
 	if m.alone() {
 		standNow(r)
 	}
-	return func() {
-		// Hanging up first spares the wait for calls to a master that is paused. Neither step can fail.
-		_ = transport.Close()
-		_ = r.Shutdown().Error()
-	}, nil
+	return transport, nil
 }
 
 // standNow spares a master that has nobody to wait for its first timeout: Raft

@@ -110,10 +110,11 @@ func (m *master) serve(ctx context.Context, port *sharedPort) error {
 	server := m.newServer()
 
 	// Raft stops last, because it may never answer those who wait on it then.
-	stopRaft := func() {}
+	hangUp, stopRaft := func() {}, func() {}
 	workers := syncutil.NewStopper()
 	defer func() {
 		server.Stop()
+		hangUp() // so a leader steps down, which frees a worker that waits for a commit
 		workers.Stop()
 		stopRaft()
 	}()
@@ -125,11 +126,12 @@ func (m *master) serve(ctx context.Context, port *sharedPort) error {
 			return err
 		}
 	}
-	stop, err := m.startRaft(port)
+	transport, err := m.startRaft(port)
 	if err != nil {
 		return err
 	}
-	stopRaft = stop
+	// Neither step can fail.
+	hangUp, stopRaft = func() { _ = transport.Close() }, func() { _ = m.raft.Load().Shutdown().Error() }
 	if err := m.checkSeats(); err != nil {
 		return err
 	}
