@@ -1,6 +1,9 @@
 package master
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // The keys under which Raft stores its term and its vote.
 const (
@@ -49,7 +52,11 @@ func (b ballot) GetUint64(key []byte) (uint64, error) {
 func (b ballot) SetUint64(key []byte, term uint64) error {
 	switch string(key) {
 	case termKey:
-		return b.folder.edit(func(r *record) { r.Term = term })
+		// Raft would panic at errGaveUp. The term can go unstored, since no vote or entry will be stored in it.
+		if err := b.folder.edit(func(r *record) { r.Term = term }); !errors.Is(err, errGaveUp) {
+			return err
+		}
+		return nil
 	case voteTermKey:
 		return b.folder.edit(func(r *record) { r.VoteTerm = term })
 	}

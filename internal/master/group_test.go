@@ -36,7 +36,7 @@ type member struct {
 	Config
 	port        *heldPort
 	conn        *grpc.ClientConn
-	beforeWrite func()
+	beforeWrite func() error
 	stop        func() error // nil while it is not running
 }
 

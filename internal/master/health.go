@@ -126,7 +126,7 @@ func (h *health) addTo(view *recovery.Status, all seats) {
 		case h.silent[f.address] > 1:
 			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s does not answer: start it again, or run `catena masters remove %[1]s`", f.address))
 		case f.reply.GetStalled():
-			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s has a disk that does not respond: mend the disk, or replace the master", f.address))
+			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s has a disk that does not respond, or is full: mend the disk, free space, or replace the master", f.address))
 		case compared && muchSlower(took, quickest):
 			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s has a slow disk, with %v for a write: mend the disk, or replace the master",
 				f.address, took.Round(time.Millisecond)))

@@ -23,10 +23,11 @@ func slowGroup(t *testing.T, size int) (*group, map[*member]*atomic.Int64) {
 	g.tuning.election, g.tuning.rollCall = 3*g.tuning.election, 100*time.Millisecond
 	for _, m := range g.masters {
 		delay := new(atomic.Int64)
-		delays[m], m.beforeWrite = delay, func() {
+		delays[m], m.beforeWrite = delay, func() error {
 			for began := time.Now(); time.Since(began) < time.Duration(delay.Load()); {
 				time.Sleep(5 * time.Millisecond)
 			}
+			return nil
 		}
 		t.Cleanup(func() { delay.Store(0) })
 	}

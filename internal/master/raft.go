@@ -28,7 +28,7 @@ type tuning struct {
 	rollCall      time.Duration // how often a leader asks after the other masters
 	snapshotEvery time.Duration // how often the log's length is checked
 	snapshotAfter uint64        // entries; as many again are kept for slow followers
-	beforeWrite   func()        // may be nil
+	beforeWrite   func() error  // may be nil
 }
 
 func defaultTuning() tuning {

@@ -55,6 +55,8 @@ func (g *reign) refuse(cause error) error {
 func (m *master) notLeading() error {
 	starting, masters := m.raft.Load() == nil, strings.Join(m.masters(), ", ")
 	switch leader := m.leader(); {
+	case m.folder.timer.full.Load():
+		return status.Errorf(codes.Unavailable, "the master at %s has a full disk: free some space, and it goes on by itself", m.self)
 	case m.folder.timer.stalled():
 		return status.Errorf(codes.Unavailable, "the master at %s has a disk that does not respond", m.self)
 	case starting && m.config.group() != nil && !m.folder.used:

@@ -72,7 +72,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 		return err
 	}
 	defer func() { err = errors.Join(err, m.folder.close()) }()
-	m.folder.timer.beforeWrite = t.beforeWrite
+	m.folder.timer.beforeWrite, m.folder.timer.awaitSpace = t.beforeWrite, m.spaceWaiter(ctx)
 	defer m.dialer.keepOnly(nil)
 
 	err = m.serve(ctx, port)
