@@ -7,8 +7,8 @@ import (
 	"syscall"
 )
 
-// Listen opens a TCP port whose callers can take only half of the process's file
-// descriptors. The rest stay for the disk: a read that cannot open its file
+// Listen opens a TCP port. The callers of all such ports can take only half of the process's
+// file descriptors. The rest stay for the disk: a read that cannot open its file
 // counts as damage, and a flood of connections would reach every replica.
 func Listen(ctx context.Context, address string) (net.Listener, error) {
 	var open syscall.Rlimit
@@ -19,14 +19,13 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &sparingListener{listener.(*net.TCPListener), open.Cur / 2}, nil
+	return &sparingListener{listener.(*net.TCPListener), int(min(open.Cur/2, 1<<30))}, nil
 }
 
-// sparingListener hangs up on a connection whose descriptor is at the ceiling or
-// above. The kernel gives out the lowest free one, so this needs no count.
+// sparingListener does not wrap its connections, because gRPC sets socket options only on bare ones.
 type sparingListener struct {
 	*net.TCPListener
-	ceiling uint64
+	limit int
 }
 
 func (l *sparingListener) Accept() (net.Conn, error) {
@@ -35,13 +34,9 @@ func (l *sparingListener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		fits := false
-		if raw, err := conn.SyscallConn(); err == nil {
-			_ = raw.Control(func(descriptor uintptr) { fits = uint64(descriptor) < l.ceiling }) // fails only once closed
-		}
-		if fits {
+		if accepted.add(conn, l.limit) {
 			return conn, nil
 		}
-		_ = conn.Close()
+		_ = conn.Close() // nothing has been sent on it
 	}
 }

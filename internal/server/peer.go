@@ -13,6 +13,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/serve"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -45,6 +46,7 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 		return status.Error(codes.FailedPrecondition, err.Error())
 	}
 	s.reach.proven.Store(true)
+	serve.Keep(ctx)
 	from := placement.ServerID(frame.Greeting.From)
 	var messages []chain.Message
 	for ; err == nil; err = stream.RecvMsg(frame) {
