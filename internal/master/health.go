@@ -55,6 +55,8 @@ func (g *reign) watchMasters() {
 		for i := range findings {
 			if findings[i].address == m.self {
 				findings[i].reply = m.describeHealth()
+			} else if m.checkCluster(findings[i].reply.GetCluster()) != nil {
+				findings[i].reply, findings[i].err = nil, errStranger
 			}
 		}
 		g.health.note(findings)
@@ -103,6 +105,12 @@ func (h *health) noteCommit() {
 	h.committedAt = time.Now()
 }
 
+func (h *health) sinceCommit() time.Duration {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return time.Since(h.committedAt)
+}
+
 func (h *health) noteExpiry(id placement.ServerID, unix int64) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -123,6 +131,8 @@ func (h *health) addTo(view *recovery.Status, all seats) {
 	quickest, compared := quickestVoter(all, h.masters)
 	for _, f := range h.masters {
 		switch took := time.Duration(f.reply.GetSyncNanos()); {
+		case errors.Is(f.err, errStranger):
+			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s belongs to another cluster: run `catena masters remove %[1]s`", f.address))
 		case h.silent[f.address] > 1:
 			view.Problems = append(view.Problems, fmt.Sprintf("the master at %s does not answer: start it again, or run `catena masters remove %[1]s`", f.address))
 		case f.reply.GetStalled():

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -59,6 +60,10 @@ func (m *master) ask(ctx context.Context, address string) (*peerpb.SurveyReply, 
 	if err != nil {
 		return nil, err
 	}
+	return askOn(ctx, conn, address)
+}
+
+func askOn(ctx context.Context, conn *grpc.ClientConn, address string) (*peerpb.SurveyReply, error) {
 	ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
 	defer cancel()
 	reply, err := peerpb.NewQuorumClient(conn).Survey(ctx, &peerpb.SurveyRequest{})
@@ -91,7 +96,9 @@ func (m *master) describeHealth() *peerpb.SurveyReply {
 func (m *master) describeSelf() (*peerpb.SurveyReply, error) {
 	g := m.reign.Load()
 	reply := m.describeHealth()
-	reply.Protocol, reply.Masters, reply.Address, reply.Leading = peerpb.Protocol, m.config.group(), m.self, g != nil && g.confirm() == nil
+	reply.Protocol, reply.Masters, reply.Address = peerpb.Protocol, m.config.group(), m.self
+	// A leader that commits nothing must still answer, since it may be the caller that its quorum lacks.
+	reply.Leading = g != nil && g.health.sinceCommit() <= commitPatience && g.confirm() == nil
 	r := m.raft.Load()
 	record := m.folder.read()
 	p := record.Floor

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/syncutil"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -20,8 +21,8 @@ var (
 	errAlone      = errors.New("this master is alone in its cluster")
 )
 
-// transport is Raft's network transport, with four changes: it holds a master
-// to its floor, it leaves every change of term to Raft's own goroutine, it
+// transport is Raft's network transport, with five changes: it holds a master
+// to its floor, it refuses other clusters, it leaves every change of term to Raft's own goroutine, it
 // keeps calling a follower that is away, and it falls silent while the disk hangs.
 type transport struct {
 	*raft.NetworkTransport
@@ -32,6 +33,9 @@ type transport struct {
 	workers *syncutil.Stopper
 	closing sync.Once
 	away    sync.Map // the raft.ServerAddress of each follower that does not answer
+
+	callers    callers
+	complaints rate.Sometimes
 }
 
 func newTransport(m *master, port *sharedPort) *transport {
@@ -49,6 +53,9 @@ func newTransport(m *master, port *sharedPort) *transport {
 		floor:   m.folder.read().Floor,
 		calls:   make(chan raft.RPC),
 		workers: syncutil.NewStopper(),
+
+		callers:    callers{byAddress: map[string]*caller{}},
+		complaints: rate.Sometimes{Interval: complainEvery},
 	}
 	t.workers.RunWorker(t.screen)
 	return t
@@ -56,6 +63,7 @@ func newTransport(m *master, port *sharedPort) *transport {
 
 func (t *transport) Close() error {
 	t.closing.Do(t.workers.Stop)
+	defer t.callers.close()
 	return t.NetworkTransport.Close()
 }
 
@@ -71,7 +79,11 @@ func (t *transport) admit(call raft.RPC) bool {
 		t.master.calledAlone()
 		call.Respond(nil, errAlone)
 	default:
-		return true
+		err := t.checkCaller(call)
+		if err == nil {
+			return true
+		}
+		call.Respond(nil, err)
 	}
 	return false
 }

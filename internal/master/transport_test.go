@@ -14,8 +14,9 @@ var callerHeader = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: 
 func TestDeposedLeaderWritesNothingInItsSuccessorsTerm(t *testing.T) {
 	const term = 1000
 	g := startGroup(t, 3)
-	leader, _ := g.leader()
+	leader, followers := g.leader()
 	heartbeat := &raft.AppendEntriesRequest{RPCHeader: callerHeader, Term: term}
+	heartbeat.ID = []byte(followers[0].Listen)
 	must(t, callRaft(t, nil).AppendEntries("", raft.ServerAddress(leader.Listen), heartbeat, new(raft.AppendEntriesResponse)))
 	reply, err := peerpb.NewQuorumClient(leader.conn).Survey(t.Context(), &peerpb.SurveyRequest{}) // a leader answers after a barrier
 	if err != nil || reply.GetLogTerm() == term {
