@@ -29,9 +29,9 @@ type chainKey int
 const (
 	// noChain is for a listing, and for a call that has not been read yet.
 	noChain chainKey = -1
-	// stuckChains stands for all the chains that have stopped answering. A dead server
-	// stops many at once, and with a share each they would fill any budget.
-	stuckChains chainKey = -2
+	// unprovenChains stands for all the chains that may have stopped answering. A dead
+	// server stops many at once, and with a share each they would fill any budget.
+	unprovenChains chainKey = -2
 )
 
 // stuckAfter keeps a caller's own short deadline from counting against a chain.
@@ -41,7 +41,14 @@ const stuckAfter = time.Second
 type claimant struct {
 	client clientKey
 	chain  chainKey
-	update bool // or else a query
+	update bool   // or else a query
+	probe  *probe // if set, it uses the shares of unprovenChains too
+}
+
+// proven is for a claimant whose chain has just answered.
+func (who claimant) proven() claimant {
+	who.probe = nil
+	return who
 }
 
 // route is the way of one kind of request to one chain. Queries may pass where updates do not.
@@ -53,15 +60,12 @@ type route struct {
 // aim narrows a claimant to the chain of an object. The caller must pass the request's outcome to ended.
 func (g *Gateway) aim(who claimant, id string) (_ claimant, ended func(error)) {
 	r, began := route{g.store.Locate(id).Volume, who.update}, time.Now()
-	who.chain = chainKey(r.volume)
-	if _, stuck := g.stuck.Load(r); stuck {
-		who.chain = stuckChains
-	}
+	who.chain, who.probe = chainKey(r.volume), &probe{gateway: g, route: r, id: id}
 	return who, func(err error) {
 		if err == nil || errors.Is(err, client.ErrNotFound) || errors.Is(err, client.ErrConditionFailed) {
 			g.stuck.Delete(r)
-		} else if k := kindOf(err); (k == unavailable || k == outcomeUnknown) && time.Since(began) >= min(stuckAfter, g.config.Timeout) {
-			g.stuck.Store(r, struct{}{})
+		} else if unanswered(err) && time.Since(began) >= min(stuckAfter, g.config.Timeout) {
+			g.markStuck(r)
 		}
 	}
 }

@@ -157,6 +157,39 @@ func TestManyStuckChainsHaveOneShareTogether(t *testing.T) {
 	eventually(t, "a chain that answers is stuck no more", func() bool { return s.StuckRoutes() < 8 })
 }
 
+func TestChainsThatStickAtOnceLeaveRoomBeforeAnyTimesOut(t *testing.T) {
+	for name, c := range map[string]struct{ count, size int }{"large": {40, mediumBytes}, "small": {40, 16 << 10}, "empty": {800, 0}} {
+		t.Run(name, func(t *testing.T) {
+			s := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory})
+			var next placement.VolumeID
+			s.flood(c.count, c.size, func() string { next++; return idIn(1 + next%(fakeVolumes-1)) })
+			eventually(t, "the puts have arrived", func() bool { return s.Requests() == c.count })
+			s.wantService()
+		})
+	}
+}
+
+func TestCallsToManyStuckChainsAreRefusedBeyondOneShare(t *testing.T) {
+	s := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory})
+	objects := api.NewObjectsClient(s.grpc())
+	ctx, hangUp := context.WithCancel(t.Context())
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	defer hangUp()
+	var refusals atomic.Int64
+	const count, fit = fakeVolumes - 1, 2 // each counts for half of one share
+	for volume := range placement.VolumeID(count) {
+		before := s.held.Load() + refusals.Load()
+		calls.Go(func() {
+			_, _ = objects.Put(ctx, &api.PutObjectRequest{Id: []byte(idIn(volume + 1)), Value: make([]byte, mediumBytes-1024)})
+			refusals.Add(1)
+		})
+		eventually(t, "the call is stuck or refused", func() bool { return s.held.Load()+refusals.Load() > before })
+	}
+	eventually(t, "the rest are refused", func() bool { return refusals.Load() >= count-fit })
+	s.wantService()
+}
+
 func TestASlowClientLeavesRoomForOthers(t *testing.T) {
 	s := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory})
 	for i := range 64 {

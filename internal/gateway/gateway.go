@@ -42,7 +42,7 @@ type Config struct {
 type Gateway struct {
 	config Config
 	memory memory
-	stuck  sync.Map // has the routes whose last request got no answer
+	stuck  sync.Map // has the routes whose last request got no answer, each with whether a probe is out
 	health *health.Server
 
 	underWay *tally // requests

@@ -59,7 +59,7 @@ func (g *Gateway) admit(method grpc.MethodHandler, update bool) grpc.MethodHandl
 		if err != nil {
 			return nil, toStatus(err)
 		}
-		c := &call{who: claimant{callerOf(ctx), noChain, update}, connection: connection, forReply: func() {}, ended: func(error) {}}
+		c := &call{who: claimant{client: callerOf(ctx), chain: noChain, update: update}, connection: connection, forReply: func() {}, ended: func(error) {}}
 		defer c.releaseRequest()
 		decode := func(request any) error { return g.prepare(ctx, c, request.(proto.Message)) }
 		reply, err := method(service, context.WithValue(ctx, callKey{}, c), decode, interceptor)
@@ -76,7 +76,7 @@ func (g *Gateway) admit(method grpc.MethodHandler, update bool) grpc.MethodHandl
 }
 
 // prepare reads a call's request, and then moves what it holds into the shares of its chain.
-func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) (err error) {
+func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) error {
 	if err := g.receive(ctx, c, request); err != nil {
 		return err
 	}
@@ -91,11 +91,27 @@ func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) (
 		return nil
 	}
 	c.who, c.ended = g.aim(c.who, string(object.GetId()))
+	if c.chargeTo(c.who) == nil {
+		return nil
+	}
+	if err := c.chargeTo(c.who.proven()); err != nil {
+		return err
+	}
+	if !c.who.probe.confirm(ctx) {
+		return errBusy
+	}
+	return nil
+}
+
+// chargeTo moves what the request holds into a claimant's shares.
+func (c *call) chargeTo(who claimant) error {
 	c.releaseRequest()
 	for i, old := range c.request {
-		if c.request[i], err = newCharge(old.lane, c.who, old.cost); err != nil {
+		moved, err := newCharge(old.lane, who, old.cost)
+		if err != nil {
 			return err
 		}
+		c.request[i] = moved
 	}
 	return nil
 }

@@ -86,7 +86,7 @@ type exchange struct {
 
 // ServeHTTP uses no ServeMux for objects, which would clean ".." and "//" out of their IDs.
 func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{Gateway: s.Gateway, w: w, r: r, who: claimant{clientAt(r.RemoteAddr, r.TLS), noChain, !isQuery(r)}}
+	x := &exchange{Gateway: s.Gateway, w: w, r: r, who: claimant{client: clientAt(r.RemoteAddr, r.TLS), chain: noChain, update: !isQuery(r)}}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 	id, isObject := strings.CutPrefix(r.URL.Path, objectsPath+"/")

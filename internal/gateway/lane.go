@@ -35,13 +35,48 @@ func (l *lane) try(who claimant, cost int64) (release func(), err error) {
 	return l.acquire(nil, who, cost)
 }
 
-// take is try with a bounded wait.
+// take is try with a bounded wait, during which it asks whether the claimant's chain answers.
 func (l *lane) take(ctx context.Context, who claimant, cost int64) (release func(), err error) {
+	if release, err = l.try(who, cost); err == nil {
+		return release, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, l.patience)
+	defer cancel()
+	if who.probe == nil {
+		return l.await(ctx, who, cost)
+	}
+	for ctx.Err() == nil {
+		if !who.probe.fresh() {
+			if release, err = l.awaitAsking(ctx, who, cost); err == nil || ctx.Err() != nil {
+				return release, err
+			}
+		}
+		// The chain may stop during this wait.
+		if release, err = l.await(ctx, who.proven(), cost); err != nil || who.probe.confirm(ctx) {
+			return release, err
+		}
+		release()
+	}
+	return nil, errBusy
+}
+
+// awaitAsking is await, but gives up as soon as the claimant's chain has answered.
+func (l *lane) awaitAsking(ctx context.Context, who claimant, cost int64) (release func(), err error) {
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	go func() {
+		if who.probe.ask(ctx) {
+			end()
+		}
+	}()
+	return l.await(ctx, who, cost)
+}
+
+func (l *lane) await(ctx context.Context, who claimant, cost int64) (release func(), err error) {
 	return l.acquire(func(admitted <-chan struct{}) {
 		select {
 		case <-admitted:
 		case <-ctx.Done():
-		case <-time.After(l.patience):
 		}
 	}, who, cost)
 }

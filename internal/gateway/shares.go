@@ -57,9 +57,12 @@ func (s *shares) add(who claimant, cost int64) {
 }
 
 // shares puts the client's own last, so that a wait for a stuck chain does not hold up its other requests.
-func (who claimant) shares() (_ [3]share, count int) {
+func (who claimant) shares() (_ [5]share, count int) {
 	if who.chain == noChain {
-		return [3]share{{who.client, noChain}}, 1
+		return [5]share{{who.client, noChain}}, 1
 	}
-	return [3]share{{who.client, who.chain}, {anyClient, who.chain}, {who.client, noChain}}, 3
+	if who.probe != nil {
+		return [5]share{{who.client, who.chain}, {anyClient, who.chain}, {who.client, unprovenChains}, {anyClient, unprovenChains}, {who.client, noChain}}, 5
+	}
+	return [5]share{{who.client, who.chain}, {anyClient, who.chain}, {who.client, noChain}}, 3
 }
