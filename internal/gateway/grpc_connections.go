@@ -42,7 +42,7 @@ type connectionWatcher struct{}
 
 func (connectionWatcher) TagConn(ctx context.Context, _ *stats.ConnTagInfo) context.Context {
 	c := &grpcConnection{}
-	c.life, c.end = context.WithCancel(context.Background())
+	c.life, c.end = context.WithCancel(context.WithoutCancel(ctx)) // which names the peer
 	return context.WithValue(ctx, grpcConnectionKey{}, c)
 }
 

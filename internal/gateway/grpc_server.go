@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
+	"weak"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
@@ -24,7 +26,7 @@ import (
 // NewServer is [serve.NewServer] with Objects, health and reflection. The caller may add services,
 // and on a cluster with TLS must give the options that enforce a [Policy].
 func (g *Gateway) NewServer(extra ...grpc.ServerOption) *grpc.Server {
-	server := serve.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{serve.Codec()}), grpc.StatsHandler(connectionWatcher{}))...)
+	server := serve.NewServer(append(slices.Clip(extra), grpc.ForceServerCodecV2(replyCodec{serve.Codec(), g.config.Stall}), grpc.StatsHandler(connectionWatcher{}))...)
 	service := api.Objects_ServiceDesc
 	service.Methods = slices.Clone(service.Methods)
 	roles := Policy(nil)
@@ -53,7 +55,10 @@ func toStatus(err error) error {
 
 // replyCodec ties a call's memory to the buffer of its reply, which gRPC keeps
 // for as long as the caller takes to read it, well after the handler has returned.
-type replyCodec struct{ encoding.CodecV2 }
+type replyCodec struct {
+	encoding.CodecV2
+	patience time.Duration // for the caller to read it
+}
 
 func (codec replyCodec) Marshal(v any) (mem.BufferSlice, error) {
 	c, ok := v.(*call)
@@ -68,9 +73,22 @@ func (codec replyCodec) Marshal(v any) (mem.BufferSlice, error) {
 	}
 	// When a call or its connection breaks, gRPC may leave its buffers to the garbage collector.
 	stop := context.AfterFunc(c.connection, release)
-	sent := func() { stop(); release() }
+	buffer, connection := weak.Make(&encoded[0]), c.connection
+	deadline := time.AfterFunc(codec.patience, func() { hangUpIfHeld(connection, buffer) })
+	sent := func() { deadline.Stop(); stop(); release() }
 	runtime.AddCleanup(&encoded[0], func(sent func()) { sent() }, sent)
 	return mem.BufferSlice{mem.NewBuffer(&encoded, releasePool(sent))}, nil
+}
+
+// hangUpIfHeld closes the connection of an overdue reply, unless gRPC has merely dropped the reply without a word.
+func hangUpIfHeld(connection context.Context, reply weak.Pointer[byte]) {
+	if connection.Err() != nil {
+		return
+	}
+	runtime.GC()
+	if reply.Value() != nil {
+		serve.HangUp(connection)
+	}
 }
 
 // releasePool is the pool of one buffer. It only reports the buffer's return.

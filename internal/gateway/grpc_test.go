@@ -38,7 +38,7 @@ func (s *site) grpc(extra ...grpc.DialOption) *grpc.ClientConn {
 	dial := func(ctx context.Context, address string) (net.Conn, error) {
 		return s.dialer.DialContext(ctx, "tcp", address)
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	listener, err := gateway.Listen("127.0.0.1:0")
 	must(s.t, err)
 	server := s.NewServer()
 	go server.Serve(listener) //nolint:errcheck // the calls would fail
@@ -196,6 +196,20 @@ func TestAnUnreadReplyKeepsItsMemory(t *testing.T) {
 
 	hangUp()
 	eventually(t, "the reply is dropped", func() bool { return !s.Transferring() })
+}
+
+func TestAnUnreadReplyHasADeadline(t *testing.T) {
+	s := newSite(t, gateway.Config{Stall: time.Second})
+	id, _ := seed(t, noise(1<<20))
+	unread, err := s.grpc(grpc.WithStaticStreamWindowSize(64<<10)).NewStream(t.Context(), &grpc.StreamDesc{}, api.Objects_Get_FullMethodName)
+	must(t, err)
+	must(t, unread.SendMsg(&api.GetObjectRequest{Id: []byte(id)}))
+	_, err = unread.Header()
+	must(t, err)
+	eventually(t, "the reply is dropped", s.Idle)
+	if err := unread.RecvMsg(new(api.GetObjectReply)); err == nil {
+		t.Error("the reply was still there")
+	}
 }
 
 func TestABrokenConnectionGivesBackItsReplies(t *testing.T) {
