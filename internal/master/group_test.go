@@ -29,6 +29,7 @@ type group struct {
 	tuning  tuning
 	masters []*member
 	logs    journal
+	wrap    func(net.Listener) net.Listener // may be nil
 }
 
 // member is one master, running or not.
@@ -80,6 +81,9 @@ func (g *group) start(masters ...*member) {
 	for _, m := range masters {
 		ctx, cancel := context.WithCancel(context.Background())
 		done, socket, config := make(chan error, 1), m.port.open(), m.Config
+		if g.wrap != nil {
+			socket = g.wrap(socket)
+		}
 		tuning := g.tuning
 		tuning.beforeWrite = m.beforeWrite
 		go func() { done <- run(ctx, config, socket, tuning) }()

@@ -47,6 +47,7 @@ func (g *reign) watchDisk() {
 }
 
 // watchMasters asks after the others, and hands over the lead if one of them has a far quicker disk.
+// Heartbeats can keep a leader in place whose entries do not arrive, so such a one falls silent if the others can do without it.
 func (g *reign) watchMasters() {
 	m := g.master
 	for slow := 0; ; {
@@ -60,6 +61,10 @@ func (g *reign) watchMasters() {
 			}
 		}
 		g.health.note(findings)
+		if g.health.sinceCommit() > 2*commitPatience && quorumWithout(m.self, all, findings) {
+			m.log.Error("nothing commits, though the other masters are well: leaving the lead to them; check the network from this master, and its MTU")
+			m.givenUpTerm.Store(g.term)
+		}
 		heir, found := quickestVoter(all, findings)
 		if slow++; !found || !muchSlower(m.folder.timer.usual(), heir) {
 			slow = 0
@@ -71,6 +76,20 @@ func (g *reign) watchMasters() {
 			return
 		}
 	}
+}
+
+// quorumWithout reports whether most voters answer, and have disks that work, leaving out the one at address.
+func quorumWithout(address string, all seats, findings []finding) bool {
+	voters, well := 0, 0
+	for _, f := range findings {
+		if seat, _ := all.at(f.address); seat.Suffrage != raft.Voter {
+			continue
+		}
+		if voters++; f.address != address && len(f.reply.GetSeats()) > 0 && !f.reply.GetStalled() && time.Duration(f.reply.GetSyncNanos()) < commitPatience {
+			well++
+		}
+	}
+	return 2*well > voters
 }
 
 func muchSlower(took time.Duration, than finding) bool {
@@ -126,7 +145,7 @@ func (h *health) addTo(view *recovery.Status, all seats) {
 	defer h.mu.Unlock()
 	if time.Since(h.committedAt) > commitPatience {
 		view.Healthy = false
-		view.Problems = slices.Insert(view.Problems, 0, "the masters commit nothing, so no failure would be mended: most of them need a disk that works")
+		view.Problems = slices.Insert(view.Problems, 0, "the masters commit nothing, so no failure would be mended: most of them need a disk that works, and a network that passes large messages")
 	}
 	quickest, compared := quickestVoter(all, h.masters)
 	for _, f := range h.masters {

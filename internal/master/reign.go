@@ -65,16 +65,17 @@ func (m *master) lead(ctx context.Context) {
 
 // run returns the reason why the reign ended.
 func (g *reign) run() (err error) {
+	var watchers sync.WaitGroup
+	defer watchers.Wait()
+	defer func() { g.end(err) }()
+	g.health.noteCommit()       // the wait for the first one starts now
+	watchers.Go(g.watchMasters) // even that may never come
 	if err := g.begin(); err != nil {
 		return err
 	}
 	g.chronicle.add(event{at: time.Now(), text: "the master at " + g.master.self + " leads"})
 	g.master.reign.Store(g)
 	defer g.master.reign.Store(nil)
-	var watchers sync.WaitGroup
-	defer watchers.Wait()
-	defer func() { g.end(err) }()
-	watchers.Go(g.watchMasters)
 	watchers.Go(func() {
 		g.watchDisk()
 		g.master.reign.Store(nil) // the loop below may be waiting for the disk

@@ -36,6 +36,7 @@ type master struct {
 	raft  atomic.Pointer[raft.Raft] // nil while a new master surveys its peers
 	reign atomic.Pointer[reign]     // nil unless this master leads
 
+	givenUpTerm  atomic.Uint64 // in which it sends nothing more as the leader
 	reachedFloor atomic.Bool
 	trialEnd     atomic.Pointer[time.Time] // nil unless this process made a cluster alone
 }

@@ -148,6 +148,9 @@ func (t *transport) RequestVote(id raft.ServerID, target raft.ServerAddress, req
 // map and be no help to a quorum.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
 	for {
+		if request.Term == t.master.givenUpTerm.Load() {
+			return errTermOver
+		}
 		for t.master.folder.timer.stalled() {
 			if !pause(t.lane.ctx, redialPause) {
 				return errStalled
