@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/catenastore/catena/internal/gateway"
@@ -12,12 +13,15 @@ import (
 // leaveTimeout bounds the wait for a master that takes the call, and then hangs.
 const leaveTimeout = 2 * time.Second
 
-// leave ends a server that was asked to stop. The gateway's requests
-// finish first, because they may need this server's own replicas.
+// leave ends a server that was asked to stop. The handover does not wait for the gateway: the master keeps
+// a chain whole only if its members ask at the same time. The server stays for the
+// gateway's requests, which may need a replica that it could not hand over.
 func (s *core) leave(ctx context.Context, front *gateway.Gateway) {
 	defer s.fail(nil)
-	front.Drain(ctx)
+	var draining sync.WaitGroup
+	draining.Go(func() { front.Drain(ctx) })
 	s.handOver(ctx)
+	draining.Wait()
 	front.HangUp(ctx)
 }
 
