@@ -14,21 +14,43 @@ import (
 // Open files outlive their names. So if the folder is removed, moved or unmounted, writes and
 // reads go on working, although a restart would find nothing. The store fails instead.
 
-// runPresenceChecks looks at the segments only when the names in their folder may have changed.
 func (s *Store) runPresenceChecks(lock os.FileInfo) {
-	var checked time.Time
-	for s.Err() == nil && s.wait(s.opts.tick, nil) {
-		err := s.folder.checkPresent(lock)
-		if dir, statErr := os.Stat(s.folder.path(segmentsDir)); err == nil && statErr == nil && !dir.ModTime().Equal(checked) {
-			if time.Since(dir.ModTime()).Abs() > 2*time.Second { // a coarse time could hide a later change
-				checked = dir.ModTime()
-			}
-			err = s.checkSegmentsPresent()
-		}
-		if errors.Is(err, fs.ErrNotExist) {
+	p := presence{lock: lock}
+	for more := true; more; more = s.Err() == nil && s.wait(s.opts.tick, nil) {
+		if err := p.check(s); errors.Is(err, fs.ErrNotExist) {
 			_ = s.fail(fmt.Errorf("its files were removed or moved while it was in use: %w; put them back, or start again with an empty folder", err))
 		}
 	}
+}
+
+// presence is what earlier checks saw.
+type presence struct {
+	lock     os.FileInfo
+	segments os.FileInfo // their folder
+	checked  time.Time   // that folder's time when all the segments were there
+}
+
+// check looks at the segments only when the names in their folder may have changed.
+func (p *presence) check(s *Store) error {
+	if err := s.folder.checkPresent(p.lock); err != nil {
+		return err
+	}
+	dir, err := os.Stat(s.folder.path(segmentsDir))
+	switch {
+	case err != nil:
+		return err
+	case p.segments == nil:
+		p.segments = dir
+	case !os.SameFile(p.segments, dir):
+		return fmt.Errorf("%s is another folder: %w", segmentsDir, fs.ErrNotExist)
+	case dir.ModTime().Equal(p.checked):
+		return nil
+	}
+	settled := time.Since(dir.ModTime()).Abs() > 2*time.Second // a coarse time could hide a later change
+	if err = s.checkSegmentsPresent(); err == nil && settled {
+		p.checked = dir.ModTime()
+	}
+	return err
 }
 
 // checkPresent takes the lock file as it was at the start, which shows up a folder that was swapped for a copy.
