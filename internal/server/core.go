@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/metrics"
 	"github.com/catenastore/catena/internal/synctime"
@@ -30,6 +32,8 @@ type core struct {
 	volumes       int           // in the cluster
 	syncDue       signal
 	tickDue       signal
+	reliefDue     signal
+	hangUps       rate.Sometimes // the warnings
 	audits        chan placement.VolumeID
 	auditSlots    chan struct{}
 	snapshotSlots chan struct{} // apart, since a backup goes at its reader's pace
@@ -54,6 +58,8 @@ type core struct {
 	streams   uint64        // the number of the latest caller
 	pulsers   []pulser      // one for each master
 	sealed    chan struct{} // if anyone waits for the next Seal, closed by it
+
+	repliedBytes int // since reliefDue was last raised for them; the mutex guards it
 }
 
 func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
@@ -62,6 +68,8 @@ func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core 
 		registered:    make(chan struct{}),
 		syncDue:       newSignal(),
 		tickDue:       newSignal(),
+		reliefDue:     newSignal(),
+		hangUps:       rate.Sometimes{Interval: warnEvery},
 		audits:        make(chan placement.VolumeID, queuedAudits),
 		auditSlots:    make(chan struct{}, concurrentAudits),
 		snapshotSlots: make(chan struct{}, concurrentAudits),
@@ -116,7 +124,7 @@ func (s *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []cha
 	}
 	for i := range out.Replies {
 		if c := s.callers[ticket(out.Replies[i].Caller.Stream).stream()]; c != nil {
-			c.answer(&out.Replies[i])
+			s.noteReplies(c.answer(&out.Replies[i]))
 		}
 	}
 	// The node reuses these, and would keep old values alive.

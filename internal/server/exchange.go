@@ -38,7 +38,10 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 		return errUnregistered
 	}
 	var c *caller
-	s.step(func(time.Duration) { c = s.addCaller() })
+	s.step(func(time.Duration) {
+		c = s.addCaller()
+		c.call = stream.Context()
+	})
 	defer s.step(func(time.Duration) { delete(s.callers, c.stream) })
 
 	ctx, end := context.WithCancelCause(stream.Context())
@@ -61,9 +64,12 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 			c.replies.drained.raise()
 			s.meter.answered(replies, s.meter.now())
 			batch.fill(replies, s.mapVersion.Load(), s.era.Load())
+			c.unread.Add(int64(c.replies.taken))
 			if err := stream.Send(&batch.ReplyBatch); err != nil { // it has encoded the batch by the time it returns
 				return err
 			}
+			c.unread.Store(int64(c.replies.taken))
+			c.batches.Add(1)
 			batch.empty()
 		}
 		if ctx.Err() == nil && closed.Load() && c.open.Load() == 0 {
@@ -88,8 +94,7 @@ func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeSer
 			s.reach.proven.Store(true)
 		}
 		if len(batch.Requests) == 0 {
-			c.pinged.Store(true)
-			c.replies.filled.raise()
+			c.ping()
 			continue
 		}
 		arrived := s.meter.received(len(batch.Requests))

@@ -13,6 +13,7 @@ const batchBytes = 2 << 20
 // peer holds up nobody else; whoever puts enforces the limit.
 type outbox[T chain.Message | chain.Reply] struct {
 	filled, drained signal
+	taken           int // bytes of the last batch, for the goroutine that took it
 
 	mu    sync.Mutex
 	items []T
@@ -69,7 +70,7 @@ func (o *outbox[T]) take(last []T) []T {
 		bytes += o.sizes[count]
 		count++
 	}
-	o.bytes -= bytes
+	o.bytes, o.taken = o.bytes-bytes, bytes
 	if count == len(o.items) {
 		batch := o.items
 		o.items, o.sizes, o.woken = last[:0], o.sizes[:0], false

@@ -130,6 +130,7 @@ func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Ga
 	} else {
 		workers.RunWorker(func() { s.runSyncs(ctx) })
 		workers.RunWorker(func() { s.runClock(ctx) })
+		workers.RunWorker(func() { s.runRelief(ctx) })
 		workers.RunWorker(func() { s.runScrub(ctx) })
 		workers.RunWorker(func() { s.checkAddress(ctx) })
 		workers.RunWorker(func() { s.followMasters(ctx, remembered) })
