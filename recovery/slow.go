@@ -71,7 +71,7 @@ func (p *Planner) judgeDisk(d *pace, usual time.Duration) (changed bool) {
 	if usual > 0 || !d.slow { // an idle cluster has nothing to compare it with, and so no reason to take it back
 		d.usual = usual
 	}
-	if d.lagging = d.usual > 0 && d.syncTime >= max(floor, factor*d.usual); !before.lagging {
+	if d.lagging = d.usual > 0 && d.syncTime >= max(floor, factor*d.usual); !before.lagging { //nolint:durationcheck // factor is a plain number
 		d.since = awake
 	}
 	switch {
