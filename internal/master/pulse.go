@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/serve"
 	"github.com/catenastore/catena/internal/wire"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
@@ -29,6 +30,7 @@ func (s *controlService) Pulse(stream peerpb.Control_PulseServer) error {
 	if g == nil {
 		return s.notLeading()
 	}
+	serve.Keep(stream.Context())
 	// Recv cannot be interrupted, so the listener ends just after this handler.
 	answers := make(chan answer, queuedAnswers)
 	go s.listen(g, stream, answers)
