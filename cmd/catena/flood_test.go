@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -22,22 +23,24 @@ func TestConnectionsLeaveDescriptorsForTheDisk(t *testing.T) {
 	localtest.StartUp(t, exec.Command("sh", "-c", line, t.TempDir()))
 
 	var flood []net.Conn
-	for greeted := true; greeted; {
-		if len(flood) > descriptors/2 {
-			t.Fatalf("the server took %d connections", len(flood))
-		}
+	for range descriptors * 3 / 4 {
 		conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port+1))
 		must(t, err)
-		flood = append(flood, conn)
+		t.Cleanup(func() { must(t, conn.Close()) })
 		must(t, conn.SetDeadline(time.Now().Add(localtest.Patience)))
-		if _, err = conn.Read(make([]byte, 1)); errors.Is(err, io.EOF) { // in HTTP/2 a server need not wait to speak
-			greeted = false
-		} else {
-			must(t, err)
+		_, err = conn.Read(make([]byte, 1)) // in HTTP/2 a server need not wait to speak
+		must(t, err)
+		flood = append(flood, conn)
+	}
+	open := 0
+	for _, conn := range flood {
+		must(t, conn.SetDeadline(time.Now().Add(10*time.Millisecond)))
+		if _, err := io.Copy(io.Discard, conn); errors.Is(err, os.ErrDeadlineExceeded) {
+			open++
 		}
 	}
-	for _, conn := range flood {
-		must(t, conn.Close())
+	if open > descriptors/2 {
+		t.Errorf("the server keeps %d connections", open)
 	}
 	want(t, exitDone, "", "put", "greeting", "hello", "--timeout=1m", fmt.Sprint("--master=127.0.0.1:", port))
 }
