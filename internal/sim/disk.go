@@ -17,7 +17,6 @@ type disk struct {
 	mark     uint64
 	upgraded bool // a server that uses it as a chain.Disk has run on it, so no other can
 
-	full      bool
 	hungUntil time.Duration
 	fullUntil time.Duration
 	slowness  time.Duration // no sync takes less, until slowUntil

@@ -74,10 +74,14 @@ var faults = append([]fault{
 		return true
 	}},
 	{"twin", func(_ *world, m *machine, length time.Duration) bool { return m.twin(length) }},
-	{"full disk", func(w *world, m *machine, length time.Duration) bool {
-		d := m.disk
-		d.full, d.fullUntil = true, max(d.fullUntil, w.Now()+length)
-		w.After(length, func() { d.full = false })
+	{"full disk", func(_ *world, m *machine, length time.Duration) bool {
+		m.fill(length)
+		return true
+	}},
+	{"return with a full disk", func(w *world, m *machine, _ time.Duration) bool {
+		m.crash()
+		m.fill(longestFault + time.Second)
+		w.After(time.Second, m.start)
 		return true
 	}},
 	{"pause", func(_ *world, m *machine, length time.Duration) bool {

@@ -20,9 +20,7 @@ func (w *world) heal(load *workload) {
 	w.run(time.Second, nil)
 	load.stopped = true
 	w.run(longestFault-time.Second, nil)
-	if w.reached["fault: full disk"] > 0 {
-		w.run(longestDelay+time.Second, nil) // a notice of it may still be on its way, and must lapse
-	}
+	w.run(max(w.roomAt+longestDelay+time.Second-w.Now(), 0), nil) // a notice of a full disk may still be on its way, and must lapse
 	c := w.newClient()
 	for _, id := range load.ids {
 		load.await(c, history.Op{Kind: history.Get, ID: id}) // shows up a lost write

@@ -76,6 +76,11 @@ func (w *world) split(length time.Duration, inside ...host) {
 	w.partition(inside, outside, length)
 }
 
+func (m *machine) fill(length time.Duration) {
+	m.disk.fullUntil = max(m.disk.fullUntil, m.Now()+length)
+	m.roomAt = max(m.roomAt, m.disk.fullUntil)
+}
+
 // replaceDisk restarts a machine on a backup of its folder or, given nil, on an empty one.
 func (m *machine) replaceDisk(backup *disk, after time.Duration) bool {
 	id := m.id()

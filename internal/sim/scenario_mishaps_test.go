@@ -44,8 +44,8 @@ var mishaps = map[string]command{
 
 	"hang": func(s *story, args []string) { s.machine(args[0]).disk.hungUntil = s.Now() + s.duration(args[1]) },
 	"slow": func(s *story, args []string) { s.machine(args[0]).disk.slow(s.duration(args[1]), forever) },
-	"fill": func(s *story, args []string) { s.machine(args[0]).disk.full = true },
-	"free": func(s *story, args []string) { s.machine(args[0]).disk.full = false },
+	"fill": func(s *story, args []string) { s.machine(args[0]).disk.fullUntil = forever },
+	"free": func(s *story, args []string) { s.machine(args[0]).disk.fullUntil = 0 },
 	"flip": func(s *story, args []string) {
 		flipped := s.machine(args[0]).disk.flip(placement.VolumeOf(args[1], s.settings.Volumes), args[1])
 		s.require(flipped, "%s does not hold %s", args[0], args[1])

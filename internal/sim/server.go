@@ -114,7 +114,7 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 	s.disk.onWrite = func(write chain.Write, committed []*chain.Update) { w.oracle.written(s, write, committed) }
 	s.follow([]placement.Delta{snapshot}, placement.Grant{})
 	s.every(tickEvery, func() {
-		s.node.SetFull(s.disk.full)
+		s.node.SetFull(w.Now() < s.disk.fullUntil)
 		s.node.Tick(s.now())
 		s.flush()
 	})

@@ -89,7 +89,7 @@ func (s *service) ask(c placement.Chain) {
 
 // sound reports whether a chain is settled, known to its members, and has had no trouble of its own for a while.
 func (s *service) sound(c placement.Chain) bool {
-	if c.Settling || c.Joiner != 0 || len(c.Members) < s.raft.cluster.Settings.Replicas || s.Now() < s.weatherUntil+calmBefore {
+	if c.Settling || c.Joiner != 0 || len(c.Members) < s.raft.cluster.Settings.Replicas || s.Now() < after(s.weatherUntil) {
 		return false
 	}
 	for _, id := range c.Members {
@@ -108,5 +108,13 @@ func (s *service) sound(c placement.Chain) bool {
 
 func (s *service) well(m *machine) bool {
 	d := m.disk
-	return !m.server.dead && m.server.node != nil && !m.server.paused() && !d.full && s.Now() >= max(d.hungUntil, d.slowUntil, d.fullUntil+calmBefore)
+	return !m.server.dead && m.server.node != nil && !m.server.paused() && s.Now() >= max(d.hungUntil, d.slowUntil, after(d.fullUntil))
+}
+
+// after returns when a fault that ends at the given time, if there was one, has no more effect.
+func after(end time.Duration) time.Duration {
+	if end == 0 {
+		return 0
+	}
+	return end + calmBefore
 }

@@ -31,6 +31,7 @@ type world struct {
 	rolledBack bool // some disk was replaced by an old copy
 
 	besieged, healing bool
+	roomAt            time.Duration // no disk is full from then on
 	handovers         int
 	atHandover        func()                           // may be nil
 	intercept         func(*chain.Message) (drop bool) // sees what servers send each other; may be nil
