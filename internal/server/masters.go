@@ -36,10 +36,10 @@ func (s *core) findMasters(ctx context.Context, remembered []string) []string {
 				named, events = masters, events+1
 				return len(named) == 0 && events < 2
 			})
-			if refused(err) || noMaster(err) {
+			if (refused(err) || noMaster(err)) && given(master) { // a remembered address may be another cluster's by now
 				strangers++
 			}
-			if err == nil || strangers == len(candidates) { // then it is for register to report
+			if err == nil || strangers == len(s.Masters) { // then it is for register to report
 				return union(s.Masters, named)
 			}
 		}
