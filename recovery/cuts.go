@@ -71,7 +71,8 @@ func (p *Planner) judgeCuts() []cut {
 			}
 			involved[accuser]++
 			involved[accused]++
-			if p.outlived(accuser, since) && p.outlived(accused, since) {
+			// Under overload, pings are as late as heartbeats.
+			if proof := since + p.patience - p.timing.Suspect; p.outlived(accuser, proof) && p.outlived(accused, proof) {
 				lasting := p.clock.awake-since >= p.timing.Grace
 				cuts = append(cuts, cut{link: between(accuser, accused), loser: accused, serving: lasting})
 			}

@@ -43,7 +43,8 @@ type peer struct {
 	lastSound   time.Duration
 	steadySince time.Duration // the start of its present run of sound heartbeats
 	absentSince time.Duration // its last sound heartbeat while up
-	probation   backoff       // keeps it down after a stall
+	gap         gap
+	probation   backoff // keeps it down after a stall
 
 	// In real time.
 	leaseEnd time.Duration // all its leases have run out by then
@@ -75,6 +76,7 @@ func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement
 	s.sent, s.full, s.mark = h.Sent, h.Full, max(s.mark, h.Mark)
 	s.pace.syncTime, s.unreached = h.SyncTime, h.Unreached
 	p.noteUnreachable(s, h.Unreachable)
+	p.noteGap(s)
 	p.noteApplied(s, h.Applied)
 	p.hear(s, h.Stalled)
 	p.noteReports(s, h.Reports)

@@ -25,6 +25,7 @@ type Planner struct {
 	peers   []*peer  // parallel to m.Servers
 	volumes []volume // parallel to m.Chains
 
+	patience  time.Duration // Suspect, or more under overload
 	mandate   time.Duration // no lease may run past this
 	inherited time.Duration // the leases of earlier leaders have run out by then
 
@@ -58,6 +59,7 @@ func NewPlanner(m *placement.Map, t Timing, now time.Duration) *Planner {
 		scheduler: NewScheduler(m.Settings),
 		zones:     m.Zones(),
 		volumes:   make([]volume, len(m.Chains)),
+		patience:  t.Suspect,
 		mandate:   now,
 		inherited: now + outlast(t.mandate()),
 		severed:   make(map[link]backoff),
@@ -80,6 +82,7 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 		return placement.Delta{}, false
 	}
 	d := placement.Delta{Era: p.dueEra()}
+	p.judgeJitter()
 	p.judgeServers()
 	p.judgeDisks()
 	p.noteHolders()

@@ -17,9 +17,14 @@ func (p *Planner) serverProblems() []string {
 			holders[record.Address] = record.ID
 		}
 	}
-	for _, record := range p.m.Servers {
-		if problem := p.serverProblem(record, holders[record.Address]); problem != "" && !record.Removed {
-			problems.add("%s", problem)
+	for _, running := range []bool{true, false} { // so that servers that are long gone do not crowd the others out
+		for _, record := range p.m.Servers {
+			if record.Removed || p.running(record.ID) != running {
+				continue
+			}
+			if problem := p.serverProblem(record, holders[record.Address]); problem != "" {
+				problems.add("%s", problem)
+			}
 		}
 	}
 	return problems.list("with server trouble")

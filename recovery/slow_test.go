@@ -143,3 +143,31 @@ func TestCopiesThatStartTogetherAreAllRefused(t *testing.T) {
 		return len(waiting) == 0
 	})
 }
+
+func TestSilenceIsJudgedAgainstTheOtherServers(t *testing.T) {
+	for late, wantDown := range []bool{true, true, false} {
+		c := healthyCluster(t, 4, 4)
+		others := ids{2, 3}[:late]
+		c.silence(true, others...)
+		c.run(300 * time.Millisecond)
+		c.silence(false, others...)
+		c.silence(true, 1)
+		c.run(time.Second)
+		if down := c.m.Server(1).State == placement.Down; down != wantDown {
+			t.Errorf("with %d other servers late, down is %v after a second of silence", late, down)
+		}
+		if c.run(2 * time.Second); c.m.Server(1).State != placement.Down {
+			t.Errorf("with %d other servers late, a dead one is never down", late)
+		}
+	}
+}
+
+func TestServersThatAreGoneDoNotHideOneThatIsInTrouble(t *testing.T) {
+	c := healthyCluster(t, 4, listedProblems+4)
+	for id := range placement.ServerID(listedProblems + 1) {
+		c.silence(true, id+1)
+	}
+	c.server(listedProblems + 4).full = true
+	c.run(time.Second)
+	c.wantProblem("is short of disk space")
+}

@@ -58,7 +58,7 @@ func (p *Planner) judgeServers() {
 
 // answers reports whether s is beating, and its disk works.
 func (p *Planner) answers(s *peer) bool {
-	return s.heard && !s.stalled && p.clock.awake-s.lastSound < p.timing.Suspect
+	return s.heard && !s.stalled && p.clock.awake-s.lastSound < p.patience
 }
 
 // live reports whether id is up, on this planner's own evidence.
