@@ -49,6 +49,10 @@ func (r *replica) offer(q *Request) error {
 	case q.takesSpace() && n.pressed(r.chain, flagFull):
 		n.refuse(q.Caller, StatusNoSpace)
 	case !r.hasRoom(q):
+		// Room may come only for moments, so what has been read for the update must be there by then.
+		if o := r.operands[q.ID]; o != nil && !r.blocked() {
+			o.wanted = true
+		}
 		return errNoRoom
 	default:
 		return r.number(q)
@@ -230,6 +234,9 @@ func (n *Node) admitHeld() {
 	kept := n.held[:0]
 	for i := range n.held {
 		h := &n.held[i]
+		if n.now-(h.deadline-n.limits.Patience) >= n.periods(favourPeriods) {
+			h.replica.favour()
+		}
 		ended := h.replica.offer(&h.request) == nil
 		if !ended && n.now < h.deadline && (h.blocked || !h.replica.blocked()) {
 			kept = append(kept, *h)

@@ -130,3 +130,19 @@ func TestWaitingUpdatesLeaveQueriesTheirRoom(t *testing.T) {
 	g.expect(second, StatusNotFound)
 	g.expectNothingQueued()
 }
+
+func TestAnUpdateThatHasWaitedLongPassesALimitThatOthersKeepFull(t *testing.T) {
+	g, large := crowdedRig(t)
+	g.hung = false
+	g.head().headBytes[speedQuick] += g.head().limits.SentBytes // as the small updates of other chains would
+	first, second := g.begin(large), g.begin(large)
+	g.pass(g.head().periods(favourPeriods) - 1)
+	g.expect(first, waiting)
+	g.hung = true
+	g.pass(1)
+	g.expectNumbered(1)
+	g.hung = false
+	g.settle()
+	g.expect(first, StatusOK)
+	g.expect(second, StatusOK)
+}

@@ -64,7 +64,9 @@ type Node struct {
 	held       []heldUpdate
 	reviewHeld bool // something happened that may admit one of them
 
-	queued queued
+	favoured    *replica // see favour
+	favouredSeq Seq
+	queued      queued
 
 	sentBytes     bytesBySpeed // in every replica's Sent
 	headBytes     bytesBySpeed // the part of that in chains headed here

@@ -9,6 +9,8 @@ package chain
 const (
 	// smallUpdateBytes is what an idle chain may send whatever the load.
 	smallUpdateBytes = 16 << 10
+	// favourPeriods is how many resend periods a held update waits before it may pass the limits.
+	favourPeriods = 4
 	// stuckPeriods is how many resend periods a chain may wait for a commit, or for its joiner.
 	stuckPeriods = 6
 )
@@ -33,13 +35,22 @@ func (r *replica) hasRoom(q *Request) bool {
 		r.setSpeed(speedQuick) // it may have got over its trouble since
 	}
 	if r.moving() {
-		return n.headBytes[r.speed] < n.limits.SentBytes && !n.pressed(r.chain, [...]Flags{flagBusy, flagSlow}[r.speed])
+		return n.favoured == r && n.favouredSeq == r.state.Received()+1 || n.headBytes[r.speed] < n.limits.SentBytes && !n.pressed(r.chain, [...]Flags{flagBusy, flagSlow}[r.speed])
 	}
 	if idle {
 		r.observe(EventChainTested)
 		r.issue(&Update{})
 	}
 	return false
+}
+
+// favour lets an idle chain take one update beyond the limits, unless another chain's is still under way.
+// Small updates pass those limits, so enough of them could otherwise keep a large one out for ever.
+func (r *replica) favour() {
+	n := r.node
+	if last := n.favoured; len(r.state.Sent) == 0 && (last == nil || last.gone || last.speed == speedStuck || len(last.state.Sent) == 0 || last.state.Committed >= n.favouredSeq) {
+		n.favoured, n.favouredSeq = r, r.state.Received()+1
+	}
 }
 
 // proven reports whether the chain has committed of late.

@@ -87,7 +87,7 @@ var planted = []struct{ name, file, right, wrong string }{
 	{"a listing outlives a replica", "chain/list.go",
 		"if l.volumes.Has(v) {", "if l.volumes.Has(v) && v == l.request.Volume {"},
 	{"a stuck chain counts against the others", "chain/room.go",
-		"n.headBytes[r.speed] <", "n.headBytes.total() <"},
+		"n.favoured == r && n.favouredSeq == r.state.Received()+1 || n.headBytes[r.speed] <", "n.headBytes.total() <"},
 	{"a slow disk stays in its chains", "recovery/reform.go",
 		" || p.dispensable(id, c)", ""},
 	{"a slow disk is taken back at once", "recovery/slow.go",

@@ -61,6 +61,7 @@ func (s *server) read(r chain.Read) {
 	w := s.world
 	delay := func() time.Duration {
 		if w.chance(w.slowReads) {
+			s.slowReadUntil = w.Now() + time.Second
 			return w.upTo(time.Second)
 		}
 		return w.upTo(w.syncTime / 2)

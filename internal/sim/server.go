@@ -48,14 +48,15 @@ type server struct {
 	boot    uint64
 	node    *chain.Node // nil until it has registered
 
-	replaces  uint64
-	syncing   bool
-	syncBegan time.Duration
-	syncTimes synctime.Meter
-	beatDue   bool
-	orphan    bool // it cannot reach the masters
-	answers   map[uint64]answerer
-	requests  uint64
+	replaces      uint64
+	syncing       bool
+	syncBegan     time.Duration
+	slowReadUntil time.Duration
+	syncTimes     synctime.Meter
+	beatDue       bool
+	orphan        bool // it cannot reach the masters
+	answers       map[uint64]answerer
+	requests      uint64
 }
 
 func (m *machine) start() {

@@ -108,7 +108,7 @@ func (s *service) sound(c placement.Chain) bool {
 
 func (s *service) well(m *machine) bool {
 	d := m.disk
-	return !m.server.dead && m.server.node != nil && !m.server.paused() && s.Now() >= max(d.hungUntil, d.slowUntil, after(d.fullUntil))
+	return !m.server.dead && m.server.node != nil && !m.server.paused() && s.Now() >= max(m.server.slowReadUntil, d.hungUntil, d.slowUntil, after(d.fullUntil))
 }
 
 // after returns when a fault that ends at the given time, if there was one, has no more effect.
