@@ -66,7 +66,7 @@ var faults = append([]fault{
 		return m.disk.flip(placement.VolumeOf(id, w.settings.Volumes), id)
 	}},
 	{"hung disk", func(w *world, m *machine, length time.Duration) bool {
-		m.disk.hungUntil = w.Now() + length
+		m.disk.hungUntil = max(m.disk.hungUntil, w.Now()+length) // a sync that already hangs ends no sooner
 		return true
 	}},
 	{"slow disk", func(w *world, m *machine, length time.Duration) bool {

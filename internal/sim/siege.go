@@ -15,6 +15,9 @@ const (
 	// siegeCalm is how long it must then stay that way.
 	siegeCalm   = 7 * time.Second
 	siegeLength = siegeLimit + siegeCalm
+	// siegeWindow bounds a writer's unanswered updates. Without it, a writer that outruns a tiny budget
+	// builds a queue in its own chain, and the check of service would take the wait in it for starvation.
+	siegeWindow = 3
 	// A frame of anyUpdate bytes has an update, and is no ack, prompt or ping. Few but a siege's own reach largeUpdate.
 	anyUpdate, largeUpdate = 150, 1000
 )
@@ -132,13 +135,17 @@ func (w *world) keepWriting(v placement.VolumeID, valueBytes int) {
 	if valueBytes > 0 {
 		q.Op, q.Value = chain.OpPut, make([]byte, valueBytes)
 	}
+	unanswered := map[*server]int{}
 	var write func()
 	write = func() {
 		if !w.besieged {
 			return
 		}
 		s := w.byID[w.raft.cluster.Chains[v].Head()].server
-		s.do(func() { s.submit(q, func(chain.Reply, placement.Era) {}) })
+		if s.node != nil && unanswered[s] < siegeWindow {
+			unanswered[s]++
+			s.do(func() { s.submit(q, func(chain.Reply, placement.Era) { unanswered[s]-- }) })
+		}
 		w.After(w.upTo(600*time.Millisecond), write)
 	}
 	write()
