@@ -41,7 +41,7 @@ test: ## Run the tests
 
 # The packages that share memory between goroutines. The rest are pure, or test other processes.
 RACE := ./catenatest ./client ./volume/... ./bench/load \
-	$(addprefix ./internal/,admin archive chaos dispatch gateway local master metrics monitor security server tree wire)
+	$(addprefix ./internal/,base/... client/... daemon/... tools/... transport/... test/chaos)
 # These take a minute under the detector, and TestFullDiskRecovers runs the same workers.
 RACE_SKIP := TestCrashAtEveryStep|TestSpaceComesBackOnAnIdleServer
 
@@ -49,22 +49,22 @@ race: ## Run the short tests under the race detector (needs a C compiler); RACE=
 	go test -race -short -skip '$(RACE_SKIP)' $(RACE)
 
 soak: ## Simulate 110,000 seeds of faults, and count the rare paths
-	go test ./internal/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 110000
+	go test ./internal/test/sim -run '^TestSeeds$$' -v -timeout 2h -seeds 110000
 
 test-planted: ## Plant protocol bugs one at a time, and expect the simulator to catch each
-	go test ./internal/sim -run '^TestPlanted' -v -timeout 1h -plant
+	go test ./internal/test/sim -run '^TestPlanted' -v -timeout 1h -plant
 
 test-faults: ## Test power loss, full, slow and hung disks, flipped bits, clock jumps and overload (Linux, as root, with strace)
-	go test -tags faults -count 1 -timeout 30m ./internal/faults
+	go test -tags faults -count 1 -timeout 30m ./internal/test/faults
 
 test-compose: static ## Cut off and move the containers of deploy/compose.yml (Linux, Docker)
 	timeout -k 2m 15m deploy/test-compose.sh bin/static
 
 test-dist: dist ## Follow the README from an archive, from a clone of HEAD, and from another Go module
-	go test ./internal/quickstart -count 1 -run '^TestDist' -v -dist "$$PWD/bin/dist"
+	go test ./internal/test/quickstart -count 1 -run '^TestDist' -v -dist "$$PWD/bin/dist"
 
 test-upgrade: ## Upgrade a cluster of release 1 under load, and compare a tree that it stored (needs the git history)
-	go test ./internal/upgrade -count 1 -v -timeout 30m -upgrade $(ARGS)
+	go test ./internal/test/upgrade -count 1 -v -timeout 30m -upgrade $(ARGS)
 
 bench: build ## Repeat the paper's experiments into bin/paper; pass flags as ARGS="--quick"
 	bin/catena bench paper --out bin/paper $(ARGS)

@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/master"
-	"github.com/catenastore/catena/internal/server"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/daemon/master"
+	"github.com/catenastore/catena/internal/daemon/server"
+	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/placement"
 )
 

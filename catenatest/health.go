@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/base/wait"
 )
 
 const pollEvery = 20 * time.Millisecond
@@ -38,10 +39,8 @@ func (c *Cluster) await(ctx context.Context, try func() error) error {
 		case reason == nil || ctx.Err() == nil:
 			reason = err
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, pollEvery) {
 			return fmt.Errorf("catenatest: the cluster is not healthy: %w (%w)", reason, ctx.Err())
-		case <-time.After(pollEvery):
 		}
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// rig is one volume on a few servers, with a perfect network. Faults are for internal/sim.
+// rig is one volume on a few servers, with a perfect network. Faults are for internal/test/sim.
 type rig struct {
 	t       *testing.T
 	nodes   []*Node // nodes[i] is server i+1, and the first is the head

@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch"
 )
 
 // Client is a connection to a cluster. It is safe for concurrent use.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch"
 )
 
 // Errors to test for with [errors.Is]. One error may match several, and it

@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/client/dispatch/dispatchtest"
 	"github.com/catenastore/catena/placement"
 )
 

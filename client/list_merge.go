@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch"
 )
 
 // listParallelism bounds the requests that one listing has under way.

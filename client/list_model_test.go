@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/client/dispatch/dispatchtest"
 	"github.com/catenastore/catena/placement"
 )
 

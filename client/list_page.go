@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
-	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/client/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch/dispatchtest"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -9,7 +9,8 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/client/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -130,7 +131,7 @@ func (c *Client) Modify(ctx context.Context, id string, change func(value []byte
 		if version, err := c.Put(ctx, id, value, append(kept, opts...)...); !errors.Is(err, ErrConditionFailed) {
 			return version, err
 		}
-		dispatch.Sleep(ctx, rand.N(pause))
+		wait.Sleep(ctx, rand.N(pause))
 	}
 }
 

@@ -15,7 +15,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/client/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -78,7 +79,7 @@ func TestQueriesFollowTheReadMode(t *testing.T) {
 		t.Errorf("the tail got %d of 2 queries", n)
 	}
 	c.Change(func(m *placement.Map) { m.Settings.Reads = placement.ReadAny })
-	dispatchtest.Eventually(t, "every member is asked", func() bool {
+	await.True(t, "every member is asked", func() bool {
 		wantError(t, c.get(c.Ctx))
 		return len(c.Head.Requests()) > 0 && len(c.Middle.Requests()) > 0 && len(c.Tail.Requests()) > 2
 	})

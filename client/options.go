@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/client/dispatch"
+	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
 

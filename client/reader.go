@@ -11,7 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -12,8 +12,9 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
-	"github.com/catenastore/catena/internal/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/client/dispatch"
+	"github.com/catenastore/catena/internal/client/dispatch/dispatchtest"
+	"github.com/catenastore/catena/internal/test/await"
 )
 
 const (
@@ -105,13 +106,13 @@ func TestTimeoutLimitsEachRequestAndNotTheReader(t *testing.T) {
 	c.Rechain(3)
 	c.Tail.Answer(inParts(alphabet, func(uint32, *api.Reply) *api.Reply { return nil }))
 	var r *Reader
-	dispatchtest.Eventually(t, "the object opens", func() bool { r, _ = c.Open(c.Ctx, "id"); return r != nil })
+	await.True(t, "the object opens", func() bool { r, _ = c.Open(c.Ctx, "id"); return r != nil })
 	_, err := r.Read(make([]byte, 1))
 	wantError(t, err, ErrUnavailable, context.DeadlineExceeded)
 
 	c.Tail.Answer(inParts(alphabet, intact))
 	var got strings.Builder
-	dispatchtest.Eventually(t, "it is read to its end", func() bool { _, err = io.Copy(&got, r); return err == nil })
+	await.True(t, "it is read to its end", func() bool { _, err = io.Copy(&got, r); return err == nil })
 	if wantError(t, r.Close()); got.String() != alphabet {
 		t.Errorf("after a timeout, read %q", got.String())
 	}

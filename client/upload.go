@@ -12,7 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/dispatch"
+	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/client/dispatch"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -107,7 +108,7 @@ func (u *upload) step(ctx context.Context, op api.Op, index uint32, value []byte
 
 // renew keeps the upload open however slow the reader is.
 func (u *upload) renew(ctx context.Context) {
-	for dispatch.Sleep(ctx, renewEvery); ctx.Err() == nil; dispatch.Sleep(ctx, renewEvery) {
+	for wait.Sleep(ctx, renewEvery) {
 		_ = u.step(ctx, api.Op_OP_RENEW_UPLOAD, 0, nil) // if it matters, the next part fails too
 	}
 }

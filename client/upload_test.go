@@ -14,7 +14,7 @@ import (
 
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 func TestUploadAtTheBoundaries(t *testing.T) {

@@ -7,18 +7,6 @@ import (
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
-// signal wakes one worker. Raising it twice is the same as once.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
 func (s *Store) stopping() bool {
 	select {
 	case <-s.workers.ShouldStop():

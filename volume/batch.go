@@ -185,7 +185,7 @@ func (b *Batch) done() {
 	s.mark.Store(b.number)
 	s.unwritten = slices.Delete(s.unwritten, 0, 1)
 	if c := s.saver.cut; c != nil && c.Batch == b.number {
-		s.saver.synced.raise()
+		s.saver.synced.Raise()
 	}
 	if cap(b.encoded) <= maxKeptBuffer {
 		spareBuffers.Put(new(b.encoded[:0]))

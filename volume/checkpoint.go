@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/catenastore/catena/internal/base/durable"
+	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
@@ -17,7 +19,7 @@ const maxCheckpointTicks = 30
 // saver is the state of the checkpoints.
 type saver struct {
 	started     bool
-	due, synced signal
+	due, synced wait.Signal
 	running     sync.Mutex
 	last        atomic.Pointer[saved]
 
@@ -142,7 +144,7 @@ func (s *Store) save(c *cut) error {
 		s.mu.Unlock()
 		content := codec.EncodeCheckpoint(&c.Checkpoint)
 		c.fileBytes = int64(len(content))
-		return disk.Replace(s.folder.path(checkpointFile), content)
+		return durable.Replace(s.folder.path(checkpointFile), content)
 	})
 }
 
@@ -176,6 +178,6 @@ func (s *Store) endCut(c *cut) {
 		s.beginCut()
 	}
 	close(c.done)
-	s.collectDue.raise()
-	s.mergeDue.raise()
+	s.collectDue.Raise()
+	s.mergeDue.Raise()
 }

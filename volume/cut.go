@@ -112,5 +112,5 @@ func (s *Store) beginCut() {
 	}
 	s.order.Freeze()
 	s.saver.cut, s.saver.wanted = c, false
-	s.saver.due.raise()
+	s.saver.due.Raise()
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/segment"
 )
@@ -316,7 +317,7 @@ func TestDamagedTablesAreMadeAgain(t *testing.T) {
 					p.crash(t, damage)
 				}
 				for range 2 {
-					eventually(t, "a listing works", func() bool {
+					await.True(t, "a listing works", func() bool {
 						return p.List(volumeSet(0, 1), "", "", func(chain.Header) (string, bool) { return "", true }) == nil
 					})
 					p.model.check(t, p.Store)

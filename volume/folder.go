@@ -13,6 +13,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
 	"github.com/catenastore/catena/volume/internal/segment"
@@ -21,14 +22,14 @@ import (
 // The names in a server's folder, in the order in which they are made.
 const (
 	lockFile       = "LOCK"
-	formatFile     = "FORMAT"
+	formatFile     = durable.FormatFile
 	identityFile   = "identity"
 	segmentsDir    = "segments"
 	checkpointFile = "segments/checkpoint"
 	orderDir       = "order"
 )
 
-const formatLine = "catena server folder, format %d\n"
+var folderFormat = durable.Format{Owner: "server", Current: codec.Format, Mode: 0o600, Before: lockFile}
 
 // Identity belongs to the folder, whatever the server's address.
 type Identity struct {
@@ -56,7 +57,7 @@ func (f *folder) lacks(name string) bool {
 }
 
 func lockFolder(dir string) (*folder, error) {
-	if err := disk.MakeDir(dir); err != nil {
+	if err := durable.MakeDir(dir, disk.DirMode); err != nil {
 		return nil, err
 	}
 	f := &folder{dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
@@ -76,32 +77,9 @@ func lockFolder(dir string) (*folder, error) {
 	return f, nil
 }
 
-func (f *folder) checkFormat() error {
-	entries, err := os.ReadDir(f.dir)
-	if err != nil {
-		return err
-	}
-	content, err := os.ReadFile(f.path(formatFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		for _, e := range entries {
-			if name := e.Name(); name != lockFile && name != formatFile+disk.TempSuffix && name != "lost+found" {
-				return fmt.Errorf("it holds %q and is not a server's folder: choose an empty one", name)
-			}
-		}
-		return nil
-	} else if err != nil {
-		return err
-	}
-	// A newer format may put anything after the first line.
-	var format uint
-	if _, err := fmt.Sscanf(string(content), formatLine, &format); err == nil && format > codec.Format {
-		return fmt.Errorf("it has format %d and this program knows only up to %d: use a newer release", format, codec.Format)
-	}
-	if format == 0 || string(content) != fmt.Sprintf(formatLine, format) {
-		return fmt.Errorf("its %s file is not a server's: choose an empty folder", formatFile)
-	}
-	f.format = format
-	return nil
+func (f *folder) checkFormat() (err error) {
+	f.format, err = folderFormat.Check(f.dir)
+	return err
 }
 
 // load returns the last checkpoint, after making whatever a new folder still lacks.
@@ -128,18 +106,14 @@ func (f *folder) readIdentity() (err error) {
 func (f *folder) salt() uint64 { return f.identity.Salt }
 
 func (f *folder) create() error {
-	if err := f.writeFormat(); err != nil {
+	if err := folderFormat.Write(f.dir); err != nil {
 		return err
 	}
 	identity := codec.Identity{Token: drawNonZero(), Salt: drawNonZero()}
-	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
+	if err := durable.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
 		return err
 	}
 	return f.createLog(0)
-}
-
-func (f *folder) writeFormat() error {
-	return disk.Replace(f.path(formatFile), fmt.Appendf(nil, formatLine, codec.Format))
 }
 
 // createLog makes an empty store whose first batch follows the given one.
@@ -152,7 +126,7 @@ func (f *folder) createLog(batch uint64) error {
 	if err := errors.Join(log.Make(), log.Close()); err != nil {
 		return err
 	}
-	return disk.Replace(f.path(checkpointFile), codec.EncodeCheckpoint(&codec.Checkpoint{Batch: batch, Log: log.Number, Ordered: true}))
+	return durable.Replace(f.path(checkpointFile), codec.EncodeCheckpoint(&codec.Checkpoint{Batch: batch, Log: log.Number, Ordered: true}))
 }
 
 func decodeFile[T any](path string, decode func([]byte) (T, error)) (T, error) {
@@ -206,7 +180,7 @@ func (s *Store) Join(cluster string) error {
 			f.dir, identity.Cluster, cluster)
 	}
 	identity.Cluster = cluster
-	if err := disk.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
+	if err := durable.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
 		return fmt.Errorf("join the cluster: %w", err)
 	}
 	f.mu.Lock()

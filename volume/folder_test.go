@@ -46,7 +46,7 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 	p.save(t)
 	p.put(0, "logged", nil)
 	p.sync(t)
-	const newer = "it has format 3 and this program knows only up to 2: use a newer release"
+	const newer = "it has format 3, and this release reads format 2: use the release that wrote it, or a newer one"
 	for name, c := range map[string]struct{ file, content, text string }{
 		"a newer format":            {formatFile, "catena server folder, format 3\n", newer},
 		"a newer format, with more": {formatFile, "catena server folder, format 3\nmore\n", newer},

@@ -20,6 +20,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/index"
 )
@@ -58,15 +59,6 @@ func noise(seed, size int) []byte {
 	b := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8), byte(seed >> 16)}).Read(b)
 	return b
-}
-
-func eventually(t tester, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
 }
 
 // model is the simplest store there is.
@@ -319,7 +311,7 @@ func (p *pair) reopen(t testing.TB) {
 // may go on meanwhile, so it tries until the files have held still.
 func copyFolder(t tester, from, to string) {
 	t.Helper()
-	eventually(t, "the folder is copied", func() bool {
+	await.True(t, "the folder is copied", func() bool {
 		before := inventory(from)
 		must(t, os.RemoveAll(to))
 		for name := range before {

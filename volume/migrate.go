@@ -60,7 +60,7 @@ func (s *Store) migrate() (err error) {
 	defer func() { err = errors.Join(err, old.Close()) }()
 	s.opts.Logger.Info("migrating the folder", "from_format", 1, "to_format", codec.Format, "objects", old.Objects)
 	s.opts.hook("migrating")
-	if err := f.writeFormat(); err != nil {
+	if err := folderFormat.Write(f.dir); err != nil {
 		return err
 	}
 	if s.opts.hook("renumbered"); f.unmade() {

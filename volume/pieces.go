@@ -26,7 +26,7 @@ func (s *Store) setPieces(ref objectRef, pieces []piece) {
 	ref.replica.pieceCount += len(pieces) - len(ref.replica.pieces[ref.hash])
 	if ref.replica.pieces[ref.hash] = pieces; len(pieces) > maxPieces {
 		s.crowded[ref] = struct{}{}
-		s.joinDue.raise()
+		s.joinDue.Raise()
 	}
 }
 

@@ -43,7 +43,7 @@ func (s *Store) distrust(round uint64, err error) error {
 	// A reorder that is under way starts again, since it may have written the bad table itself.
 	if s.sorter.round.CompareAndSwap(round, round+1+round%2) {
 		s.opts.Logger.Warn("a table cannot be read, so the order of the objects is made again from the segments", "error", err)
-		s.collectDue.raise()
+		s.collectDue.Raise()
 	}
 	return errReordering
 }
@@ -104,7 +104,7 @@ func (s *Store) readable(v placement.VolumeID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if round := s.sorter.round.Load(); s.sorter.lacking[v] && round%2 == 0 && s.sorter.round.CompareAndSwap(round, round+1) {
-		s.collectDue.raise()
+		s.collectDue.Raise()
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
@@ -57,7 +58,7 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 				p.save(t)
 				before := allocated(p.opts.Dir)
 				p.each(t, total/size, func(v placement.VolumeID, id string, _ int) { remove(p, v, id) })
-				eventually(t, "space comes back", func() bool { return allocated(p.opts.Dir) < before/3 })
+				await.True(t, "space comes back", func() bool { return allocated(p.opts.Dir) < before/3 })
 				p.reopen(t)
 				p.model.check(t, p.Store)
 			})
@@ -96,7 +97,7 @@ func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
 				t.Fatalf("the folder takes only %d bytes", held)
 			}
 			updateAll(chain.Update{Effect: chain.EffectDelete})
-			eventually(t, "space comes back", func() bool { return allocated(p.opts.Dir) < total/2 })
+			await.True(t, "space comes back", func() bool { return allocated(p.opts.Dir) < total/2 })
 			p.reopen(t)
 			p.model.check(t, p.Store)
 		})
@@ -132,7 +133,7 @@ func TestFullDiskRecovers(t *testing.T) {
 					p.erase(v, id)
 				}
 			})
-			eventually(t, "there is room", func() bool { return !p.Full() && allocated(opts.Dir) < int64(count*size)*2/3 })
+			await.True(t, "there is room", func() bool { return !p.Full() && allocated(opts.Dir) < int64(count*size)*2/3 })
 			p.model.check(t, p.Store)
 		})
 	}

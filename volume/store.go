@@ -13,6 +13,7 @@ import (
 	"github.com/lni/goutils/syncutil"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/order"
 )
@@ -48,7 +49,7 @@ type Store struct {
 	room    room
 	stall   stall
 
-	collectDue, mergeDue, joinDue signal
+	collectDue, mergeDue, joinDue wait.Signal
 	collected                     atomic.Int64
 
 	workers  *syncutil.Stopper
@@ -74,8 +75,8 @@ func Open(opts Options) (*Store, error) {
 		cache:       cache{limit: limits.cache},
 		crowded:     make(map[objectRef]struct{}),
 		generations: make([]atomic.Uint32, placement.MaxVolumes+1),
-		saver:       saver{due: newSignal(), synced: newSignal()},
-		collectDue:  newSignal(), mergeDue: newSignal(), joinDue: newSignal(),
+		saver:       saver{due: wait.NewSignal(), synced: wait.NewSignal()},
+		collectDue:  wait.NewSignal(), mergeDue: wait.NewSignal(), joinDue: wait.NewSignal(),
 		workers: syncutil.NewStopper(),
 		failed:  make(chan struct{}),
 	}

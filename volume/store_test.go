@@ -15,6 +15,7 @@ import (
 	"github.com/lni/goutils/leaktest"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -115,7 +116,7 @@ func TestStallsShow(t *testing.T) {
 			p.put(0, "b", noise(2, int(maxLogFill*p.limits.segment)))
 			second := p.Seal()
 			go func() { synced <- errors.Join(first.Sync(), second.Sync()) }()
-			eventually(t, "the stall shows", func() bool { return p.Stalled(time.Millisecond) })
+			await.True(t, "the stall shows", func() bool { return p.Stalled(time.Millisecond) })
 			early := p.Stalled(time.Hour)
 			p.put(0, "c", nil)
 			p.model.check(t, p.Store) // nothing here may wait for the disk
@@ -136,7 +137,7 @@ func TestWriteFailureSticks(t *testing.T) {
 	must(t, os.Mkdir(blocker, 0o700))
 	p.put(0, "a", nil)
 	p.sync(t)
-	eventually(t, "the checkpoint fails", func() bool { return p.Err() != nil })
+	await.True(t, "the checkpoint fails", func() bool { return p.Err() != nil })
 	p.Write(chain.Write{Kind: chain.WriteClear})
 	wantError(t, p.Seal().Sync(), checkpointFile)
 	must(t, os.Remove(blocker))

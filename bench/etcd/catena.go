@@ -10,7 +10,7 @@ import (
 	"github.com/catenastore/catena/bench/internal/drive"
 	"github.com/catenastore/catena/bench/internal/probe"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/bench/internal/chart"
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/base/wait"
 )
 
 const (
@@ -95,21 +96,12 @@ func (t *traffic) run(ctx context.Context, during func(context.Context) error) (
 		defer over.Store(true)
 		return during(ctx)
 	})
-	for began, last := time.Now(), 0.0; pause(ctx, sampleEvery) == nil && !over.Load(); {
+	for began, last := time.Now(), 0.0; wait.Sleep(ctx, sampleEvery) && !over.Load(); {
 		now := time.Since(began).Seconds()
 		samples = append(samples, Sample{now, float64(t.queries.Swap(0)) / (now - last), float64(t.updates.Swap(0)) / (now - last)})
 		last = now
 	}
 	return samples, group.Wait()
-}
-
-func pause(ctx context.Context, length time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(length):
-		return nil
-	}
 }
 
 // Mean averages the samples that end after one moment, up to another, in seconds since the kill.

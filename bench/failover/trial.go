@@ -11,8 +11,9 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -109,13 +110,14 @@ func (t *trial) measure(ctx context.Context) (err error) {
 	began := time.Now()
 	var killed time.Time
 	t.result.Samples, err = load.run(ctx, func(ctx context.Context) (err error) {
-		if err := pause(ctx, t.Steady); err != nil {
-			return err
+		if !wait.Sleep(ctx, t.Steady) {
+			return ctx.Err()
 		}
 		if killed, err = t.killAndAwaitRepair(ctx); err != nil {
 			return fmt.Errorf("repair: %w", err)
 		}
-		return pause(ctx, t.Steady)
+		wait.Sleep(ctx, t.Steady)
+		return ctx.Err()
 	})
 	if err != nil {
 		return err
@@ -141,8 +143,8 @@ func (t *trial) killAndAwaitRepair(ctx context.Context) (killed time.Time, err e
 	t.processes.Find(victim.Address).Kill()
 
 	for repaired := false; !repaired; {
-		if err := pause(ctx, pollEvery); err != nil {
-			return killed, err
+		if !wait.Sleep(ctx, pollEvery) {
+			return killed, ctx.Err()
 		}
 		if status, err = t.admin.Status(ctx); err != nil {
 			return killed, err

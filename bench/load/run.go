@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/catenastore/catena/internal/base/wait"
 )
 
 const tallies = 16
@@ -65,25 +67,13 @@ func (r *run) call(ctx context.Context, random *rand.Rand, t *tally) {
 		start := now
 		if r.Rate > 0 {
 			// Latency counts from when the operation was due, so a stall is not hidden by the calls that it held back.
-			if start = r.due(r.tickets.Add(1) - 1); start >= r.end || !sleep(ctx, start-now) {
+			if start = r.due(r.tickets.Add(1) - 1); start >= r.end || !wait.Sleep(ctx, start-now) {
 				return
 			}
 		}
 		err := r.operate(ctx, random, value)
 		now = r.now()
 		t.add(now-start, now >= r.Warmup, err)
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	if d <= 0 {
-		return true
-	}
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 

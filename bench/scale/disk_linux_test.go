@@ -16,8 +16,8 @@ import (
 
 	"github.com/catenastore/catena/bench/internal/drive"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 const sectorBytes = 512 // the kernel's unit, whatever the device's

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/bench/internal/drive"
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // BenchmarkManyObjects grows a cluster to 10 million objects of 256 bytes. It kills a server at 4 million.

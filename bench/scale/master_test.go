@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/sim"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 )
 
 func procFields(pid int, file, after string) []string {

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 // replace gives a server an empty folder, and returns once all volumes are due to be copied to it.

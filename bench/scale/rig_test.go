@@ -13,9 +13,9 @@ import (
 	"github.com/catenastore/catena/bench/internal/probe"
 	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // rig is a master and some servers with default settings.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/catenastore/catena/bench/internal/drive"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 )
 
 // BenchmarkSpace watches the servers' folders while the data is overwritten several times, then deleted,

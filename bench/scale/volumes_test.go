@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 // BenchmarkManyVolumes gives the throughput of 5,000 volumes over that of 256, as the median of three turns.

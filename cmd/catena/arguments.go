@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
 

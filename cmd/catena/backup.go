@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/time/rate"
 
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/archive"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/tools/archive"
 )
 
 const (

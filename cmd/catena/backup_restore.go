@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/archive"
+	"github.com/catenastore/catena/internal/tools/archive"
 )
 
 func newRestore() *cobra.Command {

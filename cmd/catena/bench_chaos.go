@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/chaos"
+	"github.com/catenastore/catena/internal/test/chaos"
 	"github.com/catenastore/catena/placement"
 )
 

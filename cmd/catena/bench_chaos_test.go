@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/catenastore/catena/internal/chaos"
+	"github.com/catenastore/catena/internal/test/chaos"
 )
 
 // chaosRun is what a real run of bench chaos left.

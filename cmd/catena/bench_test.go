@@ -8,7 +8,7 @@ import (
 	"github.com/catenastore/catena/bench/load"
 	"github.com/catenastore/catena/bench/mtbu"
 	"github.com/catenastore/catena/bench/paper"
-	"github.com/catenastore/catena/internal/chaos"
+	"github.com/catenastore/catena/internal/test/chaos"
 )
 
 func pinJSON[T any](t *testing.T, report T, want string) {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/security"
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 // maxCertificateDays is the life of a CA.

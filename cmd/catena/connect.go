@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 const (

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/master"
-	"github.com/catenastore/catena/internal/server"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/daemon/master"
+	"github.com/catenastore/catena/internal/daemon/server"
+	"github.com/catenastore/catena/internal/transport/wire"
 )
 
 // daemon holds the flags that masters and servers share.

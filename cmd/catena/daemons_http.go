@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/gateway"
-	"github.com/catenastore/catena/internal/master"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/daemon/gateway"
+	"github.com/catenastore/catena/internal/daemon/master"
 )
 
 // listenHTTP returns nil without --http. It comes before the daemon starts, so that a clash leaves no new folder behind.

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc/grpclog"
 
-	"github.com/catenastore/catena/internal/monitor"
+	"github.com/catenastore/catena/internal/daemon/monitor"
 )
 
 // flushPatience is how long a daemon that has ended waits for the reader of its log.

@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // crashingMain is catena with a goroutine that crashes in the way that a line of standard input names.

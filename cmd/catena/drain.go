@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 const drainPoll = 200 * time.Millisecond

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/internal/monitor"
+	"github.com/catenastore/catena/internal/daemon/monitor"
 )
 
 // Every flag is trimmed, except these. A name means the same in every command.

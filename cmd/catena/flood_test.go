@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 func TestConnectionsLeaveDescriptorsForTheDisk(t *testing.T) {

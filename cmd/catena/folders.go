@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/tree"
+	"github.com/catenastore/catena/internal/tools/tree"
 )
 
 // transferTimeout is longer than the default because each operation queues behind many others.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // want runs a command in this process, and checks its exit status and both streams.

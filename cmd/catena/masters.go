@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/transport/wire"
 )
 
 // masterChangeTimeout has room for an election, and for a new master to copy the log.

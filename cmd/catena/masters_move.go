@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/master"
+	"github.com/catenastore/catena/internal/daemon/master"
 )
 
 func newMastersMove() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/catenastore/catena/internal/master"
+	"github.com/catenastore/catena/internal/daemon/master"
 )
 
 // maxCensusBytes has room for a replica of each of the most volumes.

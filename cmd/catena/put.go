@@ -11,8 +11,8 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/tree"
-	"github.com/catenastore/catena/internal/wire"
+	"github.com/catenastore/catena/internal/tools/tree"
+	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
 

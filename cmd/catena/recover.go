@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 func newRecover() *cobra.Command {

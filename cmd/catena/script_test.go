@@ -13,8 +13,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // TestMain puts this binary on the PATH as catena, so children have the race detector when the tests do.

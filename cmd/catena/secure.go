@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/security"
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 const nodeCertUsage = "use TLS, with this node certificate `file` and the ca.crt beside it"

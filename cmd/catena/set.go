@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/client/admin"
 )
 
 func newSet() *cobra.Command {

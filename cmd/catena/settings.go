@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/internal/server"
+	"github.com/catenastore/catena/internal/daemon/server"
 	"github.com/catenastore/catena/placement"
 )
 

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
+	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/client/admin"
 	"github.com/catenastore/catena/recovery"
 )
 
@@ -69,10 +70,8 @@ func awaitSteadyHealth(ctx context.Context, ask func(context.Context) (admin.Sta
 			return admin.Status{}, err
 		}
 
-		select {
-		case <-ctx.Done():
+		if !wait.Sleep(ctx, waitPoll) {
 			return admin.Status{}, fmt.Errorf("stopped waiting after %v: %w", time.Since(began).Round(100*time.Millisecond), reason)
-		case <-time.After(waitPoll):
 		}
 		if time.Since(reported) >= waitReportEvery {
 			reported = time.Now()

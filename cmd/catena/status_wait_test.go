@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 func TestAWaitBelievesOnlyHealthThatLasts(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/placement"
 )
 

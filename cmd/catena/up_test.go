@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 func startUp(t *testing.T, args ...string) *localtest.Up {

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/tree"
+	"github.com/catenastore/catena/internal/tools/tree"
 )
 
 func fileFlag(cmd *cobra.Command) {

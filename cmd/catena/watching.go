@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/catenastore/catena/internal/admin"
-	"github.com/catenastore/catena/internal/monitor"
-	"github.com/catenastore/catena/internal/security"
+	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/daemon/monitor"
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 // watching holds the flags with which an operator looks into a daemon.

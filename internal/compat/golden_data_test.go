@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 // The files of a release. The data is zipped because most of its bytes repeat.

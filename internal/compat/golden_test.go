@@ -11,8 +11,8 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 	"github.com/catenastore/catena/volume"
 )
 

@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/local/localtest"
+	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
 var release = flag.String("release", "", "write the golden data of this release into testdata")

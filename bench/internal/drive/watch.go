@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/catenastore/catena/internal/base/wait"
 )
 
 // patience is how long a run may go on with no operation ending.
@@ -13,12 +15,7 @@ var errStuck = fmt.Errorf("no operation has ended for %v", patience)
 
 // watch cancels a run that is stuck. A timer for each operation would add to the cost of each.
 func watch(ctx context.Context, all tallies, cancel context.CancelCauseFunc) {
-	for before := int64(0); ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(patience):
-		}
+	for before := int64(0); wait.Sleep(ctx, patience); {
 		ended := all.ended()
 		if ended == before {
 			cancel(errStuck)

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catenastore/catena/internal/local"
+	"github.com/catenastore/catena/internal/tools/local"
 )
 
 // Removals returns a line of the master's log for each time that it has removed servers from their chains.

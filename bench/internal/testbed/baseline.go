@@ -3,7 +3,7 @@ package testbed
 import (
 	"math/rand/v2"
 
-	"github.com/catenastore/catena/internal/sim"
+	"github.com/catenastore/catena/internal/test/sim"
 )
 
 // Scheme names a way to replicate that the paper compares with chain replication.

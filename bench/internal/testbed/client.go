@@ -7,7 +7,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/retry"
+	"github.com/catenastore/catena/internal/client/retry"
 	"github.com/catenastore/catena/placement"
 )
 

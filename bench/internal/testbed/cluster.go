@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/sim"
+	"github.com/catenastore/catena/internal/test/sim"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )

@@ -3,7 +3,7 @@ package testbed
 import (
 	"time"
 
-	"github.com/catenastore/catena/internal/sim"
+	"github.com/catenastore/catena/internal/test/sim"
 )
 
 // Costs says how long things take.

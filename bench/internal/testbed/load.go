@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/catenastore/catena/internal/sim"
+	"github.com/catenastore/catena/internal/test/sim"
 )
 
 // Service is a Cluster or a Baseline.

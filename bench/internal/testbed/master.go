@@ -5,7 +5,7 @@ import (
 	"github.com/catenastore/catena/recovery"
 )
 
-// master stands in for internal/master. It is alone, so a change commits at once.
+// master stands in for internal/daemon/master. It is alone, so a change commits at once.
 type master struct {
 	host    *Cluster
 	planner *recovery.Planner

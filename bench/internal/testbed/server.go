@@ -10,7 +10,7 @@ import (
 // longestTick is all the idle time that a node's rate limit makes up for. Rarer ticks would slow its copies.
 const longestTick = 100 * time.Millisecond
 
-// server stands in for internal/server. It charges for a request or a message
+// server stands in for internal/daemon/server. It charges for a request or a message
 // before its node sees it, and that charge includes the sync.
 type server struct {
 	processor

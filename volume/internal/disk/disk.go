@@ -6,52 +6,15 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"path/filepath"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
-// TempSuffix ends the name of a file that Replace has not finished.
-const TempSuffix = ".tmp"
+// DirMode keeps a server's folders to their owner.
+const DirMode = 0o700
 
-// SyncDir makes the names in a folder durable.
-func SyncDir(dir string) error {
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
-}
-
-// MakeDir creates a folder and its parents, if they are missing.
-func MakeDir(dir string) error {
-	dir = filepath.Clean(dir)
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	parent := filepath.Dir(dir)
-	if err := MakeDir(parent); err != nil {
-		return err
-	}
-	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return SyncDir(parent)
-}
-
-// Replace writes a file so that a crash leaves either the old or the new content.
-func Replace(path string, content []byte) error {
-	if err := Write(path+TempSuffix, content); err != nil {
-		return err
-	}
-	if err := os.Rename(path+TempSuffix, path); err != nil {
-		return err
-	}
-	return SyncDir(filepath.Dir(path))
-}
-
-// Write makes a file with durable content. Its name is durable after SyncDir.
+// Write makes a file with durable content. Its name is durable after durable.SyncDir.
 func Write(path string, content []byte) error {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {

@@ -18,12 +18,13 @@ import (
 	"github.com/dgraph-io/ristretto/v2/z"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
 // openBadger opens the database with no compactions, which could drop records or panic out of reach.
 func openBadger(dir string, log *slog.Logger) (db *badger.DB, err error) {
-	if err := disk.MakeDir(dir); err != nil { // the first start may have ended before it got this far
+	if err := durable.MakeDir(dir, disk.DirMode); err != nil { // the first start may have ended before it got this far
 		return nil, err
 	}
 	settings := badger.DefaultOptions(dir).

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
@@ -36,7 +37,7 @@ func MarkMigrated(dir string) error {
 	if err := os.Rename(filepath.Join(dir, checkpointFile), filepath.Join(dir, migratedFile)); err != nil {
 		return err
 	}
-	return disk.SyncDir(dir)
+	return durable.SyncDir(dir)
 }
 
 // Remove deletes the files of format 1, if MarkMigrated has come before.
@@ -44,9 +45,9 @@ func Remove(dir string, step func(string)) error {
 	if !exists(dir, migratedFile) {
 		return nil
 	}
-	for _, name := range []string{checkpointFile + disk.TempSuffix, badgerDir, logDir, valuesDir, migratedFile} {
+	for _, name := range []string{checkpointFile + durable.TempSuffix, badgerDir, logDir, valuesDir, migratedFile} {
 		step("removing " + name)
-		if err := errors.Join(os.RemoveAll(filepath.Join(dir, name)), disk.SyncDir(dir)); err != nil {
+		if err := errors.Join(os.RemoveAll(filepath.Join(dir, name)), durable.SyncDir(dir)); err != nil {
 			return err
 		}
 	}

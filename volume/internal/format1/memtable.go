@@ -12,7 +12,7 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 
-	"github.com/catenastore/catena/volume/internal/disk"
+	"github.com/catenastore/catena/internal/base/durable"
 )
 
 // memtableLog is the file behind a memtable. Badger numbers these in a row, flushes
@@ -65,7 +65,7 @@ func recoverMemtables(settings badger.Options) error {
 	if len(logs) <= 1 && size == settings.MemTableSize && !replaying {
 		return nil
 	}
-	if err := disk.Replace(marker, nil); err != nil {
+	if err := durable.Replace(marker, nil); err != nil {
 		return err
 	}
 	db, err := badger.OpenManaged(settings.WithMemTableSize(size))
@@ -75,7 +75,7 @@ func recoverMemtables(settings badger.Options) error {
 	if err := db.Close(); err != nil {
 		return err
 	}
-	return errors.Join(os.Remove(marker), disk.SyncDir(settings.Dir))
+	return errors.Join(os.Remove(marker), durable.SyncDir(settings.Dir))
 }
 
 // removeFlushedLogs removes the logs before one that has gone, which only a cursor
@@ -94,7 +94,7 @@ func removeFlushedLogs(dir string) error {
 			return err
 		}
 	}
-	return disk.SyncDir(dir)
+	return durable.SyncDir(dir)
 }
 
 const fileHeaderBytes = 20 // of a .mem or .vlog file

@@ -7,6 +7,7 @@ import (
 
 	badger "github.com/dgraph-io/badger/v4/table"
 
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
@@ -20,7 +21,7 @@ type dir struct {
 
 func (d *dir) pathOf(number uint64) string { return badger.NewFilename(number, d.path) }
 
-// store opens a table that has just been built. Its name is durable after disk.SyncDir.
+// store opens a table that has just been built. Its name is durable after durable.SyncDir.
 func (d *dir) store(content []byte) (table, error) {
 	if d == nil {
 		return openTable(content, codec.Table{})
@@ -49,7 +50,7 @@ func (d *dir) load(saved [][]codec.Table) (runs []*run, err error) {
 			d.last.Store(max(d.last.Load(), t.Number))
 		}
 	}
-	if err := disk.MakeDir(d.path); err != nil {
+	if err := durable.MakeDir(d.path, disk.DirMode); err != nil {
 		return nil, err
 	}
 	for _, tables := range saved {

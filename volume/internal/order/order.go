@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
@@ -88,7 +89,7 @@ func (o *Order) Flush(save func([][]codec.Table) error) error {
 			tables[i] = append(tables[i], t.saved)
 		}
 	}
-	err := disk.SyncDir(o.dir.path)
+	err := durable.SyncDir(o.dir.path)
 	if err == nil {
 		err = save(tables)
 	}

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
@@ -47,11 +48,11 @@ type spare struct {
 
 // Open makes the folder if it is missing, and returns its segments in the order of their numbers.
 func Open(opts Options) (*Dir, []*File, error) {
-	if err := disk.MakeDir(opts.Path); err != nil {
+	if err := durable.MakeDir(opts.Path, disk.DirMode); err != nil {
 		return nil, nil, err
 	}
 	// The last process may have died before it synced the checkpoint's name, and files are about to go on its word.
-	if err := disk.SyncDir(opts.Path); err != nil {
+	if err := durable.SyncDir(opts.Path); err != nil {
 		return nil, nil, err
 	}
 	entries, err := os.ReadDir(opts.Path)

@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/catenastore/catena/internal/base/durable"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
@@ -37,7 +38,7 @@ func (f *File) prepare() (err error) {
 		}
 	}
 	if !f.nameSafe {
-		err = disk.SyncDir(f.dir.opts.Path)
+		err = durable.SyncDir(f.dir.opts.Path)
 	}
 	f.nameSafe = err == nil
 	return err

@@ -1,0 +1,78 @@
+package server
+
+import (
+	"sync"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/daemon/metrics"
+)
+
+// meter counts a server's work. It is told of whole batches, so a request costs
+// it no lock, clock reading or allocation of its own.
+type meter struct {
+	began time.Time
+
+	mu sync.Mutex
+	tally
+}
+
+// tally is copied for a scrape.
+type tally struct {
+	outcomes      [len(opNames)][len(outcomeNames)]uint64
+	requestMicros [len(opNames)]metrics.Histogram
+	requestBatch  metrics.Histogram
+	syncMicros    metrics.Histogram
+	syncBytes     metrics.Histogram
+}
+
+// steps counts what happens under the core's mutex, which guards it.
+type steps struct {
+	lookups, misses uint64
+	events          [len(eventNames)]uint64
+}
+
+func (m *meter) now() instant { return toInstant(time.Since(m.began)) }
+
+// received returns the time of a batch's arrival.
+func (m *meter) received(requests int) instant {
+	arrived := m.now()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.requestBatch.Observe(uint64(requests))
+	return arrived
+}
+
+func (m *meter) answered(replies []chain.Reply, now instant) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for i := range replies {
+		t, outcome := ticket(replies[i].Caller.Stream), int(replies[i].Result.Status)
+		if outcome >= len(outcomeNames) || outcomeNames[outcome] == "" {
+			outcome = 0
+		}
+		m.outcomes[t.op()][outcome]++
+		m.requestMicros[t.op()].Observe(uint64(now - t.arrived()))
+	}
+}
+
+func (m *meter) synced(bytes int, took time.Duration) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.syncBytes.Observe(uint64(bytes))
+	m.syncMicros.Observe(uint64(took.Microseconds()))
+}
+
+func (m *meter) read() tally {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.tally
+}
+
+func (s *steps) count(e chain.Event) {
+	i := 0
+	for i < len(eventNames)-1 && eventNames[i].event != e {
+		i++
+	}
+	s.events[i]++
+}

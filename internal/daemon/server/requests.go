@@ -1,0 +1,132 @@
+package server
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/transport/wire"
+	"github.com/catenastore/catena/placement"
+)
+
+// narrow keeps an enum value that is out of range from wrapping round to a valid one.
+func narrow[T ~int32 | ~uint32](value T) uint8 { return uint8(min(uint32(value), math.MaxUint8)) }
+
+func toClient(b []byte) (id chain.ClientID) {
+	copy(id[:], b)
+	return id
+}
+
+// toRequest translates a client's request. The node refuses one that has no Op.
+func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain.Request {
+	q := chain.Request{
+		Caller:    chain.Caller{Tag: r.Tag},
+		Op:        chain.Op(narrow(r.Op)),
+		ID:        string(r.Id),
+		Value:     r.Value,
+		Delta:     r.Delta,
+		Condition: chain.Condition(narrow(r.Condition)),
+		Version:   chain.Seq(r.Version),
+		Volume:    placement.VolumeID(r.Volume),
+		After:     string(r.After),
+		Limit:     int(r.Limit),
+		Volumes:   r.Volumes,
+		Delimiter: string(r.Delimiter),
+		Named:     len(r.Name) > 0,
+		Modified:  cmp.Or(r.ModifiedUnixNanos, arrived.UnixNano()),
+		TTL:       time.Duration(r.TtlNanos),
+	}
+	if p := r.Parts; p != nil {
+		q.Part = p.Index
+		q.Parts = chain.Parts{Upload: chain.Seq(p.Upload), Size: int64(min(p.Size, math.MaxInt64)), Checksum: p.Checksum}
+	}
+	if r.Attributes != nil {
+		encoded, err := r.Attributes.MarshalVT()
+		if q.Attributes = string(encoded); err != nil || wire.CheckAttributes(r.Attributes) != nil {
+			q.Op = 0
+		}
+	}
+	if hasUnknownFields(r) {
+		q.Op = 0
+	}
+	if r.Number != 0 {
+		client := batch.Client
+		if q.Named {
+			client = r.Name
+		}
+		q.Stamp = chain.Stamp{Client: toClient(client), Number: r.Number, Done: r.Done, Era: placement.Era(r.Era)}
+		if len(client) != len(q.Stamp.Client) {
+			q.Op = 0
+		}
+	}
+	return q
+}
+
+// hasUnknownFields finds a later release's condition or option, which must not be ignored.
+func hasUnknownFields(r *api.Request) bool {
+	return len(r.ProtoReflect().GetUnknown()) > 0 ||
+		r.Parts != nil && len(r.Parts.ProtoReflect().GetUnknown()) > 0 ||
+		r.Attributes != nil && len(r.Attributes.ProtoReflect().GetUnknown()) > 0
+}
+
+// describe returns a header as users see it, when the volume's clock has the given reading.
+func describe(h *chain.Header, clock time.Duration) (size, checksum uint64, ttlNanos int64) {
+	t := h.Traits.Get()
+	if t.Expires != 0 {
+		ttlNanos = int64(max(t.Expires-clock, 1))
+	}
+	if t.Parts.Upload != 0 {
+		return uint64(t.Parts.Size), t.Parts.Checksum, ttlNanos
+	}
+	return uint64(h.Size), h.Checksum, ttlNanos
+}
+
+func toAttributes(encoded string) *api.Attributes {
+	if encoded == "" {
+		return nil
+	}
+	a := &api.Attributes{}
+	_ = a.UnmarshalVT([]byte(encoded)) // toRequest encoded it, and the record's checksum has covered it since
+	return a
+}
+
+// replyBatch puts a stream's replies into the same memory again and again.
+type replyBatch struct {
+	api.ReplyBatch
+	messages []api.Reply
+}
+
+func (b *replyBatch) empty() {
+	const keptReplies = 256
+	if clear(b.messages); cap(b.messages) > keptReplies {
+		b.messages, b.Replies = nil, nil
+	}
+	clear(b.Replies)
+}
+
+func (b *replyBatch) fill(replies []chain.Reply, mapVersion, era uint64) {
+	b.messages = slices.Grow(b.messages[:0], len(replies))[:len(replies)]
+	b.Replies, b.MapVersion, b.Era = b.Replies[:0], mapVersion, era
+	for i := range replies {
+		r, m := &replies[i], &b.messages[i]
+		m.Tag, m.Status = r.Caller.Tag, api.Status(r.Result.Status)
+		m.Version, m.Sum = uint64(r.Result.Version), r.Result.Sum
+		m.Value, m.ModifiedUnixNanos, m.More, m.Unlisted = r.Object.Value, r.Object.Modified, r.More, r.Unlisted
+		m.Size, m.Checksum, m.TtlNanos = describe(&r.Object.Header, r.Clock)
+		if t := r.Object.Traits; t != nil {
+			m.Attributes, m.Upload, m.PartBytes = toAttributes(t.Attributes), uint64(t.Parts.Upload), uint32(t.Parts.Bytes)
+		}
+		for _, h := range r.Headers {
+			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified, IsPrefix: h.Version == 0}
+			header.Size, header.Checksum, header.TtlNanos = describe(&h, r.Clock)
+			m.Headers = append(m.Headers, header)
+		}
+		if r.Digest != nil {
+			m.Digest = &api.Digest{Count: r.Digest.Count, Sum: r.Digest.Sum}
+		}
+		b.Replies = append(b.Replies, m)
+	}
+}

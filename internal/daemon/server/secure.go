@@ -1,0 +1,100 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/daemon/gateway"
+	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/transport/security"
+	"github.com/catenastore/catena/internal/transport/wire"
+)
+
+// trustCheckEvery is how often a server that cannot register looks for the reason.
+const trustCheckEvery = 500 * time.Millisecond
+
+// policy says who may call what on a server that has an identity.
+var policy = gateway.Policy(security.Policy{
+	api.Store_Exchange_FullMethodName: security.Read, // guardExchange looks at each request
+	api.Store_Audit_FullMethodName:    security.Read,
+	api.Store_Snapshot_FullMethodName: security.Read,
+	peerpb.Peer_Link_FullMethodName:   security.Node,
+})
+
+// dial returns a connection to a master or another server.
+func (s *core) dial(address string) (*grpc.ClientConn, error) {
+	return wire.Dial(address, s.Identity.DialOptions()...)
+}
+
+// newServer has every service of a server, behind the policy.
+func (s *core) newServer(front *gateway.Gateway) *grpc.Server {
+	options := s.Identity.ServerOptions(policy)
+	if s.Identity != nil {
+		options = append(options, grpc.ChainStreamInterceptor(guardExchange))
+	}
+	rpc := front.NewServer(options...)
+	api.RegisterStoreServer(rpc, &storeService{core: s})
+	peerpb.RegisterPeerServer(rpc, newPeerService(s))
+	return rpc
+}
+
+func guardExchange(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	role, err := security.CallerRole(stream.Context())
+	if err != nil {
+		return err
+	}
+	if info.FullMethod == api.Store_Exchange_FullMethodName && !role.Allows(security.Write) {
+		stream = readerStream{stream}
+	}
+	return handle(service, stream)
+}
+
+// readerStream ends at the first batch with an update, of which it passes on nothing.
+type readerStream struct{ grpc.ServerStream }
+
+func (s readerStream) RecvMsg(message any) error {
+	if err := s.ServerStream.RecvMsg(message); err != nil {
+		return err
+	}
+	return confine(message.(*api.RequestBatch))
+}
+
+// confine lists what a reader may do, so that a new operation starts out refused.
+func confine(batch *api.RequestBatch) error {
+	for i, r := range batch.Requests {
+		switch r.Op {
+		case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART:
+		case api.Op_OP_CHECK:
+			// It changes no object, and a repeat is harmless. With a number or a name it would
+			// enter the ledger, where it could pass for the first try of a writer's update.
+			batch.Requests[i] = &api.Request{Tag: r.Tag, Op: r.Op, Volume: r.Volume}
+		default:
+			return status.Error(codes.PermissionDenied, "an update needs a certificate with the role write, and this one has read")
+		}
+	}
+	return nil
+}
+
+// checkTrust ends a starting server that disagrees with every master on TLS,
+// which no waiting mends. Once it has registered, it rides such trouble out.
+func (s *core) checkTrust(ctx context.Context, masters []string) {
+	for wait.Sleep(ctx, trustCheckEvery) && !s.isRegistered() {
+		var causes []string
+		for _, master := range masters {
+			if cause := security.Mismatch(s.watchMasters(ctx, master, func([]string) bool { return false })); cause != "" {
+				causes = append(causes, fmt.Sprintf("%s (%s)", master, cause))
+			}
+		}
+		if len(causes) == len(masters) && !s.isRegistered() {
+			s.fail(fmt.Errorf("cannot join the master at %s", strings.Join(causes, ", ")))
+		}
+	}
+}

@@ -1,0 +1,2 @@
+// Package await lets a test wait for a condition instead of sleeping.
+package await

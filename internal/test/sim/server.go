@@ -1,0 +1,236 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/base/synctime"
+	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/recovery"
+)
+
+const (
+	tickEvery  = 40 * time.Millisecond
+	beatEvery  = 100 * time.Millisecond
+	scrubEvery = 2 * time.Second
+	stallAfter = time.Second
+)
+
+// machine is a host with a disk, on which servers start and die.
+type machine struct {
+	*world
+	host     host
+	zone     string
+	disk     *disk
+	server   *server  // the latest, which may be dead
+	original *server  // the one that its latest twin displaced
+	boots    []uint64 // of every server that it has run
+	backups  []*disk
+
+	maplessUntil time.Duration // it gets its grants, but no change to the map
+}
+
+func (m *machine) address() string { return fmt.Sprint("host", m.host) }
+
+func (m *machine) namedIn(problem string) bool { return strings.Contains(problem, "("+m.address()+")") }
+
+// answerer takes a reply, and the era of the server that gave it.
+type answerer func(chain.Reply, placement.Era)
+
+// server stands in for internal/daemon/server.
+type server struct {
+	*process
+	machine *machine
+	disk    *disk
+	boot    uint64
+	node    *chain.Node // nil until it has registered
+
+	replaces      uint64
+	syncing       bool
+	syncBegan     time.Duration
+	slowReadUntil time.Duration
+	syncTimes     synctime.Meter
+	beatDue       bool
+	orphan        bool // it cannot reach the masters
+	answers       map[uint64]answerer
+	requests      uint64
+}
+
+func (m *machine) start() {
+	if m.server != nil && !m.server.dead {
+		return
+	}
+	s := &server{
+		process: m.newProcess(m.host), machine: m, disk: m.disk, boot: m.random.Uint64() | 1,
+		answers: map[uint64]answerer{},
+	}
+	m.server, m.boots = s, append(m.boots, s.boot)
+	s.register()
+}
+
+func (m *machine) crash() {
+	m.server.dead = true
+	m.disk.crash(m.random.IntN(len(m.disk.unsynced) + 1))
+}
+
+func (s *server) String() string {
+	if s.node == nil {
+		return s.machine.address()
+	}
+	return s.node.Server.String()
+}
+
+func (s *server) register() {
+	if s.node != nil {
+		return
+	}
+	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address(), Zone: s.machine.zone}
+	for _, l := range s.world.raft.leaders {
+		s.world.send(s.process, l.process, controlLane, func() { l.register(s, r) })
+	}
+	s.after(beatEvery/2, s.register)
+}
+
+func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
+	if s.node != nil {
+		return
+	}
+	w := s.world
+	config := chain.Config{
+		Server: id, Boot: s.boot, Store: s.disk, Limits: w.limits,
+		Observe: func(v placement.VolumeID, e chain.Event) {
+			if e == chain.EventHandover {
+				w.handedOver()
+			}
+			w.reach(string(e), func() string { return fmt.Sprintf("%v volume %d", s, v) })
+		},
+	}
+	if s.disk.upgraded = s.disk.upgraded || !w.chance(w.plainStores); s.disk.upgraded {
+		config.Disk = cachedDisk{s.disk, w}
+	}
+	s.node = chain.NewNode(config)
+	s.disk.onWrite = func(write chain.Write, committed []*chain.Update) { w.oracle.written(s, write, committed) }
+	s.follow([]placement.Delta{snapshot}, placement.Grant{})
+	s.every(tickEvery, func() {
+		s.node.SetFull(w.Now() < s.disk.fullUntil)
+		s.node.Tick(s.now())
+		s.flush()
+	})
+	s.every(beatEvery, s.beat)
+	s.every(time.Second, func() {
+		if s.syncTimes.WantsProbe() {
+			s.sync()
+		}
+	})
+	s.every(scrubEvery, func() {
+		for _, v := range s.node.Serving() {
+			s.node.Audited(v, s.disk.intact(v))
+		}
+		s.flush()
+		s.sync()
+	})
+}
+
+// beat goes to every master that thinks it leads.
+func (s *server) beat() {
+	if s.beatDue = false; s.orphan {
+		return
+	}
+	h := s.node.Heartbeat(s.now())
+	h.Mark, h.Stalled = s.disk.mark, s.syncing && s.now()-s.syncBegan > stallAfter
+	h.SyncTime = s.syncTimes.Recent(s.now())
+	for _, l := range s.world.raft.leaders {
+		s.world.send(s.process, l.process, controlLane, func() { l.heartbeat(s, h) })
+	}
+}
+
+func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
+	if s.node == nil || s.orphan {
+		return
+	}
+	if s.node.Map().Version > 0 && s.world.Now() < s.machine.maplessUntil {
+		deltas = nil
+	}
+	for _, d := range deltas {
+		if s.node.Apply(d, s.now()) == nil { // else it is a repeat, or follows a lost one
+			s.world.log(func() string { return fmt.Sprintf("%v has map %d", s, d.To) })
+		}
+	}
+	s.node.Grant(grant)
+	s.flush()
+}
+
+func (s *server) submit(q chain.Request, answer answerer) {
+	if s.node == nil {
+		return
+	}
+	if q.Op == chain.OpGet {
+		answer = s.world.oracle.judgeRead(s, q.ID, answer)
+	}
+	s.requests++
+	q.Caller.Tag, s.answers[s.requests] = s.requests, answer
+	s.node.Submit(&q, s.now())
+	s.flush()
+}
+
+func (s *server) receive(m *chain.Message) {
+	if s.node != nil && s.node.Server == m.To {
+		s.world.log(m.String)
+		s.node.Receive(m, s.now())
+		s.flush()
+	}
+}
+
+func (s *server) flush() {
+	w := s.world
+	out := s.node.Flush(s.now())
+	for _, m := range out.Messages {
+		if w.intercept != nil && w.intercept(&m) {
+			continue
+		}
+		w.sendMessage(s, w.byID[m.To].serverFor(s.node.Map().Server(m.To)), &m)
+	}
+	for _, r := range out.Replies {
+		answer := s.answers[r.Caller.Tag]
+		if answer == nil {
+			w.fail(fmt.Errorf("%v answered request %d twice", s, r.Caller.Tag))
+			return
+		}
+		delete(s.answers, r.Caller.Tag)
+		answer(r, s.node.Map().Era)
+	}
+	for _, r := range slices.Concat(out.Reads, out.Scans) {
+		s.read(r)
+	}
+	if out.Heartbeat && !s.beatDue {
+		s.beatDue = true
+		s.after(w.upTo(5*time.Millisecond), s.beat)
+	}
+	if s.node.NeedsSync() {
+		s.sync()
+	}
+	w.oracle.checkWritten()
+}
+
+func (s *server) sync() {
+	if s.syncing {
+		return
+	}
+	w, count := s.world, len(s.disk.unsynced)
+	s.syncing, s.syncBegan = true, s.now()
+	s.node.Seal()
+	took := max(w.upTo(w.syncTime), s.disk.hungUntil-w.Now())
+	if w.Now() < s.disk.slowUntil {
+		took = max(took, s.disk.slowness)
+	}
+	s.after(took, func() {
+		s.syncTimes.Add(s.now()-s.syncBegan, 0, s.now())
+		s.syncing = false
+		s.disk.sync(count)
+		s.node.Synced()
+		s.flush()
+	})
+}

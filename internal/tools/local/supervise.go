@@ -1,0 +1,56 @@
+package local
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/catenastore/catena/internal/base/wait"
+)
+
+// A child that keeps dying waits twice as long each time. One that lived for longestPause starts afresh.
+const (
+	firstPause   = 2 * time.Second
+	longestPause = time.Minute
+)
+
+// Supervise restarts each started process that ends, until ctx does. It tells
+// report of every death and restart, one line at a time.
+func (c *Cluster) Supervise(ctx context.Context, report func(news string)) {
+	var mu sync.Mutex
+	var supervisors sync.WaitGroup
+	for _, p := range c.Processes() {
+		supervisors.Go(func() {
+			p.supervise(ctx, func(news string) {
+				mu.Lock()
+				defer mu.Unlock()
+				report(news)
+			})
+		})
+	}
+	supervisors.Wait()
+}
+
+func (p *Process) supervise(ctx context.Context, report func(news string)) {
+	pause := firstPause
+	for r := p.current(); r != nil; r = p.current() {
+		since := time.Now()
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.ended:
+		}
+		if time.Since(since) >= longestPause {
+			pause = firstPause
+		}
+		for cause := p.obituary(r); cause != nil; cause = p.Start() {
+			report(fmt.Sprintf("%v; restarting it in %v", cause, pause))
+			if !wait.Sleep(ctx, pause) {
+				return
+			}
+			pause = min(2*pause, longestPause)
+		}
+		report(fmt.Sprintf("%s restarted with pid %d", p.Name, p.PID()))
+	}
+}
