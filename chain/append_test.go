@@ -86,7 +86,7 @@ func TestAJoinerGetsAnObjectThatIsAppendedToDuringTheCopy(t *testing.T) {
 	g.stuck = false
 	g.settle()
 	g.expect(tag, StatusOK)
-	if g.expectEverywhere(2, long+"1"); !g.nodes[1].replicas[0].caughtUp() {
+	if g.expectEverywhere(2, long+"1"); !g.nodes[1].replicas[0].joiner.caughtUp() {
 		t.Error("the copy has not ended")
 	}
 }

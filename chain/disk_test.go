@@ -29,7 +29,7 @@ func TestAReadThatHangsHoldsUpNothingElse(t *testing.T) {
 		t.Errorf("the replies are %+v", g.replies)
 	}
 	g.pass(time.Millisecond)
-	if g.pass(time.Millisecond); !g.head().Idle() || g.head().operandBytes+g.head().readingBytes != 0 {
+	if g.pass(time.Millisecond); !g.head().Idle() || g.head().operands.bytes+g.head().reads.readingBytes != 0 {
 		t.Error("the head holds on to what it has read")
 	}
 }

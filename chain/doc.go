@@ -1,26 +1,34 @@
 // Package chain is the chain replication protocol for all the replicas of one
 // server, as a pure state machine: no goroutine, clock, network or disk.
+// docs/glossary.md defines its words, and docs/architecture.md has diagrams.
 //
-// An update goes one way. The head evaluates and numbers it (head.go,
-// evaluate.go). Each member syncs it and then forwards it, the tail commits it,
-// and acks travel back (replicate.go). Queries read committed objects (query.go,
-// confirm.go, list.go). A new map changes a replica's role (reconfigure.go), and a joiner
-// (joiner.go) copies a volume from the tail (source.go). The head also removes
-// what has expired (expire.go), and the parts that no large object needs (upload.go).
-// An append to a long value carries only what it adds (append.go). With a [Disk],
-// no step waits for a read: it asks for one, and goes on later (disk.go, operand.go).
+// A [Node] (node.go) hands each input to the replica (replica.go) of its volume.
+// A replica has a history of updates (history.go), and plays roles that the map
+// gives it (reconfigure.go). Each role is a type:
+//
+//   - The head (head.go) evaluates updates (evaluate.go), numbers them, and replies.
+//   - Each member (member.go) syncs an update and then forwards it. The tail commits
+//     it, and acks travel back. Members also answer queries (query.go, list.go).
+//   - The source (source.go) is a tail that copies its volume to a joiner.
+//   - The joiner (joiner.go) receives that copy, and then becomes the tail.
+//   - The expirer (expirer.go) is the head's upkeep. It deletes expired objects,
+//     and the parts that no large object needs (upload_cleaner.go).
+//
+// The replicas of a server share its memory and its links. The node divides the memory
+// among them (admission.go, speed.go, pressure.go), and watches the links (links.go).
+// With a [Disk], no step waits for a read: it asks for one, and goes on later (disk.go, view.go).
 //
 // # The shell's duties
 //
-// Calls on a Node never overlap. Times come from one monotonic clock, read after
-// the input has arrived.
+// The shell is the code that gives a node its disk, clock and network. Calls on a Node
+// never overlap. Times come from one monotonic clock, read after the input has arrived.
 //
 //  1. Register with the master, then make a Node and Apply a map that includes
 //     the registration. The new epochs that it brings are what make a restart safe.
 //  2. Pass on input with Submit, Receive, Apply and Grant, and call Tick about
 //     every 20 ms unless the node is Idle.
 //  3. After any input, call Flush and send what it returns. Messages may be lost,
-//     repeated or reordered, but a copy is quickest if bulk messages keep their order.
+//     repeated or reordered, but a copy is fastest if bulk messages keep their order.
 //  4. When NeedsSync, call Seal, make the store's writes so far durable, and call
 //     Synced. One sync runs at a time, and other calls may go on meanwhile.
 //  5. Send Heartbeat to the master every 100 ms, and at once when Flush asks.

@@ -5,108 +5,137 @@ import (
 	"errors"
 	"strconv"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/catenastore/catena/placement"
 )
 
-// evaluate turns a request into the effect and result of u, against the object
-// as it will be once all of Sent has committed. Only the head does this, once.
-// It returns the header that u replaces, at least if that is a large object's.
-// It changes nothing but u, so that it can start again after errCold.
-func (r *replica) evaluate(q *Request, u *Update) (replaced Header, err error) {
+// maxNumberBytes is the longest text that an increment reads.
+const maxNumberBytes = 1024
+
+// unreadObject stands for an object that is known to exist, where nothing else about it matters.
+var unreadObject = Object{Header: Header{Version: 1}}
+
+// evaluation turns a request into the effect and the result of an update. Only the head does this,
+// and only once, so conditions and arithmetic come out the same on every member and for every retry.
+// It changes nothing but the update, so that it can start again after errCold.
+type evaluation struct {
+	replica *replica
+	request *Request
+	update  *Update
+}
+
+// run fills in the update. It returns the header that the update replaces, at least if that is a large object's.
+func (e evaluation) run() (replaced Header, err error) {
+	q, u := e.request, e.update
 	u.Result.Status = StatusOK
 	if q.Op == OpCheck {
 		u.Effect = EffectCheck
 		return Header{}, nil
 	}
-	current, err := r.target(q) // version zero means absent
-	if errors.Is(err, errCold) {
-		return Header{}, err
-	} else if err != nil {
-		// Another member may still know where a large object's parts are, and free them.
-		yield := r.mayBeLarge(q.ID) && len(r.chain.Members) > 1 && !r.state.Damaged
-		if (q.Op != OpDelete && q.Op != OpPut) || q.Condition != always || yield {
+	current, err := e.current()
+	if err != nil {
+		if errors.Is(err, errCold) || !e.mayReplaceDamage() {
 			return Header{}, err
 		}
-		current = Object{Header: Header{Version: 1}} // replacing a damaged object is a way to mend the volume
+		current = unreadObject
 	}
 	sum, status := outcome(q, current)
 	switch {
 	case status != StatusOK:
 		u.Result = Result{Status: status, Version: current.Version}
 		return Header{}, nil
-	case q.Op > OpCheck:
-		return Header{}, r.evaluateUpload(q, u)
+	case q.Op.isUploadStep():
+		return Header{}, e.uploadStep()
 	case q.Op == OpDelete:
 		u.Effect, u.ID = EffectDelete, q.ID
 	case q.Op == OpPut:
-		if err := r.evaluatePut(q, u); u.Effect == EffectNone {
+		if err := e.put(); u.Effect == EffectNone {
 			return Header{}, err
 		}
 	case q.Op == OpAppend:
-		r.evaluateAppend(q, u, &current)
-	default:
-		r.storeObject(u, q.ID, strconv.AppendInt(nil, sum, 10), current.Traits)
+		e.append(&current)
+	case q.Op == OpIncrement:
+		e.storeValue(strconv.AppendInt(nil, sum, 10), current.Traits)
 		u.Result.Sum = sum
 	}
 	u.Modified = q.Modified
 	return current.Header, nil
 }
 
-func (r *replica) evaluatePut(q *Request, u *Update) (err error) {
+// current returns the request's object, but reads no more of it than the request can use.
+// A plain put needs none of it, and a plain delete only has to know whether it exists.
+func (e evaluation) current() (Object, error) {
+	r, q := e.replica, e.request
+	switch {
+	case q.Condition != always:
+	case q.Op.isUploadStep(), q.Op == OpPut && !r.view.mayBeLarge(q.ID):
+		return Object{}, nil
+	case q.Op == OpDelete && !r.view.mayBeLarge(q.ID) && r.view.uncommitted[q.ID] == nil:
+		if found, _ := r.node.store.Has(r.chain.Volume, q.ID); found {
+			return unreadObject, nil
+		}
+		return Object{}, nil
+	}
+	o, err := r.view.newest(q.ID, headerOnly)
+	needsValue := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes && e.appendNeedsValue(&o) ||
+		q.Op == OpIncrement && o.Size <= maxNumberBytes
+	if err == nil && needsValue && o.Size > 0 {
+		return r.view.newest(q.ID, wholeObject)
+	}
+	return o, err
+}
+
+// mayReplaceDamage reports whether the request may go ahead although its object cannot be read.
+// A plain put or delete may, since that mends the volume. But if the object may be large, another
+// member should first get the chance to become the head: it may know where the parts are, and free them.
+func (e evaluation) mayReplaceDamage() bool {
+	r, q := e.replica, e.request
+	othersFirst := r.view.mayBeLarge(q.ID) && len(r.chain.Members) > 1 && !r.history.Damaged
+	return (q.Op == OpDelete || q.Op == OpPut) && q.Condition == always && !othersFirst
+}
+
+// put leaves the update with no effect if it ends an upload that is not complete, or if there is an error.
+func (e evaluation) put() error {
+	q, u := e.request, e.update
 	traits := Traits{Attributes: q.Attributes}
 	if q.TTL != 0 {
-		traits.Expires = r.clock() + q.TTL
+		traits.Expires = e.replica.history.clock() + q.TTL
 	}
-	if q.Parts.Upload != 0 {
-		if traits.Parts, err = r.assemble(q); traits.Parts.Upload == 0 {
+	if q.Parts.Upload != noUpload {
+		parts, complete, err := e.assemble()
+		if !complete {
 			u.Result.Status = StatusNoUpload
 			return err
 		}
+		traits.Parts = parts
 	}
-	if r.storeObject(u, q.ID, q.Value, nil); traits != (Traits{}) {
+	if e.storeValue(q.Value, nil); traits != (Traits{}) {
 		u.Traits = new(traits)
 	}
 	return nil
 }
 
-func (u *Update) store(key string, value []byte, traits *Traits) {
-	u.Effect, u.ID, u.Value, u.Checksum, u.Traits = EffectPut, key, value, Checksum(value), traits
-}
-
-// maxNumberBytes is the longest text that an increment reads.
-const maxNumberBytes = 1024
-
-// target returns q's object, with its value only if q can use it. A plain put needs none of it,
-// and a plain delete only has to know that it exists.
-func (r *replica) target(q *Request) (Object, error) {
-	switch {
-	case q.Condition != always:
-	case q.Op > OpCheck, q.Op == OpPut && !r.mayBeLarge(q.ID):
-		return Object{}, nil
-	case q.Op == OpDelete && !r.mayBeLarge(q.ID) && r.latest[q.ID] == nil:
-		if found, _ := r.node.store.Has(r.chain.Volume, q.ID); found {
-			return Object{Header: Header{Version: 1}}, nil
-		}
-		return Object{}, nil
+// storeValue makes the update a put of the request's object. A long value keeps its hash state, for later appends.
+func (e evaluation) storeValue(value []byte, traits *Traits) {
+	u := e.update
+	if !e.extensible(len(value)) {
+		u.store(e.request.ID, value, traits)
+		return
 	}
-	o, err := r.newest(q.ID, false)
-	useful := q.Op == OpAppend && o.Size+len(q.Value) <= placement.MaxValueBytes && r.appendNeedsValue(&o) ||
-		q.Op == OpIncrement && o.Size <= maxNumberBytes
-	if err == nil && useful && o.Size > 0 {
-		return r.newest(q.ID, true)
-	}
-	return o, err
+	u.Effect, u.ID, u.Value, u.Traits = EffectPut, e.request.ID, value, traits
+	u.Checksum, u.HashState = feed(*xxhash.New(), value)
 }
 
 // outcome says whether q may change its object, and what an increment comes to.
 func outcome(q *Request, current Object) (sum int64, status Status) {
-	exists := current.Version != 0
+	exists := current.exists()
 	switch {
 	case q.Condition == IfAbsent && exists, q.Condition == IfVersion && (!exists || current.Version != q.Version):
 		return 0, StatusConditionFailed
 	case q.Op == OpDelete && !exists:
 		return 0, StatusNotFound
-	case q.Op == OpAppend && (current.Size+len(q.Value) > placement.MaxValueBytes || current.Traits.Get().Parts.Upload != 0):
+	case q.Op == OpAppend && (current.Size+len(q.Value) > placement.MaxValueBytes || current.isLarge()):
 		return 0, StatusTooLarge
 	case q.Op == OpIncrement:
 		return add(current, q.Delta)
@@ -116,7 +145,7 @@ func outcome(q *Request, current Object) (sum int64, status Status) {
 
 // add reads an object as decimal text. An absent one counts as zero.
 func add(current Object, delta int64) (int64, Status) {
-	if current.Version == 0 {
+	if !current.exists() {
 		return delta, StatusOK
 	}
 	number, err := strconv.ParseInt(string(current.Value), 10, 64)

@@ -11,8 +11,8 @@ import (
 
 const absent = "(absent)"
 
-// evaluation is one update of an object that is absent, or holds before at version 1.
-type evaluation struct {
+// evaluationCase is one update of an object that is absent, or holds before at version 1.
+type evaluationCase struct {
 	name    string
 	before  string
 	request Request
@@ -21,7 +21,7 @@ type evaluation struct {
 }
 
 // checkEvaluations runs each case twice: on a committed object, and on one that is still in Sent.
-func checkEvaluations(t *testing.T, cases []evaluation) {
+func checkEvaluations(t *testing.T, cases []evaluationCase) {
 	t.Helper()
 	for _, c := range cases {
 		for _, state := range []string{"committed", "in flight"} {
@@ -30,7 +30,7 @@ func checkEvaluations(t *testing.T, cases []evaluation) {
 	}
 }
 
-func (c evaluation) check(t *testing.T, inFlight bool) {
+func (c evaluationCase) check(t *testing.T, inFlight bool) {
 	g := newRig(t, 2, DefaultLimits())
 	first, want := put("x", c.before), Result{Status: c.status, Version: 1}
 	if c.before == absent {
@@ -61,7 +61,7 @@ func TestAnUpdateTakesEffectOnlyIfItsConditionHolds(t *testing.T) {
 	guarded := func(op Op, condition Condition, version Seq) Request {
 		return Request{Op: op, Value: []byte("new"), Condition: condition, Version: version}
 	}
-	checkEvaluations(t, []evaluation{
+	checkEvaluations(t, []evaluationCase{
 		{"put of nothing", "old", Request{Op: OpPut}, StatusOK, ""},
 		{"put at the version", "old", guarded(OpPut, IfVersion, 1), StatusOK, "new"},
 		{"put at another version", "old", guarded(OpPut, IfVersion, 2), StatusConditionFailed, "old"},
@@ -81,7 +81,7 @@ func TestAnUpdateTakesEffectOnlyIfItsConditionHolds(t *testing.T) {
 func TestAppendReachesTheLimitAndNoFurther(t *testing.T) {
 	add := func(value string) Request { return Request{Op: OpAppend, Value: []byte(value)} }
 	nearlyFull := strings.Repeat("v", placement.MaxValueBytes-1)
-	checkEvaluations(t, []evaluation{
+	checkEvaluations(t, []evaluationCase{
 		{"to an object", "old", add("er"), StatusOK, "older"},
 		{"to an absent object", absent, add("new"), StatusOK, "new"},
 		{"of nothing", "old", add(""), StatusOK, "old"},
@@ -93,7 +93,7 @@ func TestAppendReachesTheLimitAndNoFurther(t *testing.T) {
 func TestIncrementKeepsToDecimalNumbersOf64Bits(t *testing.T) {
 	const highest, lowest = "9223372036854775807", "-9223372036854775808"
 	by := func(delta int64) Request { return Request{Op: OpIncrement, Delta: delta} }
-	checkEvaluations(t, []evaluation{
+	checkEvaluations(t, []evaluationCase{
 		{"up", "41", by(1), StatusOK, "42"},
 		{"down past zero", "1", by(-3), StatusOK, "-2"},
 		{"by zero", highest, by(0), StatusOK, highest},

@@ -21,7 +21,7 @@ func pin[T ~uint8](t *testing.T, constants []T, want ...T) {
 func TestConstantsKeepTheirValues(t *testing.T) {
 	pin(t, []Kind{kindAppend, kindAck, kindProbe, kindConfirm, kindJoin, kindBegin, kindFetch, kindChunk, kindPing, kindPong, kindPressure},
 		1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11)
-	pin(t, []Flags{flagGap, flagLevel, flagCopied, flagHandedOver, flagFinal, flagFull, flagBusy, flagAppends}, 1, 2, 4, 8, 16, 32, 64, 128)
+	pin(t, []Flags{flagGap, flagInSync, flagCopied, flagHandedOver, flagFinal, flagFull, flagBusy, flagAppends}, 1, 2, 4, 8, 16, 32, 64, 128)
 	pin(t, []Effect{EffectNone, EffectPut, EffectDelete, EffectCheck, EffectAppend}, 0, 1, 2, 3, 4)
 	pin(t, []Phase{PhaseNone, PhaseWhole, PhaseCopying, PhaseLost}, 0, 1, 2, 3)
 	pin(t, []WriteKind{WriteAppend, WriteCommit, WriteStanding, WriteRebase, WriteObject, WriteErase, WriteClear}, 1, 2, 3, 4, 5, 6, 7)

@@ -150,8 +150,8 @@ func play(t *testing.T, d dice, forge bool) {
 	}
 	for _, n := range g.nodes {
 		n.Heartbeat(g.now)
-		if n.queued != (queued{}) {
-			t.Fatalf("%v counts %+v of requests, but holds none", n.Server, n.queued)
+		if queuedBytes(n) != ([4]int{}) {
+			t.Fatalf("%v counts %+v of requests, but holds none", n.Server, queuedBytes(n))
 		}
 	}
 }

@@ -20,8 +20,8 @@ func crowdedRig(t *testing.T) (g *rig, large Request) {
 func (g *rig) expectNothingQueued() {
 	g.t.Helper()
 	for _, n := range g.nodes {
-		if n.sentBytes != (bytesBySpeed{}) || n.headBytes != (bytesBySpeed{}) || n.queued != (queued{}) {
-			g.t.Errorf("%v still counts %d bytes sent, %d as head and %+v held", n.Server, n.sentBytes, n.headBytes, n.queued)
+		if n.sentBytes != (bytesBySpeed{}) || n.headBytes != (bytesBySpeed{}) || queuedBytes(n) != ([4]int{}) {
+			g.t.Errorf("%v still counts %d bytes sent, %d as head and %+v held", n.Server, n.sentBytes, n.headBytes, queuedBytes(n))
 		}
 	}
 }
@@ -134,9 +134,9 @@ func TestWaitingUpdatesLeaveQueriesTheirRoom(t *testing.T) {
 func TestAnUpdateThatHasWaitedLongPassesALimitThatOthersKeepFull(t *testing.T) {
 	g, large := crowdedRig(t)
 	g.hung = false
-	g.head().headBytes[speedQuick] += g.head().limits.SentBytes // as the small updates of other chains would
+	g.head().headBytes[speedFast] += g.head().limits.SentBytes // as the small updates of other chains would
 	first, second := g.begin(large), g.begin(large)
-	g.pass(g.head().periods(favourPeriods) - 1)
+	g.pass(g.head().periods(exemptionPeriods) - 1)
 	g.expect(first, waiting)
 	g.hung = true
 	g.pass(1)

@@ -42,10 +42,10 @@ func PartKey(upload Seq, index uint32) string {
 	return string(binary.BigEndian.AppendUint32([]byte(uploadKey(upload)), index))
 }
 
-// uploadOf undoes uploadKey. It returns zero for any other key.
+// uploadOf undoes uploadKey. It returns noUpload for any other key.
 func uploadOf(key string) Seq {
 	if len(key) != uploadKeyBytes || !strings.HasPrefix(key, uploadPrefix) {
-		return 0
+		return noUpload
 	}
 	return Seq(binary.BigEndian.Uint64([]byte(key[len(uploadPrefix):])))
 }
@@ -57,8 +57,10 @@ func partsKey(key string) string { return key[:uploadKeyBytes] + "*" }
 func partsOf(key string) (upload Seq, isParts bool) {
 	record, isParts := strings.CutSuffix(key, "*")
 	upload = uploadOf(record)
-	return upload, isParts && upload != 0
+	return upload, isParts && upload != noUpload
 }
+
+func isUploadKey(key string) bool { return uploadOf(key) != noUpload }
 
 func isPartKey(key string) bool {
 	return len(key) == uploadKeyBytes+4 && strings.HasPrefix(key, uploadPrefix)

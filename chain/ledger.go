@@ -18,6 +18,16 @@ type Stamp struct {
 	Era    placement.Era // as the client knew it before the first try
 }
 
+func (s Stamp) isSet() bool { return s.Number != 0 }
+
+// requestID is the part of a stamp that is the same in every try.
+type requestID struct {
+	client ClientID
+	number uint64
+}
+
+func (s Stamp) requestID() requestID { return requestID{s.Client, s.Number} }
+
 // Ledger holds the results of a volume's committed updates, so that a retry is
 // answered instead of applied again. It is replicated with the objects.
 type Ledger struct {
@@ -60,7 +70,7 @@ func (l *Ledger) record(u *Update) {
 			}
 		}
 	}
-	if u.Stamp.Number == 0 {
+	if !u.Stamp.isSet() {
 		return
 	}
 	s := l.Sessions[u.Stamp.Client]
@@ -81,7 +91,7 @@ func (l *Ledger) record(u *Update) {
 	}
 }
 
-// lookup returns the answer to a stamp that must not be applied.
+// lookup returns the answer to a stamp that must not be applied: its first result or, if that may have been forgotten, StatusExpired.
 func (l *Ledger) lookup(stamp Stamp) (Result, bool) {
 	if s := l.Sessions[stamp.Client]; s != nil {
 		if stamp.Number < s.Done {

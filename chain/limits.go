@@ -10,7 +10,7 @@ import (
 // Start from [DefaultLimits]: with a limit of zero, a node may take no updates.
 type Limits struct {
 	Resend   time.Duration // silence after which a neighbour is asked again
-	Patience time.Duration // a caller waits no longer for its reply
+	Patience time.Duration // the timeout of a request: a caller waits no longer for its reply
 
 	SentBytes    int // uncommitted updates in the chains that this server heads
 	HeldBytes    int // updates that wait for their numbers; other waiting requests get almost as much again
@@ -24,7 +24,7 @@ type Limits struct {
 	receipts   int           // unfinished updates of one client in one volume
 	Names      int           // updates that users named, in all ledgers together
 
-	AgendaBytes    int           // the next objects to expire, in all volumes together
+	AgendaBytes    int           // the queues of the next objects to expire, in all volumes together
 	ClockEvery     time.Duration // how often an idle head records the clock while something waits to expire
 	UploadPatience time.Duration // an upload that is not renewed for this long is given up
 	ReaderPatience time.Duration // how long the parts of a replaced object stay for its readers

@@ -8,37 +8,38 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// A replica that waits for a neighbour cannot tell a broken link from a neighbour that is itself
-// waiting, so its node pings. A link has failed if the pings go unanswered, if they are answered
-// but no bulk message arrives, or if they take far longer than pings to another server.
-// It then stays broken until a large probe passes, since small messages may pass all along.
-
-// Counted in resend periods or in pings, which go once a period. Counts keep our own pause from looking like a failure.
+// These count resend periods, or pings, which go once a period. Counting pings keeps a pause of our own from looking like a failure.
 const (
-	cutPings         = 4  // unanswered
-	undeliveredPings = 14 // answered, while no bulk message arrives
-	lostMessages     = 16 // in a row, of one replica
-	slowPings        = 20 // in a row
-	timelyPongs      = 2  // in a row, before a link is mended
-	slowPeriods      = 3  // a quicker round trip is never slow
-	doubtPeriods     = 3  // a doubt lapses when no replica has waited for this long
-	probePeriods     = 8
+	maxUnansweredPings  = 4
+	maxUndeliveredPings = 14 // that are answered, while no bulk message arrives
+	maxLostMessages     = 16 // in a row, of one replica
+	maxSlowPongs        = 20 // in a row
+	timelyPongs         = 2  // in a row, before a link counts as mended
+	slowPeriods         = 3  // a shorter round trip is never slow
+	suspectPeriods      = 3  // a suspicion lapses when no replica has waited for this long
+	paddedPingPeriods   = 8
 )
 
 const (
 	slowFactor            = 8       // times the round trip to another server
-	slowestBytesPerSecond = 1 << 20 // what a large message is allowed on top of undeliveredPings
+	slowestBytesPerSecond = 1 << 20 // what a large message is allowed on top of maxUndeliveredPings
 	// backedUpBytes of unsynced writes may make a shell stop taking bulk messages.
 	backedUpBytes = 8 << 20
 )
 
-var probePadding = &Transfer{After: strings.Repeat("?", 64<<10)}
+var pingPadding = &Transfer{After: strings.Repeat("?", 64<<10)}
 
-// links is what a node knows of the paths to other servers.
-type links struct {
-	doubts    []doubt
-	yardstick roundTrip // the quickest of late
-	nextPeer  int       // to ping for a yardstick
+// linkMonitor finds the broken links to other servers, for the heartbeat to report.
+//
+// A replica that waits for a neighbour cannot tell a broken link from a neighbour that is itself
+// waiting, so the monitor pings that neighbour. The link is failing if the pings go unanswered, if they are
+// answered but no bulk message arrives, or if they take far longer than pings to another server.
+// It then counts as broken until a padded ping passes, since small messages may pass all along.
+type linkMonitor struct {
+	node     *Node
+	suspects []suspectLink
+	fastest  roundTrip // of late, to judge the others by
+	nextPeer int       // to ping for such a round trip
 }
 
 type roundTrip struct {
@@ -46,165 +47,183 @@ type roundTrip struct {
 	took, at time.Duration
 }
 
-// doubt is about a neighbour that some replica has waited for.
-type doubt struct {
-	server         placement.ServerID
-	raised         time.Duration // when a replica last waited for it
-	pinged, probed time.Duration
+// suspectLink leads to a neighbour that some replica has waited for.
+type suspectLink struct {
+	server               placement.ServerID
+	waitedAt             time.Duration // when a replica last did
+	pingedAt, paddedAt   time.Duration
+	sendingUntil         time.Duration // until then, a replica waits for the neighbour to receive something
+	losingUntil          time.Duration // until then, a replica's messages count as getting lost
+	unanswered           int           // pings
+	undelivered          int           // pongs since a bulk message arrived
+	slowPongs, fastPongs int           // in a row
 
-	unanswered   int
-	sending      time.Duration // until then, a replica waits for it to receive something
-	undelivered  int
-	losing       time.Duration // until then, a replica's messages keep getting lost
-	slow, timely int           // pongs in a row
-
-	failing, broken bool
+	failing bool // at the last tick
+	broken  bool // it has failed, and has not been seen to work since
 }
 
-func (n *Node) doubtOf(id placement.ServerID) *doubt {
-	if i := slices.IndexFunc(n.links.doubts, func(d doubt) bool { return d.server == id }); i >= 0 {
-		return &n.links.doubts[i]
+func (l *linkMonitor) idle() bool { return len(l.suspects) == 0 }
+
+func (l *linkMonitor) find(id placement.ServerID) *suspectLink {
+	if i := slices.IndexFunc(l.suspects, func(s suspectLink) bool { return s.server == id }); i >= 0 {
+		return &l.suspects[i]
 	}
 	return nil
 }
 
-// doubt notes that a replica has waited a period for a neighbour.
-func (n *Node) doubt(id placement.ServerID) *doubt {
-	d := n.doubtOf(id)
-	if d == nil {
-		n.links.doubts = append(n.links.doubts, doubt{server: id, pinged: n.now - n.limits.Resend})
-		d = &n.links.doubts[len(n.links.doubts)-1]
+// suspect notes that a replica has waited a period for a neighbour.
+func (l *linkMonitor) suspect(id placement.ServerID) *suspectLink {
+	n, s := l.node, l.find(id)
+	if s == nil {
+		l.suspects = append(l.suspects, suspectLink{server: id, pingedAt: n.now - n.limits.Resend})
+		s = &l.suspects[len(l.suspects)-1]
 	}
-	d.raised = n.now
-	return d
+	s.waitedAt = n.now
+	return s
 }
 
-func (n *Node) periods(count int) time.Duration { return time.Duration(count) * n.limits.Resend }
-
-// doubtDelivery is doubt for a replica that has sent bulk messages, and has had to send the given number of them again.
-func (n *Node) doubtDelivery(id placement.ServerID, lost int) {
-	d := n.doubt(id)
-	if d.sending = n.now + n.periods(doubtPeriods); lost >= lostMessages {
-		d.losing = d.sending
+// suspectDelivery is suspect for a replica that has sent bulk messages, and has had to send the given number of them again.
+func (l *linkMonitor) suspectDelivery(id placement.ServerID, lost int) {
+	s := l.suspect(id)
+	if s.sendingUntil = l.node.now + l.node.periods(suspectPeriods); lost >= maxLostMessages {
+		s.losingUntil = s.sendingUntil
 	}
 }
 
 // heard notes an answer, which shows that small messages pass both ways.
-func (n *Node) heard(id placement.ServerID) {
-	if d := n.doubtOf(id); d != nil {
-		d.unanswered = 0
+func (l *linkMonitor) heard(id placement.ServerID) {
+	if s := l.find(id); s != nil {
+		s.unanswered = 0
 	}
 }
 
 // delivered notes that a bulk message has reached a neighbour.
-func (n *Node) delivered(id placement.ServerID) {
-	if d := n.doubtOf(id); d != nil {
-		d.undelivered = 0
+func (l *linkMonitor) delivered(id placement.ServerID) {
+	if s := l.find(id); s != nil {
+		s.undelivered = 0
 	}
 }
 
-// ping carries the time, which the pong echoes unless it comes from release 1.
-func (n *Node) ping(id placement.ServerID, padding *Transfer) {
-	n.send(id, Message{Kind: kindPing, Flags: flagPadded.when(padding != nil), Round: uint64(n.now) | 1, Copy: padding})
+// ping carries the time, for the pong to echo. The lowest bit is set, because release 1 echoes zero.
+func (l *linkMonitor) ping(id placement.ServerID, padding *Transfer) {
+	l.node.send(id, Message{Kind: kindPing, Flags: flagPadded.when(padding != nil), Round: uint64(l.node.now) | 1, Copy: padding})
 }
 
-func (n *Node) receivePing(m *Message) {
-	n.send(m.From, Message{Kind: kindPong, Flags: m.Flags&flagPadded | flagBusy.when(n.unsyncedBytes >= backedUpBytes), Round: m.Round})
+// pingTime returns when a pong's ping left, if the pong says.
+func pingTime(pong *Message) (at time.Duration, echoed bool) {
+	return time.Duration(pong.Round &^ 1), pong.Round != 0
 }
 
-func (n *Node) receivePong(m *Message) {
-	slow := m.Round != 0 && n.timePong(m.From, n.now-time.Duration(m.Round&^1))
-	d := n.doubtOf(m.From)
-	if d == nil {
+func (l *linkMonitor) receivePing(m *Message) {
+	n := l.node
+	n.send(m.From, Message{Kind: kindPong, Flags: m.Flags&flagPadded | flagBusy.when(n.syncs.unsyncedBytes >= backedUpBytes), Round: m.Round})
+}
+
+func (l *linkMonitor) receivePong(m *Message) {
+	now := l.node.now
+	sent, echoed := pingTime(m)
+	slow := echoed && l.judgeRoundTrip(m.From, now-sent)
+	s := l.find(m.From)
+	if s == nil {
 		return
 	}
-	d.unanswered = 0
-	if d.slow, d.timely = d.slow+1, d.timely+1; slow {
-		d.timely = 0
+	s.unanswered = 0
+	if slow {
+		s.slowPongs, s.fastPongs = s.slowPongs+1, 0
 	} else {
-		d.slow = 0
+		s.slowPongs, s.fastPongs = 0, s.fastPongs+1
 	}
-	if d.undelivered++; n.now >= d.sending || m.Flags.has(flagBusy) {
-		d.undelivered = 0
+	if s.undelivered++; now >= s.sendingUntil || m.Flags.has(flagBusy) {
+		s.undelivered = 0
 	}
-	// Once no replica waits, only probes are sent, so even a plain pong answers one.
-	if d.timely >= timelyPongs && (m.Flags.has(flagPadded) || m.Round == 0 && !n.awaited(d)) {
-		d.broken = false
+	// Release 1 does not say that a ping was padded. But once no replica waits, only padded pings are sent.
+	if s.fastPongs >= timelyPongs && (m.Flags.has(flagPadded) || !echoed && !l.awaited(s)) {
+		s.broken = false
 	}
 }
 
-// timePong reports whether a round trip was slow beside one to another server.
-func (n *Node) timePong(from placement.ServerID, took time.Duration) (slow bool) {
-	y := &n.links.yardstick
-	recent := y.server != 0 && n.now-y.at < n.periods(2*probePeriods)
+// judgeRoundTrip reports whether a round trip was slow beside a recent one to another server.
+func (l *linkMonitor) judgeRoundTrip(from placement.ServerID, took time.Duration) (slow bool) {
+	n, best := l.node, &l.fastest
 	if took < n.periods(slowPeriods) {
-		if took >= 0 && (y.server == 0 || took <= y.took || n.now-y.at >= n.periods(probePeriods/2)) {
-			*y = roundTrip{from, took, n.now}
+		if took >= 0 && (best.server == noServer || took <= best.took || n.overdue(best.at, paddedPingPeriods/2)) {
+			*best = roundTrip{from, took, n.now}
 		}
 		return false
 	}
-	if n.doubtOf(from) != nil {
-		n.pingAnother()
+	if l.find(from) != nil {
+		l.pingAnother()
 	}
-	return recent && y.server != from && took >= slowFactor*y.took
+	recent := best.server != noServer && !n.overdue(best.at, 2*paddedPingPeriods)
+	return recent && best.server != from && took >= slowFactor*best.took
 }
 
-// pingAnother leaves out the doubted servers, which are pinged anyway.
-func (n *Node) pingAnother() {
-	for range n.cluster.Servers {
-		n.links.nextPeer = (n.links.nextPeer + 1) % len(n.cluster.Servers)
-		if s := &n.cluster.Servers[n.links.nextPeer]; s.State == placement.Up && s.ID != n.Server && n.doubtOf(s.ID) == nil {
-			n.ping(s.ID, nil)
+// pingAnother gets a round trip for comparison. It leaves out the suspects, which are pinged anyway.
+func (l *linkMonitor) pingAnother() {
+	servers := l.node.cluster.Servers
+	for range servers {
+		l.nextPeer = (l.nextPeer + 1) % len(servers)
+		if s := &servers[l.nextPeer]; s.State == placement.Up && s.ID != l.node.Server && l.find(s.ID) == nil {
+			l.ping(s.ID, nil)
 			return
 		}
 	}
 }
 
-func (n *Node) awaited(d *doubt) bool { return n.now-d.raised <= n.periods(doubtPeriods) }
-
-func (n *Node) fails(d *doubt) bool {
-	// Whatever has been sent may be one frame, of which nothing shows until all has arrived.
-	frameBytes := min(n.sentBytes.total()+n.backlogBytes+n.chunkBytes, placement.MaxValueBytes+2*n.limits.ChunkBytes)
-	patience := n.periods(undeliveredPings) + time.Duration(frameBytes)*time.Second/slowestBytesPerSecond
-	return d.unanswered > cutPings || n.periods(d.undelivered) > patience || n.now < d.losing || d.slow >= slowPings
+// awaited reports whether a replica is waiting for the link.
+func (l *linkMonitor) awaited(s *suspectLink) bool {
+	return l.node.now-s.waitedAt <= l.node.periods(suspectPeriods)
 }
 
-func (n *Node) tickLinks() {
-	n.links.doubts = slices.DeleteFunc(n.links.doubts, func(d doubt) bool {
-		watched := (d.broken || d.slow > 0) && n.cluster.Server(d.server).State == placement.Up
-		return !watched && !n.awaited(&d)
+func (l *linkMonitor) fails(s *suspectLink) bool {
+	n := l.node
+	// Whatever has been sent may be one frame, of which nothing shows until all has arrived.
+	frameBytes := min(n.sentBytes.total()+n.copies.backlogBytes+n.copies.resentBytes, placement.MaxValueBytes+2*n.limits.ChunkBytes)
+	timeout := n.periods(maxUndeliveredPings) + time.Duration(frameBytes)*time.Second/slowestBytesPerSecond
+	return s.unanswered > maxUnansweredPings || n.periods(s.undelivered) > timeout || n.now < s.losingUntil || s.slowPongs >= maxSlowPongs
+}
+
+func (l *linkMonitor) tick() {
+	l.suspects = slices.DeleteFunc(l.suspects, func(s suspectLink) bool {
+		watched := (s.broken || s.slowPongs > 0) && l.node.cluster.Server(s.server).State == placement.Up
+		return !watched && !l.awaited(&s)
 	})
-	for i := range n.links.doubts {
-		d := &n.links.doubts[i]
-		if !n.awaited(d) && d.broken {
-			d.unanswered = 0 // the next wait starts a new count
-		} else if n.now-d.pinged >= n.limits.Resend {
-			d.pinged = n.now
-			d.unanswered++
-			n.ping(d.server, nil)
-		}
-		failed := d.failing
-		if d.failing = n.fails(d); d.failing && !failed {
-			d.timely = 0
-			n.observe(0, EventCut)
-			n.out.Heartbeat = true
-		}
-		if d.broken = d.broken || d.failing; d.broken && n.now-d.probed >= n.periods(probePeriods) {
-			d.probed = n.now
-			n.ping(d.server, probePadding)
-		}
+	for i := range l.suspects {
+		l.check(&l.suspects[i])
 	}
 }
 
-// brokenLinks lists the servers to which the link is broken. The cuts are those that hold up a replica.
-func (n *Node) brokenLinks() (cuts, all []placement.ServerID) {
-	for i := range n.links.doubts {
-		d := &n.links.doubts[i]
-		if d.broken {
-			all = append(all, d.server)
+// check pings a suspect when that is due, and hurries the heartbeat when its link begins to fail.
+func (l *linkMonitor) check(s *suspectLink) {
+	n := l.node
+	if !l.awaited(s) && s.broken {
+		s.unanswered = 0 // the next wait starts a new count
+	} else if n.overdue(s.pingedAt, 1) {
+		s.pingedAt = n.now
+		s.unanswered++
+		l.ping(s.server, nil)
+	}
+	wasFailing := s.failing
+	if s.failing = l.fails(s); s.failing && !wasFailing {
+		s.fastPongs = 0
+		n.observe(0, EventCut)
+		n.out.Heartbeat = true
+	}
+	if s.broken = s.broken || s.failing; s.broken && n.overdue(s.paddedAt, paddedPingPeriods) {
+		s.paddedAt = n.now
+		l.ping(s.server, pingPadding)
+	}
+}
+
+// broken lists the servers to which the link is broken. The cuts are those that hold up a replica.
+func (l *linkMonitor) broken() (cuts, all []placement.ServerID) {
+	for i := range l.suspects {
+		s := &l.suspects[i]
+		if s.broken {
+			all = append(all, s.server)
 		}
-		if n.fails(d) && n.awaited(d) {
-			cuts = append(cuts, d.server)
+		if l.fails(s) && l.awaited(s) {
+			cuts = append(cuts, s.server)
 		}
 	}
 	return cuts, all

@@ -2,18 +2,14 @@ package chain
 
 import (
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/catenastore/catena/placement"
 )
 
-const (
-	listBytes = 256 << 10 // of IDs in one reply
-	// maxListings are read at once.
-	maxListings = 16
-)
+// listBytes bounds the IDs in one reply.
+const listBytes = 256 << 10
 
 // listing answers an OpList. Each of its volumes must first pass the test of a
 // query; those that fail are left out. The rest are then read in one pass.
@@ -24,7 +20,7 @@ type listing struct {
 
 	volumes, unlisted placement.VolumeSet
 	unproven          int    // volumes whose query still waits
-	refusal           Status // of the whole request, if not zero
+	status            Status // of the whole request
 	reading           bool
 
 	headers []Header
@@ -32,36 +28,11 @@ type listing struct {
 	err     error
 }
 
-func (n *Node) list(q *Request) {
-	if n.plain && len(q.Volumes) > 0 {
-		n.refuse(q.Caller, StatusInvalid)
-		return
-	}
-	if !n.mayHoldListing() {
-		n.refuse(q.Caller, StatusBusy)
-		return
-	}
-	l := &listing{node: n, request: *q, bytes: q.bytes(), volumes: slices.Clone(q.Volumes)}
-	l.volumes.Add(q.Volume)
-	var proven placement.VolumeSet
-	if n.now < n.lease {
-		proven = n.quiet
-	}
-	// The request's own volume goes first, so that the others cannot use up the room to wait.
-	l.prove(q.Volume)
-	for v := range l.volumes.Except(proven) {
-		if v != q.Volume {
-			l.prove(v)
-		}
-	}
-	n.queued.listingBytes += l.bytes
-	n.listings = append(n.listings, l)
-}
-
+// prove puts a query to one volume, which calls decide now or later.
 func (l *listing) prove(v placement.VolumeID) {
 	l.unproven++
 	if r := l.node.replicas[v]; r != nil && r.serving() {
-		r.query(&Request{Op: OpList}, l)
+		r.queries.submit(&Request{Op: OpList}, l)
 	} else {
 		l.decide(v, StatusMoved)
 	}
@@ -75,44 +46,16 @@ func (l *listing) decide(v placement.VolumeID, status Status) {
 	}
 }
 
+// leaveOut drops a volume from the listing, for the client to ask elsewhere, or fails the listing if it cannot.
 func (l *listing) leaveOut(v placement.VolumeID, status Status) {
 	switch {
 	case v == l.request.Volume:
-		l.refusal = status
+		l.status = status
 	case l.reading: // the page may hold what is left of the volume
-		l.refusal = StatusBusy
+		l.status = StatusBusy
 	default:
 		l.volumes.Remove(v)
 		l.unlisted.Add(v)
-	}
-}
-
-// withdraw takes a replica out of the listings under way: its objects are about to be no longer the volume's.
-func (r *replica) withdraw() {
-	v := r.chain.Volume
-	r.node.quiet.Remove(v)
-	for _, l := range r.node.listings {
-		if l.volumes.Has(v) {
-			l.leaveOut(v, StatusMoved)
-		}
-	}
-}
-
-// startListings reads, oldest first, those whose volumes have all been decided.
-func (n *Node) startListings() {
-	reading := 0
-	for i := 0; i < len(n.listings) && reading < maxListings; i++ {
-		l := n.listings[i]
-		if !l.reading && l.unproven == 0 && n.mayRead(nil) {
-			l.reading = true
-			if n.start(l, &n.out.Scans); n.plain {
-				i-- // it has finished
-				continue
-			}
-		}
-		if l.reading {
-			reading++
-		}
 	}
 }
 
@@ -143,19 +86,18 @@ func (l *listing) Run() {
 
 func (l *listing) finish() {
 	n, q := l.node, &l.request
-	n.listings = slices.DeleteFunc(n.listings, func(other *listing) bool { return other == l })
-	n.queued.listingBytes -= l.bytes
-	n.readBytes += readCost * (1 + len(l.headers))
+	n.listings.remove(l)
+	n.reads.answeredBytes += readCost * (1 + len(l.headers))
 	switch {
-	case l.refusal != 0:
-		n.refuse(q.Caller, l.refusal)
+	case l.status != StatusOK:
+		n.refuse(q.Caller, l.status)
 	case errors.Is(l.err, ErrDamaged):
 		n.replicas[q.Volume].markDamaged()
 		n.refuse(q.Caller, StatusDamaged)
 	case l.err != nil:
 		n.refuse(q.Caller, StatusBusy)
 	default:
-		clock := n.replicas[q.Volume].clock()
+		clock := n.replicas[q.Volume].history.clock()
 		l.shiftDeadlines(clock)
 		n.reply(Reply{Caller: q.Caller, Result: Result{Status: StatusOK}, Headers: l.headers, More: l.more, Unlisted: l.unlisted, Clock: clock})
 	}
@@ -165,12 +107,12 @@ func (l *listing) finish() {
 func (l *listing) shiftDeadlines(clock time.Duration) {
 	n := l.node
 	for i, h := range l.headers {
-		traits := h.Traits.Get()
-		if traits.Expires == 0 {
+		if !h.Traits.expires() {
 			continue
 		}
+		traits := *h.Traits
 		if r := n.replicas[placement.VolumeOf(h.ID, n.cluster.Settings.Volumes)]; r != nil && r.chain.Volume != l.request.Volume {
-			traits.Expires = clock + max(traits.Expires-r.clock(), 1)
+			traits.Expires = clock + max(traits.Expires-r.history.clock(), 1)
 			l.headers[i].Traits = &traits
 		}
 	}

@@ -14,10 +14,10 @@ type Load struct {
 
 // Load changes nothing, and visits every replica.
 func (n *Node) Load(now time.Duration) Load {
-	load := Load{SentBytes: n.sentBytes.total(), HeldUpdates: len(n.held), Leased: now < n.lease}
+	load := Load{SentBytes: n.sentBytes.total(), HeldUpdates: len(n.admission.held), Leased: now < n.leaseEnd}
 	for _, r := range n.replicas {
-		load.SentUpdates += len(r.state.Sent)
-		if r.copy != nil {
+		load.SentUpdates += len(r.history.Sent)
+		if r.role() == roleJoiner {
 			load.Joining++
 		}
 		if !r.serving() {
@@ -30,7 +30,7 @@ func (n *Node) Load(now time.Duration) Load {
 		if r.chain.Tail() == n.Server {
 			load.Tails++
 		}
-		if r.state.Damaged {
+		if r.history.Damaged {
 			load.Damaged++
 		}
 	}

@@ -14,8 +14,8 @@ type Kind uint8
 const (
 	kindAppend   Kind = iota + 1 // to the successor: updates or, if empty, a request for an ack
 	kindAck                      // to the predecessor: my position
-	kindProbe                    // are you in this epoch?
-	kindConfirm                  // I am
+	kindProbe                    // to another member, for a query: are you in this epoch?
+	kindConfirm                  // the answer to a probe: I am
 	kindJoin                     // joiner to tail: begin the copy
 	kindBegin                    // tail to joiner: where the copy starts
 	kindFetch                    // joiner to tail: the next objects, please
@@ -41,12 +41,12 @@ type Flags uint8
 // The flags. Their values are part of the protocol.
 const (
 	flagGap        Flags = 1 << iota // Ack: send again from Seq
-	flagLevel                        // Append: the head holds no more than this. Ack: understood
+	flagInSync                       // Append: the head holds no more than this. Ack: understood
 	flagCopied                       // Ack: the joiner has synced the whole volume
 	flagHandedOver                   // Append, Confirm: the tail no longer commits alone. Ack: understood
 	flagFinal                        // Confirm: nothing beyond Committed is committed. Chunk: no objects follow
 	flagFull                         // Pressure: refuse updates that take space
-	flagBusy                         // Pressure: hold updates. Pong: bulk messages wait for my disk
+	flagBusy                         // Pressure: hold the updates of fast chains. Pong: bulk messages wait for my disk
 	flagAppends                      // Ack: I apply EffectAppend, and so do the members after me
 )
 
@@ -54,12 +54,12 @@ const (
 const (
 	flagStuck  = flagGap    // Pressure: I hold much for chains that do not commit
 	flagSlow   = flagCopied // Pressure: hold the updates of slow chains
-	flagPadded = flagLevel  // Ping: a large one, which goes with the bulk. Pong: to such a ping
+	flagPadded = flagInSync // Ping: a large one, which goes with the bulk. Pong: to such a ping
 )
 
 var pressureNames = map[Flags]string{flagStuck: "stuck", flagSlow: "slow"}
 
-var flagNames = [...]string{"gap", "level", "copied", "handed-over", "final", "full", "busy", "appends"}
+var flagNames = [...]string{"gap", "in-sync", "copied", "handed-over", "final", "full", "busy", "appends"}
 
 func (f Flags) has(flag Flags) bool { return f&flag != 0 }
 

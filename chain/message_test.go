@@ -4,8 +4,8 @@ import "testing"
 
 func TestMessageString(t *testing.T) {
 	for want, m := range map[string]Message{
-		"s1 -> s2 append volume 3 epoch 4 committed 5, 1 after 6 level": {
-			Kind: kindAppend, Flags: flagLevel, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Updates: []*Update{{}},
+		"s1 -> s2 append volume 3 epoch 4 committed 5, 1 after 6 in-sync": {
+			Kind: kindAppend, Flags: flagInSync, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Updates: []*Update{{}},
 		},
 		`s1 -> s2 chunk, after "a" base 7 final`: {Kind: kindChunk, Flags: flagFinal, Copy: &Transfer{After: "a", Base: 7}},
 		"s1 -> s2 fetch":                         {Kind: kindFetch},

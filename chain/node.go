@@ -34,76 +34,54 @@ type Node struct {
 	Boot   uint64             // likewise
 
 	store    Disk
-	plain    bool // the store is no Disk
+	plain    bool // the shell gave a Store and no Disk, so reads block and EffectAppend is unknown
 	limits   Limits
 	observer func(placement.VolumeID, Event)
 
-	cluster placement.Map
-	now     time.Duration
-	lease   time.Duration // queries may be answered alone until then
-	rounds  uint64        // confirmation rounds begun
-	out     Output
+	cluster  placement.Map
+	now      time.Duration
+	leaseEnd time.Duration // until then, no chain can commit without this server knowing
+	rounds   uint64        // confirmation rounds begun, by all replicas
+	out      Output
 
 	replicas map[placement.VolumeID]*replica // where this server is a member or the joiner
-	spare    map[placement.VolumeID]bool     // stored here, but in no chain
-	quiet    placement.VolumeSet             // replicas that, with a lease, could answer any query at once
+	clean    placement.VolumeSet             // replicas that, with a lease, could answer any query at once
 
-	// Lists keep the work of each call in step with what changed, and its order repeatable.
-	touched  []*replica // to advance at the next Flush
-	active   []*replica // to visit at each Tick
-	unsynced []*replica // written to since the last Seal
-	sealed   []sealed   // in the sync that is running
-	agendas  []*agenda  // of the chains headed here in which something may expire
+	// With these lists a call works only on what has changed, in an order that repeats.
+	touched []*replica // to advance at the next Flush
+	active  []*replica // to visit at each Tick
 
-	listings []*listing // not yet answered
-	operands []*operand // of all replicas
+	// Totals over all replicas.
+	sentBytes bytesBySpeed // of their uncommitted updates
+	headBytes bytesBySpeed // the part of that in chains headed here
+	names     int          // named updates in their ledgers
 
-	expiring bool // an agenda has work now or soon
-	surveys  int  // scans that run for agendas
-
-	held       []heldUpdate
-	reviewHeld bool // something happened that may admit one of them
-
-	favoured    *replica // see favour
-	favouredSeq Seq
-	queued      queued
-
-	sentBytes     bytesBySpeed // in every replica's Sent
-	headBytes     bytesBySpeed // the part of that in chains headed here
-	unsyncedBytes int          // written since the last Seal
-	chunkBytes    int          // of the chunks that joiners have had to ask for again
-	names         int          // in all ledgers
-	backlogBytes  int
-	operandBytes  int
-	readBytes     int  // answered since the last Flush
-	readingBytes  int  // of the queries whose Read has not finished
-	starved       bool // a query waits for readingBytes to fall
-
-	inbound, outbound pace
-	links             links
-	pressures         pressures
-	shedAt            time.Duration // when spare replicas next go from a full disk, or zero
-}
-
-// sealed is what a replica will have on disk when the running sync ends.
-type sealed struct {
-	replica  *replica
-	history  int
-	received Seq
-	standing Standing
+	// What the replicas share.
+	syncs     syncTracker
+	admission admission
+	reads     readBudget
+	listings  listingQueue
+	operands  operandCache
+	expiry    expiryScheduler
+	copies    copyBudget
+	links     linkMonitor
+	pressure  pressureMonitor
+	stale     staleReplicas
 }
 
 // NewNode returns a node that serves nothing until it is given a map.
 func NewNode(c Config) *Node {
 	n := &Node{
 		Server: c.Server, Boot: c.Boot, store: c.Disk, limits: c.Limits, observer: c.Observe,
-		replicas: map[placement.VolumeID]*replica{}, spare: map[placement.VolumeID]bool{},
+		replicas: map[placement.VolumeID]*replica{},
 	}
 	if c.Disk == nil {
 		n.store, n.plain = plainStore{c.Store}, true
 	}
+	n.admission.node, n.reads.node, n.listings.node, n.links.node, n.pressure.node = n, n, n, n, n
+	n.stale = staleReplicas{node: n, volumes: map[placement.VolumeID]bool{}}
 	for _, v := range n.store.Volumes() {
-		n.spare[v] = true
+		n.stale.volumes[v] = true // until a map says otherwise
 	}
 	return n
 }
@@ -123,40 +101,44 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 	case r == nil || !r.serving():
 		n.refuse(q.Caller, StatusMoved)
 	case q.Op == OpList:
-		n.list(q)
-	case q.Op < OpPut:
-		r.query(q, nil)
+		n.listings.submit(q)
+	case q.Op.isQuery():
+		r.queries.submit(q, nil)
 	default:
-		if err := r.offer(q); err != nil {
-			n.hold(r, q, err)
+		if err := r.head.offer(q); err != nil {
+			n.admission.hold(&r.head, q, err)
 		}
 	}
 }
 
-// Receive takes a message from another server.
+// Receive takes a message from another server. One about a volume is dropped unless both
+// servers are in the same epoch of its chain, so no member ever acts on an old configuration's word.
 func (n *Node) Receive(m *Message, now time.Duration) {
 	n.now = now
 	switch m.Kind {
 	case kindPing:
-		n.receivePing(m)
+		n.links.receivePing(m)
 	case kindPong:
-		n.receivePong(m)
+		n.links.receivePong(m)
 	case kindPressure:
-		n.receivePressure(m)
+		n.pressure.receive(m)
 	default:
-		if r := n.replicas[m.Volume]; r != nil && r.chain.Epoch == m.Epoch && !r.lost() {
+		if r := n.replicas[m.Volume]; r != nil && r.chain.Epoch == m.Epoch && r.role() != roleLost {
 			r.receive(m)
 			r.touch()
 		}
 	}
 }
 
-// Grant takes a lease. One that names a map not yet applied is of no use.
+// Grant takes a lease. One that names a map not yet applied is of no use,
+// since that map may have removed this server from a chain.
 func (n *Node) Grant(g placement.Grant) {
 	if g.Boot == n.Boot && g.Length > 0 && g.Version <= n.cluster.Version {
-		n.lease = max(n.lease, g.Sent+g.Length)
+		n.leaseEnd = max(n.leaseEnd, g.Sent+g.Length)
 	}
 }
+
+func (n *Node) hasLease() bool { return n.now < n.leaseEnd }
 
 // Tick drives timeouts and rate limits.
 func (n *Node) Tick(now time.Duration) {
@@ -170,24 +152,25 @@ func (n *Node) Tick(now time.Duration) {
 			r.touch()
 		}
 	}
-	n.tickLinks()
-	n.tickPressure()
-	n.shedSpares()
-	n.tickOperands()
-	n.tickAgendas()
-	n.reviewHeld = true
+	n.links.tick()
+	n.pressure.tick()
+	n.stale.tick()
+	n.operands.tick()
+	n.expiry.tick()
+	n.admission.wake()
 }
 
 // Idle reports whether the node waits for nothing, so that Tick may come seldom.
 func (n *Node) Idle() bool {
-	return len(n.active)+len(n.held)+len(n.operands)+len(n.links.doubts)+len(n.pressures.notices) == 0 && n.pressures.told == 0 && !n.expiring
+	return len(n.active) == 0 && n.admission.idle() && n.operands.idle() && n.links.idle() && n.pressure.idle() && n.expiry.idle()
 }
 
 // Flush acts on all the input since the last Flush, so that one ack or one
 // message of updates covers as much as it can.
 func (n *Node) Flush(now time.Duration) Output {
 	n.now = now
-	for len(n.touched) > 0 || n.reviewHeld {
+	// A commit may admit a held update, which its replica must then advance.
+	for len(n.touched) > 0 || n.admission.awake {
 		for i := 0; i < len(n.touched); i++ { //nolint:intrange // it grows on the way
 			r := n.touched[i]
 			r.touched = false
@@ -196,36 +179,13 @@ func (n *Node) Flush(now time.Duration) Output {
 			}
 		}
 		n.touched = n.touched[:0]
-		n.admitHeld()
+		n.admission.admit()
 	}
-	n.startListings()
+	n.listings.start()
 	out := n.out
-	n.readBytes = 0
+	n.reads.flushed()
 	n.out = Output{Messages: out.Messages[:0], Replies: out.Replies[:0], Reads: out.Reads[:0], Scans: out.Scans[:0]}
 	return out
-}
-
-// NeedsSync reports whether anything waits for the store's writes to be durable.
-func (n *Node) NeedsSync() bool { return len(n.unsynced) > 0 }
-
-// Seal notes that a sync of the writes so far is about to begin.
-func (n *Node) Seal() {
-	for _, r := range n.unsynced {
-		r.unsynced = false
-		n.sealed = append(n.sealed, sealed{r, r.history, r.state.Received(), r.state.Standing})
-	}
-	n.unsynced, n.unsyncedBytes = n.unsynced[:0], 0
-}
-
-// Synced notes that the writes before the last Seal are durable.
-func (n *Node) Synced() {
-	for _, s := range n.sealed {
-		if r := s.replica; r.history == s.history {
-			r.durable, r.synced = s.received, s.standing
-			r.touch()
-		}
-	}
-	n.sealed = n.sealed[:0]
 }
 
 func (n *Node) reply(r Reply) { n.out.Replies = append(n.out.Replies, r) }
@@ -243,4 +203,12 @@ func (n *Node) observe(v placement.VolumeID, e Event) {
 	if n.observer != nil {
 		n.observer(v, e)
 	}
+}
+
+// periods returns that many times Limits.Resend, the unit of most timeouts in this package.
+func (n *Node) periods(count int) time.Duration { return time.Duration(count) * n.limits.Resend }
+
+// overdue reports whether the given number of resend periods have passed since a moment.
+func (n *Node) overdue(since time.Duration, periods int) bool {
+	return n.now-since >= n.periods(periods)
 }

@@ -17,10 +17,13 @@ type Header struct {
 	Traits   *Traits
 }
 
+func (h *Header) exists() bool  { return h.Version != 0 }
+func (h *Header) isLarge() bool { return h.Traits.upload() != noUpload }
+
 // MaxAttributeBytes bounds Traits.Attributes.
 const MaxAttributeBytes = 2600
 
-// Traits are what a plain object lacks, so that it pays for none of them.
+// Traits are an object's optional properties. A plain object has nil, and pays for none of them.
 // They are shared: never edit them.
 type Traits struct {
 	Expires    time.Duration // on the volume's clock; zero is never
@@ -44,6 +47,11 @@ func (t *Traits) Get() Traits {
 	return *t
 }
 
+func (t *Traits) upload() Seq   { return t.Get().Parts.Upload }
+func (t *Traits) expires() bool { return t != nil && t.Expires != 0 }
+
+func (t *Traits) expiredAt(clock time.Duration) bool { return t.expires() && t.Expires <= clock }
+
 // Bytes estimates the memory that t holds.
 func (t *Traits) Bytes() int {
 	if t == nil {
@@ -58,6 +66,11 @@ type Object struct {
 	Value []byte
 	// HashState, if not empty, lets an append go on with the checksum without reading the value.
 	HashState string
+}
+
+// intact reports whether an object from another server may be stored.
+func (o *Object) intact() bool {
+	return o.Checksum == Checksum(o.Value) && len(o.HashState) <= MaxHashStateBytes
 }
 
 // MaxHashStateBytes bounds a HashState.

@@ -10,15 +10,17 @@ import (
 const (
 	// noticePeriods is how many resend periods a notice of pressure lasts, unless it is repeated.
 	noticePeriods = 6
-	// busyFactor times Limits.SentBytes is all that a server holds for all its heads together, of chains of one speed.
+	// busyFactor times Limits.SentBytes is the most that a server holds for chains of one speed, whoever heads them.
 	busyFactor = 4
 )
 
-// pressures is what keeps this server, and others in its chains, from taking more updates.
-type pressures struct {
-	notices []notice
+// pressureMonitor is the chains' flow control. Only a head can make callers wait, so a server that is
+// short of disk or memory tells the heads of its chains, and keeps telling them for as long as that lasts.
+type pressureMonitor struct {
+	node     *Node
+	diskFull bool     // our own
+	notices  []notice // from other servers, at most one each
 
-	full   bool  // our own disk
 	told   Flags // our pressure, as the heads last heard it
 	toldAt time.Duration
 }
@@ -30,48 +32,51 @@ type notice struct {
 }
 
 // SetFull says whether the disk is too full for updates that take space.
-func (n *Node) SetFull(full bool) { n.pressures.full = full }
+func (n *Node) SetFull(full bool) { n.pressure.diskFull = full }
 
-func (n *Node) receivePressure(m *Message) {
-	p := &n.pressures
-	p.notices = slices.DeleteFunc(p.notices, func(old notice) bool { return old.server == m.From })
-	p.notices = append(p.notices, notice{m.From, m.Flags, n.now + n.periods(noticePeriods)})
-	n.reviewHeld = true
+// on reports whether any server of a chain headed here is under the given pressure.
+func (p *pressureMonitor) on(c placement.Chain, flag Flags) bool {
+	return p.own().has(flag) || slices.ContainsFunc(p.notices, func(n notice) bool {
+		return n.flags.has(flag) && (c.Has(n.server) || c.Joiner == n.server)
+	})
 }
 
-func (n *Node) tickPressure() {
-	p := &n.pressures
+func (p *pressureMonitor) own() Flags {
+	sent, limit := &p.node.sentBytes, p.node.limits.SentBytes
+	return flagFull.when(p.diskFull) |
+		flagBusy.when(sent[speedFast] >= busyFactor*limit) |
+		flagSlow.when(sent[speedSlow] >= busyFactor*limit) |
+		flagStuck.when(sent[speedStuck] > limit/2)
+}
+
+func (p *pressureMonitor) receive(m *Message) {
+	n := p.node
+	p.notices = slices.DeleteFunc(p.notices, func(old notice) bool { return old.server == m.From })
+	p.notices = append(p.notices, notice{m.From, m.Flags, n.now + n.periods(noticePeriods)})
+	n.admission.wake()
+}
+
+func (p *pressureMonitor) idle() bool { return len(p.notices) == 0 && p.told == 0 }
+
+func (p *pressureMonitor) tick() {
+	n := p.node
 	p.notices = slices.DeleteFunc(p.notices, func(old notice) bool { return n.now >= old.until })
-	if flags := n.pressure(); flags != p.told || (flags != 0 && n.now-p.toldAt >= n.limits.Resend) {
+	if flags := p.own(); flags != p.told || (flags != 0 && n.overdue(p.toldAt, 1)) {
 		p.told, p.toldAt = flags, n.now
-		for _, head := range n.heads() {
+		for _, head := range p.heads() {
 			n.send(head, Message{Kind: kindPressure, Flags: flags})
 		}
 	}
 }
 
-func (n *Node) pressure() Flags {
-	return flagFull.when(n.pressures.full) |
-		flagBusy.when(n.sentBytes[speedQuick] >= busyFactor*n.limits.SentBytes) |
-		flagSlow.when(n.sentBytes[speedSlow] >= busyFactor*n.limits.SentBytes) |
-		flagStuck.when(n.sentBytes[speedStuck] > n.limits.SentBytes/2)
-}
-
 // heads lists the other servers that head a chain through this one.
-func (n *Node) heads() []placement.ServerID {
+func (p *pressureMonitor) heads() []placement.ServerID {
 	var heads []placement.ServerID
-	for _, r := range n.replicas {
-		if !r.isHead() && (r.copy == nil || r.copy.done) {
+	for _, r := range p.node.replicas {
+		if !r.isHead() && (r.role() != roleJoiner || r.joiner.hasAll()) {
 			heads = append(heads, r.chain.Head())
 		}
 	}
 	slices.Sort(heads)
 	return slices.Compact(heads)
-}
-
-// pressed reports whether any server of a chain headed here is under the given pressure.
-func (n *Node) pressed(c placement.Chain, flag Flags) bool {
-	return n.pressure().has(flag) || slices.ContainsFunc(n.pressures.notices, func(p notice) bool {
-		return p.flags.has(flag) && (c.Has(p.server) || c.Joiner == p.server)
-	})
 }

@@ -1,195 +1,163 @@
 package chain
 
-import (
-	"slices"
-	"time"
+import "time"
 
-	"github.com/catenastore/catena/placement"
-)
+// queryQueue answers a member's queries from its committed objects, and holds those that must wait.
+//
+// In the paper only the tail answers. Here any member may, as in CRAQ, once two things hold:
+//
+//  1. The query is proven: this server was still a member at some moment after the query arrived.
+//     Its history then holds every update that was committed before the query. A lease is
+//     such a proof. Without one, the other members must confirm the epoch (confirm.go).
+//  2. This member has committed the updates to the object that the tail may have committed.
+//     Otherwise it could return an older value than another reader has already seen.
+type queryQueue struct {
+	replica *replica
+	waiting []query
+	bytes   int    // of waiting
+	round   *round // the confirmation under way, if any; it ends with the epoch
+}
 
-const (
-	// flushBytes may be answered between two flushes, so that many waiting queries
-	// cannot fill the memory, or keep the shell from its heartbeats, all at once.
-	flushBytes = 4 << 20
-	// maxReadingBytes may be on their way from the disk.
-	maxReadingBytes = 16 << 20
-	smallReadBytes  = 16 << 10
-	readCost        = 2 << 10 // what finding an object counts for
-)
-
-// query waits for two things, in turn: proof that this server was still a member
-// at some moment after the query arrived, so that its history holds every update
-// committed before then; and the commit of those that a reader may have seen.
 type query struct {
 	Request
-	deadline time.Duration
-	arrived  uint64 // only later confirmation rounds speak for it
-	proven   bool
-	need     Seq // once proven
-	asked    bool
 	listing  *listing // if the query speaks for one volume of a listing
+	deadline time.Duration
+	arrived  uint64 // the node's last round by then; only later rounds speak for the query
+
+	proven bool
+	need   Seq  // once proven: the update that must commit here before the answer
+	asked  bool // a round has spoken for it
 }
 
-func (r *replica) query(request *Request, l *listing) {
-	n := r.node
+// submit answers a query at once if it can, as it nearly always can with a lease.
+func (s *queryQueue) submit(request *Request, l *listing) {
+	n := s.replica.node
 	q := query{Request: *request, deadline: n.now + n.limits.Patience, arrived: n.rounds, listing: l}
 	switch {
-	case r.answerable(&q):
-		r.conclude(&q, StatusOK)
-	case !r.mayHoldQuery():
-		r.conclude(&q, StatusBusy)
+	case s.answerable(&q):
+		s.answer(&q)
+	case s.bytes > 0 && !withinShare(s.bytes, n.reads.waitingBytes, n.limits.HeldBytes/4):
+		s.refuseOne(&q, StatusBusy)
 	default:
-		r.accountQuery(q.bytes())
-		r.queries = append(r.queries, q)
-		r.touch()
+		s.account(q.bytes())
+		s.waiting = append(s.waiting, q)
+		s.replica.touch()
 	}
 }
 
-func (r *replica) answerable(q *query) bool {
-	if !q.proven && r.trusted && (r.node.now < r.node.lease || q.Op == OpDigest) {
-		r.prove(q)
+func (s *queryQueue) account(bytes int) {
+	s.bytes += bytes
+	s.replica.node.reads.waitingBytes += bytes
+}
+
+// answerable reports whether both conditions hold for q, and there is memory for its answer.
+func (s *queryQueue) answerable(q *query) bool {
+	r, n := s.replica, s.replica.node
+	if !q.proven && r.trusted && (n.hasLease() || q.Op == OpDigest) { // a digest is of this member alone
+		s.prove(q)
 	}
-	return q.proven && q.need <= r.state.Committed && (q.listing != nil || r.node.mayRead(func() bool { return r.readsLittle(q) }))
+	return q.proven && q.need <= r.history.Committed && (q.listing != nil || n.reads.admits(func() bool { return s.readsLittle(q) }))
 }
 
-// mayRead lets a read that is known to be small pass the large ones, up to a second budget. small may be nil.
-func (n *Node) mayRead(small func() bool) bool {
-	room := n.readingBytes < maxReadingBytes || n.readingBytes < 2*maxReadingBytes && small != nil && small()
-	n.out.More = n.out.More || n.readBytes >= flushBytes
-	n.starved = n.starved || !room
-	return n.readBytes < flushBytes && room
-}
-
-func (r *replica) readsLittle(q *query) bool {
-	_, _, unread := r.node.store.Peek(r.chain.Volume, q.ID, q.Op != OpStat)
+func (s *queryQueue) readsLittle(q *query) bool {
+	_, _, unread := s.replica.node.store.Peek(s.replica.chain.Volume, q.ID, q.Op != OpStat)
 	return unread <= smallReadBytes
 }
 
-func (r *replica) prove(q *query) {
+// prove notes that the first condition holds, and works out what the second needs.
+func (s *queryQueue) prove(q *query) {
+	r, h := s.replica, &s.replica.history
 	q.proven = true
-	switch u := r.latest[q.ID]; {
+	switch u := r.view.uncommitted[q.ID]; {
 	case q.Op == OpDigest:
-		q.need = min(q.Version, r.state.Received())
+		q.need = min(q.Version, h.Received())
 		return
 	case q.Op == OpList:
-		q.need = r.state.Received()
+		q.need = h.Received()
 	case u != nil:
 		q.need = u.Seq
 	}
 	if r.commitsAlone() {
-		q.need = min(q.need, r.durable) // no tail, now or earlier, can have committed more
+		q.need = min(q.need, h.durable) // no tail, now or earlier, can have committed more
 	}
-	if q.need > r.state.Committed {
+	if q.need > h.Committed {
 		r.observe(EventDirtyQuery)
 	}
 }
 
-func (r *replica) answerQueries() {
-	if len(r.queries) == 0 {
+// advance answers the queries that have become answerable, and asks other members for the rest.
+func (s *queryQueue) advance() {
+	if s.idle() {
 		return
 	}
-	r.dismissQueries(r.answerable, StatusOK)
-	if r.beginRound() {
-		r.dismissQueries(r.answerable, StatusOK)
+	s.remove(s.answerable, s.answer)
+	if ended := s.beginRound(); ended {
+		s.remove(s.answerable, s.answer)
 	}
 }
 
-func (r *replica) expireQueries() {
-	r.dismissQueries(func(q *query) bool { return r.node.now >= q.deadline }, StatusBusy)
+func (s *queryQueue) tick() {
+	s.refuse(func(q *query) bool { return s.replica.node.now >= q.deadline }, StatusBusy)
+	s.repeatProbes()
 }
 
-// dismissQueries replies to the chosen queries. StatusOK stands for their answers.
-func (r *replica) dismissQueries(chosen func(*query) bool, status Status) {
-	kept := r.queries[:0]
-	for i := range r.queries {
-		q := &r.queries[i]
+func (s *queryQueue) idle() bool { return len(s.waiting) == 0 }
+
+// remove takes the chosen queries out of the queue, and passes each to end.
+func (s *queryQueue) remove(chosen func(*query) bool, end func(*query)) {
+	kept := s.waiting[:0]
+	for i := range s.waiting {
+		q := &s.waiting[i]
 		if !chosen(q) {
 			kept = append(kept, *q)
 			continue
 		}
-		r.conclude(q, status)
-		r.accountQuery(-q.bytes())
+		end(q)
+		s.account(-q.bytes())
 	}
-	clear(r.queries[len(kept):])
-	r.queries = kept
+	clear(s.waiting[len(kept):])
+	s.waiting = kept
 }
 
-// conclude ends a query's wait. StatusOK stands for its answer, from the committed state.
-func (r *replica) conclude(q *query, status Status) {
-	n := r.node
+func (s *queryQueue) refuse(chosen func(*query) bool, status Status) {
+	s.remove(chosen, func(q *query) { s.refuseOne(q, status) })
+}
+
+func (s *queryQueue) refuseOne(q *query, status Status) {
+	if q.listing != nil {
+		q.listing.decide(s.replica.chain.Volume, status)
+	} else {
+		s.replica.node.refuse(q.Caller, status)
+	}
+}
+
+// answer replies from the committed objects, at once if the object is in memory.
+func (s *queryQueue) answer(q *query) {
+	r, n := s.replica, s.replica.node
 	switch {
 	case q.listing != nil:
-		q.listing.decide(r.chain.Volume, status)
-	case status != StatusOK:
-		n.refuse(q.Caller, status)
+		q.listing.decide(r.chain.Volume, StatusOK)
 	case q.Op == OpDigest:
-		r.answerDigest(&q.Request)
+		if digest, found := r.history.digestAt(q.Version); found {
+			n.reply(Reply{Caller: q.Caller, Result: Result{Status: StatusOK}, Digest: new(digest), Clock: r.history.clock()})
+		} else {
+			n.refuse(q.Caller, StatusNotFound)
+		}
 	default:
-		withValue := q.Op != OpStat
-		object, found, unread := n.store.Peek(r.chain.Volume, q.ID, withValue)
-		if unread == 0 {
-			r.answer(q.Caller, &object, found)
-			return
+		if object, found, unread := n.store.Peek(r.chain.Volume, q.ID, q.Op != OpStat); unread == 0 {
+			s.reply(q.Caller, &object, found)
+		} else {
+			n.reads.start(r, &q.Request, unread)
 		}
-		read := &queryRead{
-			replica: r, history: r.history, caller: q.Caller, volume: r.chain.Volume, key: q.ID, withValue: withValue, bytes: readCost + unread,
-		}
-		n.readingBytes += read.bytes
-		n.out.ReadBytes += unread
-		n.start(read, &n.out.Reads)
 	}
 }
 
-func (r *replica) answerDigest(q *Request) {
-	i := slices.IndexFunc(r.checks, func(c check) bool { return c.seq == q.Version })
-	if i < 0 {
-		r.node.refuse(q.Caller, StatusNotFound)
-		return
-	}
-	r.node.reply(Reply{Caller: q.Caller, Result: Result{Status: StatusOK}, Digest: new(r.checks[i].digest), Clock: r.clock()})
-}
-
-func (r *replica) answer(caller Caller, o *Object, found bool) {
-	r.node.readBytes += readCost + len(o.Value)
+func (s *queryQueue) reply(caller Caller, o *Object, found bool) {
+	r, n := s.replica, s.replica.node
+	n.reads.answeredBytes += readCost + len(o.Value)
 	if !found {
-		r.node.refuse(caller, StatusNotFound)
+		n.refuse(caller, StatusNotFound)
 		return
 	}
-	r.node.reply(Reply{Caller: caller, Result: Result{Status: StatusOK, Version: o.Version}, Object: *o, Clock: r.clock()})
-}
-
-// queryRead gets the answer to a query from the disk. It may find a later version than the query
-// had to see. That is as good an answer, so long as the replica has kept to the volume's history.
-type queryRead struct {
-	replica   *replica
-	history   int
-	caller    Caller
-	volume    placement.VolumeID
-	key       string
-	withValue bool
-	bytes     int
-
-	object Object
-	found  bool
-	err    error
-}
-
-func (q *queryRead) Run() {
-	q.object, q.found, q.err = q.replica.node.store.Load(q.volume, q.key, q.withValue)
-}
-
-func (q *queryRead) finish() {
-	r, n := q.replica, q.replica.node
-	n.readingBytes -= q.bytes
-	n.out.More, n.starved = n.out.More || n.starved, false
-	switch {
-	case r.gone || !r.serving() || r.history != q.history:
-		r.observe(EventReadVoided)
-		n.refuse(q.caller, StatusMoved)
-	case q.err != nil:
-		r.markDamaged()
-		n.refuse(q.caller, StatusDamaged)
-	default:
-		r.answer(q.caller, &q.object, q.found)
-	}
+	n.reply(Reply{Caller: caller, Result: Result{Status: StatusOK, Version: o.Version}, Object: *o, Clock: r.history.clock()})
 }

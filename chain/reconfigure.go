@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -19,86 +18,81 @@ func (n *Node) Apply(d placement.Delta, now time.Duration) error {
 		return err
 	}
 	if rate != n.cluster.Settings.RecoveryRate { // the debt from a very low rate could last for days
-		n.inbound, n.outbound = pace{}, pace{}
+		n.copies.inbound, n.copies.outbound = rateLimit{}, rateLimit{}
 	}
 	for _, c := range d.Chains {
 		n.configure(c)
 	}
-	n.reviewHeld = true
+	n.admission.wake()
 	n.out.Heartbeat = true // the master may be waiting for us to confirm this map
 	return nil
 }
 
+// configure makes, changes or drops our replica of a chain, as the map says.
 func (n *Node) configure(c placement.Chain) {
 	r := n.replicas[c.Volume]
 	if !c.Has(n.Server) && c.Joiner != n.Server {
 		if r != nil {
 			r.leave()
 		}
-		n.discardIfSpare(c)
+		n.stale.discardIfReplaced(c)
 		return
 	}
 	if r == nil {
-		r = &replica{node: n, state: n.store.State(c.Volume), clockRead: n.now, waitingSince: n.now}
+		r = newReplica(n, c.Volume)
 		n.replicas[c.Volume] = r
-		delete(n.spare, c.Volume)
-		r.recountNames()
+		delete(n.stale.volumes, c.Volume)
 	}
 	if c.Epoch != r.chain.Epoch {
-		r.enter(c)
+		r.enterEpoch(c)
 	}
-	r.chain = c
+	r.chain = c // the end of settling comes with no new epoch
 	r.trusted = r.trusted || !c.Settling
 	r.touch()
 }
 
-// enter begins an epoch. Neighbours find their positions again from nothing.
-func (r *replica) enter(c placement.Chain) {
-	self := r.node.Server
-	r.endSource(c)
-	r.unindexAll()
-	r.chain, r.tenure = c, tenure{}
-	for _, u := range r.state.Sent {
-		r.index(u)
+// enterEpoch drops the old roles and takes up the new ones. The history stays, with its
+// uncommitted updates, and the neighbours find each other's positions again from nothing.
+func (r *replica) enterEpoch(c placement.Chain) {
+	r.endEpoch(c)
+	r.chain, r.roles = c, roles{member: newMember(r)}
+	r.view.operands, r.queries.round = nil, nil
+	for _, u := range r.history.Sent { // they count differently at a head
+		r.history.index(u)
 	}
-	if c.Joiner == self {
+	if c.Joiner == r.node.Server {
 		r.dismissCallers()
-		r.up.server = c.Tail()
-		r.beginJoin()
-		return
-	}
-	if !r.takeUpEpoch() {
-		return
-	}
-	place := slices.Index(c.Members, self)
-	if place == 0 {
-		r.level = true
-	} else {
-		r.up = upstream{server: c.Members[place-1], due: true}
-	}
-	switch {
-	case place+1 < len(c.Members):
-		r.down.server = c.Members[place+1]
-		r.prompt()
-	case c.Joiner != 0:
-		r.beginSource()
+		r.joiner = newJoiner(r)
+	} else if r.storeEpoch() {
+		r.member.findNeighbours()
 	}
 }
 
-// takeUpEpoch stores a member's new epoch, unless its history cannot be the chain's.
-func (r *replica) takeUpEpoch() bool {
-	standing := Standing{Epoch: r.chain.Epoch, Phase: PhaseWhole, Damaged: r.state.Damaged}
+func (r *replica) endEpoch(next placement.Chain) {
+	if r.source != nil {
+		r.source.end(next)
+	}
+	r.history.unindexAll()
+}
+
+// storeEpoch records a member's new epoch, and reports false if its history cannot be the chain's.
+//
+// Every member stores an epoch before the master calls it settled. So a replica whose
+// stored epoch is below the last settled one was not there, and may lack committed updates.
+func (r *replica) storeEpoch() bool {
+	h, everSettled := &r.history, r.chain.Settled != 0
+	standing := Standing{Epoch: r.chain.Epoch, Phase: PhaseWhole, Damaged: h.Damaged}
 	switch origin := Seq(r.chain.Origin) << originShift; {
-	case r.chain.Settled == 0 && r.state.Committed < origin:
+	case !everSettled && h.Committed < origin: // an operator has accepted a loss, and begun a new history from ours
 		r.observe(EventAdopted)
-		r.commit(r.state.Received())
-		ledger := r.state.Ledger.Clone()
-		r.rebase(standing, origin, &ledger)
-	case r.chain.Settled != 0 && (r.state.Phase != PhaseWhole || r.state.Epoch < r.chain.Settled):
+		h.commit(h.Received())
+		ledger := h.Ledger.Clone()
+		h.rebase(standing, origin, &ledger)
+	case everSettled && (h.Phase != PhaseWhole || h.Epoch < r.chain.Settled):
 		r.lose(EventLostStale)
 		return false
 	default:
-		r.write(Write{Kind: WriteStanding, Standing: standing})
+		h.setStanding(standing)
 	}
 	return true
 }
@@ -106,28 +100,28 @@ func (r *replica) takeUpEpoch() bool {
 // lose takes a member out of service for good. Only a copy brings it back.
 func (r *replica) lose(why Event) {
 	r.observe(why)
-	standing := r.state.Standing
+	standing := r.history.Standing
 	standing.Phase = PhaseLost
-	r.write(Write{Kind: WriteStanding, Standing: standing})
+	r.history.setStanding(standing)
 	r.dismissCallers()
 }
 
-// leave forgets a chain. The data stays: the master may yet ask for it back.
+// leave forgets a chain. The data stays as a stale replica: the master may yet ask for it back.
 func (r *replica) leave() {
-	r.endSource(placement.Chain{})
-	r.unindexAll()
+	r.endEpoch(placement.Chain{})
 	r.dismissCallers()
-	r.setNames(0)
+	r.quota.set(0)
 	r.gone = true
 	delete(r.node.replicas, r.chain.Volume)
-	if r.state.Phase != PhaseNone {
-		r.node.spare[r.chain.Volume] = true
+	if r.history.Phase != PhaseNone {
+		r.node.stale.volumes[r.chain.Volume] = true
 	}
 }
 
+// dismissCallers sends everyone who waits for this replica to another server.
 func (r *replica) dismissCallers() {
-	r.dismissWriters(func(writer) Status { return StatusMoved })
-	r.dismissQueries(func(*query) bool { return true }, StatusMoved)
-	r.withdraw()
-	r.node.reviewHeld = true
+	r.head.abandon(func(writer) bool { return true })
+	r.queries.refuse(func(*query) bool { return true }, StatusMoved)
+	r.node.listings.withdraw(r.chain.Volume)
+	r.node.admission.wake()
 }

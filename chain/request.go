@@ -9,7 +9,7 @@ import (
 // Op is what a client asks for.
 type Op uint8
 
-// Queries come first, then updates. The values match api.Op.
+// The operations. Their values match api.Op.
 const (
 	OpGet Op = iota + 1
 	OpStat
@@ -27,6 +27,17 @@ const (
 	OpAbortUpload
 )
 
+func (op Op) isKnown() bool { return OpGet <= op && op <= OpAbortUpload }
+
+func (op Op) isQuery() bool {
+	return op == OpGet || op == OpStat || op == OpList || op == OpDigest || op == OpGetPart
+}
+
+// isUploadStep leaves out the put that ends an upload.
+func (op Op) isUploadStep() bool {
+	return op == OpBeginUpload || op == OpPutPart || op == OpRenewUpload || op == OpAbortUpload
+}
+
 // Condition guards an update. The zero Condition always holds.
 type Condition uint8
 
@@ -36,6 +47,8 @@ const (
 	IfVersion
 	IfAbsent
 )
+
+func (c Condition) isKnown() bool { return c == always || c == IfVersion || c == IfAbsent }
 
 // maxListLimit bounds the headers in one reply.
 const maxListLimit = 1000
@@ -97,6 +110,10 @@ const (
 	StatusDamaged                           // the object fails its checksum here; this try was not numbered
 )
 
+// statusUnknown answers an update that has been numbered, if the head cannot say in time that it has committed.
+// The protocol has no value of its own for that, and a client does the same as after StatusMoved.
+const statusUnknown = StatusMoved
+
 // Reply answers a Request.
 type Reply struct {
 	Caller  Caller
@@ -113,15 +130,15 @@ type Reply struct {
 
 func (q *Request) check() Status {
 	switch {
-	case q.Op < OpGet || q.Op > OpAbortUpload,
+	case !q.Op.isKnown(),
 		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes || len(q.Delimiter) > placement.MaxIDBytes,
 		len(q.Volumes) > placement.MaxVolumes/8,
 		q.Op != OpList && len(q.Volumes)+len(q.Delimiter) > 0,
 		q.ID == "" && q.namesObject(),
 		q.Op == OpList && (q.Limit < 1 || q.Limit > maxListLimit),
-		q.Condition > IfAbsent,
+		!q.Condition.isKnown(),
 		q.TTL < 0 || q.TTL > placement.MaxTTL || len(q.Attributes) > MaxAttributeBytes,
-		q.Parts.Upload != 0 && q.Op == OpPut && (len(q.Value) > 0 || q.Parts.Size <= 0):
+		q.Parts.Upload != noUpload && q.Op == OpPut && (len(q.Value) > 0 || q.Parts.Size <= 0):
 		return StatusInvalid
 	case len(q.Value) > placement.MaxValueBytes, q.Parts.Size > placement.MaxObjectBytes, q.Part >= placement.MaxParts:
 		return StatusTooLarge

@@ -177,3 +177,8 @@ func (g *rig) expectNumbered(want Seq) {
 }
 
 func put(id, value string) Request { return Request{Op: OpPut, ID: id, Value: []byte(value)} }
+
+// queuedBytes returns the size of each kind of request that waits at a node.
+func queuedBytes(n *Node) [4]int {
+	return [4]int{n.admission.movingBytes, n.admission.blockedBytes, n.reads.waitingBytes, n.listings.bytes}
+}

@@ -1,150 +1,136 @@
 package chain
 
 import (
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
 )
 
-// source is the tail's side of a copy. From its start the tail forwards each
-// update that it commits, so the joiner fetches only the objects older than that,
-// and no rate of writing can outrun it.
+// source is the role of a tail that copies its volume to a joiner, and serves meanwhile.
+// It forwards each update that it commits, and answers the joiner's fetches of older objects.
+//
+// Once the joiner has synced the whole volume, the source hands over: for the rest of the epoch
+// it acts as a middle member, and commits only what the joiner acks. So the joiner holds
+// every committed update at whatever moment the master makes it the tail.
 type source struct {
-	start   Seq
-	begin   *Transfer
-	backlog []*Update // committed here, and not yet synced by the joiner
-	bytes   int
-	moved   time.Duration // when the backlog last shrank or was empty
-	fetch   *Transfer     // waits for the rate limit, or for its chunk
-	chunk   *chunkRead
-	sent    *sentChunk
+	replica    *replica
+	handedOver bool
+	failed     bool // it has dropped the joiner, and the master will end the epoch
 
-	exhausted  bool // the joiner was sent the last chunk of a whole copy
-	handedOver bool // for the rest of the epoch the joiner is the successor, and commits
-	failed     bool
+	// Where the copy starts: our position, and our ledger and digest there.
+	start Seq
+	begin *Transfer
+
+	// The backlog is the updates that we have committed and the joiner has not synced. It ends at Committed.
+	backlog      []*Update
+	backlogBytes int
+	backlogMoved time.Duration // when it last shrank or was empty
+
+	fetch     *Transfer  // the joiner's request, while it waits for the rate limit or the disk
+	read      *chunkRead // the chunk for that request or, read ahead, for the next
+	changed   changeSet  // since that read began
+	sent      *sentChunk // until the joiner asks for another
+	exhausted bool       // the joiner was sent the last chunk of a copy of everything
 }
 
-func (r *replica) handedOver() bool { return r.source != nil && r.source.handedOver }
-
-func (r *replica) beginSource() {
-	r.down.server = r.chain.Joiner
-	r.down.since = r.node.now
-	r.source = &source{
-		start: r.state.Committed,
-		begin: &Transfer{Ledger: r.state.Ledger.Clone(), Digest: r.node.store.Digest(r.chain.Volume)},
-	}
-	r.sendBegin()
+func newSource(r *replica) *source {
+	h := &r.history
+	s := &source{replica: r, start: h.Committed, begin: &Transfer{Ledger: h.Ledger.Clone(), Digest: h.digest()}}
+	s.sendBegin()
+	return s
 }
 
-func (r *replica) sendBegin() {
-	r.send(r.down.server, Message{Kind: kindBegin, Committed: r.source.start, Copy: r.source.begin})
+func (s *source) sendBegin() {
+	s.replica.send(s.replica.chain.Joiner, Message{Kind: kindBegin, Committed: s.start, Copy: s.begin})
 }
 
-func (r *replica) receiveFromJoiner(m *Message) {
+func (s *source) receive(m *Message) {
 	switch {
 	case m.Kind == kindJoin:
-		r.sendBegin()
+		s.sendBegin()
 	case m.Kind == kindFetch && m.Copy != nil:
-		if r.source.fetch = m.Copy; r.source.sent != nil && !r.source.sent.answers(m.Copy) {
-			r.forgetChunk()
+		if s.fetch = m.Copy; s.sent != nil && !s.sent.answers(m.Copy) {
+			s.forgetSent()
 		}
 	}
 }
 
-// extendBacklog keeps the updates about to be committed, and returns the last of them. If there
-// is no room it stops short: the tail then waits, and the head slows its callers down.
-func (r *replica) extendBacklog() Seq {
-	s, n := r.source, r.node
+// extendBacklog keeps the updates that the tail is about to commit, and returns the last one that it may commit.
+// If there is no room it stops short: the tail then waits, and the head slows its callers down.
+func (s *source) extendBacklog() Seq {
+	r, n, h := s.replica, s.replica.node, &s.replica.history
 	switch {
 	case s.failed:
-		return r.durable
+		return h.durable
 	case len(s.backlog) == 0:
-		s.moved = n.now
-	case n.backlogBytes >= n.limits.BacklogBytes:
+		s.backlogMoved = n.now
+	case s.backlogsFull():
 		r.observe(EventBacklogFull)
-		return r.state.Committed
+		return h.Committed
 	}
-	for _, u := range r.state.Sent[:r.durable-r.state.Committed] {
-		put, damaged := r.asPut(u)
-		if damaged {
-			r.failSource()
-			return r.durable
-		} else if put == nil {
+	for _, u := range h.Sent[:h.durable-h.Committed] {
+		put, err := r.view.asPut(u) // the joiner may not have the object that an append extends
+		if errors.Is(err, errCold) {
 			return u.Seq - 1
+		} else if err != nil {
+			s.fail()
+			return h.durable
 		}
 		s.backlog = append(s.backlog, put)
-		s.bytes += put.Bytes()
-		if n.backlogBytes += put.Bytes(); put != u && n.backlogBytes >= n.limits.BacklogBytes {
+		if s.account(put.Bytes()); put != u && s.backlogsFull() {
 			return u.Seq
 		}
 	}
-	return r.durable
+	return h.durable
 }
 
-func (r *replica) noteJoinerAck(m *Message) {
-	s := r.source
+func (s *source) account(bytes int) {
+	s.backlogBytes += bytes
+	s.replica.node.copies.backlogBytes += bytes
+}
+
+func (s *source) backlogsFull() bool {
+	n := s.replica.node
+	return n.copies.backlogBytes >= n.limits.BacklogBytes
+}
+
+// noteAck drops from the backlog what the joiner has synced, and hands over once it has synced the whole volume.
+// The handover need not be stored: a restart ends the epoch, and with it the master's right to promote the joiner.
+func (s *source) noteAck(m *Message) {
 	if s.sent != nil {
 		s.sent.acked = true
 	}
 	for len(s.backlog) > 0 && s.backlog[0].Seq <= m.Committed {
-		s.bytes -= s.backlog[0].Bytes()
-		r.node.backlogBytes -= s.backlog[0].Bytes()
-		s.backlog, s.moved = s.backlog[1:], r.node.now
+		s.account(-s.backlog[0].Bytes())
+		s.backlog, s.backlogMoved = s.backlog[1:], s.replica.node.now
 	}
-	// The handover need not be stored: a restart ends the epoch, and with it the
-	// master's right to promote the joiner.
 	if m.Flags.has(flagCopied) && !s.handedOver {
-		r.observe(EventHandover)
-		r.forgetChunk()
-		s.handedOver, s.chunk, r.changed = true, nil, nil
+		s.replica.observe(EventHandover)
+		s.forgetSent()
+		s.handedOver, s.read, s.changed = true, nil, nil
 	}
 }
 
-// chunkRead is the answer to a fetch, as it is read from the disk.
-type chunkRead struct {
-	Transfer
-	final, done bool
-	err         error
-}
-
-// serveFetch reads a chunk, and sends it right behind the updates that it reflects.
-func (r *replica) serveFetch() {
-	s, n := r.source, r.node
-	if s == nil || s.fetch == nil || !r.down.linked || s.handedOver || !n.outbound.ready(n.now) {
+// serveFetch reads the chunk that the joiner has asked for, and sends it once it has been read.
+func (s *source) serveFetch() {
+	r, n := s.replica, s.replica.node
+	if s.fetch == nil || !r.member.down.linked || s.handedOver || !n.copies.outbound.ready(n.now) {
 		return
 	}
-	if c := s.chunk; c == nil || c.done && (c.After != s.fetch.After || c.Base != s.fetch.Base) {
-		r.readChunk(s.fetch.After, s.fetch.Base)
+	if c := s.read; c == nil || c.done && (c.After != s.fetch.After || c.Base != s.fetch.Base) {
+		s.readChunk(s.fetch.After, s.fetch.Base)
 	}
-	read := s.chunk
-	if !read.done {
-		return
-	}
-	// The joiner gets an object that has changed since the read began from the update that changed it.
-	chunk, changed := &read.Transfer, r.changed
-	chunk.Objects = slices.DeleteFunc(chunk.Objects, func(o Object) bool { return changed[o.ID] })
-	chunk.Digest = n.store.Digest(r.chain.Volume)
-	s.fetch, s.chunk, r.changed = nil, nil, nil
-	if read.err != nil {
-		r.markDamaged()
-		r.failSource()
-		return
-	}
-	s.exhausted = read.final && chunk.Base == 0
-	m := Message{Kind: kindChunk, Flags: flagFinal.when(read.final), Committed: r.state.Committed, Copy: chunk}
-	n.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
-	r.send(r.down.server, m)
-	r.noteChunk(&m)
-	if !read.final && !n.plain && n.outbound.ready(n.now) { // while the joiner takes this one in
-		r.readChunk(chunk.Last, chunk.Base)
+	if s.read.done {
+		s.sendChunk()
 	}
 }
 
-func (r *replica) readChunk(after string, base Seq) {
-	s, n, v := r.source, r.node, r.chain.Volume
+func (s *source) readChunk(after string, base Seq) {
+	r, n, v := s.replica, s.replica.node, s.replica.chain.Volume
 	read := &chunkRead{Transfer: Transfer{After: after, Base: base}}
-	s.chunk, r.changed = read, map[string]bool{}
+	s.read, s.changed = read, changeSet{}
 	start, objects, bytes := s.start, n.limits.ChunkObjects, chunkBytes(n.limits.ChunkBytes, n.cluster.Settings.RecoveryRate)
 	n.scan(func() { read.fill(n.store, v, start, objects, bytes) }, func() {
 		read.done = true
@@ -152,58 +138,69 @@ func (r *replica) readChunk(after string, base Seq) {
 	})
 }
 
-// fill examines up to the given number of objects, and reads up to the given bytes of them.
-func (c *chunkRead) fill(store Store, v placement.VolumeID, start Seq, objects, bytes int) {
-	var wanted []string
-	c.final = true
-	c.err = store.Scan(v, "", c.After, func(h Header) bool {
-		if objects == 0 || bytes <= 0 {
-			c.final = false
-			return false
-		}
-		objects--
-		c.Last = h.ID
-		switch {
-		case h.Version <= c.Base:
-			c.Kept = append(c.Kept, h.Version)
-		case h.Version <= start:
-			wanted = append(wanted, h.ID)
-			bytes -= len(h.ID) + h.Size + h.Traits.Bytes()
-		}
-		return true
-	})
-	if c.err == nil {
-		c.Objects, c.err = store.GetAll(v, wanted)
-	}
-}
-
-// tickSource gives up on a joiner that holds up the chain, even with no master to say so.
-func (r *replica) tickSource() {
-	s, n := r.source, r.node
-	if s != nil && !s.handedOver && len(s.backlog) > 0 &&
-		n.backlogBytes >= n.limits.BacklogBytes && r.overdue(s.moved, stuckPeriods) {
-		r.failSource()
-	}
-}
-
-func (r *replica) failSource() {
-	r.observe(EventCopyFailed)
-	r.forgetChunk()
-	r.node.backlogBytes -= r.source.bytes
-	r.source, r.down, r.changed = &source{failed: true}, downstream{}, nil
-}
-
-func (r *replica) endSource(next placement.Chain) {
-	s := r.source
-	if s == nil {
+// sendChunk sends a chunk right behind the updates that it reflects. It leaves out the objects
+// that have changed since the read began: the joiner gets those from the updates that changed them.
+func (s *source) sendChunk() {
+	r, n := s.replica, s.replica.node
+	read, changed := s.read, s.changed
+	s.fetch, s.read, s.changed = nil, nil, nil
+	if read.err != nil {
+		r.markDamaged()
+		s.fail()
 		return
 	}
-	r.forgetChunk()
-	r.node.backlogBytes -= s.bytes
+	chunk := &read.Transfer
+	chunk.Objects = slices.DeleteFunc(chunk.Objects, func(o Object) bool { return changed[o.ID] })
+	chunk.Digest = r.history.digest()
+	s.exhausted = read.final && chunk.Base == 0
+	m := Message{Kind: kindChunk, Flags: flagFinal.when(read.final), Committed: r.history.Committed, Copy: chunk}
+	n.copies.outbound.charge(m.Bytes(), n.cluster.Settings.RecoveryRate, n.now)
+	r.send(r.chain.Joiner, m)
+	if s.sent == nil {
+		s.sent = &sentChunk{after: chunk.After, base: chunk.Base}
+	} else {
+		n.copies.resentBytes += s.sent.repeat(m.Bytes())
+	}
+	if !read.final && !n.plain && n.copies.outbound.ready(n.now) { // read on while the joiner takes this one in
+		s.readChunk(chunk.Last, chunk.Base)
+	}
+}
+
+func (s *source) forgetSent() {
+	if s.sent != nil {
+		s.replica.node.copies.resentBytes -= s.sent.bytes
+		s.sent = nil
+	}
+}
+
+// tick gives up on a joiner that holds up the chain, even with no master to say so.
+func (s *source) tick() {
+	if !s.handedOver && len(s.backlog) > 0 && s.backlogsFull() && s.replica.node.overdue(s.backlogMoved, stuckPeriods) {
+		s.fail()
+	}
+}
+
+// fail drops the joiner. The tail goes on committing alone.
+func (s *source) fail() {
+	r := s.replica
+	r.observe(EventCopyFailed)
+	s.release()
+	*s, r.member.down = source{replica: r, failed: true}, downstream{replica: r}
+}
+
+func (s *source) release() {
+	s.forgetSent()
+	s.account(-s.backlogBytes)
+}
+
+// end is called when the epoch ends, with the chain that follows.
+func (s *source) end(next placement.Chain) {
+	r := s.replica
+	s.release()
 	switch {
 	case s.handedOver && !next.Has(r.chain.Joiner):
 		r.observe(EventHandoverUndone)
-	case s.exhausted && !s.handedOver: // the joiner had all we could read, and may have found it short
+	case s.exhausted && !s.handedOver: // the joiner had all that we could read and was not satisfied, so we may be damaged
 		r.node.out.Audits = append(r.node.out.Audits, r.chain.Volume)
 	}
 }

@@ -50,7 +50,7 @@ const (
 	PhaseLost                 // the history may lack committed updates
 )
 
-// Standing is what a replica knows about itself.
+// Standing is what a replica has stored about itself: its last epoch, and how far it can be trusted.
 type Standing struct {
 	Epoch   placement.Epoch
 	Phase   Phase
@@ -62,7 +62,7 @@ type Standing struct {
 type State struct {
 	Standing
 	Committed Seq
-	Sent      []*Update // the updates after Committed, in order
+	Sent      []*Update // the updates after Committed, in order, as in the paper; they need not have left yet
 	Ledger    Ledger
 }
 

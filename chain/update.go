@@ -46,6 +46,11 @@ func (u *Update) Bytes() int {
 	return len(u.ID) + len(u.Value) + len(u.HashState) + u.Traits.Bytes() + 176
 }
 
+// store makes u a put.
+func (u *Update) store(key string, value []byte, traits *Traits) {
+	u.Effect, u.ID, u.Value, u.Checksum, u.Traits = EffectPut, key, value, Checksum(value), traits
+}
+
 func (u *Update) changesObject() bool {
 	return u.Effect == EffectPut || u.Effect == EffectDelete || u.Effect == EffectAppend
 }
@@ -58,8 +63,10 @@ func (u *Update) intact() bool {
 	case EffectAppend:
 		_, valid := resume(u.HashState)
 		return valid && u.Checksum == Checksum(u.Value) && u.Offset > 0 && u.Offset <= placement.MaxValueBytes-len(u.Value)
+	case EffectNone, EffectDelete, EffectCheck:
+		return true
 	default:
-		return u.Effect < EffectAppend
+		return false
 	}
 }
 

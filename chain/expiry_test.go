@@ -113,7 +113,7 @@ func TestMoreDeadlinesThanTheAgendaHolds(t *testing.T) {
 	for left := objects - 1; left >= 0; left-- {
 		g.linger(time.Second)
 		g.expectStored(left)
-		if bytes := g.head().agendas[0].bytes; bytes > limits.AgendaBytes {
+		if bytes := g.head().expiry.expirers[0].queue.bytes; bytes > limits.AgendaBytes {
 			t.Fatalf("the agenda holds %d bytes", bytes)
 		}
 	}
