@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
@@ -25,7 +26,7 @@ func newCerts() *cobra.Command {
 func withCertFlags(cmd *cobra.Command, do func(dir string, lifetime time.Duration, args []string) (string, error)) *cobra.Command {
 	const day = 24 * time.Hour
 	dir := cmd.Flags().String("dir", "", "the `folder` of the CA (required)")
-	days := cmd.Flags().Int("days", int(security.DefaultLifetime/day), "how long a certificate lasts")
+	days := cmd.Flags().Int("days", int(authority.DefaultLifetime/day), "how long a certificate lasts")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *dir == "" {
 			return usagef("--dir is missing: name the folder of the CA")
@@ -59,10 +60,10 @@ Give each machine ca.crt and one of them. Only this folder needs ca.key.`,
 	}
 	hosts := hostFlag(cmd, "localhost", "127.0.0.1", "::1")
 	return withCertFlags(cmd, func(dir string, lifetime time.Duration, _ []string) (string, error) {
-		if err := (security.Request{Name: "node", Role: security.Node, Hosts: *hosts, Lifetime: lifetime}).Check(); err != nil {
+		if err := (authority.Request{Name: "node", Role: security.Node, Hosts: *hosts, Lifetime: lifetime}).Check(); err != nil {
 			return "", usageError{err}
 		}
-		return "Made ca.crt, ca.key, node.pem, admin.pem, write.pem and read.pem in " + showID(dir), security.Init(dir, *hosts, lifetime)
+		return "Made ca.crt, ca.key, node.pem, admin.pem, write.pem and read.pem in " + showID(dir), authority.Init(dir, *hosts, lifetime)
 	})
 }
 
@@ -75,11 +76,11 @@ func newCertsAdd() *cobra.Command {
 	}
 	role, hosts := cmd.Flags().String("role", "", "the `role`: read, write, admin or node (required)"), hostFlag(cmd)
 	return withCertFlags(cmd, func(dir string, lifetime time.Duration, args []string) (string, error) {
-		request := security.Request{Name: args[0], Role: security.Role(*role), Hosts: *hosts, Lifetime: lifetime}
+		request := authority.Request{Name: args[0], Role: security.Role(*role), Hosts: *hosts, Lifetime: lifetime}
 		if err := request.Check(); err != nil {
 			return "", usageError{err}
 		}
-		expiry, err := security.Issue(dir, request)
+		expiry, err := authority.Issue(dir, request)
 		return lastsUntil(args[0], expiry), err
 	})
 }
@@ -91,7 +92,7 @@ func newCertsRenew() *cobra.Command {
 		Example: "  catena certs renew node --dir certs --days 90",
 		Args:    arguments(1, 1),
 	}, func(dir string, lifetime time.Duration, args []string) (string, error) {
-		expiry, err := security.Renew(dir, args[0], lifetime)
+		expiry, err := authority.Renew(dir, args[0], lifetime)
 		return lastsUntil(args[0], expiry), err
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/daemon/serve"
 )
 
@@ -35,7 +36,7 @@ func (g *Gateway) Serve(ctx context.Context, listener net.Listener, routes *http
 	handler := &site{Gateway: g, routes: routes, loopback: isLoopback(listener.Addr())}
 	listener = newConnectionTable(listener)
 	if id := g.config.Identity; id != nil {
-		listener = tls.NewListener(listener, id.WebConfig())
+		listener = tls.NewListener(listener, access.WebConfig(id))
 		handler.loopback = false // any name will do: a browser refuses our certificate under another site's
 	}
 	server := &http.Server{

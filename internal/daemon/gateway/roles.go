@@ -10,13 +10,14 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
 // Policy adds the services of [Gateway.NewServer] to others. The cluster sees only
 // the gateway's own certificate, so nothing else holds a caller to its role.
-func Policy(others security.Policy) security.Policy {
-	policy := security.Policy{
+func Policy(others access.Policy) access.Policy {
+	policy := access.Policy{
 		api.Objects_Get_FullMethodName:       security.Read,
 		api.Objects_Stat_FullMethodName:      security.Read,
 		api.Objects_List_FullMethodName:      security.Read,
@@ -57,7 +58,7 @@ func (x *exchange) authorize() error {
 	if x.r.TLS == nil || len(x.r.TLS.PeerCertificates) == 0 {
 		return failf(forbidden, "this request needs a client certificate from the cluster's CA, as with curl --cert")
 	}
-	role, err := security.PeerRole(*x.r.TLS)
+	role, err := access.PeerRole(*x.r.TLS)
 	if err != nil {
 		x.w.Header().Set("Connection", "close") // the next one may show a renewed certificate
 		return failf(forbidden, "%v", err)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/daemon/serve"
 	"github.com/catenastore/catena/internal/peerpb"
 )
@@ -99,7 +100,7 @@ type controlService struct {
 // newServer has every service of a master, behind the policy.
 func (m *master) newServer() *grpc.Server {
 	// A call is authorised before it is forwarded, since the leader sees only this master's role.
-	server := serve.NewServer(append(m.config.Identity.ServerOptions(policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
+	server := serve.NewServer(append(access.ServerOptions(m.config.Identity, policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
 	api.RegisterMasterServer(server, &clientService{master: m})
 	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
 	peerpb.RegisterControlServer(server, &controlService{master: m})

@@ -7,12 +7,13 @@ import (
 	"net"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
 // policy says who may call what on a master that has an identity.
-var policy = security.Policy{
+var policy = access.Policy{
 	api.Master_Watch_FullMethodName:        security.Read,
 	api.Master_Status_FullMethodName:       security.Read,
 	api.Masters_List_FullMethodName:        security.Read,
@@ -33,18 +34,18 @@ func acceptRaft(ctx context.Context, conn net.Conn, id *security.Identity) (net.
 	if id == nil {
 		return conn, nil
 	}
-	secured := tls.Server(conn, id.ServerConfig())
+	secured := tls.Server(conn, access.ServerConfig(id))
 	if err := secured.HandshakeContext(ctx); err != nil {
 		return nil, err
 	}
-	role, err := security.PeerRole(secured.ConnectionState())
+	role, err := access.PeerRole(secured.ConnectionState())
 	if err == nil && role != security.Node {
 		err = fmt.Errorf("the role %s cannot take part in Raft", role)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return security.UntilExpiry(secured), nil
+	return access.UntilExpiry(secured), nil
 }
 
 // openRaft is the caller's half of acceptRaft.

@@ -10,13 +10,14 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/test/await"
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/internal/transport/wire"
 )
 
 func TestOnlyNodesHeartbeatAndVoteOverTLS(t *testing.T) {
 	certs, ctx := t.TempDir(), t.Context()
-	must(t, security.Init(certs, nil, time.Hour))
+	must(t, authority.Init(certs, nil, time.Hour))
 	as := func(role security.Role) *security.Identity {
 		id, err := security.Load(certs, string(role), nil)
 		must(t, err)

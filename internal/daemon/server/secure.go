@@ -12,6 +12,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/daemon/gateway"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/transport/security"
@@ -22,7 +23,7 @@ import (
 const trustCheckEvery = 500 * time.Millisecond
 
 // policy says who may call what on a server that has an identity.
-var policy = gateway.Policy(security.Policy{
+var policy = gateway.Policy(access.Policy{
 	api.Store_Exchange_FullMethodName: security.Read, // guardExchange looks at each request
 	api.Store_Audit_FullMethodName:    security.Read,
 	api.Store_Snapshot_FullMethodName: security.Read,
@@ -36,7 +37,7 @@ func (s *core) dial(address string) (*grpc.ClientConn, error) {
 
 // newServer has every service of a server, behind the policy.
 func (s *core) newServer(front *gateway.Gateway) *grpc.Server {
-	options := s.Identity.ServerOptions(policy)
+	options := access.ServerOptions(s.Identity, policy)
 	if s.Identity != nil {
 		options = append(options, grpc.ChainStreamInterceptor(guardExchange))
 	}
@@ -47,7 +48,7 @@ func (s *core) newServer(front *gateway.Gateway) *grpc.Server {
 }
 
 func guardExchange(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
-	role, err := security.CallerRole(stream.Context())
+	role, err := access.CallerRole(stream.Context())
 	if err != nil {
 		return err
 	}

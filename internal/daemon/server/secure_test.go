@@ -7,8 +7,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/daemon/gateway"
-	"github.com/catenastore/catena/internal/transport/security"
 )
 
 func TestEveryMethodHasARole(t *testing.T) {
@@ -19,7 +19,7 @@ func TestEveryMethodHasARole(t *testing.T) {
 	if methods := policy.Lacks(rpc); len(methods) > 0 {
 		t.Errorf("nobody may call %v over TLS: add them to the policy", methods)
 	}
-	if methods := (security.Policy{}).Lacks(rpc); !slices.Contains(methods, api.Store_Exchange_FullMethodName) {
+	if methods := (access.Policy{}).Lacks(rpc); !slices.Contains(methods, api.Store_Exchange_FullMethodName) {
 		t.Errorf("an empty policy lacks only %v", methods)
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/tools/local"
-	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -64,7 +64,7 @@ func (c Config) cluster(dir string) (config local.Config, err error) {
 	}
 	if c.TLS {
 		certs := filepath.Join(dir, "certs")
-		config.Certificate, err = filepath.Join(certs, "node.pem"), security.Init(certs, nil, security.DefaultLifetime)
+		config.Certificate, err = filepath.Join(certs, "node.pem"), authority.Init(certs, nil, authority.DefaultLifetime)
 	}
 	return config, err
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/catenastore/catena/internal/client/admin"
 	"github.com/catenastore/catena/internal/test/await"
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/transport/security"
 )
@@ -66,7 +67,7 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	t.Parallel()
 	skipIfShort(t)
 	dir := t.TempDir()
-	must(t, security.Init(dir, []string{"localhost"}, 29*24*time.Hour))
+	must(t, authority.Init(dir, []string{"localhost"}, 29*24*time.Hour))
 	c := layOut(t, local.Config{Masters: 1, Servers: 3, Certificate: filepath.Join(dir, "node.pem")})
 	web := freeAddresses(t, 2)
 	c.Masters[0].Flags, c.Servers[1].Flags = []string{"--http=" + web[0]}, []string{"--http=" + web[1]}
@@ -74,7 +75,7 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	c.awaitProblem("and those of 3 more processes within 30 days: run `catena certs renew node`")
 	c.fill(numbered("before ", 20), 100)
 
-	expiry, err := security.Renew(dir, "node", security.DefaultLifetime)
+	expiry, err := authority.Renew(dir, "node", authority.DefaultLifetime)
 	must(t, err)
 	await.True(t, "the warning to end", func() bool { return !strings.Contains(strings.Join(c.status().Problems, "\n"), "certificate") })
 	for _, address := range web {

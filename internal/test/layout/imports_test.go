@@ -1,6 +1,9 @@
 package layout
 
 import (
+	"go/ast"
+	"go/types"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -18,7 +21,7 @@ var mayImport = map[string][]string{
 	"client":                   {"placement", "api", "internal/base/wait", "internal/transport", "internal/client/dispatch"},
 	"internal/base":            {},
 	"internal/peerpb":          {"api"},
-	"internal/transport":       {"placement", "api", "internal/base"},
+	"internal/transport":       {"placement", "api"},
 	"internal/client/retry":    {"placement", "api"},
 	"internal/client/dispatch": {"placement", "api", "internal/base/wait", "internal/transport", "internal/client/retry"},
 	"internal/client/admin":    {"placement", "api", "client", "internal/base", "internal/transport", "internal/client"},
@@ -95,6 +98,8 @@ func TestWrongImportsAreFound(t *testing.T) {
 		{"bench", "cmd/catena", true},
 		{"internal/client/dispatch", "internal/daemon/serve", true},
 		{"internal/daemon/server", "internal/tools/local", true},
+		{"internal/transport/security", "internal/daemon/access", true},
+		{"internal/daemon/access", "internal/tools/authority", true},
 		{"internal/base/wait", "placement", true},
 		{"client", "internal/client/dispatch/dispatchtest", true},
 	} {
@@ -105,12 +110,62 @@ func TestWrongImportsAreFound(t *testing.T) {
 	}
 }
 
+// linkedBy returns the sources of a package and of all our packages that it imports,
+// directly or not, by folder. Tests are left out, and every build tag counts.
+func linkedBy(all []source, folder string) map[string][]source {
+	linked := map[string][]source{}
+	var visit func(folder string)
+	visit = func(folder string) {
+		if _, seen := linked[folder]; seen {
+			return
+		}
+		linked[folder] = slices.DeleteFunc(slices.Clone(all), func(s source) bool { return s.folder() != folder || s.isTest() })
+		for _, s := range linked[folder] {
+			for _, spec := range s.syntax.Imports {
+				if to, ours := strings.CutPrefix(importPath(spec), module+"/"); ours {
+					visit(to)
+				}
+			}
+		}
+	}
+	visit(folder)
+	return linked
+}
+
+func clientSources(t *testing.T) []source {
+	return slices.Concat(slices.Collect(maps.Values(linkedBy(sources(t), "client")))...)
+}
+
+func TestTheClientLinksOnlyWhatItNeeds(t *testing.T) {
+	want := []string{
+		"api", "client", "internal/base/wait", "internal/client/dispatch", "internal/client/retry",
+		"internal/transport/security", "internal/transport/wire", "placement",
+	}
+	if got := slices.Sorted(maps.Keys(linkedBy(sources(t), "client"))); !slices.Equal(got, want) {
+		t.Errorf("every program that uses the client links\n%v, and should link\n%v", got, want)
+	}
+}
+
+// The list of packages would not show server code that has been put into one of them.
+func TestTheClientNeitherAcceptsConnectionsNorIssuesCertificates(t *testing.T) {
+	serverOnly := []string{
+		"net.Listen", "net.ListenConfig", "grpc.NewServer", "grpc.ServerOption",
+		"tls.Server", "tls.NewListener", "tls.ClientHelloInfo", "x509.CreateCertificate",
+	}
+	for _, s := range clientSources(t) {
+		for node := range ast.Preorder(s.syntax) {
+			if selector, ok := node.(*ast.SelectorExpr); ok && slices.Contains(serverOnly, types.ExprString(selector)) {
+				t.Errorf("%s uses %s, which belongs under internal/daemon or internal/tools", s.name, types.ExprString(selector))
+			}
+		}
+	}
+}
+
 // make vet compiles the client for Windows. This names the import that would keep it from other systems.
 func TestTheClientNeedsNoOperatingSystem(t *testing.T) {
-	linked := []string{"client", "api", "placement", "internal/base/wait", "internal/client/dispatch", "internal/client/retry", "internal/transport/security", "internal/transport/wire"}
-	for _, s := range sources(t) {
+	for _, s := range clientSources(t) {
 		for _, spec := range s.syntax.Imports {
-			if path := importPath(spec); slices.Contains(linked, s.folder()) && !s.isTest() && within(path, "syscall", "golang.org/x/sys") {
+			if path := importPath(spec); within(path, "syscall", "golang.org/x/sys") {
 				t.Errorf("%s imports %s", s.name, path)
 			}
 		}

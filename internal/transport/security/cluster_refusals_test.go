@@ -20,6 +20,7 @@ import (
 	"github.com/catenastore/catena/internal/daemon/server"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/test/await"
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/internal/transport/wire"
 )
@@ -78,7 +79,7 @@ func (c *cluster) testRoles(t *testing.T) {
 }
 
 func (c *cluster) testMismatches(t *testing.T) {
-	check(t, second(security.Issue(c.certs, security.Request{Name: "old", Role: security.Write, Lifetime: 1})))
+	check(t, second(authority.Issue(c.certs, authority.Request{Name: "old", Role: security.Write, Lifetime: 1})))
 	for text, option := range map[string]client.Option{
 		"it uses TLS, and we have no certificate": client.WithCertificate(""),
 		"it wants a certificate":                  client.WithTLS(standard(t, c.certs, "")),

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/test/await"
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
@@ -19,10 +20,10 @@ func (c *cluster) testExpiry(t *testing.T) {
 	var store *client.Client
 	ctx, lifetime := patient(t), time.Second
 	put := func() error { return second(store.Put(ctx, "id", []byte("value"))) }
-	check(t, second(security.Issue(c.certs, security.Request{Name: "brief", Role: security.Write, Lifetime: time.Hour})))
+	check(t, second(authority.Issue(c.certs, authority.Request{Name: "brief", Role: security.Write, Lifetime: time.Hour})))
 	await.Success(t, func() (err error) {
 		lifetime += time.Second // a busy machine may miss the first
-		check(t, second(security.Renew(c.certs, "brief", lifetime)))
+		check(t, second(authority.Renew(c.certs, "brief", lifetime)))
 		if store, err = c.dial(t, as(c.certs, "brief")); err != nil {
 			return err
 		}
@@ -35,7 +36,7 @@ func (c *cluster) testExpiry(t *testing.T) {
 		return nil
 	})
 	wantDenied(t, put(), "expired")
-	check(t, second(security.Renew(c.certs, "brief", time.Hour)))
+	check(t, second(authority.Renew(c.certs, "brief", time.Hour)))
 	await.Success(t, put)
 }
 

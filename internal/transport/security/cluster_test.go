@@ -20,6 +20,7 @@ import (
 	"github.com/catenastore/catena/internal/daemon/master"
 	"github.com/catenastore/catena/internal/daemon/server"
 	"github.com/catenastore/catena/internal/test/await"
+	"github.com/catenastore/catena/internal/tools/authority"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/placement"
@@ -54,8 +55,8 @@ func startCluster(t *testing.T) *cluster {
 	web, err := gateway.Listen("127.0.0.1:0")
 	check(t, err)
 	c := &cluster{certs: t.TempDir(), foreign: t.TempDir(), master: address(0), server: address(1), web: web.Addr().String()}
-	check(t, security.Init(c.certs, []string{"127.0.0.1"}, time.Hour))
-	check(t, security.Init(c.foreign, []string{"127.0.0.1"}, time.Hour))
+	check(t, authority.Init(c.certs, []string{"127.0.0.1"}, time.Hour))
+	check(t, authority.Init(c.foreign, []string{"127.0.0.1"}, time.Hour))
 
 	settings := placement.DefaultSettings()
 	settings.Volumes, settings.Replicas, settings.MinReplicas, settings.ExpectServers = 2, 2, 2, 2

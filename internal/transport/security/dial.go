@@ -18,6 +18,10 @@ import (
 // mismatchMark starts the cause of a mismatch, because gRPC keeps only the text of a connection's error.
 const mismatchMark = "TLS mismatch: "
 
+// PlainTextAlert is what a process that uses TLS answers to a caller that does not: the
+// TLS record for "unexpected message". crypto/tls would hang up without saying anything.
+const PlainTextAlert = "\x15\x03\x03\x00\x02\x02\x0a"
+
 const expiredCause = "our certificate has expired, or its clock says so: renew it with catena certs renew"
 
 // alertCauses says what a server means by each alert.
@@ -26,6 +30,11 @@ var alertCauses = map[string]string{
 	"tls: expired certificate":           expiredCause,
 	"tls: unknown certificate authority": "it does not trust the CA of our certificate: use one of this cluster's",
 	"tls: bad certificate":               "it refuses our certificate: use one from catena certs",
+}
+
+// DialOptions secure a connection. A nil identity, that of an open cluster, leaves it in plain text.
+func (id *Identity) DialOptions() []grpc.DialOption {
+	return []grpc.DialOption{Transport(id.ClientConfig())}
 }
 
 // Transport has a connection use TLS, or plain text if config is nil. See [Mismatch].
@@ -74,7 +83,7 @@ func (c *dialedConn) Read(b []byte) (int, error) {
 		return n, err
 	}
 	c.greeted = true
-	if bytes.HasPrefix(b[:n], []byte(plainTextAlert[:2])) { // as HTTP/2, it would start settings of over 1 MiB
+	if bytes.HasPrefix(b[:n], []byte(PlainTextAlert[:2])) { // as HTTP/2, it would start settings of over 1 MiB
 		return 0, errors.New(mismatchMark + "it uses TLS, and we have no certificate: give one, as with --cert")
 	}
 	return n, explain(err)

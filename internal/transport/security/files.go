@@ -2,7 +2,6 @@ package security
 
 import (
 	"bytes"
-	"crypto/ecdsa"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -14,24 +13,18 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
-
-	"github.com/catenastore/catena/internal/base/durable"
 )
 
-const (
-	bundleFile = "ca.crt"
-	caKeyFile  = "ca.key"
-	// maxFileBytes has room for hundreds of authorities.
-	maxFileBytes = 1 << 20
+// BundleFile holds the certificates of the trusted authorities. It lies beside each identity's file.
+const BundleFile = "ca.crt"
 
-	certificateBlock = "CERTIFICATE"
-	secretMode       = 0o600
-	publicMode       = 0o644
-)
+// maxFileBytes has room for hundreds of authorities.
+const maxFileBytes = 1 << 20
 
 var validName = regexp.MustCompile(`^[0-9A-Za-z][0-9A-Za-z._-]{0,63}$`)
 
-func identityPath(dir, name string) (string, error) {
+// IdentityPath returns the file of the identity with that name, or an error if no identity may have the name.
+func IdentityPath(dir, name string) (string, error) {
 	if !validName.MatchString(name) {
 		return "", fmt.Errorf("the name %.80q must be 1 to 64 letters, digits, dots, hyphens or underscores, and start with a letter or a digit", name)
 	}
@@ -68,11 +61,6 @@ func trimLines(content []byte) []byte {
 	return trimmed
 }
 
-// writeFile makes a file appear whole or not at all. Unless it may replace one, it can fail with fs.ErrExist.
-func writeFile(path string, content []byte, mode os.FileMode, replace bool) error {
-	return durable.File{Path: path, Mode: mode, TempPattern: ".new-*", KeepExisting: !replace}.Write(content)
-}
-
 // parseBundle refuses a damaged bundle, of which x509 would quietly trust a part.
 func parseBundle(content []byte) (*x509.CertPool, error) {
 	pool, parsed := x509.NewCertPool(), 0
@@ -80,31 +68,19 @@ func parseBundle(content []byte) (*x509.CertPool, error) {
 	for ; block != nil; block, rest = pem.Decode(rest) {
 		authority, err := x509.ParseCertificate(block.Bytes)
 		if err != nil || !authority.IsCA {
-			return nil, fmt.Errorf("entry %d of %s is not the certificate of a CA", parsed+1, bundleFile)
+			return nil, fmt.Errorf("entry %d of %s is not the certificate of a CA", parsed+1, BundleFile)
 		}
 		pool.AddCert(authority)
 		parsed++
 	}
 	if parsed == 0 || parsed != bytes.Count(content, []byte("-----BEGIN")) || len(bytes.TrimSpace(rest)) > 0 {
-		return nil, fmt.Errorf("%s is empty or damaged: copy it again", bundleFile)
+		return nil, fmt.Errorf("%s is empty or damaged: copy it again", BundleFile)
 	}
 	return pool, nil
 }
 
-func encodeCertificate(der []byte) []byte {
-	return pem.EncodeToMemory(&pem.Block{Type: certificateBlock, Bytes: der})
-}
-
-// encodePair returns a certificate, followed by its key.
-func encodePair(der []byte, key *ecdsa.PrivateKey) ([]byte, error) {
-	secret, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return nil, err
-	}
-	return append(encodeCertificate(der), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret})...), nil
-}
-
-func readPair(path string) (tls.Certificate, error) {
+// ReadPair reads a file that holds a certificate and its key. It does not verify the certificate.
+func ReadPair(path string) (tls.Certificate, error) {
 	content, err := readFile(path)
 	if err != nil {
 		return tls.Certificate{}, err

@@ -1,16 +1,19 @@
-package security
+package security_test
 
 import (
 	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/catenastore/catena/internal/tools/authority"
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 func inUTF16(t *testing.T, order unicode.Endianness, mark unicode.BOMPolicy, text string) string {
 	t.Helper()
 	encoded, err := unicode.UTF16(order, mark).NewEncoder().String(text)
-	must(t, err)
+	check(t, err)
 	return encoded
 }
 
@@ -27,21 +30,21 @@ func TestFilesSurviveAnEditor(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := newFolder(t)
-			for _, file := range []string{bundleFile, caKeyFile, "node.pem"} {
+			for _, file := range []string{security.BundleFile, caKeyFile, "node.pem"} {
 				put(t, dir, file, []byte(edit(string(content(t, dir, file)))))
 			}
-			if role := load(t, dir, Node).Role(); role != Node {
+			if role := load(t, dir, security.Node).Role(); role != security.Node {
 				t.Errorf("the role is %s", role)
 			}
-			_, err := Renew(dir, "node", DefaultLifetime)
-			must(t, err)
+			_, err := authority.Renew(dir, "node", authority.DefaultLifetime)
+			check(t, err)
 		})
 	}
 }
 
 func TestAnUnmarkedEncodingIsNamedAsTheCause(t *testing.T) {
 	dir := newFolder(t)
-	put(t, dir, bundleFile, []byte(inUTF16(t, unicode.LittleEndian, unicode.IgnoreBOM, string(content(t, dir, bundleFile)))))
-	_, err := Load(dir, "node", nil)
-	wantError(t, err, "save it as UTF-8")
+	put(t, dir, security.BundleFile, []byte(inUTF16(t, unicode.LittleEndian, unicode.IgnoreBOM, string(content(t, dir, security.BundleFile)))))
+	_, err := security.Load(dir, "node", nil)
+	wantText(t, err, "save it as UTF-8")
 }

@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// rereadAfter is how old the files may be that a handshake goes by.
+// rereadAfter is how long a reading of the files is used for new connections.
 const rereadAfter = time.Second
 
 // Identity is a certificate, and the authorities that its holder trusts. New
@@ -23,26 +23,26 @@ type Identity struct {
 	role             Role
 	log              *slog.Logger
 
-	mu      sync.Mutex
-	good    material
-	readAt  time.Time
-	trouble string // the last that was logged
+	mu        sync.Mutex
+	good      Credentials
+	readAt    time.Time
+	lastError string // why the last reload failed; it is logged only once
 }
 
-// material is one consistent reading of the files.
-type material struct {
-	pair  tls.Certificate
-	roots *x509.CertPool
+// Credentials are one consistent reading of an identity's files.
+type Credentials struct {
+	Pair  tls.Certificate // the certificate and its key
+	Roots *x509.CertPool  // the trusted authorities
 	role  Role
 }
 
 // Load reads the identity of that name from a folder. Reloads are reported to log, which may be nil.
 func Load(dir, name string, log *slog.Logger) (*Identity, error) {
-	path, err := identityPath(dir, name)
+	path, err := IdentityPath(dir, name)
 	if err != nil {
 		return nil, err
 	}
-	id := &Identity{path: path, bundlePath: filepath.Join(dir, bundleFile), log: cmp.Or(log, slog.New(slog.DiscardHandler)), readAt: time.Now()}
+	id := &Identity{path: path, bundlePath: filepath.Join(dir, BundleFile), log: cmp.Or(log, slog.New(slog.DiscardHandler)), readAt: time.Now()}
 	if id.good, err = id.read(); err != nil {
 		return nil, err
 	}
@@ -67,30 +67,30 @@ func (id *Identity) Expiry() time.Time {
 	if id == nil {
 		return time.Time{}
 	}
-	return id.current().pair.Leaf.NotAfter
+	return id.Current().Pair.Leaf.NotAfter
 }
 
-func (id *Identity) read() (m material, err error) {
+func (id *Identity) read() (c Credentials, err error) {
 	bundle, err := readFile(id.bundlePath)
 	if err != nil {
-		return m, err
+		return c, err
 	}
-	if m.roots, err = parseBundle(bundle); err != nil {
-		return m, fmt.Errorf("folder %q: %w", filepath.Dir(id.path), err)
+	if c.Roots, err = parseBundle(bundle); err != nil {
+		return c, fmt.Errorf("folder %q: %w", filepath.Dir(id.path), err)
 	}
-	if m.pair, err = readPair(id.path); err != nil {
-		return m, err
+	if c.Pair, err = ReadPair(id.path); err != nil {
+		return c, err
 	}
-	chain := make([]*x509.Certificate, len(m.pair.Certificate))
-	for i, der := range m.pair.Certificate {
+	chain := make([]*x509.Certificate, len(c.Pair.Certificate))
+	for i, der := range c.Pair.Certificate {
 		if chain[i], err = x509.ParseCertificate(der); err != nil {
-			return m, fmt.Errorf("%q: %w", id.path, err)
+			return c, fmt.Errorf("%q: %w", id.path, err)
 		}
 	}
-	if m.role, err = verify(chain, m.roots, x509.ExtKeyUsageClientAuth); err != nil {
-		return m, fmt.Errorf("%q: %w; renew it, or copy it and %s again", id.path, err, bundleFile)
+	if c.role, err = verify(chain, c.Roots, x509.ExtKeyUsageClientAuth); err != nil {
+		return c, fmt.Errorf("%q: %w; renew it, or copy it and %s again", id.path, err, BundleFile)
 	}
-	return m, nil
+	return c, nil
 }
 
 func verify(chain []*x509.Certificate, roots *x509.CertPool, usage x509.ExtKeyUsage) (Role, error) {
@@ -98,76 +98,40 @@ func verify(chain []*x509.Certificate, roots *x509.CertPool, usage x509.ExtKeyUs
 		return "", errors.New("no certificate was shown")
 	}
 	options := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool(), KeyUsages: []x509.ExtKeyUsage{usage}}
-	for _, c := range chain[1:] {
-		options.Intermediates.AddCert(c)
+	for _, intermediate := range chain[1:] {
+		options.Intermediates.AddCert(intermediate)
 	}
 	if _, err := chain[0].Verify(options); err != nil {
 		return "", err
 	}
-	return roleOf(chain[0])
+	return RoleOf(chain[0])
 }
 
-// current returns the last good material.
-func (id *Identity) current() material {
+// Current returns the credentials for a new connection. It reads the files again if they
+// may have changed, and keeps the last good credentials if the files are unusable.
+func (id *Identity) Current() Credentials {
 	id.mu.Lock()
 	defer id.mu.Unlock()
 	if time.Since(id.readAt) < rereadAfter {
 		return id.good
 	}
 	id.readAt = time.Now()
-	m, err := id.read()
-	if err == nil && m.role != id.role {
-		err = fmt.Errorf("%q has the role %s, and no longer %s", id.path, m.role, id.role)
+	c, err := id.read()
+	if err == nil && c.role != id.role {
+		err = fmt.Errorf("%q has the role %s, and no longer %s", id.path, c.role, id.role)
 	}
 	if err != nil {
-		if id.trouble != err.Error() {
-			id.trouble = err.Error()
+		if id.lastError != err.Error() {
+			id.lastError = err.Error()
 			id.log.Warn("keeping the last good certificates", "error", err)
 		}
 		return id.good
 	}
-	if !m.pair.Leaf.Equal(id.good.pair.Leaf) || !m.roots.Equal(id.good.roots) {
-		id.log.Info("certificates reloaded", "expires", m.pair.Leaf.NotAfter)
+	if !c.Pair.Leaf.Equal(id.good.Pair.Leaf) || !c.Roots.Equal(id.good.Roots) {
+		id.log.Info("certificates reloaded", "expires", c.Pair.Leaf.NotAfter)
 	}
-	id.good, id.trouble = m, ""
-	return m
-}
-
-// ServerConfig accepts clients with a trusted certificate of any role, and
-// offers them the given application protocols. The identity must be a Node's.
-func (id *Identity) ServerConfig(protocols ...string) *tls.Config {
-	return id.serverConfig(tls.RequireAndVerifyClientCert, protocols)
-}
-
-// WebConfig is ServerConfig for HTTP. It also accepts clients that show no
-// certificate, so the handler must ask PeerRole about each request.
-func (id *Identity) WebConfig() *tls.Config {
-	return id.serverConfig(tls.VerifyClientCertIfGiven, []string{"http/1.1"})
-}
-
-func (id *Identity) serverConfig(auth tls.ClientAuthType, protocols []string) *tls.Config {
-	return &tls.Config{
-		MinVersion: tls.VersionTLS13,
-		NextProtos: protocols,
-		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-			m := id.current()
-			return &tls.Config{
-				MinVersion:             tls.VersionTLS13,
-				NextProtos:             protocols,
-				Certificates:           []tls.Certificate{m.pair},
-				ClientAuth:             auth,
-				ClientCAs:              m.roots,
-				SessionTicketsDisabled: true, // each connection faces today's bundle
-				VerifyConnection: func(state tls.ConnectionState) error {
-					if auth == tls.VerifyClientCertIfGiven && len(state.PeerCertificates) == 0 {
-						return nil
-					}
-					_, err := PeerRole(state)
-					return err
-				},
-			}, nil
-		},
-	}
+	id.good, id.lastError = c, ""
+	return c
 }
 
 // ClientConfig accepts servers with a trusted certificate of the Node role. A nil identity has none.
@@ -178,12 +142,12 @@ func (id *Identity) ClientConfig() *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			return new(id.current().pair), nil
+			return new(id.Current().Pair), nil
 		},
 		// The standard check wants a host name, and roots that never change. VerifyConnection takes its place.
 		InsecureSkipVerify: true,
 		VerifyConnection: func(state tls.ConnectionState) error {
-			role, err := verify(state.PeerCertificates, id.current().roots, x509.ExtKeyUsageServerAuth)
+			role, err := verify(state.PeerCertificates, id.Current().Roots, x509.ExtKeyUsageServerAuth)
 			if err == nil && role != Node {
 				err = fmt.Errorf("its certificate has the role %s", role)
 			}

@@ -1,12 +1,10 @@
 package security
 
 import (
-	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
+	"net/url"
 	"slices"
-	"time"
 )
 
 // Role says what the holder of a certificate may do.
@@ -24,6 +22,12 @@ const roleScheme = "catena"
 
 var roles = []Role{Read, Write, Admin, Node}
 
+// Roles returns every role, from the least to the greatest.
+func Roles() []Role { return slices.Clone(roles) }
+
+// URI returns the name by which a certificate carries the role.
+func (r Role) URI() *url.URL { return &url.URL{Scheme: roleScheme, Opaque: string(r)} }
+
 // ParseRole returns the role of that name.
 func ParseRole(name string) (Role, error) {
 	if !slices.Contains(roles, Role(name)) {
@@ -38,20 +42,8 @@ func (r Role) Allows(needed Role) bool {
 	return rank >= 0 && slices.Index(roles, r) >= rank
 }
 
-// PeerRole returns the role of the client of a connection that ServerConfig
-// accepted. Connections outlast certificates, so ask at each request.
-func PeerRole(state tls.ConnectionState) (Role, error) {
-	if len(state.VerifiedChains) == 0 {
-		return "", errors.New("the caller showed no trusted certificate")
-	}
-	leaf := state.VerifiedChains[0][0]
-	if time.Now().After(leaf.NotAfter) {
-		return "", fmt.Errorf("the certificate of %.64q has expired: renew it, and connect again", leaf.Subject.CommonName)
-	}
-	return roleOf(leaf)
-}
-
-func roleOf(leaf *x509.Certificate) (Role, error) {
+// RoleOf returns the role that a certificate names. It does not verify the certificate.
+func RoleOf(leaf *x509.Certificate) (Role, error) {
 	var named []string
 	for _, uri := range leaf.URIs {
 		if uri.Scheme == roleScheme {

@@ -1,4 +1,4 @@
-package security
+package authority
 
 import (
 	"crypto/ecdsa"
@@ -15,6 +15,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"time"
+
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 const (
@@ -31,23 +33,23 @@ var validHostName = regexp.MustCompile(`^(\*\.)?[0-9A-Za-z][0-9A-Za-z._-]{0,250}
 // Request describes a certificate.
 type Request struct {
 	Name     string
-	Role     Role
+	Role     security.Role
 	Hosts    []string      // names and IP addresses, for HTTP clients that check them; only for Node
 	Lifetime time.Duration // cut short if the CA ends sooner
 }
 
 // Check finds the mistakes that need no look at the folder.
 func (r Request) Check() error {
-	if _, err := identityPath("", r.Name); err != nil {
+	if _, err := security.IdentityPath("", r.Name); err != nil {
 		return err
 	}
-	if _, err := ParseRole(string(r.Role)); err != nil {
+	if _, err := security.ParseRole(string(r.Role)); err != nil {
 		return err
 	}
 	if r.Lifetime <= 0 {
 		return fmt.Errorf("a certificate's lifetime must be above zero, not %v", r.Lifetime)
 	}
-	if len(r.Hosts) > 0 && r.Role != Node {
+	if len(r.Hosts) > 0 && r.Role != security.Node {
 		return errors.New("only a certificate with the node role can name hosts")
 	}
 	for _, host := range r.Hosts {
@@ -61,11 +63,11 @@ func (r Request) Check() error {
 // Init makes a CA in dir, and a certificate for each role, named after it. The
 // hosts go into the node's. It never overwrites a file.
 func Init(dir string, hosts []string, lifetime time.Duration) error {
-	files := []string{caKeyFile, bundleFile}
+	files := []string{caKeyFile, security.BundleFile}
 	var requests []Request
-	for _, role := range roles {
+	for _, role := range security.Roles() {
 		r := Request{Name: string(role), Role: role, Lifetime: lifetime}
-		if role == Node {
+		if role == security.Node {
 			r.Hosts = hosts
 		}
 		if err := r.Check(); err != nil {
@@ -110,15 +112,15 @@ func makeAuthority(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if err := writeFile(filepath.Join(dir, caKeyFile), pair, secretMode, false); err != nil {
+	if err := createFile(filepath.Join(dir, caKeyFile), pair, secretMode); err != nil {
 		return err
 	}
-	return writeFile(filepath.Join(dir, bundleFile), encodeCertificate(der), publicMode, false)
+	return createFile(filepath.Join(dir, security.BundleFile), encodeCertificate(der), publicMode)
 }
 
 // Issue adds a certificate to a folder that Init made, and returns when it expires.
 func Issue(dir string, r Request) (time.Time, error) {
-	expiry, err := sign(dir, r, false)
+	expiry, err := sign(dir, r, createFile)
 	if errors.Is(err, fs.ErrExist) {
 		err = fmt.Errorf("%q already has a certificate named %s: renew it, or choose another name", dir, r.Name)
 	}
@@ -127,29 +129,30 @@ func Issue(dir string, r Request) (time.Time, error) {
 
 // Renew gives a certificate a new key and lifetime, and returns when it expires. Its role and hosts stay.
 func Renew(dir, name string, lifetime time.Duration) (time.Time, error) {
-	path, err := identityPath(dir, name)
+	path, err := security.IdentityPath(dir, name)
 	if err != nil {
 		return time.Time{}, err
 	}
-	old, err := readPair(path)
+	old, err := security.ReadPair(path)
 	if err != nil {
 		return time.Time{}, err
 	}
 	r := Request{Name: name, Hosts: old.Leaf.DNSNames, Lifetime: lifetime}
-	if r.Role, err = roleOf(old.Leaf); err != nil {
+	if r.Role, err = security.RoleOf(old.Leaf); err != nil {
 		return time.Time{}, err
 	}
 	for _, ip := range old.Leaf.IPAddresses {
 		r.Hosts = append(r.Hosts, ip.String())
 	}
-	return sign(dir, r, true)
+	return sign(dir, r, replaceFile)
 }
 
-func sign(dir string, r Request, replace bool) (time.Time, error) {
+// sign makes a key and a certificate for it, and writes both to the request's file in dir.
+func sign(dir string, r Request, write fileWriter) (time.Time, error) {
 	if err := r.Check(); err != nil {
 		return time.Time{}, err
 	}
-	ca, err := readPair(filepath.Join(dir, caKeyFile))
+	ca, err := security.ReadPair(filepath.Join(dir, caKeyFile))
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%w; use the folder in which `catena certs init` made the CA", err)
 	}
@@ -172,17 +175,17 @@ func sign(dir string, r Request, replace bool) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	return template.NotAfter, writeFile(filepath.Join(dir, r.Name+".pem"), pair, secretMode, replace)
+	return template.NotAfter, write(filepath.Join(dir, r.Name+".pem"), pair, secretMode)
 }
 
 func (r Request) template() *x509.Certificate {
 	c := &x509.Certificate{
 		Subject:   pkix.Name{CommonName: r.Name},
-		URIs:      []*url.URL{{Scheme: roleScheme, Opaque: string(r.Role)}},
+		URIs:      []*url.URL{r.Role.URI()},
 		NotBefore: time.Now().Add(-clockSkew), NotAfter: time.Now().Add(r.Lifetime),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	}
-	if r.Role == Node {
+	if r.Role == security.Node {
 		c.ExtKeyUsage = append(c.ExtKeyUsage, x509.ExtKeyUsageServerAuth)
 	}
 	for _, host := range r.Hosts {

@@ -1,9 +1,10 @@
-package security
+package access
 
 import (
 	"context"
 	"net"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -11,29 +12,45 @@ import (
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/internal/tools/authority"
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestMethodsAreDeniedUnlessThePolicyAllows(t *testing.T) {
-	dir := newFolder(t)
+	dir := t.TempDir()
+	must(t, authority.Init(dir, nil, time.Hour))
+	load := func(role security.Role) *security.Identity {
+		id, err := security.Load(dir, string(role), nil)
+		must(t, err)
+		return id
+	}
 	socket, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
-	policy := Policy{healthpb.Health_Check_FullMethodName: Write, healthpb.Health_Watch_FullMethodName: Node}
-	server := grpc.NewServer(load(t, dir, Node).ServerOptions(policy)...)
+	policy := Policy{healthpb.Health_Check_FullMethodName: security.Write, healthpb.Health_Watch_FullMethodName: security.Node}
+	server := grpc.NewServer(ServerOptions(load(security.Node), policy)...)
 	healthpb.RegisterHealthServer(server, health.NewServer())
 	go server.Serve(socket) //nolint:errcheck // it ends with Stop
 	defer server.Stop()
 
 	const ok, denied, away = codes.OK, codes.PermissionDenied, codes.Unavailable
-	for role, want := range map[Role][3]codes.Code{
-		"":    {away, away, away},
-		Read:  {denied, denied, denied},
-		Write: {ok, denied, denied},
-		Admin: {ok, denied, denied},
-		Node:  {ok, ok, denied},
+	for role, want := range map[security.Role][3]codes.Code{
+		"":             {away, away, away},
+		security.Read:  {denied, denied, denied},
+		security.Write: {ok, denied, denied},
+		security.Admin: {ok, denied, denied},
+		security.Node:  {ok, ok, denied},
 	} {
 		options := []grpc.DialOption{grpc.WithTransportCredentials(insecure.NewCredentials())}
 		if role != "" {
-			options = load(t, dir, role).DialOptions()
+			options = load(role).DialOptions()
 		}
 		conn, err := grpc.NewClient("passthrough:///"+socket.Addr().String(), append(options, grpc.WithNoProxy())...)
 		must(t, err)
@@ -53,7 +70,7 @@ func TestMethodsAreDeniedUnlessThePolicyAllows(t *testing.T) {
 	if err := policy.authorize(context.Background(), healthpb.Health_Check_FullMethodName); status.Code(err) != codes.Unauthenticated {
 		t.Errorf("with no TLS: %v", err)
 	}
-	if Node.Allows("") || Role("").Allows(Read) {
+	if security.Node.Allows("") || security.Role("").Allows(security.Read) {
 		t.Error("an unknown role allows, or is allowed")
 	}
 }

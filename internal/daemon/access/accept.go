@@ -1,4 +1,4 @@
-package security
+package access
 
 import (
 	"crypto/tls"
@@ -8,17 +8,18 @@ import (
 	"time"
 
 	"google.golang.org/grpc/credentials"
+
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 const (
-	// plainTextAlert is the TLS record for "unexpected message". crypto/tls would hang up with no word.
-	plainTextAlert = "\x15\x03\x03\x00\x02\x02\x0a"
-
 	// A refused caller gets this long, and may send this much, before we hang up.
 	lingerTime  = time.Second
 	lingerBytes = 64 << 10
 )
 
+// acceptCredentials are gRPC's TLS credentials, except that a refused caller is told why,
+// and a connection ends when its caller's certificate does.
 type acceptCredentials struct {
 	credentials.TransportCredentials
 	config *tls.Config
@@ -47,7 +48,7 @@ func (c acceptCredentials) ServerHandshake(raw net.Conn) (net.Conn, credentials.
 func turnAway(raw net.Conn, cause error) {
 	_ = raw.SetDeadline(time.Now().Add(lingerTime)) // every failure here means that the caller has gone
 	if _, plain := errors.AsType[tls.RecordHeaderError](cause); plain {
-		_, _ = io.WriteString(raw, plainTextAlert)
+		_, _ = io.WriteString(raw, security.PlainTextAlert)
 	}
 	_, _ = io.CopyN(io.Discard, raw, lingerBytes)
 }
@@ -56,7 +57,7 @@ func turnAway(raw net.Conn, cause error) {
 // certificate does. That stops its streams, and makes a caller that has since
 // been renewed come back with the new certificate.
 //
-// It closes with no farewell, which could wait for seconds on a paused caller.
+// It sends no TLS close alert, which could wait for seconds on a paused caller.
 func UntilExpiry(conn *tls.Conn) net.Conn {
 	expiry := conn.ConnectionState().PeerCertificates[0].NotAfter
 	return expiringConn{conn, time.AfterFunc(time.Until(expiry), func() { _ = conn.NetConn().Close() })}

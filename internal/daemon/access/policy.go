@@ -1,4 +1,4 @@
-package security
+package access
 
 import (
 	"context"
@@ -8,16 +8,18 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
+
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 // Policy gives the least role for each gRPC method, by its full name. Nobody may call a method that it lacks.
-type Policy map[string]Role
+type Policy map[string]security.Role
 
 // Lacks returns the methods of a server that have no role.
 func (p Policy) Lacks(server *grpc.Server) (methods []string) {
 	for service, info := range server.GetServiceInfo() {
 		for _, method := range info.Methods {
-			if name := "/" + service + "/" + method.Name; !Node.Allows(p[name]) {
+			if name := "/" + service + "/" + method.Name; !security.Node.Allows(p[name]) {
 				methods = append(methods, name)
 			}
 		}
@@ -25,25 +27,20 @@ func (p Policy) Lacks(server *grpc.Server) (methods []string) {
 	return methods
 }
 
-// DialOptions secure a connection. A nil identity, that of an open cluster, leaves it in plain text.
-func (id *Identity) DialOptions() []grpc.DialOption {
-	return []grpc.DialOption{Transport(id.ClientConfig())}
-}
-
 // ServerOptions secure a server, and must come before any other interceptor. A nil identity has none.
-func (id *Identity) ServerOptions(p Policy) []grpc.ServerOption {
+func ServerOptions(id *security.Identity, p Policy) []grpc.ServerOption {
 	if id == nil {
 		return nil
 	}
 	return []grpc.ServerOption{
-		grpc.Creds(newAcceptCredentials(id.ServerConfig("h2"))),
+		grpc.Creds(newAcceptCredentials(ServerConfig(id, "h2"))),
 		grpc.ChainUnaryInterceptor(p.unary),
 		grpc.ChainStreamInterceptor(p.stream),
 	}
 }
 
 // CallerRole returns the role of the caller of a gRPC handler, or an UNAUTHENTICATED status.
-func CallerRole(ctx context.Context) (Role, error) {
+func CallerRole(ctx context.Context) (security.Role, error) {
 	var info credentials.TLSInfo
 	if caller, ok := peer.FromContext(ctx); ok {
 		info, _ = caller.AuthInfo.(credentials.TLSInfo)

@@ -1,14 +1,15 @@
-package security
+package authority
 
 import (
 	"bytes"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/catenastore/catena/internal/transport/security"
 )
 
 func must(t *testing.T, err error) {
@@ -31,9 +32,9 @@ func newFolder(t *testing.T) string {
 	return dir
 }
 
-func load(t *testing.T, dir string, name Role) *Identity {
+func load(t *testing.T, dir string, name security.Role) *security.Identity {
 	t.Helper()
-	id, err := Load(dir, string(name), nil)
+	id, err := security.Load(dir, string(name), nil)
 	must(t, err)
 	return id
 }
@@ -45,36 +46,31 @@ func content(t *testing.T, dir, name string) []byte {
 	return data
 }
 
-func put(t *testing.T, dir, name string, parts ...[]byte) {
-	t.Helper()
-	must(t, os.WriteFile(filepath.Join(dir, name), slices.Concat(parts...), secretMode))
-}
-
 func TestInitKeepsKeysPrivateAndNeverOverwrites(t *testing.T) {
 	dir := newFolder(t)
 	entries, err := os.ReadDir(dir)
 	must(t, err)
-	if len(entries) != len(roles)+2 {
+	if len(entries) != len(security.Roles())+2 {
 		t.Errorf("the folder holds %v", entries)
 	}
 	for _, entry := range entries {
 		info, err := entry.Info()
 		must(t, err)
 		secret := bytes.Contains(content(t, dir, entry.Name()), []byte("PRIVATE"))
-		if secret != (entry.Name() != bundleFile) || secret != (info.Mode() == 0o600) {
+		if secret != (entry.Name() != security.BundleFile) || secret != (info.Mode() == 0o600) {
 			t.Errorf("%s has mode %v; holds a key: %v", entry.Name(), info.Mode(), secret)
 		}
 	}
 	key, admin := content(t, dir, caKeyFile), content(t, dir, "admin.pem")
 	wantError(t, Init(dir, nil, time.Hour), "already holds ca.key")
-	_, err = Issue(dir, Request{Name: "admin", Role: Read, Lifetime: time.Hour})
+	_, err = Issue(dir, Request{Name: "admin", Role: security.Read, Lifetime: time.Hour})
 	wantError(t, err, "already has a certificate named admin")
 	if !bytes.Equal(key, content(t, dir, caKeyFile)) || !bytes.Equal(admin, content(t, dir, "admin.pem")) {
 		t.Error("a file was overwritten")
 	}
 
 	must(t, os.Remove(filepath.Join(dir, caKeyFile)))
-	load(t, dir, Node)
+	load(t, dir, security.Node)
 	wantError(t, Init(dir, nil, time.Hour), "already holds ca.crt")
 	_, err = Renew(dir, "node", time.Hour)
 	wantError(t, err, "made the CA")
@@ -83,11 +79,11 @@ func TestInitKeepsKeysPrivateAndNeverOverwrites(t *testing.T) {
 func TestBadRequestsAreRefused(t *testing.T) {
 	dir := newFolder(t)
 	for want, r := range map[string]Request{
-		"letters, digits": {Name: "../x", Role: Read, Lifetime: time.Hour},
+		"letters, digits": {Name: "../x", Role: security.Read, Lifetime: time.Hour},
 		"unknown role":    {Name: "x", Role: "root", Lifetime: time.Hour},
-		"above zero":      {Name: "x", Role: Read},
-		"can name hosts":  {Name: "x", Role: Read, Lifetime: time.Hour, Hosts: []string{"a"}},
-		"with no port":    {Name: "x", Role: Node, Lifetime: time.Hour, Hosts: []string{"a:1"}},
+		"above zero":      {Name: "x", Role: security.Read},
+		"can name hosts":  {Name: "x", Role: security.Read, Lifetime: time.Hour, Hosts: []string{"a"}},
+		"with no port":    {Name: "x", Role: security.Node, Lifetime: time.Hour, Hosts: []string{"a:1"}},
 	} {
 		_, err := Issue(dir, r)
 		wantError(t, err, want)
@@ -99,15 +95,15 @@ func TestRenewalRevivesACertificateUntilItsCAEnds(t *testing.T) {
 		end := time.Now().Add(authorityLifetime)
 		dir := newFolder(t)
 		time.Sleep(DefaultLifetime + time.Hour)
-		_, err := Load(dir, "node", nil)
+		_, err := security.Load(dir, "node", nil)
 		wantError(t, err, "expired")
 
 		_, err = Renew(dir, "node", 2*authorityLifetime)
 		must(t, err)
-		id := load(t, dir, Node)
-		must(t, id.good.pair.Leaf.VerifyHostname("localhost"))
-		must(t, id.good.pair.Leaf.VerifyHostname("::1"))
-		if id.Role() != Node || !id.Expiry().Equal(end) {
+		id := load(t, dir, security.Node)
+		must(t, id.Current().Pair.Leaf.VerifyHostname("localhost"))
+		must(t, id.Current().Pair.Leaf.VerifyHostname("::1"))
+		if id.Role() != security.Node || !id.Expiry().Equal(end) {
 			t.Errorf("role %s until %v, want node until %v", id.Role(), id.Expiry(), end)
 		}
 		time.Sleep(authorityLifetime)

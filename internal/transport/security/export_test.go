@@ -1,0 +1,6 @@
+package security
+
+const (
+	RereadAfter  = rereadAfter
+	MaxFileBytes = maxFileBytes
+)
