@@ -19,27 +19,6 @@ const (
 	keptRequests, keptIDBytes = 256, 256
 )
 
-// checkBatch applies the limits on a batch of requests before it is decoded:
-// an empty request is two bytes on the wire, and a hundred times that in memory.
-func checkBatch(encoded []byte) error {
-	if len(encoded) > maxBatchBytes {
-		return fmt.Errorf("a batch may be %d bytes, not %d", maxBatchBytes, len(encoded))
-	}
-	for requests := 0; len(encoded) > 0; {
-		field, _, length := protowire.ConsumeField(encoded)
-		if length < 0 {
-			return protowire.ParseError(length)
-		}
-		if field == requestsField {
-			requests++
-		}
-		if encoded = encoded[length:]; requests > maxBatchRequests {
-			return fmt.Errorf("a batch may hold at most %d requests", maxBatchRequests)
-		}
-	}
-	return nil
-}
-
 // EmptyBatch lets go of what a batch refers to, and keeps its requests for the next that is decoded into it.
 func EmptyBatch(batch *api.RequestBatch) {
 	requests := batch.Requests
@@ -55,22 +34,38 @@ func EmptyBatch(batch *api.RequestBatch) {
 	*batch = api.RequestBatch{Requests: requests[:0]}
 }
 
-// decodeBatch is UnmarshalVT, but it uses the batch's requests again. New ones would be most of the garbage that a get makes.
+// decodeBatch is UnmarshalVT with limits, and it uses the batch's requests again: new ones
+// would be most of the garbage that a get makes. If it fails, the batch is left empty.
 func decodeBatch(encoded []byte, batch *api.RequestBatch) error {
 	EmptyBatch(batch)
-	err := checkBatch(encoded)
-	for err == nil && len(encoded) > 0 {
-		field, kind, length := protowire.ConsumeField(encoded)
-		if field == requestsField && kind == protowire.BytesType {
-			_, _, tagLength := protowire.ConsumeTag(encoded)
-			request, _ := protowire.ConsumeBytes(encoded[tagLength:])
-			err = addRequest(batch).UnmarshalVT(request)
-		} else {
-			err = batch.UnmarshalVT(encoded[:length])
+	if len(encoded) > maxBatchBytes {
+		return fmt.Errorf("a batch may be %d bytes, not %d", maxBatchBytes, len(encoded))
+	}
+	for len(encoded) > 0 {
+		length, err := decodeField(encoded, batch)
+		if err != nil {
+			EmptyBatch(batch)
+			return err
 		}
 		encoded = encoded[length:]
 	}
-	return err
+	return nil
+}
+
+// decodeField adds the first field of encoded to the batch, and returns that field's length.
+func decodeField(encoded []byte, batch *api.RequestBatch) (length int, err error) {
+	field, kind, length := protowire.ConsumeField(encoded)
+	switch {
+	case length < 0:
+		return 0, protowire.ParseError(length)
+	case field != requestsField || kind != protowire.BytesType:
+		return length, batch.UnmarshalVT(encoded[:length])
+	case len(batch.Requests) == maxBatchRequests: // an empty request is two bytes on the wire, and a hundred times that in memory
+		return 0, fmt.Errorf("a batch may hold at most %d requests", maxBatchRequests)
+	}
+	_, _, tagLength := protowire.ConsumeTag(encoded)
+	request, _ := protowire.ConsumeBytes(encoded[tagLength:])
+	return length, addRequest(batch).UnmarshalVT(request)
 }
 
 func addRequest(batch *api.RequestBatch) *api.Request {

@@ -11,7 +11,7 @@ import (
 	"github.com/catenastore/catena/api"
 )
 
-func TestABatchPastItsLimitsIsNotDecoded(t *testing.T) {
+func TestABatchPastItsLimitsIsRefused(t *testing.T) {
 	empty := []byte{0x0a, 0}
 	huge, err := (&api.RequestBatch{Client: make([]byte, maxBatchBytes)}).MarshalVT()
 	if err != nil {
