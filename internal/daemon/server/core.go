@@ -1,132 +1,141 @@
 package server
 
 import (
-	"context"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/base/synctime"
 	"github.com/catenastore/catena/internal/base/uptime"
 	"github.com/catenastore/catena/internal/base/wait"
-	"github.com/catenastore/catena/internal/daemon/metrics"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
 )
 
-const (
-	tickEvery = 20 * time.Millisecond
-	dozeEvery = time.Second // while the node is idle: waking up is most of what an idle server costs
-)
-
-// core is what a server's workers and handlers share.
+// core is the node, its store, and the one mutex that guards both. Every job of a server
+// reaches the node through step or locked. Only core's own methods take the mutex.
+//
+// The node does no I/O. Whoever gives it input also flushes it before letting go of the
+// mutex, which moves its output into queues and wakes the workers that empty them.
 type core struct {
-	Config
 	store *volume.Store
-	fail  context.CancelCauseFunc
+	log   *slog.Logger
 	began time.Duration
 
-	registered    chan struct{} // closed once node and volumes are set
-	volumes       int           // in the cluster
-	syncDue       wait.Signal
-	tickDue       wait.Signal
-	reliefDue     wait.Signal
-	hangUps       rate.Sometimes // the warnings
-	audits        chan placement.VolumeID
-	auditSlots    chan struct{}
-	snapshotSlots chan struct{} // apart, since a backup goes at its reader's pace
-	reach         reach
-	directedAt    atomic.Int64             // when a leading master last spoke, on the clock of now
-	masters       atomic.Pointer[[]string] // the given ones and the cluster's present ones; set before registered closes
-	requests      atomic.Uint64
-	diskReads     diskReads
-	readers       sync.WaitGroup // of clients' streams, which outlast their handlers
-	meter         meter
+	// registered is closed once the node exists. The fields below it never change after that.
+	registered chan struct{}
+	id         placement.ServerID
+	boot       uint64 // tells this process from earlier ones on the same folder
+	volumes    int    // in the cluster
 
-	// Copies from the map, for replies that are sent without the mutex.
-	mapVersion, era atomic.Uint64
+	// Through these, a flush hands work to other goroutines.
+	reads     *diskReader
+	syncDue   wait.Signal
+	tickDue   wait.Signal
+	auditsDue chan placement.VolumeID
 
-	mu        sync.Mutex
-	node      *chain.Node
-	dozing    bool
-	syncTimes synctime.Meter
-	steps     steps
-	links     links
-	callers   map[uint64]*caller
-	streams   uint64        // the number of the latest caller
-	pulsers   []pulser      // one for each master
-	sealed    chan struct{} // if anyone waits for the next Seal, closed by it
+	// These are written under the mutex, and read without it.
+	mapVersion, era atomic.Uint64 // of the node's map, for the batches of replies
+	requests        atomic.Uint64 // taken from clients since the start
 
-	repliedBytes int // since reliefDue was last raised for them; the mutex guards it
+	// mu guards the fields below, the store's unsealed writes, and two fields of the syncer.
+	// Nothing waits for the disk or the network while it holds mu.
+	mu               sync.Mutex
+	node             *chain.Node
+	callers          callerTable      // where the node's replies go
+	links            links            // where its messages go
+	heartbeatWorkers heartbeatWorkers // who is woken when it has news for the leader
+	counts           nodeCounts
+	idle             bool // the clock ticks only every idleTickEvery
+	stopped          bool // the store is about to close, so a read that fails shows no damage
 }
 
-func newCore(c Config, store *volume.Store, fail context.CancelCauseFunc) *core {
-	s := &core{
-		Config: c, store: store, fail: fail, began: uptime.Now(),
-		registered:    make(chan struct{}),
-		syncDue:       wait.NewSignal(),
-		tickDue:       wait.NewSignal(),
-		reliefDue:     wait.NewSignal(),
-		hangUps:       rate.Sometimes{Interval: warnEvery},
-		audits:        make(chan placement.VolumeID, queuedAudits),
-		auditSlots:    make(chan struct{}, concurrentAudits),
-		snapshotSlots: make(chan struct{}, concurrentAudits),
-		diskReads:     diskReads{slots: make(chan struct{}, concurrentReads)},
-		links:         links{logger: c.Logger, open: map[placement.ServerID]*link{}},
-		callers:       map[uint64]*caller{},
-		meter:         meter{began: time.Now()},
+func newCore(config Config, store *volume.Store) *core {
+	c := &core{
+		store: store, log: config.Logger, began: uptime.Now(),
+		registered: make(chan struct{}),
+		syncDue:    wait.NewSignal(),
+		tickDue:    wait.NewSignal(),
+		auditsDue:  make(chan placement.VolumeID, queuedAudits),
+		callers:    newCallerTable(config.streamBudget()),
+		links:      links{logger: config.Logger, connect: config.dial, open: map[placement.ServerID]*link{}},
 	}
-	if c.Routes != nil {
-		metrics.Serve(c.Routes, s.scrape)
-	}
-	return s
+	c.reads = newDiskReader(c.finishReads)
+	return c
 }
 
-func (s *core) now() time.Duration { return uptime.Now() - s.began }
+// start makes the node from the cluster's map. If it succeeds, the server counts as registered.
+func (c *core) start(id placement.ServerID, boot uint64, limits chain.Limits, cluster placement.Delta) (err error) {
+	c.node = chain.NewNode(chain.Config{Server: id, Boot: boot, Disk: c.store, Limits: limits, Observe: c.observe})
+	c.step(func(now time.Duration) {
+		c.node.SetFull(c.store.Full())
+		err = c.applyMap(cluster, now)
+	})
+	if err != nil {
+		return err
+	}
+	c.id, c.boot, c.volumes = id, boot, c.node.Map().Settings.Volumes
+	close(c.registered)
+	return nil
+}
 
-func (s *core) isRegistered() bool {
+// stop comes after every worker and handler has returned. It keeps the reads
+// that are still running from reaching the node, and then ends the links.
+func (c *core) stop() {
+	c.locked(func() { c.stopped = true })
+	c.links.close()
+}
+
+func (c *core) isRegistered() bool {
 	select {
-	case <-s.registered:
+	case <-c.registered:
 		return true
 	default:
 		return false
 	}
 }
 
-// step gives the node some input, and sends what comes of it.
-func (s *core) step(input func(now time.Duration)) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := s.now()
+// now is the node's clock: the time since this server began.
+func (c *core) now() time.Duration { return uptime.Now() - c.began }
+
+// step runs input under the mutex, and then flushes the node. The server must be registered.
+func (c *core) step(input func(now time.Duration)) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := c.now()
 	input(now)
-	s.flush(now)
+	c.flush(now)
 }
 
-// flush needs the mutex.
-func (s *core) flush(now time.Duration) {
-	if reads, _ := s.flushKeepingReads(now, nil); len(reads) > 0 {
-		s.readLater(reads)
+// locked runs f under the mutex, with no flush. It is for work that gives the node nothing to send.
+func (c *core) locked(f func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	f()
+}
+
+// flush passes on all of the node's output, and starts its disk reads in the background. It needs the mutex.
+func (c *core) flush(now time.Duration) {
+	if reads, _ := c.flushKeepingReads(now, nil); len(reads) > 0 {
+		c.reads.start(reads)
 	}
 }
 
-// flushKeepingReads leaves the reads of single objects to its caller: it appends them, and returns their size. It needs the mutex.
-func (s *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []chain.Read, bytes int) {
-	out := s.node.Flush(now)
+// flushKeepingReads is flush, except that the caller must run the reads of single objects.
+// It appends them to reads, and returns how many bytes they will fetch. It needs the mutex.
+func (c *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []chain.Read, bytes int) {
+	out := c.node.Flush(now)
 	reads = append(reads, out.Reads...)
-	s.steps.misses += uint64(len(out.Reads))
+	c.counts.misses += uint64(len(out.Reads))
 	for _, scan := range out.Scans {
-		s.scanLater(scan)
+		c.reads.startScan(scan)
 	}
 	for i := range out.Messages {
-		s.links.send(s.node.Map(), &out.Messages[i])
+		c.links.send(c.node.Map(), &out.Messages[i])
 	}
 	for i := range out.Replies {
-		if c := s.callers[ticket(out.Replies[i].Caller.Stream).stream()]; c != nil {
-			s.noteReplies(c.answer(&out.Replies[i]))
-		}
+		c.callers.deliver(&out.Replies[i])
 	}
 	// The node reuses these, and would keep old values alive.
 	clear(out.Messages)
@@ -134,60 +143,66 @@ func (s *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []cha
 	clear(out.Reads)
 	clear(out.Scans)
 	for _, v := range out.Audits {
-		select {
-		case s.audits <- v:
-		default: // the scrub gets there in the end
-		}
+		c.requestAudit(v)
 	}
 	if out.Heartbeat {
-		for _, p := range s.pulsers {
-			p.due.Raise()
-		}
+		c.heartbeatWorkers.wake()
 	}
-	if out.More || (s.dozing && !s.node.Idle()) {
-		s.dozing = false
-		s.tickDue.Raise()
+	if out.More || (c.idle && !c.node.Idle()) {
+		c.idle = false
+		c.tickDue.Raise()
 	}
-	if s.node.NeedsSync() {
-		s.syncDue.Raise()
+	if c.node.NeedsSync() {
+		c.syncDue.Raise()
 	}
 	return reads, out.ReadBytes
 }
 
-func (s *core) runClock(ctx context.Context) {
-	next := time.NewTimer(tickEvery)
-	defer next.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-next.C:
-		case <-s.tickDue:
-		}
-		if err := s.store.Err(); err != nil {
-			s.fail(err)
-		}
-		s.step(func(now time.Duration) {
-			s.node.SetFull(s.store.Full())
-			s.node.Tick(now)
-			if s.dozing = s.node.Idle(); s.dozing {
-				next.Reset(dozeEvery)
-			} else {
-				next.Reset(tickEvery)
-			}
-		})
+// finishReads gives the node back the reads that have run, so that it answers the requests that waited for them.
+func (c *core) finishReads(reads []chain.Read) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.stopped {
+		return
+	}
+	now := c.now()
+	for _, r := range reads {
+		c.node.Finish(r, now)
+	}
+	c.flush(now)
+}
+
+// applyMap gives the node a change to the cluster's map. It needs the mutex.
+func (c *core) applyMap(d placement.Delta, now time.Duration) error {
+	if err := c.node.Apply(d, now); err != nil {
+		return err
+	}
+	c.links.refresh(d.Servers)
+	c.mapVersion.Store(uint64(c.node.Map().Version))
+	c.era.Store(uint64(c.node.Map().Era))
+	return nil
+}
+
+// requestAudit asks the scrubber to check a replica soon. If too many requests wait, the replica is left to the regular scrub.
+func (c *core) requestAudit(v placement.VolumeID) {
+	select {
+	case c.auditsDue <- v:
+	default:
 	}
 }
 
-// observe counts every event, and logs those that an operator should hear of.
-func (s *core) observe(v placement.VolumeID, e chain.Event) {
-	s.steps.count(e)
+// diskStalled reports whether a sync or a read hangs. It does not need the mutex.
+func (c *core) diskStalled() bool { return c.store.Stalled(syncStallAfter) || c.reads.stalled() }
+
+// observe counts every event, and logs those that an operator should hear of. The node calls it under the mutex.
+func (c *core) observe(v placement.VolumeID, e chain.Event) {
+	c.counts.addEvent(e)
 	switch e {
 	case chain.EventLostStale, chain.EventLostBehind, chain.EventDamaged, chain.EventAdopted,
 		chain.EventCopyMismatch, chain.EventCopyFailed, chain.EventShed:
-		s.Logger.Warn(string(e), "volume", v)
+		c.log.Warn(string(e), "volume", v)
 	case chain.EventCut:
-		s.Logger.Warn(string(e))
+		c.log.Warn(string(e))
 	default:
 	}
 }

@@ -5,56 +5,106 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
-
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/daemon/serve"
 )
 
-const (
-	// turnLength keeps one batch from holding the mutex, and so the heartbeats, for long.
-	turnLength = 2 * time.Millisecond
-	// turnBytes of values end a turn too, so that a client that takes no replies is noticed before much more is read.
-	turnBytes = 1 << 20
-	// translatedRequests bounds the memory that a stream keeps for them.
-	translatedRequests = 1024
-)
+// translatedRequests bounds the memory that a stream keeps for its requests.
+const translatedRequests = 1024
 
-type storeService struct {
-	api.UnimplementedStoreServer
-	*core
+// exchanges serves the streams on which clients send requests and get replies.
+// Each stream has two goroutines: one receives requests, and one sends replies.
+type exchanges struct {
+	core      *core
+	meter     *meter
+	address   *addressCheck
+	receivers sync.WaitGroup // a receiver ends only after its stream's handler has returned
 }
 
-var errUnregistered = status.Error(codes.Unavailable, "this server has not yet reached a master")
-
-// Exchange sends from this goroutine, because a stream must not be used once its handler has returned.
-func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
-	if !s.isRegistered() {
-		return errUnregistered
-	}
+// serve runs one client's stream until it breaks, or until the client has closed its side and has all its replies.
+// It sends from this goroutine, because a stream must not be sent on once its handler has returned.
+func (e *exchanges) serve(stream api.Store_ExchangeServer) error {
 	var c *caller
-	s.step(func(time.Duration) {
-		c = s.addCaller()
+	e.core.step(func(time.Duration) {
+		c = e.core.callers.add()
 		c.call = stream.Context()
 	})
-	defer s.step(func(time.Duration) { delete(s.callers, c.stream) })
+	defer e.core.step(func(time.Duration) { e.core.callers.remove(c) })
 
 	ctx, end := context.WithCancelCause(stream.Context())
 	defer end(nil)
 	var closed atomic.Bool // the client sends no more, but still awaits its replies
-	s.readers.Go(func() {
-		if err := s.receiveRequests(ctx, stream, c); !errors.Is(err, io.EOF) {
+	e.receivers.Go(func() {
+		if err := e.receiveRequests(ctx, stream, c); !errors.Is(err, io.EOF) {
 			end(err)
 		}
 		closed.Store(true)
 		c.replies.filled.Raise()
 	})
+	return e.sendReplies(ctx, stream, c, &closed)
+}
 
+// receiveRequests translates each batch of requests and passes it to the node. It does
+// not wait for the replies, which a later flush may queue in any order.
+func (e *exchanges) receiveRequests(ctx context.Context, stream api.Store_ExchangeServer, c *caller) error {
+	cluster := e.core.store.Identity().Cluster
+	var requests []request
+	for batch := new(api.RequestBatch); ; serve.EmptyBatch(batch) {
+		if err := stream.RecvMsg(batch); err != nil {
+			return err
+		}
+		if err := checkCluster(batch.Cluster, cluster); err != nil {
+			return err
+		}
+		e.address.noteReached()
+		if len(batch.Requests) == 0 { // the client asks whether we are alive
+			c.ping()
+			continue
+		}
+		arrived := e.meter.received(len(batch.Requests))
+		for chunk := range slices.Chunk(batch.Requests, translatedRequests) {
+			wall := time.Now()
+			for _, r := range chunk {
+				q := toRequest(batch, r, wall)
+				q.Caller.Stream = uint64(newRequestInfo(c.stream, q.countedAs(), arrived))
+				requests = append(requests, q)
+			}
+			if err := e.submit(ctx, c, requests); err != nil {
+				return err
+			}
+			clear(requests)
+			requests = requests[:0]
+		}
+	}
+}
+
+// submit gives requests to the node in turns, each under the mutex (see takeTurn). After a turn it
+// runs the disk reads that the turn asked for, and only then wakes the sender, so that the
+// turn's replies leave as one batch. It pauses while the client has too many replies to take.
+func (e *exchanges) submit(ctx context.Context, c *caller, requests []request) error {
+	for len(requests) > 0 && ctx.Err() == nil {
+		if c.congested() {
+			c.replies.drained.Wait(ctx)
+			continue
+		}
+		if requests = e.core.takeTurn(c, requests); len(c.reads) > 0 {
+			e.core.reads.run(c.reads)
+			clear(c.reads)
+			c.reads = c.reads[:0]
+		}
+		c.replies.wake()
+	}
+	return ctx.Err()
+}
+
+// sendReplies sends what the flushes queue for c, in batches. Each batch also
+// names the server's map version and era, from which a client learns that it is behind.
+func (e *exchanges) sendReplies(ctx context.Context, stream api.Store_ExchangeServer, c *caller, closed *atomic.Bool) error {
 	var replies []chain.Reply
 	var batch replyBatch
 	for c.replies.filled.Wait(ctx) {
@@ -62,8 +112,8 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 		if pinged := c.pinged.Swap(false); pinged || len(replies) > 0 {
 			c.open.Add(-int64(len(replies)))
 			c.replies.drained.Raise()
-			s.meter.answered(replies, s.meter.now())
-			batch.fill(replies, s.mapVersion.Load(), s.era.Load())
+			e.meter.answered(replies, e.meter.now())
+			batch.fill(replies, e.core.mapVersion.Load(), e.core.era.Load())
 			c.unread.Add(int64(c.replies.taken))
 			if err := stream.Send(&batch.ReplyBatch); err != nil { // it has encoded the batch by the time it returns
 				return err
@@ -77,96 +127,4 @@ func (s *storeService) Exchange(stream api.Store_ExchangeServer) error {
 		}
 	}
 	return context.Cause(ctx)
-}
-
-// receiveRequests passes a stream's requests to the node. The end of the handler ends it.
-func (s *core) receiveRequests(ctx context.Context, stream api.Store_ExchangeServer, c *caller) error {
-	cluster := s.store.Identity().Cluster
-	var requests []chain.Request
-	for batch := new(api.RequestBatch); ; serve.EmptyBatch(batch) {
-		if err := stream.RecvMsg(batch); err != nil {
-			return err
-		}
-		if err := checkCluster(batch.Cluster, cluster); err != nil {
-			return err
-		}
-		if !s.reach.proven.Load() {
-			s.reach.proven.Store(true)
-		}
-		if len(batch.Requests) == 0 {
-			c.ping()
-			continue
-		}
-		arrived := s.meter.received(len(batch.Requests))
-		for chunk := range slices.Chunk(batch.Requests, translatedRequests) {
-			wall := time.Now()
-			for _, r := range chunk {
-				q := toRequest(batch, r, wall)
-				q.Caller.Stream = uint64(newTicket(c.stream, q.Op, arrived))
-				requests = append(requests, q)
-			}
-			if err := s.submit(ctx, c, requests); err != nil {
-				return err
-			}
-			clear(requests)
-			requests = requests[:0]
-		}
-	}
-}
-
-// checkCluster refuses a client that names another cluster.
-func checkCluster(theirs, ours string) error {
-	if theirs != "" && theirs != ours {
-		return status.Errorf(codes.FailedPrecondition, "this server belongs to cluster %q", ours)
-	}
-	return nil
-}
-
-// submit passes requests on in turns. Between turns it reads from disk what
-// the last one needs, and waits for the client to take its replies.
-func (s *core) submit(ctx context.Context, c *caller, requests []chain.Request) error {
-	for len(requests) > 0 && ctx.Err() == nil {
-		if c.congested() {
-			c.replies.drained.Wait(ctx)
-			continue
-		}
-		if requests = s.takeTurn(c, requests); len(c.reads) > 0 {
-			s.read(c.reads)
-			clear(c.reads)
-			c.reads = c.reads[:0]
-		}
-		c.replies.wake()
-	}
-	return ctx.Err()
-}
-
-// takeTurn returns the requests that it did not get to, and leaves its reads in c.reads.
-func (s *core) takeTurn(c *caller, requests []chain.Request) (rest []chain.Request) {
-	const requestsPerLook = 16 // at the clock
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	c.inTurn = true
-	defer func() { c.inTurn = false }()
-	now, began, reading, taken := s.now(), time.Now(), 0, 0
-	for ; taken < len(requests) && reading < turnBytes; taken++ {
-		if taken > 0 && (c.congested() || taken%requestsPerLook == 0 && time.Since(began) > turnLength) {
-			break
-		}
-		q := &requests[taken]
-		if key, _ := q.Reads(); key != "" {
-			s.steps.lookups++
-		}
-		c.open.Add(1)
-		s.node.Submit(q, now)
-		if q.Op == chain.OpGet || q.Op == chain.OpGetPart { // so that the size of the reply is known
-			var bytes int
-			c.reads, bytes = s.flushKeepingReads(now, c.reads)
-			reading += bytes
-		} else if len(q.Value) > turnBytes/requestsPerLook {
-			reading += len(q.Value) // its checksum takes time
-		}
-	}
-	s.requests.Add(uint64(taken))
-	c.reads, _ = s.flushKeepingReads(now, c.reads)
-	return requests[taken:]
 }

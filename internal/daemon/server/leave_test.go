@@ -98,7 +98,7 @@ func (b *busyCluster) send(text string, want int) {
 	}
 }
 
-func TestServersThatStopTogetherLeaveTheirChainsWholeWhileOneIsBusy(t *testing.T) {
+func TestServersThatStopTogetherLeaveTheirChainsFullLengthWhileOneIsBusy(t *testing.T) {
 	b := startBusyCluster(t, 3)
 	for _, stop := range b.stops {
 		stop()

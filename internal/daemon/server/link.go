@@ -22,7 +22,7 @@ const laneBytes = 64 << 20
 // links are a server's streams to its peers. The core's mutex guards them.
 type links struct {
 	logger  *slog.Logger
-	connect func(address string) (*grpc.ClientConn, error)
+	connect dialFunc
 	open    map[placement.ServerID]*link
 	workers sync.WaitGroup
 }
@@ -35,6 +35,8 @@ type link struct {
 	warnings      rate.Sometimes
 }
 
+// send queues a message on the right lane to its server, and opens the link if need be. It never
+// waits: a message for an unknown server or a full lane is dropped, and the protocol resends.
 func (ls *links) send(cluster *placement.Map, m *chain.Message) {
 	l := ls.open[m.To]
 	if l == nil {
@@ -51,6 +53,7 @@ func (ls *links) send(cluster *placement.Map, m *chain.Message) {
 	lane.put(m, m.Bytes(), laneBytes)
 }
 
+// dial starts a worker for each lane. A worker opens a stream whenever its lane has messages and none is open.
 func (ls *links) dial(peer placement.Server, greeting *peerpb.Greeting) *link {
 	ctx, end := context.WithCancel(context.Background())
 	l := &link{peer: peer, bulk: newOutbox[chain.Message](), control: newOutbox[chain.Message](), end: end}
@@ -74,7 +77,7 @@ func (ls *links) dial(peer placement.Server, greeting *peerpb.Greeting) *link {
 
 // report logs why one of a link's streams ended.
 func (ls *links) report(l *link, err error) {
-	if passing(err) {
+	if transient(err) {
 		ls.logger.Debug("link ended", "server", l.peer.ID, "error", err)
 		return
 	}

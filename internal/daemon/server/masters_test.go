@@ -19,14 +19,14 @@ import (
 	"github.com/catenastore/catena/internal/test/await"
 )
 
-// namingMaster names some masters to its watchers, and counts the open pulses.
+// namingMaster names some masters to its watchers, and counts the open streams of heartbeats.
 type namingMaster struct {
 	api.UnimplementedMasterServer
 	peerpb.UnimplementedControlServer
-	address string
-	named   *atomic.Pointer[[]string]
-	pulses  atomic.Int32
-	stop    func()
+	address    string
+	named      *atomic.Pointer[[]string]
+	heartbeats atomic.Int32
+	stop       func()
 }
 
 func startNamingMaster(t *testing.T, named *atomic.Pointer[[]string]) *namingMaster {
@@ -49,8 +49,8 @@ func (m *namingMaster) Watch(_ *api.WatchRequest, stream api.Master_WatchServer)
 }
 
 func (m *namingMaster) Pulse(stream peerpb.Control_PulseServer) (err error) {
-	m.pulses.Add(1)
-	defer m.pulses.Add(-1)
+	m.heartbeats.Add(1)
+	defer m.heartbeats.Add(-1)
 	for err == nil {
 		if _, err = stream.Recv(); err == nil {
 			err = stream.Send(&peerpb.Directive{})
@@ -62,8 +62,8 @@ func (m *namingMaster) Pulse(stream peerpb.Control_PulseServer) (err error) {
 func TestServerFollowsAndRemembersTheMasters(t *testing.T) {
 	var named atomic.Pointer[[]string]
 	first, second, third := startNamingMaster(t, &named), startNamingMaster(t, &named), startNamingMaster(t, &named)
-	s := newBareCore(t, quiet(t, first.address), 1, func(err error) { t.Error(err) })
-	s.masters.Store(&s.Masters)
+	s := newBareServer(t, quiet(t, first.address), 1, func(err error) { t.Error(err) })
+	s.masters.set(s.Masters)
 	ctx, cancel := context.WithCancel(t.Context())
 	var following sync.WaitGroup
 	defer func() { cancel(); following.Wait() }()
@@ -74,15 +74,15 @@ func TestServerFollowsAndRemembersTheMasters(t *testing.T) {
 	}
 
 	named.Store(&[]string{second.address, "not an address"})
-	following.Go(func() { s.followMasters(ctx, nil) })
+	following.Go(func() { s.masters.follow(ctx, nil, s.heartbeater.run) })
 	await.True(t, "the second master in the folder", func() bool { return slices.Equal(recall(), []string{second.address}) })
 	first.stop()
-	await.True(t, "a pulse to the second master", func() bool { return second.pulses.Load() == 1 })
+	await.True(t, "heartbeats to the second master", func() bool { return second.heartbeats.Load() == 1 })
 	named.Store(&[]string{third.address})
-	await.True(t, "the pulse move", func() bool { return second.pulses.Load() == 0 && third.pulses.Load() == 1 })
+	await.True(t, "the heartbeats move", func() bool { return second.heartbeats.Load() == 0 && third.heartbeats.Load() == 1 })
 	await.True(t, "the third master in the folder", func() bool { return slices.Equal(recall(), []string{third.address}) })
 
-	if masters := s.findMasters(ctx, recall()); !slices.Contains(masters, third.address) {
+	if masters := s.masters.find(ctx, recall()); !slices.Contains(masters, third.address) {
 		t.Errorf("after a restart, the masters are %v", masters)
 	}
 }

@@ -14,11 +14,11 @@ type meter struct {
 	began time.Time
 
 	mu sync.Mutex
-	tally
+	workCounts
 }
 
-// tally is copied for a scrape.
-type tally struct {
+// workCounts is copied for a scrape.
+type workCounts struct {
 	outcomes      [len(opNames)][len(outcomeNames)]uint64
 	requestMicros [len(opNames)]metrics.Histogram
 	requestBatch  metrics.Histogram
@@ -26,8 +26,8 @@ type tally struct {
 	syncBytes     metrics.Histogram
 }
 
-// steps counts what happens under the core's mutex, which guards it.
-type steps struct {
+// nodeCounts counts what happens under the core's mutex, which guards it.
+type nodeCounts struct {
 	lookups, misses uint64
 	events          [len(eventNames)]uint64
 }
@@ -47,12 +47,12 @@ func (m *meter) answered(replies []chain.Reply, now instant) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for i := range replies {
-		t, outcome := ticket(replies[i].Caller.Stream), int(replies[i].Result.Status)
-		if outcome >= len(outcomeNames) || outcomeNames[outcome] == "" {
-			outcome = 0
+		info, outcome := requestInfo(replies[i].Caller.Stream), replies[i].Result.Status
+		if int(outcome) >= len(outcomeNames) || outcomeNames[outcome] == "" {
+			outcome = otherOutcome
 		}
-		m.outcomes[t.op()][outcome]++
-		m.requestMicros[t.op()].Observe(uint64(now - t.arrived()))
+		m.outcomes[info.op()][outcome]++
+		m.requestMicros[info.op()].Observe(uint64(now - info.arrived()))
 	}
 }
 
@@ -63,16 +63,16 @@ func (m *meter) synced(bytes int, took time.Duration) {
 	m.syncMicros.Observe(uint64(took.Microseconds()))
 }
 
-func (m *meter) read() tally {
+func (m *meter) read() workCounts {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.tally
+	return m.workCounts
 }
 
-func (s *steps) count(e chain.Event) {
+func (c *nodeCounts) addEvent(e chain.Event) {
 	i := 0
 	for i < len(eventNames)-1 && eventNames[i].event != e {
 		i++
 	}
-	s.events[i]++
+	c.events[i]++
 }

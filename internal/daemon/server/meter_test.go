@@ -14,24 +14,24 @@ import (
 )
 
 func replyTo(op chain.Op, status chain.Status, arrived instant) chain.Reply {
-	return chain.Reply{Caller: chain.Caller{Stream: uint64(newTicket(1, op, arrived))}, Result: chain.Result{Status: status}}
+	return chain.Reply{Caller: chain.Caller{Stream: uint64(newRequestInfo(1, op, arrived))}, Result: chain.Result{Status: status}}
 }
 
-func TestATicketKeepsItsFieldsApart(t *testing.T) {
+func TestRequestInfoKeepsItsFieldsApart(t *testing.T) {
 	for op := range chain.Op(len(opNames)) {
-		got := newTicket(maxStreams-1, op, math.MaxUint32)
+		got := newRequestInfo(maxStreams-1, op, math.MaxUint32)
 		if got.stream() != maxStreams-1 || got.op() != op || got.arrived() != math.MaxUint32 {
 			t.Errorf("op %d came back as stream %d, op %d, arrival %d", op, got.stream(), got.op(), got.arrived())
 		}
 	}
-	if got := newTicket(7, math.MaxUint8, 0); got != 7 {
-		t.Errorf("an unknown operation gave the ticket %#x", got)
+	if got := newRequestInfo(7, math.MaxUint8, 0); got != 7 {
+		t.Errorf("an unknown operation gave the requestInfo %#x", got)
 	}
 }
 
 func TestStreamNumbersComeRoundPastThoseInUse(t *testing.T) {
-	s := &core{streams: maxStreams - 2, callers: map[uint64]*caller{maxStreams - 1: {}, 0: {}, 1: {}}}
-	if got := s.addCaller().stream; got != 2 {
+	callers := callerTable{lastStream: maxStreams - 2, byStream: map[uint64]*caller{maxStreams - 1: {}, 0: {}, 1: {}}}
+	if got := callers.add().stream; got != 2 {
 		t.Errorf("got stream %d, want 2", got)
 	}
 }
@@ -43,7 +43,7 @@ func TestRepliesAreTimedAcrossTheWrapOfTheClock(t *testing.T) {
 	m.answered([]chain.Reply{replyTo(chain.OpPut, chain.StatusBusy, arrived), replyTo(chain.OpGet, 200, now)}, now)
 	var want metrics.Histogram
 	want.Observe(3000)
-	if got := m.read(); got.requestMicros[chain.OpPut] != want || got.outcomes[chain.OpPut][chain.StatusBusy] != 1 || got.outcomes[chain.OpGet][0] != 1 {
+	if got := m.read(); got.requestMicros[chain.OpPut] != want || got.outcomes[chain.OpPut][chain.StatusBusy] != 1 || got.outcomes[chain.OpGet][otherOutcome] != 1 {
 		t.Errorf("got the outcomes %v and the times %v", got.outcomes, got.requestMicros[chain.OpPut])
 	}
 }
@@ -55,7 +55,7 @@ func BenchmarkMeter(b *testing.B) {
 	for b.Loop() {
 		arrived := m.received(len(replies))
 		for i := range replies {
-			replies[i].Caller.Stream, replies[i].Result.Status = uint64(newTicket(1, chain.OpGet, arrived)), chain.StatusOK
+			replies[i].Caller.Stream, replies[i].Result.Status = uint64(newRequestInfo(1, chain.OpGet, arrived)), chain.StatusOK
 		}
 		m.answered(replies, m.now())
 	}
@@ -85,11 +85,11 @@ func TestTheAlertsNameOnlyLabelValuesThatExist(t *testing.T) {
 }
 
 func TestEachEventHasItsOwnCount(t *testing.T) {
-	var s steps
+	var s nodeCounts
 	for _, e := range eventNames[:len(eventNames)-1] {
-		s.count(e.event)
+		s.addEvent(e.event)
 	}
-	s.count("one with no name")
+	s.addEvent("one with no name")
 	for i, count := range s.events {
 		if count != 1 {
 			t.Errorf("%s was counted %d times", eventNames[i].name, count)

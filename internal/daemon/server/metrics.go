@@ -11,15 +11,14 @@ var (
 	sizeScale  = metrics.Scale{Least: 8, Greatest: 25, PerUnit: 1}
 )
 
-func (s *core) scrape(sheet metrics.Sheet) {
-	s.scrapeWork(sheet)
-	s.scrapeNode(sheet)
-	s.scrapeStore(sheet)
+func (s *server) scrape(sheet metrics.Sheet) {
+	scrapeWork(sheet, s.meter.read())
+	scrapeNode(sheet, s.core)
+	scrapeStore(sheet, s.core)
 	sheet.CertificateExpiry(s.Identity.Expiry())
 }
 
-func (s *core) scrapeWork(sheet metrics.Sheet) {
-	t := s.meter.read()
+func scrapeWork(sheet metrics.Sheet, t workCounts) {
 	for op, name := range opNames {
 		used := false
 		for outcome, count := range t.outcomes[op] {
@@ -38,15 +37,19 @@ func (s *core) scrapeWork(sheet metrics.Sheet) {
 	sheet.Histogram("catena_server_sync_bytes", "Size of one synced batch.", &t.syncBytes, sizeScale)
 }
 
-func (s *core) scrapeNode(sheet metrics.Sheet) {
-	var load chain.Load
-	registered := s.isRegistered()
-	s.mu.Lock()
-	if registered {
-		load = s.node.Load(s.now())
-	}
-	steps, streams := s.steps, len(s.callers)
-	s.mu.Unlock()
+func scrapeNode(sheet metrics.Sheet, c *core) {
+	var (
+		load    chain.Load
+		counts  nodeCounts
+		streams int
+	)
+	registered := c.isRegistered()
+	c.locked(func() {
+		if registered {
+			load = c.node.Load(c.now())
+		}
+		counts, streams = c.counts, len(c.callers.byStream)
+	})
 
 	sheet.Flag("catena_server_leased", "Whether the server holds a lease from the leading master.", load.Leased)
 	sheet.Gauge("catena_server_streams", "Open streams from clients.", float64(streams))
@@ -58,21 +61,21 @@ func (s *core) scrapeNode(sheet metrics.Sheet) {
 	sheet.Gauge("catena_server_sent_updates", "Updates in Sent: held here, and not yet known to be committed.", float64(load.SentUpdates))
 	sheet.Gauge("catena_server_sent_bytes", "Size of the updates in Sent.", float64(load.SentBytes))
 	sheet.Gauge("catena_server_held_updates", "Updates that wait at a head under back pressure.", float64(load.HeldUpdates))
-	sheet.Counter("catena_server_cache_lookups_total", "Requests that needed a stored object.", steps.lookups)
-	sheet.Counter("catena_server_cache_misses_total", "Objects read from disk for a request.", steps.misses)
+	sheet.Counter("catena_server_cache_lookups_total", "Requests that needed a stored object.", counts.lookups)
+	sheet.Counter("catena_server_cache_misses_total", "Objects read from disk for a request.", counts.misses)
 	for i, e := range eventNames {
-		sheet.Counter("catena_server_events_total", "Uncommon steps of the chain protocol.", steps.events[i], "event", e.name)
+		sheet.Counter("catena_server_events_total", "Uncommon nodeCounts of the chain protocol.", counts.events[i], "event", e.name)
 	}
 }
 
-func (s *core) scrapeStore(sheet metrics.Sheet) {
-	u, err := s.store.Usage()
+func scrapeStore(sheet metrics.Sheet, c *core) {
+	u, err := c.store.Usage()
 	if err == nil { // the store logs that it cannot measure the disk
 		sheet.Gauge("catena_server_disk_free_bytes", "Free space on the data folder's disk.", float64(u.FreeBytes))
 	}
 	sheet.Gauge("catena_server_disk_needed_bytes", "With less free space than this, the disk counts as full.", float64(u.NeedBytes))
-	sheet.Flag("catena_server_disk_full", "Whether updates that take space are refused.", s.store.Full())
-	sheet.Flag("catena_server_disk_stalled", "Whether a write to the disk hangs, or a read.", s.stalled())
+	sheet.Flag("catena_server_disk_full", "Whether updates that take space are refused.", c.store.Full())
+	sheet.Flag("catena_server_disk_stalled", "Whether a write to the disk hangs, or a read.", c.diskStalled())
 	sheet.Gauge("catena_server_objects", "Objects and parts in the server's replicas.", float64(u.Objects))
 	sheet.Gauge("catena_server_live_bytes", "Size of their records.", float64(u.LiveBytes))
 	sheet.Gauge("catena_server_log_bytes", "Writes since the last checkpoint, which a restart would replay.", float64(u.BacklogBytes))

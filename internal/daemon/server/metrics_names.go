@@ -4,8 +4,14 @@ import "github.com/catenastore/catena/chain"
 
 // These are label values, which dashboards and alerts rely on.
 
+// Whatever has no name below is counted under these. No operation or status has their value.
+const (
+	otherOp      chain.Op     = 0
+	otherOutcome chain.Status = 0
+)
+
 var opNames = [...]string{
-	0:                   "other",
+	otherOp:             "other",
 	chain.OpGet:         "get",
 	chain.OpStat:        "stat",
 	chain.OpList:        "list",
@@ -23,7 +29,7 @@ var opNames = [...]string{
 }
 
 var outcomeNames = [...]string{
-	0:                           "other",
+	otherOutcome:                "other",
 	chain.StatusOK:              "ok",
 	chain.StatusNotFound:        "not_found",
 	chain.StatusConditionFailed: "condition_failed",

@@ -29,29 +29,40 @@ func newOutbox[T chain.Message | chain.Reply]() *outbox[T] {
 
 // put adds an item unless more than limit bytes are queued, and wakes the sender.
 func (o *outbox[T]) put(item *T, size, limit int) bool {
-	defer o.wake()
-	return o.add(item, size, limit)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	added := o.addLocked(item, size, limit)
+	o.wakeLocked()
+	return added
+}
+
+// add is put without the waking, which the caller must make up for with wake.
+func (o *outbox[T]) add(item *T, size, limit int) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.addLocked(item, size, limit)
 }
 
 // wake raises filled if there is something to send.
 func (o *outbox[T]) wake() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.items) > 0 && !o.woken {
-		o.woken = true
-		o.filled.Raise()
-	}
+	o.wakeLocked()
 }
 
-// add is put without the waking.
-func (o *outbox[T]) add(item *T, size, limit int) bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
+func (o *outbox[T]) addLocked(item *T, size, limit int) bool {
 	if o.bytes > limit {
 		return false
 	}
 	o.items, o.sizes, o.bytes = append(o.items, *item), append(o.sizes, size), o.bytes+size
 	return true
+}
+
+func (o *outbox[T]) wakeLocked() {
+	if len(o.items) > 0 && !o.woken {
+		o.woken = true
+		o.filled.Raise()
+	}
 }
 
 func (o *outbox[T]) queued() int {

@@ -17,21 +17,21 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
+// peerService is the receiving end of other servers' links.
 type peerService struct {
 	peerpb.UnimplementedPeerServer
-	*core
+	core     *core
+	syncer   *syncer
+	address  *addressCheck
 	warnings rate.Sometimes
 }
 
-func newPeerService(s *core) *peerService {
-	return &peerService{core: s, warnings: rate.Sometimes{Interval: warnEvery}}
-}
-
-// Link takes in one lane of a peer's link.
+// Link takes in one lane of a peer's link. The first frame must greet this very
+// server. After that, each frame's messages go to the node in one step.
 func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 	ctx := stream.Context()
 	select {
-	case <-s.registered: // peers may learn of our registration before we do
+	case <-s.core.registered: // peers may learn of our registration before we do
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -41,17 +41,17 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 	}
 	if err := s.checkGreeting(frame.Greeting); err != nil {
 		if remote, ok := peer.FromContext(ctx); ok {
-			s.warnings.Do(func() { s.Logger.Warn("refusing a link", "from", remote.Addr.String(), "error", err) })
+			s.warnings.Do(func() { s.core.log.Warn("refusing a link", "from", remote.Addr.String(), "error", err) })
 		}
 		return status.Error(codes.FailedPrecondition, err.Error())
 	}
-	s.reach.proven.Store(true)
+	s.address.noteReached()
 	serve.Keep(ctx)
 	from := placement.ServerID(frame.Greeting.From)
 	var messages []chain.Message
 	for ; err == nil; err = stream.RecvMsg(frame) {
 		for _, m := range frame.Messages {
-			messages = append(messages, toMessage(m, from, s.node.Server))
+			messages = append(messages, toMessage(m, from, s.core.id))
 		}
 		if behind := s.receive(messages); behind != nil {
 			select {
@@ -68,31 +68,31 @@ func (s *peerService) Link(stream peerpb.Peer_LinkServer) error {
 	return err
 }
 
-// receive returns a channel to wait on if the messages were bulk and the disk is
-// behind. That wait cannot deadlock: a sync depends on no other server.
-func (s *core) receive(messages []chain.Message) (behind <-chan struct{}) {
-	s.step(func(now time.Duration) {
+// receive gives the node a frame's messages. If they came on the bulk lane and the disk is behind, it
+// returns a channel to wait on before the next frame. That wait cannot deadlock: a sync depends on no other server.
+func (s *peerService) receive(messages []chain.Message) (behind <-chan struct{}) {
+	s.core.step(func(now time.Duration) {
 		for i := range messages {
-			s.node.Receive(&messages[i], now)
+			s.core.node.Receive(&messages[i], now)
 		}
 		if len(messages) > 0 && messages[0].Bulk() {
-			behind = s.backlog()
+			behind = s.syncer.backPressure()
 		}
 	})
 	return behind
 }
 
-// checkGreeting words its refusal for the logs of both ends.
-func (s *core) checkGreeting(g *peerpb.Greeting) error {
-	from, self := fmt.Sprint("server ", placement.ServerID(g.GetFrom())), fmt.Sprint("server ", s.node.Server)
+// checkGreeting refuses a link that is meant for another protocol, cluster or server. Both ends log its error.
+func (s *peerService) checkGreeting(g *peerpb.Greeting) error {
+	from, self := fmt.Sprint("server ", placement.ServerID(g.GetFrom())), fmt.Sprint("server ", s.core.id)
 	if err := peerpb.CheckProtocol(g.GetProtocol(), from, self); err != nil {
 		return err
 	}
-	switch cluster := s.store.Identity().Cluster; {
+	switch cluster := s.core.store.Identity().Cluster; {
 	case g.Cluster != cluster:
-		return fmt.Errorf("%s belongs to cluster %q, not %.64q", s.Advertise, cluster, g.Cluster)
-	case placement.ServerID(g.To) != s.node.Server:
-		return fmt.Errorf("%s is %s, not %v", s.Advertise, self, placement.ServerID(g.To))
+		return fmt.Errorf("%s belongs to cluster %q, not %.64q", s.address.address, cluster, g.Cluster)
+	case placement.ServerID(g.To) != s.core.id:
+		return fmt.Errorf("%s is %s, not %v", s.address.address, self, placement.ServerID(g.To))
 	}
 	return nil
 }

@@ -14,75 +14,102 @@ const (
 	concurrentReads = 64
 	// A read that takes slowRead has waited for the device, and not just for the page cache.
 	slowRead = 60 * time.Microsecond
+	// readStallAfter is generous, since a read shares the device with many others, and may be of 8 MiB.
+	readStallAfter = 5 * time.Second
 )
 
-// diskReads runs the node's reads, none of them under the mutex.
-type diskReads struct {
-	slots   chan struct{}
+// diskReader runs the reads that the node hands out. None runs under the core's mutex.
+type diskReader struct {
+	finish  func([]chain.Read) // takes the reads once they have run
+	began   time.Time
+	slots   chan struct{} // one is held by each goroutine of start
 	running sync.WaitGroup
 	timer   readTimer
-	stopped bool // the store is closing, so a read that fails shows no damage; the mutex guards it
 }
 
-// read runs some reads one after another, which is cheapest while the page cache has them. When
-// two in a row are slow, it hands the rest to other goroutines, so that the device gets many at once.
-func (s *core) read(reads []chain.Read) {
+func newDiskReader(finish func([]chain.Read)) *diskReader {
+	return &diskReader{finish: finish, began: time.Now(), slots: make(chan struct{}, concurrentReads)}
+}
+
+// now is cheaper than the core's, which is a system call.
+func (d *diskReader) now() time.Duration { return time.Since(d.began) }
+
+// run runs reads one after another on this goroutine, which is cheapest while the page cache has them.
+// When two in a row are slow, it hands the rest to other goroutines, so that the device gets many at once.
+func (d *diskReader) run(reads []chain.Read) {
 	const perGoroutine = 4
 	var began atomic.Int64
-	last, slow := time.Since(s.meter.began), 0 // s.now is a system call
+	last, slow := d.now(), 0
 	began.Store(int64(last))
-	s.diskReads.timer.add(&began)
+	d.timer.add(&began)
 	for i, r := range reads {
 		r.Run()
-		now := time.Since(s.meter.began)
+		now := d.now()
 		began.Store(int64(now))
 		if slow++; now-last < slowRead {
 			slow = 0
 		}
 		if last = now; slow == 2 && len(reads)-i > perGoroutine {
 			for rest := range slices.Chunk(slices.Clone(reads[i+1:]), perGoroutine) {
-				s.readLater(rest)
+				d.start(rest)
 			}
 			reads = reads[:i+1]
 			break
 		}
 	}
-	s.diskReads.timer.remove(&began)
-	s.finish(reads...)
+	d.timer.remove(&began)
+	d.finish(reads)
 }
 
-func (s *core) readLater(reads []chain.Read) {
-	d := &s.diskReads
+// start is run in the background. It keeps the slice.
+func (d *diskReader) start(reads []chain.Read) {
 	d.running.Go(func() {
 		d.slots <- struct{}{}
 		defer func() { <-d.slots }()
-		s.read(reads)
+		d.run(reads)
 	})
 }
 
-func (s *core) scanLater(scan chain.Read) {
-	s.diskReads.running.Go(func() {
+// startScan runs a read of many objects in the background. It may take long, so it is not timed.
+func (d *diskReader) startScan(scan chain.Read) {
+	d.running.Go(func() {
 		scan.Run()
-		s.finish(scan)
+		d.finish([]chain.Read{scan})
 	})
 }
 
-func (s *core) finish(reads ...chain.Read) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.diskReads.stopped {
-		return
-	}
-	now := s.now()
-	for _, r := range reads {
-		s.node.Finish(r, now)
-	}
-	s.flush(now)
+// wait returns once no read runs in the background.
+func (d *diskReader) wait() { d.running.Wait() }
+
+// stalled reports whether a read hangs.
+func (d *diskReader) stalled() bool { return d.timer.longest(d.now()) > readStallAfter }
+
+// readTimer knows how long the reads under way have taken. Its times count from the diskReader's start.
+type readTimer struct {
+	mu      sync.Mutex
+	running map[*atomic.Int64]struct{} // when each goroutine began its present read
 }
 
-// stopReads keeps the reads that are still running from the node, and so from the links.
-func (s *core) stopReads() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.diskReads.stopped = true
+func (t *readTimer) add(began *atomic.Int64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.running == nil {
+		t.running = map[*atomic.Int64]struct{}{}
+	}
+	t.running[began] = struct{}{}
+}
+
+func (t *readTimer) remove(began *atomic.Int64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.running, began)
+}
+
+func (t *readTimer) longest(now time.Duration) (longest time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for began := range t.running {
+		longest = max(longest, now-time.Duration(began.Load()))
+	}
+	return longest
 }

@@ -16,8 +16,21 @@ import (
 // warnEvery spaces the log lines about a refusal that every retry meets again.
 const warnEvery = time.Minute
 
-// passing reports whether a stream ended as streams do when processes come and go.
-func passing(err error) bool {
+// waitWarning times the warnings of a server that waits for a leader: one after a second, then one every five.
+type waitWarning struct{ next time.Time }
+
+func newWaitWarning() *waitWarning { return &waitWarning{next: time.Now().Add(time.Second)} }
+
+func (w *waitWarning) due() bool {
+	if time.Now().Before(w.next) {
+		return false
+	}
+	w.next = time.Now().Add(5 * time.Second)
+	return true
+}
+
+// transient reports whether a stream ended as streams do when processes come and go.
+func transient(err error) bool {
 	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, context.Canceled) {
 		return true
 	}
@@ -33,12 +46,6 @@ func refused(err error) bool {
 
 // noMaster reports whether the process that answered serves none of a master's methods.
 func noMaster(err error) bool { return status.Code(err) == codes.Unimplemented }
-
-// isOurMaster reports whether a master that has refused this server is known to be of its cluster. A stranger has no say over it.
-func (s *core) isOurMaster(ctx context.Context, master string) bool {
-	err := s.watchMasters(ctx, master, func([]string) bool { return false }) // a stranger refuses this too
-	return err == nil || noMaster(err)
-}
 
 func refusal(master string, err error) error {
 	if noMaster(err) {

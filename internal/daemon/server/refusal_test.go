@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net"
 	"strings"
@@ -45,14 +46,14 @@ func (b *logBook) count(words string) int {
 	return strings.Count(b.text.String(), words)
 }
 
-// newBareCore is registered, with an empty map and no workers.
-func newBareCore(t *testing.T, c Config, id placement.ServerID, fail context.CancelCauseFunc) *core {
+// newBareServer is registered, with an empty map and no workers.
+func newBareServer(t *testing.T, c Config, id placement.ServerID, fail context.CancelCauseFunc) *server {
 	store, err := volume.Open(volume.Options{Dir: c.Dir, MemoryBytes: 24 << 20, ReserveBytes: c.ReserveBytes, Logger: slog.New(slog.DiscardHandler)})
 	must(t, err)
 	t.Cleanup(func() { must(t, store.Close()) })
-	s := newCore(c, store, fail)
-	s.node = chain.NewNode(chain.Config{Server: id, Store: store, Limits: chain.DefaultLimits()})
-	close(s.registered)
+	s := newServer(c, store, fail)
+	s.core.id, s.core.node = id, chain.NewNode(chain.Config{Server: id, Store: store, Limits: chain.DefaultLimits()})
+	close(s.core.registered)
 	return s
 }
 
@@ -84,8 +85,8 @@ func TestARefusedLinkShowsOnceInBothLogs(t *testing.T) {
 	var refusing, refused logBook
 	config := quiet(t)
 	config.Logger = refusing.logger()
-	receiver := newBareCore(t, config, 2, nil)
-	address, ended := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
+	receiver := newBareServer(t, config, 2, nil)
+	address, ended := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, receiver.peers) })
 
 	sender := links{logger: refused.logger(), connect: receiver.dial, open: map[placement.ServerID]*link{}}
 	l := sender.dial(placement.Server{ID: 2, Address: address}, &peerpb.Greeting{Protocol: 99, From: 1, To: 2})
@@ -102,8 +103,8 @@ func TestARefusedLinkShowsOnceInBothLogs(t *testing.T) {
 }
 
 func TestALaterReleaseThatOffersOurProtocolIsGreeted(t *testing.T) {
-	receiver := newBareCore(t, quiet(t), 2, nil)
-	address, _ := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, newPeerService(receiver)) })
+	receiver := newBareServer(t, quiet(t), 2, nil)
+	address, _ := serveWith(t, func(rpc *grpc.Server) { peerpb.RegisterPeerServer(rpc, receiver.peers) })
 	conn, err := wire.Dial(address)
 	must(t, err)
 	defer func() { must(t, conn.Close()) }()
@@ -114,10 +115,10 @@ func TestALaterReleaseThatOffersOurProtocolIsGreeted(t *testing.T) {
 	must(t, err)
 }
 
-func TestARequestWithAnUnknownFieldHasNoOperation(t *testing.T) {
+func TestARequestWithAnUnknownFieldIsMalformed(t *testing.T) {
 	batch := fromLaterRelease(&api.RequestBatch{})
-	if q := toRequest(batch, &api.Request{Op: api.Op_OP_PUT, Parts: &api.Parts{}, Attributes: &api.Attributes{}}, time.Now()); q.Op != chain.OpPut {
-		t.Errorf("a plain put became %v", q.Op)
+	if q := toRequest(batch, &api.Request{Op: api.Op_OP_PUT, Parts: &api.Parts{}, Attributes: &api.Attributes{}}, time.Now()); q.Op != chain.OpPut || q.malformed != nil {
+		t.Errorf("a plain put became %v, %v", q.Op, q.malformed)
 	}
 	for _, r := range []*api.Request{
 		fromLaterRelease(&api.Request{Op: api.Op_OP_PUT}),
@@ -128,8 +129,8 @@ func TestARequestWithAnUnknownFieldHasNoOperation(t *testing.T) {
 		must(t, err)
 		decoded := new(api.Request)
 		must(t, decoded.UnmarshalVT(encoded))
-		if q := toRequest(batch, decoded, time.Now()); q.Op != 0 {
-			t.Errorf("%v became %v", r, q.Op)
+		if q := toRequest(batch, decoded, time.Now()); !errors.Is(q.malformed, errUnknownField) || q.countedAs() != otherOp {
+			t.Errorf("%v gave %v, and counts as %v", r, q.malformed, q.countedAs())
 		}
 	}
 }
@@ -165,7 +166,7 @@ func TestAMasterThatRefusesOurProtocolStopsTheServer(t *testing.T) {
 	}
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	newBareCore(t, quiet(t), 1, fail).runPulse(running, address)
+	newBareServer(t, quiet(t), 1, fail).heartbeater.run(running, address)
 	if err := context.Cause(running); err.Error() != want {
 		t.Errorf("a running server got %v", err)
 	}
@@ -176,11 +177,11 @@ func TestAFormerMastersAddressMayPassToAServer(t *testing.T) {
 	var log logBook
 	config := quiet(t)
 	config.Logger = log.logger()
-	s := newBareCore(t, config, 1, func(err error) { t.Errorf("the server stopped: %v", err) })
+	s := newBareServer(t, config, 1, func(err error) { t.Errorf("the server stopped: %v", err) })
 	ctx, cancel := context.WithCancel(t.Context())
-	var pulsing sync.WaitGroup
-	defer func() { cancel(); pulsing.Wait() }()
-	pulsing.Go(func() { s.runPulse(ctx, address) })
+	var sending sync.WaitGroup
+	defer func() { cancel(); sending.Wait() }()
+	sending.Go(func() { s.heartbeater.run(ctx, address) })
 	await.True(t, "three tries", func() bool { return ended.Load() >= 3 })
 	if got := log.count("no heartbeats to this master"); got != 1 {
 		t.Errorf("%d warnings, want 1", got)

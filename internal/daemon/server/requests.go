@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -20,9 +21,30 @@ func toClient(b []byte) (id chain.ClientID) {
 	return id
 }
 
-// toRequest translates a client's request. The node refuses one that has no Op.
-func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain.Request {
-	q := chain.Request{
+// The faults that only a request's wire form shows. The node checks everything else.
+var (
+	errBadAttributes = errors.New("the content type or the metadata is not allowed")
+	errUnknownField  = errors.New("the request has a field that this release does not know")
+	errBadClientID   = errors.New("a numbered update needs a client ID or a name of 16 bytes")
+)
+
+// request is a client's request in the node's terms.
+type request struct {
+	chain.Request
+	malformed error // if set, the client gets StatusInvalid, and the node never sees the request
+}
+
+// countedAs returns the operation under which the metrics count the request.
+func (q *request) countedAs() chain.Op {
+	if q.malformed != nil {
+		return otherOp
+	}
+	return q.Op
+}
+
+// toRequest translates one request of a batch. The result shares r's value.
+func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) (q request) {
+	q.Request = chain.Request{
 		Caller:    chain.Caller{Tag: r.Tag},
 		Op:        chain.Op(narrow(r.Op)),
 		ID:        string(r.Id),
@@ -46,11 +68,11 @@ func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain
 	if r.Attributes != nil {
 		encoded, err := r.Attributes.MarshalVT()
 		if q.Attributes = string(encoded); err != nil || wire.CheckAttributes(r.Attributes) != nil {
-			q.Op = 0
+			q.malformed = errBadAttributes
 		}
 	}
 	if hasUnknownFields(r) {
-		q.Op = 0
+		q.malformed = errUnknownField
 	}
 	if r.Number != 0 {
 		client := batch.Client
@@ -59,7 +81,7 @@ func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) chain
 		}
 		q.Stamp = chain.Stamp{Client: toClient(client), Number: r.Number, Done: r.Done, Era: placement.Era(r.Era)}
 		if len(client) != len(q.Stamp.Client) {
-			q.Op = 0
+			q.malformed = errBadClientID
 		}
 	}
 	return q
@@ -93,7 +115,7 @@ func toAttributes(encoded string) *api.Attributes {
 	return a
 }
 
-// replyBatch puts a stream's replies into the same memory again and again.
+// replyBatch builds one batch of replies after another in the same memory.
 type replyBatch struct {
 	api.ReplyBatch
 	messages []api.Reply
@@ -120,7 +142,8 @@ func (b *replyBatch) fill(replies []chain.Reply, mapVersion, era uint64) {
 			m.Attributes, m.Upload, m.PartBytes = toAttributes(t.Attributes), uint64(t.Parts.Upload), uint32(t.Parts.Bytes)
 		}
 		for _, h := range r.Headers {
-			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified, IsPrefix: h.Version == 0}
+			isPrefix := h.Version == 0 // every object has a version, and a common prefix has none
+			header := &api.Header{Id: []byte(h.ID), Version: uint64(h.Version), ModifiedUnixNanos: h.Modified, IsPrefix: isPrefix}
 			header.Size, header.Checksum, header.TtlNanos = describe(&h, r.Clock)
 			m.Headers = append(m.Headers, header)
 		}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/volume"
 )
 
 // TuneRuntime fits Go's garbage collector to Config.MemoryBytes, unless the environment has set it.
@@ -30,11 +31,12 @@ func TuneRuntime(memoryBytes int64) func(indexBytes int64) {
 	}
 }
 
-func (s *core) reportIndex(ctx context.Context) {
+// reportIndex tells report every few seconds how much memory the store's index takes.
+func reportIndex(ctx context.Context, store *volume.Store, report func(bytes int64)) {
 	const every = 5 * time.Second
 	for more := true; more; more = wait.Sleep(ctx, every) {
-		usage, _ := s.store.Usage() // the error concerns only the free space
-		s.OnIndexBytes(usage.IndexBytes)
+		usage, _ := store.Usage() // the error concerns only the free space
+		report(usage.IndexBytes)
 	}
 }
 

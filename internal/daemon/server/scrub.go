@@ -5,14 +5,10 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/time/rate"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
-	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
@@ -25,29 +21,37 @@ const (
 	recheckEvery = 5 * time.Second
 )
 
-// runScrub reads every replica back once in ScrubEvery, so that damage to
+// scrubber audits replicas: it reads them back from disk and checks them. So damage to
 // objects that nobody reads is repaired while other replicas are still good.
-func (s *core) runScrub(ctx context.Context) {
+type scrubber struct {
+	core  *core
+	every time.Duration // how often each replica is audited
+	slots chan struct{} // one is held by each auditNow
+}
+
+// run audits one replica at a time, at a limited rate: each in its turn, those
+// that the core asks for, and now and then those that are known to be damaged.
+func (s *scrubber) run(ctx context.Context) {
 	limiter := rate.NewLimiter(scrubBytesPerSecond, scrubBytesPerSecond)
 	check := func(v placement.VolumeID) {
 		err := s.audit(ctx, v, func(bytes int) {
 			_ = limiter.WaitN(ctx, min(bytes, scrubBytesPerSecond)) // the audit sees for itself that ctx has ended
 		})
 		if err != nil && ctx.Err() == nil {
-			s.Logger.Warn("scrub", "volume", v, "error", err)
+			s.core.log.Warn("scrub", "volume", v, "error", err)
 		}
 	}
 	recheck := time.NewTicker(recheckEvery)
 	defer recheck.Stop()
-	next := time.NewTimer(min(s.ScrubEvery, time.Minute))
+	next := time.NewTimer(min(s.every, time.Minute))
 	defer next.Stop()
 	var pass []placement.VolumeID
-	gap := s.ScrubEvery
+	gap := s.every
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case v := <-s.audits:
+		case v := <-s.core.auditsDue:
 			check(v)
 		case <-recheck.C:
 			for _, v := range s.damaged() {
@@ -55,12 +59,12 @@ func (s *core) runScrub(ctx context.Context) {
 			}
 		case <-next.C:
 			if len(pass) == 0 {
-				s.step(func(time.Duration) { pass = s.node.Serving() })
+				s.core.step(func(time.Duration) { pass = s.core.node.Serving() })
 				// In a fixed order, a server that often restarts would never reach its last volumes.
 				rand.Shuffle(len(pass), func(i, j int) { pass[i], pass[j] = pass[j], pass[i] })
-				gap = min(s.ScrubEvery, time.Minute)
+				gap = min(s.every, time.Minute)
 				if len(pass) > 0 {
-					gap = s.ScrubEvery / time.Duration(len(pass))
+					gap = s.every / time.Duration(len(pass))
 				}
 			}
 			next.Reset(gap)
@@ -72,39 +76,29 @@ func (s *core) runScrub(ctx context.Context) {
 	}
 }
 
-func (s *core) damaged() (volumes []placement.VolumeID) {
-	s.step(func(time.Duration) {
-		volumes = slices.DeleteFunc(s.node.Serving(), func(v placement.VolumeID) bool { return !s.store.State(v).Damaged })
+func (s *scrubber) damaged() (volumes []placement.VolumeID) {
+	s.core.step(func(time.Duration) {
+		volumes = slices.DeleteFunc(s.core.node.Serving(), func(v placement.VolumeID) bool { return !s.core.store.State(v).Damaged })
 	})
 	return volumes
 }
 
-// audit tells the node what it finds, which starts the repair.
-func (s *core) audit(ctx context.Context, v placement.VolumeID, pace func(bytes int)) error {
-	err := s.store.Audit(ctx, v, pace)
+// audit checks one replica and tells the node the result, which starts a repair if it is damaged.
+func (s *scrubber) audit(ctx context.Context, v placement.VolumeID, pace func(bytes int)) error {
+	err := s.core.store.Audit(ctx, v, pace)
 	if err == nil || errors.Is(err, chain.ErrDamaged) {
-		s.step(func(time.Duration) { s.node.Audited(v, err == nil) })
+		s.core.step(func(time.Duration) { s.core.node.Audited(v, err == nil) })
 	}
 	return err
 }
 
-// Audit checks one replica for `catena verify`.
-func (s *storeService) Audit(ctx context.Context, request *api.AuditRequest) (*api.AuditReply, error) {
-	if !s.isRegistered() {
-		return nil, errUnregistered
-	}
-	if int64(request.Volume) >= int64(s.volumes) {
-		return nil, status.Errorf(codes.InvalidArgument, "there is no volume %d", request.Volume)
-	}
+// auditNow is an audit at full speed, for an operator who waits for it.
+func (s *scrubber) auditNow(ctx context.Context, v placement.VolumeID) error {
 	select {
-	case s.auditSlots <- struct{}{}:
-		defer func() { <-s.auditSlots }()
+	case s.slots <- struct{}{}:
+		defer func() { <-s.slots }()
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
-	err := s.audit(ctx, placement.VolumeID(request.Volume), nil)
-	if errors.Is(err, chain.ErrDamaged) {
-		return &api.AuditReply{Damage: strings.ToValidUTF8(err.Error(), "?")}, nil // or a stock client could not decode it
-	}
-	return &api.AuditReply{}, err
+	return s.audit(ctx, v, nil)
 }

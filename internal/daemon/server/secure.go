@@ -1,26 +1,17 @@
 package server
 
 import (
-	"context"
-	"fmt"
-	"strings"
-	"time"
-
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/internal/daemon/access"
 	"github.com/catenastore/catena/internal/daemon/gateway"
 	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/internal/transport/wire"
 )
-
-// trustCheckEvery is how often a server that cannot register looks for the reason.
-const trustCheckEvery = 500 * time.Millisecond
 
 // policy says who may call what on a server that has an identity.
 var policy = gateway.Policy(access.Policy{
@@ -30,23 +21,26 @@ var policy = gateway.Policy(access.Policy{
 	peerpb.Peer_Link_FullMethodName:   security.Node,
 })
 
-// dial returns a connection to a master or another server.
-func (s *core) dial(address string) (*grpc.ClientConn, error) {
-	return wire.Dial(address, s.Identity.DialOptions()...)
+// dialFunc returns a connection to a master or another server, which connects on first use.
+type dialFunc func(address string) (*grpc.ClientConn, error)
+
+func (c *Config) dial(address string) (*grpc.ClientConn, error) {
+	return wire.Dial(address, c.Identity.DialOptions()...)
 }
 
-// newServer has every service of a server, behind the policy.
-func (s *core) newServer(front *gateway.Gateway) *grpc.Server {
+// newRPCServer has every service of a server, behind the policy.
+func (s *server) newRPCServer(front *gateway.Gateway) *grpc.Server {
 	options := access.ServerOptions(s.Identity, policy)
 	if s.Identity != nil {
 		options = append(options, grpc.ChainStreamInterceptor(guardExchange))
 	}
 	rpc := front.NewServer(options...)
-	api.RegisterStoreServer(rpc, &storeService{core: s})
-	peerpb.RegisterPeerServer(rpc, newPeerService(s))
+	api.RegisterStoreServer(rpc, &storeService{core: s.core, exchanges: s.exchanges, scrubber: s.scrubber, snapshots: s.snapshots})
+	peerpb.RegisterPeerServer(rpc, s.peers)
 	return rpc
 }
 
+// guardExchange holds a caller with the role read to queries.
 func guardExchange(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
 	role, err := access.CallerRole(stream.Context())
 	if err != nil {
@@ -65,11 +59,11 @@ func (s readerStream) RecvMsg(message any) error {
 	if err := s.ServerStream.RecvMsg(message); err != nil {
 		return err
 	}
-	return confine(message.(*api.RequestBatch))
+	return restrictToReader(message.(*api.RequestBatch))
 }
 
-// confine lists what a reader may do, so that a new operation starts out refused.
-func confine(batch *api.RequestBatch) error {
+// restrictToReader lists what a reader may do, so that a new operation starts out refused.
+func restrictToReader(batch *api.RequestBatch) error {
 	for i, r := range batch.Requests {
 		switch r.Op {
 		case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART:
@@ -82,20 +76,4 @@ func confine(batch *api.RequestBatch) error {
 		}
 	}
 	return nil
-}
-
-// checkTrust ends a starting server that disagrees with every master on TLS,
-// which no waiting mends. Once it has registered, it rides such trouble out.
-func (s *core) checkTrust(ctx context.Context, masters []string) {
-	for wait.Sleep(ctx, trustCheckEvery) && !s.isRegistered() {
-		var causes []string
-		for _, master := range masters {
-			if cause := security.Mismatch(s.watchMasters(ctx, master, func([]string) bool { return false })); cause != "" {
-				causes = append(causes, fmt.Sprintf("%s (%s)", master, cause))
-			}
-		}
-		if len(causes) == len(masters) && !s.isRegistered() {
-			s.fail(fmt.Errorf("cannot join the master at %s", strings.Join(causes, ", ")))
-		}
-	}
 }

@@ -7,63 +7,17 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"slices"
+	"sync"
 	"time"
 
-	"github.com/lni/goutils/syncutil"
+	"golang.org/x/time/rate"
 
-	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/daemon/gateway"
+	"github.com/catenastore/catena/internal/daemon/metrics"
 	"github.com/catenastore/catena/internal/daemon/serve"
-	"github.com/catenastore/catena/internal/transport/security"
-	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/volume"
 )
-
-// Config describes one server. Zero sizes and periods mean the defaults.
-type Config struct {
-	Dir       string
-	Listen    string
-	Advertise string // where others reach it, if not at Listen
-	Zone      string
-	Masters   []string
-	HTTP      net.Listener   // from gateway.Listen, or nil; Run closes it
-	Routes    *http.ServeMux // served there too, with the server's own added; may be nil
-
-	Identity *security.Identity // nil leaves every link open
-
-	MemoryBytes  int64
-	ReserveBytes int64         // with less free disk space, updates that take space are refused
-	ScrubEvery   time.Duration // how often each replica is read back and checked
-	Logger       *slog.Logger
-
-	OnIndexBytes func(int64) // hears every few seconds how much memory the index takes; may be nil
-}
-
-// DefaultMemoryBytes is the default of Config.MemoryBytes.
-const DefaultMemoryBytes = 512 << 20
-
-const defaultScrubEvery = 24 * time.Hour
-
-func (c *Config) check() error {
-	switch {
-	case c.Dir == "":
-		return errors.New("a server needs a data folder")
-	case len(c.Masters) == 0:
-		return errors.New("a server needs the address of a master")
-	case c.Identity != nil && c.Identity.Role() != security.Node:
-		return fmt.Errorf("a server needs a certificate with the role node, not %s", c.Identity.Role())
-	case c.MemoryBytes < 0 || c.ReserveBytes < 0 || c.ScrubEvery < 0:
-		return errors.New("the memory, the reserve and the scrub period must not be negative")
-	}
-	for _, address := range append([]string{c.Listen, cmp.Or(c.Advertise, c.Listen)}, c.Masters...) {
-		if err := wire.CheckAddress(address); err != nil {
-			return err
-		}
-	}
-	return nil
-}
 
 // Run serves until ctx ends, and then returns nil. It returns an error if the
 // server cannot start, the master refuses it, or its disk fails.
@@ -97,7 +51,7 @@ func Run(ctx context.Context, c Config) (err error) {
 
 	running, fail := context.WithCancelCause(context.WithoutCancel(ctx))
 	defer fail(nil)
-	s := newCore(c, store, fail)
+	s := newServer(c, store, fail)
 	defer func() { err = errors.Join(err, s.closeStore()) }()
 	front := gateway.New(gateway.Config{
 		Masters: slices.Concat(c.Masters, remembered), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
@@ -111,55 +65,95 @@ func Run(ctx context.Context, c Config) (err error) {
 	return context.Cause(running)
 }
 
-// run returns once ctx has ended and nothing uses the store any more.
-func (s *core) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, remembered []string) {
-	workers := syncutil.NewStopper()
-	s.links.connect = s.dial
-	rpc := s.newServer(front)
-	workers.RunWorker(func() { s.fail(rpc.Serve(listener)) })
+// server wires the jobs of a server to its core, and starts and stops them in order. No job refers to it.
+type server struct {
+	Config
+	fail context.CancelCauseFunc // stops the server, with the error that Run returns
+
+	core        *core
+	meter       *meter
+	masters     *masterList
+	membership  *membership
+	heartbeater *heartbeater
+	address     *addressCheck
+	syncer      *syncer
+	exchanges   *exchanges
+	peers       *peerService
+	overload    *overloadGuard
+	scrubber    *scrubber
+	snapshots   *snapshots
+}
+
+func newServer(config Config, store *volume.Store, fail context.CancelCauseFunc) *server {
+	c, dial := newCore(config, store), config.dial
+	s := &server{Config: config, fail: fail, core: c, meter: &meter{began: time.Now()}}
+	s.masters = &masterList{given: s.Masters, dir: s.Dir, store: store, dial: dial, log: s.Logger}
+	s.membership = &membership{core: c, masters: s.masters, dial: dial, address: s.Advertise, zone: s.Zone, limits: s.limits()}
+	s.address = &addressCheck{core: c, address: s.Advertise, dial: dial}
+	s.syncer = &syncer{core: c, meter: s.meter}
+	s.heartbeater = &heartbeater{core: c, masters: s.masters, syncer: s.syncer, address: s.address, identity: s.Identity, dial: dial, fail: fail}
+	s.exchanges = &exchanges{core: c, meter: s.meter, address: s.address}
+	s.peers = &peerService{core: c, syncer: s.syncer, address: s.address, warnings: rate.Sometimes{Interval: warnEvery}}
+	s.overload = newOverloadGuard(c, config)
+	s.scrubber = &scrubber{core: c, every: s.ScrubEvery, slots: make(chan struct{}, concurrentAudits)}
+	s.snapshots = &snapshots{core: c, slots: make(chan struct{}, concurrentSnapshots)}
+	if s.Routes != nil {
+		metrics.Serve(s.Routes, s.scrape)
+	}
+	return s
+}
+
+// run opens the ports, registers, and then starts the workers that need the node.
+// It returns once ctx has ended, when only disk reads may still use the store.
+func (s *server) run(ctx context.Context, listener net.Listener, front *gateway.Gateway, remembered []string) {
+	var workers sync.WaitGroup
+	rpc := s.newRPCServer(front)
+	workers.Go(func() { s.fail(rpc.Serve(listener)) })
 	if s.HTTP != nil {
-		workers.RunWorker(func() { s.fail(front.Serve(ctx, s.HTTP, s.Routes)) })
+		workers.Go(func() { s.fail(front.Serve(ctx, s.HTTP, s.Routes)) })
+	}
+	if s.OnIndexBytes != nil {
+		workers.Go(func() { reportIndex(ctx, s.core.store, s.OnIndexBytes) })
 	}
 
-	if s.OnIndexBytes != nil {
-		workers.RunWorker(func() { s.reportIndex(ctx) })
-	}
-	workers.RunWorker(func() { s.checkTrust(ctx, union(s.Masters, remembered)) })
-	if err := s.register(ctx, s.findMasters(ctx, remembered)); err != nil {
+	workers.Go(func() {
+		if err := s.membership.checkTrust(ctx, union(s.Masters, remembered)); err != nil {
+			s.fail(err)
+		}
+	})
+	if err := s.membership.register(ctx, s.masters.find(ctx, remembered)); err != nil {
 		s.fail(err)
 	} else {
-		workers.RunWorker(func() { s.runSyncs(ctx) })
-		workers.RunWorker(func() { s.runClock(ctx) })
-		workers.RunWorker(func() { s.runRelief(ctx) })
-		workers.RunWorker(func() { s.runScrub(ctx) })
-		workers.RunWorker(func() { s.checkAddress(ctx) })
-		workers.RunWorker(func() { s.followMasters(ctx, remembered) })
+		workers.Go(func() { s.fail(s.syncer.run(ctx)) })
+		workers.Go(func() { runClock(ctx, s.core, s.fail) })
+		workers.Go(func() { s.overload.run(ctx) })
+		workers.Go(func() { s.scrubber.run(ctx) })
+		workers.Go(func() { s.address.run(ctx) })
+		workers.Go(func() { s.masters.follow(ctx, remembered, s.heartbeater.run) })
 	}
 
 	<-ctx.Done()
 	rpc.Stop()
-	s.readers.Wait()
-	workers.Stop()
-	s.stopReads()
-	s.links.close()
+	s.exchanges.receivers.Wait()
+	workers.Wait()
+	s.core.stop()
+}
+
+// leave ends a server that was asked to stop. The handover does not wait for the gateway to
+// drain: when all of a chain's members stop, the leader keeps it full-length only if they ask
+// at the same time. The server stays for the gateway's requests, which may need a replica that it could not hand over.
+func (s *server) leave(ctx context.Context, front *gateway.Gateway) {
+	defer s.fail(nil)
+	var draining sync.WaitGroup
+	draining.Go(func() { front.Drain(ctx) })
+	s.membership.handOver(ctx)
+	draining.Wait()
+	front.HangUp(ctx)
 }
 
 // closeStore ends the reads too, some of which may wait for the store.
-func (s *core) closeStore() error {
-	err := s.store.Close()
-	s.diskReads.running.Wait()
+func (s *server) closeStore() error {
+	err := s.core.store.Close()
+	s.core.reads.wait()
 	return err
-}
-
-// limits scales the node's queues to the memory budget.
-func (c *Config) limits() chain.Limits {
-	const floor = 1 << 20
-	limits := chain.DefaultLimits()
-	scale := float64(c.MemoryBytes) / DefaultMemoryBytes
-	for _, bytes := range []*int{&limits.SentBytes, &limits.HeldBytes, &limits.BacklogBytes, &limits.AgendaBytes} {
-		*bytes = max(floor, int(float64(*bytes)*scale))
-	}
-	limits.ChunkObjects *= 4 // small objects then fill most of ChunkBytes
-	limits.Names = int(float64(limits.Names) * scale)
-	return limits
 }

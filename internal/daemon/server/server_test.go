@@ -127,6 +127,8 @@ func TestMalformedRequestsAreRefusedAndChangeNothing(t *testing.T) {
 		{&api.Request{Op: api.Op_OP_PUT, Id: x, Condition: 256}, api.Status_STATUS_INVALID},
 		{&api.Request{Op: api.Op_OP_PUT, Id: x, Number: 1}, api.Status_STATUS_INVALID}, // the batch names no client
 		{&api.Request{Op: api.Op_OP_PUT, Id: x, Value: make([]byte, placement.MaxValueBytes+1)}, api.Status_STATUS_TOO_LARGE},
+		{&api.Request{Op: api.Op_OP_PUT, Id: x, Attributes: &api.Attributes{ContentType: "\n"}}, api.Status_STATUS_INVALID},
+		{fromLaterRelease(&api.Request{Op: api.Op_OP_DELETE, Id: x}), api.Status_STATUS_INVALID},
 		{&api.Request{Op: api.Op_OP_LIST}, api.Status_STATUS_INVALID},
 		{&api.Request{Op: api.Op_OP_LIST, Limit: 1, Volume: 1 << 31}, api.Status_STATUS_MOVED},
 		{&api.Request{Op: api.Op_OP_DIGEST, Version: 1 << 63}, api.Status_STATUS_NOT_FOUND},

@@ -15,25 +15,27 @@ import (
 	"github.com/catenastore/catena/volume"
 )
 
-// snapshotPatience bounds the wait for the store, and for a reader to take each reply.
-const snapshotPatience = time.Minute
+// snapshotTimeout bounds the wait for the store, and for a reader to take each reply.
+const snapshotTimeout = time.Minute
 
-// Snapshot streams one replica for `catena backup`. The disk is read on another
-// goroutine, which can let go of it while this one is stuck in Send.
-func (s *storeService) Snapshot(request *api.SnapshotRequest, stream api.Store_SnapshotServer) error {
-	if !s.isRegistered() {
-		return errUnregistered
-	}
-	if err := checkCluster(request.Cluster, s.store.Identity().Cluster); err != nil {
-		return err
-	}
-	return relay(stream.Context(), snapshotPatience, stream.Send, func(ctx context.Context, send func(*api.SnapshotReply) error) error {
-		return s.readSnapshot(ctx, placement.VolumeID(request.Volume), chain.Seq(request.Version), send)
+// concurrentSnapshots is apart from the limit on audits, since a backup goes at its reader's pace.
+const concurrentSnapshots = 2
+
+// snapshots streams replicas to backups.
+type snapshots struct {
+	core  *core
+	slots chan struct{} // one is held by each snapshot that is being read
+}
+
+// serve reads the disk on another goroutine, which can let go of the snapshot while this one is stuck in Send.
+func (s *snapshots) serve(request *api.SnapshotRequest, stream api.Store_SnapshotServer) error {
+	return relay(stream.Context(), snapshotTimeout, stream.Send, func(ctx context.Context, send func(*api.SnapshotReply) error) error {
+		return s.read(ctx, placement.VolumeID(request.Volume), chain.Seq(request.Version), send)
 	})
 }
 
-// relay sends what produce makes, and fails produce's call if send takes longer than patience.
-func relay(ctx context.Context, patience time.Duration, send func(*api.SnapshotReply) error,
+// relay sends what produce makes, and fails produce's call if send takes longer than timeout.
+func relay(ctx context.Context, timeout time.Duration, send func(*api.SnapshotReply) error,
 	produce func(context.Context, func(*api.SnapshotReply) error) error,
 ) error {
 	ctx, cancel := context.WithCancel(ctx)
@@ -48,8 +50,8 @@ func relay(ctx context.Context, patience time.Duration, send func(*api.SnapshotR
 			select {
 			case replies <- reply:
 				return nil
-			case <-time.After(patience):
-				return status.Errorf(codes.Aborted, "the reader took nothing for %v", patience)
+			case <-time.After(timeout):
+				return status.Errorf(codes.Aborted, "the reader took nothing for %v", timeout)
 			case <-ctx.Done():
 				return ctx.Err()
 			}
@@ -63,51 +65,48 @@ func relay(ctx context.Context, patience time.Duration, send func(*api.SnapshotR
 	return failure
 }
 
-func (s *core) readSnapshot(ctx context.Context, v placement.VolumeID, seq chain.Seq, send func(*api.SnapshotReply) error) error {
+func (s *snapshots) read(ctx context.Context, v placement.VolumeID, seq chain.Seq, send func(*api.SnapshotReply) error) error {
 	select {
-	case s.snapshotSlots <- struct{}{}:
-		defer func() { <-s.snapshotSlots }()
+	case s.slots <- struct{}{}:
+		defer func() { <-s.slots }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	epoch, err := s.vouch(ctx, v, seq)
+	epoch, err := s.confirmHistory(ctx, v, seq)
 	if err != nil {
 		return err
 	}
-	waiting, cancel := context.WithTimeout(ctx, snapshotPatience)
+	waiting, cancel := context.WithTimeout(ctx, snapshotTimeout)
 	defer cancel()
-	err = s.store.Snapshot(waiting, v, epoch, seq, func(snapshot *volume.Snapshot) error {
+	err = s.core.store.Snapshot(waiting, v, epoch, seq, func(snapshot *volume.Snapshot) error {
 		return (&packer{snapshot: snapshot, send: send}).run()
 	})
 	if !errors.Is(err, chain.ErrDamaged) {
 		return err
 	}
-	select {
-	case s.audits <- v: // which starts the repair
-	default:
-	}
+	s.core.requestAudit(v) // which starts the repair
 	return status.Error(codes.DataLoss, err.Error())
 }
 
-// vouch shows that the replica holds the volume's true history up to seq, by
+// confirmHistory shows that the replica holds the volume's true history up to seq, by
 // having it answer a query. It returns the epoch of that history: another
 // one may have the same numbers and other updates.
-func (s *core) vouch(ctx context.Context, v placement.VolumeID, seq chain.Seq) (epoch placement.Epoch, err error) {
+func (s *snapshots) confirmHistory(ctx context.Context, v placement.VolumeID, seq chain.Seq) (epoch placement.Epoch, err error) {
 	var c *caller
-	s.step(func(now time.Duration) {
-		c = s.addCaller()
-		s.node.Submit(&chain.Request{Caller: chain.Caller{Stream: c.stream}, Op: chain.OpList, Volume: v, Limit: 1}, now)
+	s.core.step(func(now time.Duration) {
+		c = s.core.callers.add()
+		s.core.node.Submit(&chain.Request{Caller: chain.Caller{Stream: c.stream}, Op: chain.OpList, Volume: v, Limit: 1}, now)
 	})
 	answered := c.replies.filled.Wait(ctx)
-	s.step(func(time.Duration) {
-		delete(s.callers, c.stream)
+	s.core.step(func(time.Duration) {
+		s.core.callers.remove(c)
 		if !answered {
 			err = ctx.Err()
 			return
 		}
 		switch c.replies.take(nil)[0].Result.Status {
 		case chain.StatusOK:
-			state := s.store.State(v)
+			state := s.core.store.State(v)
 			if epoch = state.Epoch; state.Phase != chain.PhaseWhole || state.Committed < seq {
 				err = status.Errorf(codes.FailedPrecondition, "the replica of volume %d has not reached version %d", v, seq)
 			}

@@ -16,7 +16,7 @@ func TestAStalledReaderLetsGoOfTheSnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		released, began := make(chan struct{}), time.Now()
 		stuck := func(*api.SnapshotReply) error { <-released; return nil }
-		err := relay(t.Context(), snapshotPatience, stuck, func(_ context.Context, send func(*api.SnapshotReply) error) error {
+		err := relay(t.Context(), snapshotTimeout, stuck, func(_ context.Context, send func(*api.SnapshotReply) error) error {
 			defer close(released)
 			for {
 				if err := send(&api.SnapshotReply{}); err != nil {
@@ -24,7 +24,7 @@ func TestAStalledReaderLetsGoOfTheSnapshot(t *testing.T) {
 				}
 			}
 		})
-		if status.Code(err) != codes.Aborted || time.Since(began) != snapshotPatience {
+		if status.Code(err) != codes.Aborted || time.Since(began) != snapshotTimeout {
 			t.Fatalf("got %v after %v", err, time.Since(began))
 		}
 	})

@@ -9,12 +9,12 @@ import (
 	"github.com/catenastore/catena/volume"
 )
 
-type sentBeats struct {
+type sentHeartbeats struct {
 	peerpb.Control_PulseClient
 	times chan time.Duration
 }
 
-func (s sentBeats) Send(h *peerpb.Heartbeat) error {
+func (s sentHeartbeats) Send(h *peerpb.Heartbeat) error {
 	s.times <- time.Duration(h.SentNanos)
 	return nil
 }
@@ -25,22 +25,22 @@ func TestABusyServerRepeatsItsHeartbeatAndAStuckOneStops(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer store.Close() //nolint:errcheck // it holds nothing
-	s := newCore(Config{}, store, nil)
-	s.node = chain.NewNode(chain.Config{Store: store})
+	s := newServer(Config{}, store, nil)
+	s.core.node = chain.NewNode(chain.Config{Store: store})
 
-	// A machine that stalls for all of busyPatience sees no repeat, so try until one comes.
+	// A machine that stalls for all of repeatLimit sees no repeat, so try until one comes.
 	for range 20 {
-		stream, next := sentBeats{times: make(chan time.Duration, 100)}, make(chan *peerpb.Heartbeat)
-		s.mu.Lock()
-		go func() { next <- s.nextHeartbeat(stream, &peerpb.Heartbeat{}) }()
-		time.Sleep(2 * busyPatience)
-		s.mu.Unlock()
+		stream, next := sentHeartbeats{times: make(chan time.Duration, 100)}, make(chan *peerpb.Heartbeat)
+		s.core.mu.Lock()
+		go func() { next <- s.heartbeater.nextHeartbeat(stream, &peerpb.Heartbeat{}) }()
+		time.Sleep(2 * repeatLimit)
+		s.core.mu.Unlock()
 		fresh, repeats := <-next, len(stream.times)
-		if most := int(busyPatience / beatEvery); repeats > most {
+		if most := int(repeatLimit / heartbeatEvery); repeats > most {
 			t.Fatalf("%d repeats, and the most is %d", repeats, most)
 		}
 		if repeats > 0 {
-			if sent := <-stream.times; sent < beatEvery || sent > time.Duration(fresh.SentNanos) {
+			if sent := <-stream.times; sent < heartbeatEvery || sent > time.Duration(fresh.SentNanos) {
 				t.Errorf("a repeat left at %v, and the next heartbeat at %d ns", sent, fresh.SentNanos)
 			}
 			return
