@@ -53,7 +53,7 @@ func (c *Client) Get(ctx context.Context, id string) ([]byte, Info, error) {
 	switch {
 	case err != nil:
 		return nil, Info{}, err
-	case reply.Upload == 0:
+	case reply.Upload == 0: // the object is not in parts, so the reply holds its value
 		return reply.Value, toInfo(id, reply), nil
 	case reply.Size > MaxValueBytes:
 		return nil, Info{}, objectError("get", id, fmt.Errorf("%w: its %d bytes must be read as a stream", ErrTooLarge, reply.Size))
@@ -135,7 +135,8 @@ func (c *Client) Modify(ctx context.Context, id string, change func(value []byte
 	}
 }
 
-// object runs a request about one object. The reply is nil unless it succeeds.
+// object is the path of every call about one object. It checks the arguments, finds the volume
+// that the ID hashes to, and leaves routing and retries to [dispatch.Conn.Do]. The reply is nil unless it succeeds.
 func (c *Client) object(ctx context.Context, operation string, r dispatch.Request, opts ...UpdateOption) (*api.Reply, error) {
 	if err := prepare(&r, opts); err != nil {
 		return nil, objectError(operation, r.ID, err)

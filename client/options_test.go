@@ -14,7 +14,7 @@ import (
 
 func TestOptionsOutOfRangeAreRefused(t *testing.T) {
 	id := freshID()
-	ctx, c := patient(t), connect()
+	ctx, c := testContext(t), connect()
 	pair := func(name, value string) client.UpdateOption {
 		return client.WithMetadata(map[string]string{name: value})
 	}
@@ -56,7 +56,7 @@ func TestOptionsOutOfRangeAreRefused(t *testing.T) {
 
 func TestOptionsThatDoNotSuitTheCallAreRefused(t *testing.T) {
 	id := freshID()
-	ctx, c := patient(t), connect()
+	ctx, c := testContext(t), connect()
 	for name, option := range map[string]client.UpdateOption{
 		"a TTL": client.WithTTL(time.Hour), "a type": client.WithContentType("a/b"),
 		"metadata": client.WithMetadata(map[string]string{"a": "b"}), "a size": client.WithSize(0),
@@ -78,7 +78,7 @@ func TestOptionsThatDoNotSuitTheCallAreRefused(t *testing.T) {
 
 func TestOldModificationTimesAreKept(t *testing.T) {
 	id := freshID()
-	ctx, c := patient(t), connect()
+	ctx, c := testContext(t), connect()
 	for given, want := range map[int64]int64{-1e18: -1e18, 0: 1} {
 		_, err := c.Put(ctx, id, nil, client.WithModified(time.Unix(0, given)))
 		must(t, err)
@@ -91,7 +91,7 @@ func TestOldModificationTimesAreKept(t *testing.T) {
 func TestAnObjectExpiresAndNotEarly(t *testing.T) {
 	id := freshID()
 	const ttl = 100 * time.Millisecond
-	ctx, c, began := patient(t), connect(), time.Now()
+	ctx, c, began := testContext(t), connect(), time.Now()
 	_, err := c.Put(ctx, id, nil, client.WithTTL(ttl))
 	for err == nil {
 		var info client.Info
@@ -108,7 +108,7 @@ func TestAnObjectExpiresAndNotEarly(t *testing.T) {
 func TestModifyLosesNoUpdate(t *testing.T) {
 	id := freshID()
 	const writers, turns = 8, 5
-	ctx, c := patient(t), connect()
+	ctx, c := testContext(t), connect()
 	grow := func(value []byte, _ client.Info) ([]byte, error) { return append(value, 'x'), nil }
 	_, err := c.Modify(ctx, id, grow, client.WithTTL(time.Hour), client.WithContentType("a/b"), client.WithMetadata(map[string]string{"k": "v"}))
 	must(t, err)
@@ -134,7 +134,7 @@ func TestModifyLosesNoUpdate(t *testing.T) {
 
 func TestAnotherClientRepeatsARequest(t *testing.T) {
 	id := freshID()
-	ctx, first := patient(t), connect()
+	ctx, first := testContext(t), connect()
 	second, err := client.Dial(ctx, masters())
 	must(t, err)
 	defer func() { must(t, second.Close()) }()

@@ -28,7 +28,7 @@ type Reader struct {
 	info      Info
 	upload    uint64
 	partBytes int64
-	whole     []byte // the value, unless it is in parts
+	value     []byte // nil if the object is in parts
 
 	offset int64
 	ahead  []*part // consecutive, from the one that was read last
@@ -55,9 +55,9 @@ func (c *Client) Open(ctx context.Context, id string) (*Reader, error) {
 }
 
 func (c *Client) newReader(ctx context.Context, id string, reply *api.Reply) (*Reader, error) {
-	r := &Reader{client: c, info: toInfo(id, reply), upload: reply.Upload, partBytes: int64(reply.PartBytes), whole: reply.Value}
+	r := &Reader{client: c, info: toInfo(id, reply), upload: reply.Upload, partBytes: int64(reply.PartBytes), value: reply.Value}
 	if r.upload == 0 {
-		r.info.Size = int64(len(r.whole))
+		r.info.Size = int64(len(r.value))
 	} else if reply.Size > uint64(r.partBytes)*placement.MaxParts {
 		return nil, objectError("get", id, dispatch.ErrMalformed)
 	}
@@ -131,7 +131,7 @@ func (r *Reader) read(p []byte, offset int64, get func(index int64) ([]byte, err
 	case offset >= r.info.Size:
 		return 0, io.EOF
 	case r.upload == 0:
-		return copy(p, r.whole[offset:]), nil
+		return copy(p, r.value[offset:]), nil
 	}
 	value, err := get(offset / r.partBytes)
 	if err != nil {

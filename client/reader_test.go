@@ -119,7 +119,7 @@ func TestTimeoutLimitsEachRequestAndNotTheReader(t *testing.T) {
 }
 
 func TestASourceOfUnknownSizeStopsAtTheLimit(t *testing.T) {
-	m := &meter{source: iotest.OneByteReader(strings.NewReader("ab")), read: MaxObjectBytes - 1}
+	m := &sizedReader{source: iotest.OneByteReader(strings.NewReader("ab")), read: MaxObjectBytes - 1}
 	if got, err := io.ReadAll(m); string(got) != "a" || !errors.Is(err, ErrTooLarge) {
 		t.Errorf("read %q, %v", got, err)
 	}

@@ -58,7 +58,7 @@ func masters() []string {
 // freshID lets a test run again on the shared cluster.
 func freshID() string { return fmt.Sprintf("test/%016x", rand.Uint64()) }
 
-func patient(t *testing.T) context.Context {
+func testContext(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	t.Cleanup(cancel)
 	return ctx
@@ -88,7 +88,7 @@ func largeNoise(seed byte) []byte {
 // wantObject streams an object, and compares it with want.
 func wantObject(t *testing.T, c *client.Client, id string, want []byte) client.Info {
 	t.Helper()
-	r, err := c.Open(patient(t), id)
+	r, err := c.Open(testContext(t), id)
 	must(t, err)
 	got := bytes.NewBuffer(make([]byte, 0, len(want)+bytes.MinRead))
 	_, err = got.ReadFrom(r)

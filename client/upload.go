@@ -51,7 +51,7 @@ func (c *Client) upload(ctx context.Context, id string, r io.Reader, o *updateOp
 	case o.size > MaxObjectBytes:
 		return nil, fmt.Errorf("%w: it has %d bytes, and the limit is %d (5 GiB)", ErrTooLarge, o.size, int64(MaxObjectBytes))
 	}
-	r = &meter{source: r, size: o.size, sized: o.sized}
+	r = &sizedReader{source: r, size: o.size, sized: o.sized}
 	if o.size <= MaxValueBytes {
 		first := bytes.NewBuffer(make([]byte, 0, o.size+bytes.MinRead))
 		if _, err := first.ReadFrom(io.LimitReader(r, MaxValueBytes+1)); err != nil {

@@ -19,7 +19,7 @@ import (
 
 func TestUploadAtTheBoundaries(t *testing.T) {
 	id := freshID()
-	ctx, c, value := patient(t), connect(), largeNoise(1)
+	ctx, c, value := testContext(t), connect(), largeNoise(1)
 	for i, size := range []int{0, 1, client.MaxValueBytes, client.MaxValueBytes + 1, 9*part - 1, 9 * part} {
 		var opts []client.UpdateOption
 		if i%2 == 0 {
@@ -47,7 +47,7 @@ func TestUploadAtTheBoundaries(t *testing.T) {
 
 func TestAFailedUploadLeavesTheOldValue(t *testing.T) {
 	id := freshID()
-	ctx, c, value := patient(t), connect(), largeNoise(2)
+	ctx, c, value := testContext(t), connect(), largeNoise(2)
 	_, err := c.Put(ctx, id, []byte("old"))
 	must(t, err)
 	broken := errors.New("the source broke")
@@ -85,7 +85,7 @@ func TestAFailedUploadLeavesTheOldValue(t *testing.T) {
 
 func TestAnUploadAppearsAndIsJudgedAtItsEnd(t *testing.T) {
 	id := freshID()
-	ctx, c := patient(t), connect()
+	ctx, c := testContext(t), connect()
 	_, err := c.Upload(ctx, id, midway(largeNoise(3), func() {
 		_, err := c.Put(ctx, id, []byte("rival"), client.IfAbsent())
 		must(t, err)
@@ -96,7 +96,7 @@ func TestAnUploadAppearsAndIsJudgedAtItsEnd(t *testing.T) {
 
 func TestAReaderKeepsItsVersion(t *testing.T) {
 	id := freshID()
-	ctx, c, value := patient(t), connect(), largeNoise(4)
+	ctx, c, value := testContext(t), connect(), largeNoise(4)
 	_, err := c.Upload(ctx, id, bytes.NewReader(value))
 	must(t, err)
 	r, err := c.Open(ctx, id)
@@ -119,7 +119,7 @@ func TestAReaderKeepsItsVersion(t *testing.T) {
 }
 
 func TestAnUploadSurvivesAFailoverAndIsKeptByRepair(t *testing.T) {
-	ctx, cluster, value := patient(t), catenatest.New(t), largeNoise(6)
+	ctx, cluster, value := testContext(t), catenatest.New(t), largeNoise(6)
 	c := cluster.Client()
 	want := client.Info{ContentType: "video/mp4", Metadata: map[string]string{"by": "Åsa"}, Modified: time.Unix(1e9, 5)}
 	var head string

@@ -41,11 +41,11 @@ type BackupSink interface {
 // Backup gives sink every object. Each volume is as of one point in its history,
 // which is not before the call; different volumes are as of different points.
 // It may run under load, and takes a volume again from another server if one fails.
-// It gives up on a volume that has made no headway for as long as patience.
-func (c *Client) Backup(ctx context.Context, sink BackupSink, patience time.Duration) error {
+// It gives up on a volume that has made no progress for the given timeout.
+func (c *Client) Backup(ctx context.Context, sink BackupSink, timeout time.Duration) error {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
-	b := backup{conn: c.conn, sink: sink, patience: patience, members: newMembers(c.conn)}
+	b := backup{conn: c.conn, sink: sink, timeout: timeout, members: newMembers(c.conn)}
 	defer b.members.close()
 	marks, err := b.mark(ctx)
 	if err == nil {
@@ -61,10 +61,10 @@ func (c *Client) Backup(ctx context.Context, sink BackupSink, patience time.Dura
 }
 
 type backup struct {
-	conn     *dispatch.Conn
-	sink     BackupSink
-	members  *members
-	patience time.Duration
+	conn    *dispatch.Conn
+	sink    BackupSink
+	members *members
+	timeout time.Duration
 }
 
 // mark finds the present point of every volume at the start, so that the backup has all that was acknowledged by then.
@@ -74,7 +74,7 @@ func (b *backup) mark(ctx context.Context) ([]uint64, error) {
 	group.SetLimit(backupMarks)
 	for v := range marks {
 		group.Go(func() error {
-			ctx, cancel := context.WithTimeout(ctx, b.patience)
+			ctx, cancel := context.WithTimeout(ctx, b.timeout)
 			defer cancel()
 			reply, err := b.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_CHECK, Volume: placement.VolumeID(v)})
 			marks[v] = reply.GetVersion()
@@ -102,7 +102,7 @@ func (b *backup) volume(ctx context.Context, volume placement.VolumeID, mark uin
 		}
 		// A large volume may fail long after it began, so that time does not count.
 		if try == 0 || s.begun {
-			deadline = time.Now().Add(b.patience)
+			deadline = time.Now().Add(b.timeout)
 		}
 		if s.begun {
 			if restarts++; restarts > backupRestarts {

@@ -13,8 +13,8 @@ type Config = dispatch.Config
 
 // Client is an operator's connection to a cluster. It is safe for concurrent use.
 type Client struct {
-	conn           *dispatch.Conn
-	verifyPatience time.Duration
+	conn          *dispatch.Conn
+	verifyTimeout time.Duration
 }
 
 // Dial connects as [client.Dial] does.
@@ -23,7 +23,7 @@ func Dial(ctx context.Context, config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn: conn, verifyPatience: verifyPatience}, nil
+	return &Client{conn: conn, verifyTimeout: verifyTimeout}, nil
 }
 
 // Close makes calls under way, and later ones, fail with [client.ErrClosed]. Closing twice is harmless.

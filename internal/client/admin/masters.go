@@ -22,7 +22,7 @@ type MasterStatus struct {
 // Masters lists the masters in order of address. It needs a leader.
 func (c *Client) Masters(ctx context.Context) ([]MasterStatus, error) {
 	var reply *api.ListMastersReply
-	err := c.insist(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (_ string, err error) {
+	err := c.callLeader(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (_ string, err error) {
 		reply, err = api.NewMastersClient(master).List(ctx, &api.ListMastersRequest{})
 		return "", err
 	})
@@ -47,7 +47,7 @@ func (c *Client) Masters(ctx context.Context) ([]MasterStatus, error) {
 // AddMaster makes a running master with an empty folder one of the cluster's, and
 // returns once it votes. If ctx ends first, it may be left joining: add it again, or remove it.
 func (c *Client) AddMaster(ctx context.Context, address string) error {
-	err := c.insist(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
+	err := c.callLeader(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
 		reply, err := api.NewMastersClient(master).Add(ctx, &api.AddMasterRequest{Address: address})
 		return reply.GetWaitingFor(), err
 	})
@@ -65,7 +65,7 @@ func (c *Client) RemoveMaster(ctx context.Context, address string) error {
 		return err
 	}
 	listed := slices.ContainsFunc(before, func(m MasterStatus) bool { return m.Address == address })
-	err = c.insist(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
+	err = c.callLeader(ctx, changeLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
 		_, err := api.NewMastersClient(master).Remove(ctx, &api.RemoveMasterRequest{Address: address})
 		if listed && status.Code(err) == codes.NotFound {
 			return "", nil // an earlier try took effect

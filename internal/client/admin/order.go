@@ -21,11 +21,11 @@ const (
 	orderPause  = 100 * time.Millisecond
 )
 
-// masterCall may be repeated. It says what it is waiting for, if it must be.
+// masterCall may be repeated. If the leader has not finished, it returns what the leader is waiting for.
 type masterCall func(context.Context, *dispatch.Peer) (waitingFor string, err error)
 
-// insist repeats a call, each try within limit, until the leader has done or refused it.
-func (c *Client) insist(ctx context.Context, limit time.Duration, call masterCall) error {
+// callLeader repeats a call, each try within limit, until the leader has done or refused it.
+func (c *Client) callLeader(ctx context.Context, limit time.Duration, call masterCall) error {
 	ctx, cancel := c.conn.Bind(ctx)
 	defer cancel()
 	for waitingFor := ""; ; wait.Sleep(ctx, orderPause) {
@@ -59,9 +59,9 @@ func (c *Client) try(ctx context.Context, master string, limit time.Duration, ca
 	return call(ctx, conn)
 }
 
-// order insists on a call that the leader answers at once.
+// order is callLeader for a call that the leader answers at once.
 func (c *Client) order(ctx context.Context, send func(context.Context, api.MasterClient) error) error {
-	return c.insist(ctx, orderLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
+	return c.callLeader(ctx, orderLimit, func(ctx context.Context, master *dispatch.Peer) (string, error) {
 		return "", send(ctx, api.NewMasterClient(master))
 	})
 }

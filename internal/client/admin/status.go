@@ -10,7 +10,7 @@ import (
 
 // Status is the leading master's report on the cluster. Its slices are never nil.
 type Status struct {
-	// Healthy means that every chain is placed and whole, on live servers, with no move under way or due.
+	// Healthy means that every chain is placed and full-length, on live servers, with no move under way or due.
 	Healthy    bool           `json:"healthy"`
 	Cluster    string         `json:"cluster"`
 	MapVersion uint64         `json:"map_version"`

@@ -25,9 +25,9 @@ const (
 	freeAudits        = 3
 	restartPause      = 20 * time.Millisecond
 
-	// verifyPatience outlasts a failover. Once a volume has used it up, the rest
+	// verifyTimeout outlasts a failover. Once a volume has used it up, the rest
 	// get a fifth, so that a dead cluster of many volumes is reported in good time.
-	verifyPatience = 10 * time.Second
+	verifyTimeout = 10 * time.Second
 
 	// auditLimit is a last resort. A server that vanishes is noticed by the map or by keepalive long before.
 	auditLimit = time.Hour
@@ -103,11 +103,11 @@ type verifier struct {
 
 // volume returns the number of objects in a volume, or its problem.
 func (v *verifier) volume(ctx context.Context, volume placement.VolumeID) (int64, error) {
-	patience := v.admin.verifyPatience
+	timeout := v.admin.verifyTimeout
 	if v.timedOut.Load() {
-		patience /= 5
+		timeout /= 5
 	}
-	deadline, failedAudits := time.Now().Add(patience), 0
+	deadline, failedAudits := time.Now().Add(timeout), 0
 	for {
 		if outage := v.admin.conn.View().Outage(volume); outage != "" {
 			return 0, errors.New(outage)
@@ -121,7 +121,7 @@ func (v *verifier) volume(ctx context.Context, volume placement.VolumeID) (int64
 			}
 			// An audit takes as long as the volume is large, so the first few do not count.
 			if failedAudits++; failedAudits <= freeAudits {
-				deadline = time.Now().Add(patience)
+				deadline = time.Now().Add(timeout)
 			}
 		}
 		switch {

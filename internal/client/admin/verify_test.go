@@ -88,7 +88,7 @@ func TestVerifyReportsVolumesThatItCannotCheck(t *testing.T) {
 	for name, h := range map[string]dispatchtest.Handler{"no answer": dispatchtest.Hold, "no digest": dispatchtest.Succeed, "always restarting": dispatchtest.Script(api.Status_STATUS_NOT_FOUND)} {
 		t.Run(name, func(t *testing.T) {
 			c := newReplicas(t)
-			c.verifyPatience = 100 * time.Millisecond
+			c.verifyTimeout = 100 * time.Millisecond
 			c.Tail.Answer(h)
 			if got, err := c.Verify(c.Ctx, nil); err != nil || len(got.Problems) != 4 || got.Objects != 0 {
 				t.Errorf("got %+v, %v", got, err)

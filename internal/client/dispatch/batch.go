@@ -34,14 +34,16 @@ type batch struct {
 func (l *link) gather(b *batch) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, lane := range [...]*lane{&l.queries.moving, &l.updates.moving, &l.queries.stuck, &l.updates.stuck} {
-		l.take(lane, b)
+	for _, q := range [...]*queue{&l.queries.moving, &l.updates.moving, &l.queries.stuck, &l.updates.stuck} {
+		l.take(q, b)
 	}
 	send := l.ping || b.bytes > 0
 	l.ping = false
 	return send
 }
 
+// add copies k's request into the batch. An update also tells the server which
+// earlier ones will not be sent again, so that it can forget their results.
 func (b *batch) add(k *call, s *session) {
 	n := len(b.message.Requests)
 	if n == len(b.spare) {

@@ -28,7 +28,7 @@ type call struct {
 type try struct {
 	tag   uint64
 	sent  bool
-	lane  *lane         // whose window it counts against, once sent
+	queue *queue        // whose window it counts against, once sent
 	stuck bool          // it was refused for now, after the call had long been trying
 	age   time.Duration // since it was sent
 	reply *api.Reply
@@ -37,7 +37,11 @@ type try struct {
 
 var calls = sync.Pool{New: func() any { return &call{ended: make(chan struct{}, 1)} }}
 
-// Do tries r until it has an outcome. Any status but OK is an error.
+// Do sends r to the right member of its volume's chain, and tries again until r has an
+// outcome or ctx ends. Any status but OK is an error.
+//
+// An update gets one number for all its tries, by which the head knows a repeat, so it takes
+// effect at most once. If it fails and yet may have taken effect, its error matches [ErrOutcomeUnknown].
 func (c *Conn) Do(ctx context.Context, r Request) (*api.Reply, error) {
 	if err := c.Interrupted(ctx); err != nil {
 		return nil, err
@@ -67,21 +71,22 @@ func (c *Conn) Do(ctx context.Context, r Request) (*api.Reply, error) {
 	default:
 		k.rules = retry.Query(r.Volume, rand.Uint32())
 	}
-	reply, err := c.follow(ctx, k)
-	if err != nil && k.rules.InDoubt() {
-		err = &doubtError{err}
+	reply, err := c.tryUntilDone(ctx, k)
+	if err != nil && k.rules.OutcomeUnknown() {
+		err = &unknownOutcomeError{err}
 	}
 	return reply, err
 }
 
-// follow takes the steps that the retry rules give.
-func (c *Conn) follow(ctx context.Context, k *call) (*api.Reply, error) {
+// tryUntilDone is the retry loop. In each round, the call's rules pick a server from the latest
+// map, the link to that server makes one try, and the rules say whether to finish, fail or wait.
+func (c *Conn) tryUntilDone(ctx context.Context, k *call) (*api.Reply, error) {
 	for {
 		v := c.view.Load()
 		step := k.rules.Route(v.Map, v.suspect)
 		if step.Action == retry.Send {
 			v.link(step.Server).exchange(ctx, v, k)
-			if step = k.judge(c.session.era()); k.try.stuck {
+			if step = k.nextStep(c.session.era()); k.try.stuck {
 				step.Pause += time.Duration(len(k.Value)) * time.Second / stuckBytesPerSecond
 			}
 		}
@@ -102,8 +107,9 @@ func (c *Conn) follow(ctx context.Context, k *call) (*api.Reply, error) {
 	}
 }
 
-// judge tells the rules how the latest try ended.
-func (k *call) judge(era placement.Era) retry.Step {
+// nextStep tells the rules how the latest try ended. A value that fails its
+// checksum counts as damage, so that the next try asks another member.
+func (k *call) nextStep(era placement.Era) retry.Step {
 	reply := k.try.reply
 	if reply == nil {
 		return k.rules.Unanswered(k.try.cause, k.try.sent)
@@ -115,7 +121,7 @@ func (k *call) judge(era placement.Era) retry.Step {
 	return k.rules.Answered(reply.Status, era)
 }
 
-// pause waits for d, or until a map later than routed has news for the call.
+// pause waits for d. It returns sooner if a map newer than routed changes the call's chain, or restarts its server.
 func (c *Conn) pause(ctx context.Context, routed *View, k *call, d time.Duration) {
 	if d == 0 {
 		return

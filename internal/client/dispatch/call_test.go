@@ -158,7 +158,7 @@ func TestADeadlineSaysWhy(t *testing.T) {
 	}
 }
 
-func TestAnUpdateThatNeverLeftIsNotInDoubt(t *testing.T) {
+func TestAnUpdateThatNeverLeftHadNoEffect(t *testing.T) {
 	c := newCluster(t, 1)
 	c.Head.Stop()
 	ctx := dispatchtest.NewDeadline()

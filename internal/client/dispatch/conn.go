@@ -119,7 +119,7 @@ func (c *Conn) keepTime() {
 	}
 }
 
-// noteVersion may lose a race, which the next reply makes up for.
+// noteVersion records the map version that a server has named. It may lose a race, which the next reply makes up for.
 func (c *Conn) noteVersion(v placement.Version) {
 	if uint64(v) > c.newest.Load() {
 		c.newest.Store(uint64(v))

@@ -19,9 +19,9 @@ func (l *link) deny(err error) bool {
 	l.readOnly = l.readOnly || reader
 	for _, k := range l.calls {
 		if reader && k.needsWriter() {
-			l.finish(k, &api.Reply{Status: retry.StatusReadOnly}, 0)
+			l.finishAnswered(k, &api.Reply{Status: retry.StatusReadOnly})
 		} else if expired && !k.try.sent {
-			l.finish(k, &api.Reply{Status: retry.StatusCertificateExpired}, 0)
+			l.finishAnswered(k, &api.Reply{Status: retry.StatusCertificateExpired})
 		}
 	}
 	return reader || expired

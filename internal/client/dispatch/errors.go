@@ -41,16 +41,18 @@ var (
 
 var errSilent = errors.New("it does not answer")
 
-// doubtError is the failure of an update that may have taken effect.
-type doubtError struct{ cause error }
+// unknownOutcomeError is the failure of an update that may have taken effect.
+type unknownOutcomeError struct{ cause error }
 
-func (e *doubtError) Error() string   { return ErrOutcomeUnknown.Error() + ": " + e.cause.Error() }
-func (e *doubtError) Unwrap() []error { return []error{ErrOutcomeUnknown, e.cause} }
+func (e *unknownOutcomeError) Error() string {
+	return ErrOutcomeUnknown.Error() + ": " + e.cause.Error()
+}
+func (e *unknownOutcomeError) Unwrap() []error { return []error{ErrOutcomeUnknown, e.cause} }
 
-// Harmless drops the doubt from the error of a step that cannot have changed the object.
+// Harmless removes ErrOutcomeUnknown from an error. It is for a step that leaves the object unchanged even if it took effect.
 func Harmless(err error) error {
-	if doubt, ok := errors.AsType[*doubtError](err); ok {
-		return doubt.cause
+	if unknown, ok := errors.AsType[*unknownOutcomeError](err); ok {
+		return unknown.cause
 	}
 	return err
 }

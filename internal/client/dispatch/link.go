@@ -11,11 +11,13 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// suspectTicks is how long queries prefer other members to a server that let calls down.
+// suspectTicks is how long queries prefer other members to a server whose stream failed.
 const suspectTicks = int32(5 * time.Second / tickLength)
 
-// link carries calls to one server process. It has no goroutine or connection
-// until its first call, and its mutex is never held across I/O.
+// link carries calls to one server process. Callers queue their tries in it, a sender
+// puts those into batches (stream.go), and a receiver hands each reply to its caller.
+//
+// It has no goroutine or connection until its first call, and its mutex is never held across I/O.
 type link struct {
 	conn    *Conn
 	address string
@@ -24,33 +26,36 @@ type link struct {
 	life      context.Context
 	end       context.CancelFunc
 	work      chan struct{} // wakes the sender
-	suspicion atomic.Int32  // ticks left; written under mu
+	suspicion atomic.Int32  // for how many more ticks the server is suspect; written under mu
 
-	mu      sync.Mutex
-	calls   map[uint64]*call // tries under way, queued or sent, by tag
-	lastTag uint64
-	queries lanes
-	updates lanes
-	started bool // the sender
-	crowded bool // the last batch of replies woke several callers
+	mu          sync.Mutex
+	calls       map[uint64]*call // tries under way, queued or sent, by tag
+	lastTag     uint64
+	queries     queues
+	updates     queues
+	started     bool // the sender's goroutine runs
+	manyReplies bool // the last batch of replies woke several callers
 
 	readOnly bool // the server has refused an update, and each further one would end the queries' stream too
 
-	owed    bool          // a call came after the server last spoke
-	silence time.Duration // for which an answer has been due
-	ping    bool          // a batch must go, even if empty
-	reset   context.CancelCauseFunc
-	failure error // why the last stream ended, unless the server has spoken since
+	// These time the server's silence. See tick.
+	owed    bool                    // a call came after the server last spoke
+	silence time.Duration           // for which an answer has been due
+	ping    bool                    // a batch must go, even if empty
+	reset   context.CancelCauseFunc // ends the stream; nil if there is none
+	failure error                   // why the last stream ended, unless the server has spoken since
 }
 
 func newLink(c *Conn, address, cluster string) *link {
 	l := &link{conn: c, address: address, cluster: cluster, work: make(chan struct{}, 1), calls: map[uint64]*call{}}
 	l.life, l.end = context.WithCancel(c.life)
-	l.queries, l.updates = newLanes(queryWindowBytes), newLanes(updateWindowBytes)
+	l.queries, l.updates = newQueues(queryWindowBytes), newQueues(updateWindowBytes)
 	return l
 }
 
-// exchange makes one try of k, which was routed by v, and leaves the result in k.try.
+// exchange makes one try of k, which was routed by v. It returns once the try has been
+// answered, has failed or has been abandoned because ctx ended. By then k.try holds
+// the result, and k belongs to the caller again.
 func (l *link) exchange(ctx context.Context, v *View, k *call) {
 	if !l.submit(v, k) {
 		k.try = try{cause: retry.Abandoned}
@@ -61,17 +66,19 @@ func (l *link) exchange(ctx context.Context, v *View, k *call) {
 	case <-ctx.Done():
 		l.mu.Lock()
 		if l.calls[k.try.tag] == k {
-			l.finish(k, nil, retry.Abandoned)
+			l.finishUnanswered(k, retry.Abandoned)
 		}
 		l.mu.Unlock()
 		<-k.ended
 	}
 }
 
+// submit queues a try of k and wakes the sender. If it returns true, k.ended gets
+// just one token when the try ends. It returns false if k must be routed again.
 func (l *link) submit(v *View, k *call) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	// The recall for a newer map may have passed already, and would miss this try.
+	// If v is no longer the latest map, the recall for the newer one may have run already, and would miss this try.
 	if l.life.Err() != nil || l.conn.view.Load() != v {
 		return false
 	}
@@ -83,8 +90,8 @@ func (l *link) submit(v *View, k *call) bool {
 	l.lastTag++
 	k.try = try{tag: l.lastTag}
 	l.calls[l.lastTag] = k
-	lane := l.lanes(k).of(k)
-	lane.queue = append(lane.queue, l.lastTag)
+	q := l.queuesFor(k).of(k)
+	q.tags = append(q.tags, l.lastTag)
 	l.owed = true
 	if !l.started {
 		l.started = true
@@ -101,41 +108,53 @@ func (l *link) wake() {
 	}
 }
 
-// finish hands k back to its caller. l.mu is held.
-func (l *link) finish(k *call, reply *api.Reply, cause retry.Cause) {
+// finishAnswered ends k's try with a reply. l.mu is held.
+func (l *link) finishAnswered(k *call, reply *api.Reply) {
+	k.try.reply = reply
+	l.handBack(k)
+}
+
+// finishUnanswered ends k's try with no reply. l.mu is held.
+func (l *link) finishUnanswered(k *call, cause retry.Cause) {
+	k.try.cause = cause
+	l.handBack(k)
+}
+
+// handBack frees k's room in the window and wakes its caller. The link must not touch k afterwards. l.mu is held.
+func (l *link) handBack(k *call) {
 	delete(l.calls, k.try.tag)
 	l.charge(k, nil)
-	k.try.reply, k.try.cause = reply, cause
 	k.ended <- struct{}{}
 }
 
 // finishAll ends every try. l.mu is held.
 func (l *link) finishAll(cause retry.Cause) {
 	for _, k := range l.calls {
-		l.finish(k, nil, cause)
+		l.finishUnanswered(k, cause)
 	}
 	l.requeue(&l.queries)
 	l.requeue(&l.updates)
 	l.owed, l.ping, l.silence = false, false, 0
 }
 
-// deliver ignores replies that nobody waits for, such as those to abandoned tries.
+// deliver hands each reply of a batch to the call that waits for it. Any batch, even an empty
+// one, shows that the server is alive. Replies to tries that have ended are dropped.
 func (l *link) deliver(batch *api.ReplyBatch) {
 	l.conn.session.observe(placement.Era(batch.Era))
 	l.conn.noteVersion(placement.Version(batch.MapVersion))
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.owed, l.silence, l.failure = false, 0, nil
-	l.crowded = len(batch.Replies) > 1
+	l.manyReplies = len(batch.Replies) > 1
 	l.suspicion.Store(0)
 	for _, reply := range batch.Replies {
 		if k := l.calls[reply.GetTag()]; k != nil && k.try.sent {
 			if reply.Status == api.Status_STATUS_BUSY || reply.Status == api.Status_STATUS_MOVED {
 				k.try.stuck = l.noteWait(k)
-			} else if ls := l.lanes(k); len(ls.stuckUntil) > 0 {
-				delete(ls.stuckUntil, k.Volume)
+			} else if qs := l.queuesFor(k); len(qs.stuckUntil) > 0 {
+				delete(qs.stuckUntil, k.Volume)
 			}
-			l.finish(k, reply, 0)
+			l.finishAnswered(k, reply)
 		}
 	}
 }
@@ -146,7 +165,7 @@ func (l *link) recall(m *placement.Map) {
 	defer l.mu.Unlock()
 	for _, k := range l.calls {
 		if k.rules.Misdirected(m) {
-			l.finish(k, nil, retry.Abandoned)
+			l.finishUnanswered(k, retry.Abandoned)
 		}
 	}
 }
@@ -167,16 +186,16 @@ func (l *link) tick() {
 		limit = max(limit, k.rules.SilenceLimit())
 		if k.try.sent {
 			if l.noteWait(k) {
-				l.charge(k, &l.lanes(k).stuck)
+				l.charge(k, &l.queuesFor(k).stuck)
 			}
 			if k.try.age += tickLength; k.try.age > k.rules.AnswerLimit() {
-				l.finish(k, nil, retry.TimedOut)
+				l.finishUnanswered(k, retry.TimedOut)
 			}
 		}
 	}
-	for _, ls := range []*lanes{&l.queries, &l.updates} {
-		ls.forget(l.conn.ticks.Load())
-		l.requeue(ls)
+	for _, qs := range []*queues{&l.queries, &l.updates} {
+		qs.forget(l.conn.ticks.Load())
+		l.requeue(qs)
 	}
 
 	// The first tick may come at once, so it proves no silence.

@@ -116,7 +116,7 @@ func TestHeldUpdatesAreBoundedAndHoldUpNoQuery(t *testing.T) {
 	c.Head.Await(t, window)
 	wantError(t, c.get(c.Ctx))
 	cancels[window]()
-	wantError(t, puts[window](), context.Canceled) // it never left, so there is no doubt
+	wantError(t, puts[window](), context.Canceled) // it never left, so it had no effect
 
 	cancels[0]()
 	c.Head.Await(t, window+2) // the get, and the put for which there is room now

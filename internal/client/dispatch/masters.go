@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// masterSilenceLimit is four of a master's empty events.
+	// masterSilenceLimit is the time in which a master sends four events, even if it has no news.
 	masterSilenceLimit = 2 * time.Second
 	maxLearnedMasters  = 16
 )
@@ -87,7 +87,8 @@ func (m *masters) timedOut() {
 	m.timeouts++
 }
 
-// tick takes the client's map and the servers'. A master that answers but does not bring the one up to the other is as good as silent.
+// tick ends the watch if its master has been silent for too long. A master also counts as silent
+// while it leaves the client's map (held) older than one that a server has named (newest).
 func (m *masters) tick(held, newest placement.Version) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -36,4 +36,12 @@ type Extras struct {
 // Named reports whether the update is known by its name, so that any client can repeat it.
 func (r *Request) Named() bool { return r.Extras != nil && r.Extras.Name != nil }
 
-func (r *Request) isUpdate() bool { return r.Op >= api.Op_OP_PUT }
+// isUpdate lists the queries, so that a new operation starts out with the safeguards of an update.
+func (r *Request) isUpdate() bool {
+	switch r.Op {
+	case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART:
+		return false
+	default:
+		return true
+	}
+}

@@ -23,7 +23,7 @@ const maxYields = 4
 
 type exchangeStream = grpc.BidiStreamingClient[api.RequestBatch, api.ReplyBatch]
 
-// run opens a stream whenever there is work and none is open.
+// run is the link's sender. It opens a stream whenever there is work and none is open.
 func (l *link) run() {
 	for {
 		select {
@@ -95,6 +95,8 @@ func (l *link) stream(ctx context.Context, reset context.CancelCauseFunc) error 
 	return context.Cause(ctx)
 }
 
+// send puts the queued tries into batches and sends them, until the stream ends. While one
+// batch is being sent the next tries gather, so batches grow with the load.
 func (l *link) send(ctx context.Context, stream exchangeStream) error {
 	var b batch
 	b.message.Client, b.message.Cluster = l.conn.session.id[:], l.cluster
@@ -121,7 +123,7 @@ func (l *link) linger() {
 	var seen uint64
 	for range maxYields {
 		l.mu.Lock()
-		last, busy := l.lastTag, l.crowded || len(l.calls) > 1
+		last, busy := l.lastTag, l.manyReplies || len(l.calls) > 1
 		l.mu.Unlock()
 		if !busy || last == seen {
 			return

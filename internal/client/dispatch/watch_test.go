@@ -46,14 +46,14 @@ func TestDialWaitsForALeader(t *testing.T) {
 		return wait
 	}
 	ctx := dispatchtest.NewDeadline()
-	impatient := dial(ctx)
+	expiring := dial(ctx)
 	ctx.Pass()
-	wantError(t, impatient(), ErrUnavailable, context.DeadlineExceeded)
-	dispatchtest.WantText(t, impatient(), "there is no leader")
+	wantError(t, expiring(), ErrUnavailable, context.DeadlineExceeded)
+	dispatchtest.WantText(t, expiring(), "there is no leader")
 
-	patient := dial(dispatchtest.Limited(t))
+	waiting := dial(dispatchtest.Limited(t))
 	master.Leaderless.Store(false)
-	wantError(t, patient())
+	wantError(t, waiting())
 }
 
 func TestWatchMovesToAMasterItLearned(t *testing.T) {

@@ -31,10 +31,10 @@ type Call struct {
 	damaged []placement.ServerID // members whose copy fails its checksum
 
 	// Updates.
-	number       uint64
-	era          placement.Era
-	doubt        bool
-	damagedTries int
+	number         uint64
+	era            placement.Era
+	outcomeUnknown bool
+	damagedTries   int
 }
 
 // Query returns a call that any member may answer. Where the cluster reads
@@ -60,9 +60,9 @@ func (c *Call) Volume() placement.VolumeID { return c.volume }
 // Stamp returns what the next try of an update must carry. A query has zeros.
 func (c *Call) Stamp() (number uint64, era placement.Era) { return c.number, c.era }
 
-// InDoubt reports whether a try that has ended may have taken effect, or may
+// OutcomeUnknown reports whether a try that has ended may have taken effect, or may
 // yet. If not, and no try is under way, the update has had no effect.
-func (c *Call) InDoubt() bool { return c.doubt }
+func (c *Call) OutcomeUnknown() bool { return c.outcomeUnknown }
 
 // SilenceLimit is how long the server may send nothing, although pinged, before
 // its stream is reset. It doubles with each timeout, so that a large value
@@ -81,7 +81,7 @@ const (
 	Send   Action = iota + 1 // a try to Step.Server
 	Wait                     // for Step.Pause, or until [Call.Wakes]; then route again
 	Finish                   // the reply is the outcome of the operation
-	Fail                     // with Step.Status; see [Call.InDoubt]
+	Fail                     // with Step.Status; see [Call.OutcomeUnknown]
 )
 
 // Step is an Action and what it needs.

@@ -10,6 +10,6 @@
 //  3. Ends each try that it sent with just one of [Call.Answered] and
 //     [Call.Unanswered], and follows that Step. It abandons a try when a new map
 //     makes [Call.Misdirected] true, or after [Call.SilenceLimit] or [Call.AnswerLimit].
-//  4. When the call fails or is given up, asks [Call.InDoubt] what to tell the user.
+//  4. When the call fails or is given up, asks [Call.OutcomeUnknown] what to tell the user.
 //  5. Passes an update's number to [Numbers.Close].
 package retry

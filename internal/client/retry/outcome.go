@@ -30,18 +30,18 @@ func (c *Call) Answered(status api.Status, era placement.Era) Step {
 	case api.Status_STATUS_OK, api.Status_STATUS_NOT_FOUND, api.Status_STATUS_CONDITION_FAILED,
 		api.Status_STATUS_NOT_NUMBER, api.Status_STATUS_OVERFLOW, api.Status_STATUS_TOO_LARGE, api.Status_STATUS_INVALID,
 		api.Status_STATUS_NO_UPLOAD:
-		c.doubt = false // every try of an update has the same outcome
+		c.outcomeUnknown = false // every try of an update has the same outcome
 		return Step{Action: Finish}
 	case api.Status_STATUS_BUSY:
 		return c.backOff()
 	case api.Status_STATUS_MOVED:
 		if c.kind != probe {
-			c.mayHaveTakenEffect()
+			c.noteUnknownOutcome()
 			return c.backOff()
 		}
 	case api.Status_STATUS_EXPIRED:
 		// A fresh era makes it a new update, which is safe only if the old one never happened.
-		if c.kind == update && !c.doubt {
+		if c.kind == update && !c.outcomeUnknown {
 			c.era = max(c.era, era)
 			return c.backOff()
 		}
@@ -56,7 +56,7 @@ func (c *Call) Answered(status api.Status, era placement.Era) Step {
 		}
 	case api.Status_STATUS_NO_SPACE, api.Status_STATUS_TOO_FEW_REPLICAS, StatusReadOnly, StatusCertificateExpired:
 	default:
-		c.mayHaveTakenEffect() // a status from a later protocol could mean anything
+		c.noteUnknownOutcome() // a status from a later protocol could mean anything
 	}
 	return Step{Action: Fail, Status: status}
 }
@@ -75,7 +75,7 @@ const (
 // only if the request certainly never left the client.
 func (c *Call) Unanswered(cause Cause, sent bool) Step {
 	if sent {
-		c.mayHaveTakenEffect()
+		c.noteUnknownOutcome()
 	}
 	if cause == Abandoned {
 		return Step{Action: Wait}
@@ -86,7 +86,8 @@ func (c *Call) Unanswered(cause Cause, sent bool) Step {
 	return c.backOff()
 }
 
-func (c *Call) mayHaveTakenEffect() { c.doubt = c.kind == update }
+// noteUnknownOutcome records that a try may have taken effect, which only an update's can.
+func (c *Call) noteUnknownOutcome() { c.outcomeUnknown = c.kind == update }
 
 func (c *Call) backOff() Step {
 	pause := min(minPause<<min(c.failures, 10), maxPause)

@@ -35,7 +35,7 @@ func asked(c Call, m *placement.Map, suspect func(placement.ServerID) bool, stat
 }
 
 func TestRoute(t *testing.T) {
-	whole, spread, tailDown := chainOf(1, 1, 2, 3), chainOf(1, 1, 2, 3), chainOf(1, 1, 2, 3)
+	healthy, spread, tailDown := chainOf(1, 1, 2, 3), chainOf(1, 1, 2, 3), chainOf(1, 1, 2, 3)
 	spread.Settings.Reads = placement.ReadAny
 	tailDown.Servers[2].State = placement.Down
 	type ids = []placement.ServerID
@@ -47,14 +47,14 @@ func TestRoute(t *testing.T) {
 		status   api.Status
 		want     ids
 	}{
-		{"an update stays with the head", Update(0, 1, 1), whole, ids{1}, api.Status_STATUS_MOVED, ids{1, 1, 1, 1}},
-		{"a query walks from the tail", Query(0, 1), whole, nil, api.Status_STATUS_MOVED, ids{3, 2, 1, 3}},
+		{"an update stays with the head", Update(0, 1, 1), healthy, ids{1}, api.Status_STATUS_MOVED, ids{1, 1, 1, 1}},
+		{"a query walks from the tail", Query(0, 1), healthy, nil, api.Status_STATUS_MOVED, ids{3, 2, 1, 3}},
 		{"reads from any member spread", Query(0, 1), spread, nil, api.Status_STATUS_BUSY, ids{2, 1, 3, 2}},
 		{"a down member comes last", Query(0, 0), tailDown, nil, api.Status_STATUS_BUSY, ids{2, 2, 1, 3}},
-		{"a suspect comes last", Query(0, 0), whole, ids{2, 3}, api.Status_STATUS_BUSY, ids{1, 1, 1, 3}},
-		{"suspects are better than nobody", Query(0, 0), whole, ids{1, 2, 3}, api.Status_STATUS_BUSY, ids{3, 2, 1, 3}},
-		{"a damaged copy is asked once", Query(0, 0), whole, ids{2}, api.Status_STATUS_DAMAGED, ids{3, 1, 2}},
-		{"a probe stays with its member", Probe(0, 2), whole, ids{2}, api.Status_STATUS_BUSY, ids{2, 2, 2, 2}},
+		{"a suspect comes last", Query(0, 0), healthy, ids{2, 3}, api.Status_STATUS_BUSY, ids{1, 1, 1, 3}},
+		{"suspects are better than nobody", Query(0, 0), healthy, ids{1, 2, 3}, api.Status_STATUS_BUSY, ids{3, 2, 1, 3}},
+		{"a damaged copy is asked once", Query(0, 0), healthy, ids{2}, api.Status_STATUS_DAMAGED, ids{3, 1, 2}},
+		{"a probe stays with its member", Probe(0, 2), healthy, ids{2}, api.Status_STATUS_BUSY, ids{2, 2, 2, 2}},
 	} {
 		suspect := func(id placement.ServerID) bool { return slices.Contains(tt.suspects, id) }
 		if got := asked(tt.call, tt.m, suspect, tt.status, 4); !slices.Equal(got, tt.want) {
@@ -121,9 +121,9 @@ func TestOnlyNewsOfItsChainWakesACall(t *testing.T) {
 
 func TestAnswersToAnUpdate(t *testing.T) {
 	for _, tt := range []struct {
-		status             api.Status
-		first, afterLoss   Action
-		doubt, stillDoubts bool
+		status                api.Status
+		first, afterLoss      Action
+		unknown, stillUnknown bool
 	}{
 		{api.Status_STATUS_OK, Finish, Finish, false, false},
 		{api.Status_STATUS_CONDITION_FAILED, Finish, Finish, false, false},
@@ -139,13 +139,13 @@ func TestAnswersToAnUpdate(t *testing.T) {
 	} {
 		c := Update(0, 1, 1)
 		c.Unanswered(Broken, false)
-		if step := c.Answered(tt.status, 1); step.Action != tt.first || c.InDoubt() != tt.doubt {
-			t.Errorf("%v: %+v, in doubt %v", tt.status, step, c.InDoubt())
+		if step := c.Answered(tt.status, 1); step.Action != tt.first || c.OutcomeUnknown() != tt.unknown {
+			t.Errorf("%v: %+v, outcome unknown %v", tt.status, step, c.OutcomeUnknown())
 		}
 		c = Update(0, 1, 1)
 		c.Unanswered(Broken, true)
-		if step := c.Answered(tt.status, 1); step.Action != tt.afterLoss || c.InDoubt() != tt.stillDoubts {
-			t.Errorf("%v after a lost try: %+v, in doubt %v", tt.status, step, c.InDoubt())
+		if step := c.Answered(tt.status, 1); step.Action != tt.afterLoss || c.OutcomeUnknown() != tt.stillUnknown {
+			t.Errorf("%v after a lost try: %+v, outcome unknown %v", tt.status, step, c.OutcomeUnknown())
 		}
 	}
 }
@@ -167,8 +167,8 @@ func TestADamagedHeadIsGivenAFewSeconds(t *testing.T) {
 	for step := (Step{Action: Wait}); step.Action == Wait && waited < time.Minute; waited += step.Pause {
 		step = c.Answered(api.Status_STATUS_DAMAGED, 1)
 	}
-	if waited != 3*time.Second || c.InDoubt() {
-		t.Errorf("waited %v, in doubt %v", waited, c.InDoubt())
+	if waited != 3*time.Second || c.OutcomeUnknown() {
+		t.Errorf("waited %v, outcome unknown %v", waited, c.OutcomeUnknown())
 	}
 }
 
@@ -183,8 +183,8 @@ func TestPausesAndLimitsGrowToACap(t *testing.T) {
 		}
 		last = step
 	}
-	if last.Pause != maxPause || c.SilenceLimit() != 16*time.Second || c.InDoubt() {
-		t.Errorf("pause %v, silence limit %v, in doubt %v", last.Pause, c.SilenceLimit(), c.InDoubt())
+	if last.Pause != maxPause || c.SilenceLimit() != 16*time.Second || c.OutcomeUnknown() {
+		t.Errorf("pause %v, silence limit %v, outcome unknown %v", last.Pause, c.SilenceLimit(), c.OutcomeUnknown())
 	}
 	c.Route(chainOf(2, 2), nil)
 	if step := c.Answered(api.Status_STATUS_MOVED, 0); step.Pause != minPause {

@@ -25,7 +25,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-const patience = 2 * time.Minute
+const testTimeout = 2 * time.Minute
 
 var quiet = slog.New(slog.DiscardHandler)
 
@@ -71,8 +71,8 @@ func withCluster(m *testing.M) (err error) {
 			Routes: serverRoutes,
 		})
 	})
-	for deadline := time.Now().Add(patience); store == nil; time.Sleep(10 * time.Millisecond) {
-		if store, err = client.Dial(ctx, []string{masterAddress}, client.WithTimeout(patience)); time.Now().After(deadline) {
+	for deadline := time.Now().Add(testTimeout); store == nil; time.Sleep(10 * time.Millisecond) {
+		if store, err = client.Dial(ctx, []string{masterAddress}, client.WithTimeout(testTimeout)); time.Now().After(deadline) {
 			return err
 		}
 	}
@@ -129,15 +129,15 @@ func newSite(t *testing.T, c gateway.Config) *site {
 		c.Masters = []string{masterAddress}
 	}
 	if c.Timeout == 0 {
-		c.Timeout = patience
+		c.Timeout = testTimeout
 	}
 	if c.Stall == 0 {
-		c.Stall = patience
+		c.Stall = testTimeout
 	}
 	c.Logger = quiet
 	listener, err := gateway.Listen("127.0.0.1:0")
 	must(t, err)
-	s := &site{gateway.New(c), t, listener.Addr().String(), &http.Client{Transport: &http.Transport{}, Timeout: patience}, net.Dialer{}}
+	s := &site{gateway.New(c), t, listener.Addr().String(), &http.Client{Transport: &http.Transport{}, Timeout: testTimeout}, net.Dialer{}}
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "a page") })
 	served := make(chan error)

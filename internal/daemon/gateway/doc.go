@@ -6,6 +6,6 @@
 // one bound on memory. It stops with [Gateway.Drain] while the cluster can still
 // answer, then [Gateway.HangUp], and closes the Gateway once the servers of both have stopped.
 //
-// Every budget is a lane, with shares for each client and each chain. Queries and
-// updates have lanes of their own.
+// Requests take what they hold from budgets (memory.go). No client and no chain can take
+// more than its share of one (shares.go), and queries and updates have separate budgets.
 package gateway

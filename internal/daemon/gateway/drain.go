@@ -14,49 +14,49 @@ const (
 
 var errStopping = failf(unavailable, "this process is stopping, so nothing was done: ask another server")
 
-// tally counts what a stop waits for.
-type tally struct {
+// inFlight counts the requests or connections that a stop waits for.
+type inFlight struct {
 	mu     sync.Mutex
 	count  int
 	closed bool
 	empty  chan struct{} // closed once closed && count == 0
 }
 
-func newTally() *tally { return &tally{empty: make(chan struct{})} }
+func newInFlight() *inFlight { return &inFlight{empty: make(chan struct{})} }
 
 // enter fails once close has been called. Leave may be called twice.
-func (t *tally) enter() (leave func(), err error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.closed {
+func (f *inFlight) enter() (leave func(), err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.closed {
 		return nil, errStopping
 	}
-	t.count++
+	f.count++
 	return sync.OnceFunc(func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		if t.count--; t.closed && t.count == 0 {
-			close(t.empty)
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if f.count--; f.closed && f.count == 0 {
+			close(f.empty)
 		}
 	}), nil
 }
 
 // close admits no more, and waits for those that have entered. It returns how many are left.
-func (t *tally) close(ctx context.Context, patience time.Duration) (left int) {
-	t.mu.Lock()
-	if !t.closed && t.count == 0 {
-		close(t.empty)
+func (f *inFlight) close(ctx context.Context, timeout time.Duration) (left int) {
+	f.mu.Lock()
+	if !f.closed && f.count == 0 {
+		close(f.empty)
 	}
-	t.closed = true
-	t.mu.Unlock()
+	f.closed = true
+	f.mu.Unlock()
 	select {
-	case <-t.empty:
+	case <-f.empty:
 	case <-ctx.Done():
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.count
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.count
 }
 
 // Drain begins a stop. Health turns to NOT_SERVING and new requests are refused, over both

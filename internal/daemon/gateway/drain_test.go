@@ -47,7 +47,7 @@ func runAlone(t *testing.T) (web *site, conn *grpc.ClientConn, terminate func(),
 	})
 	t.Cleanup(running.Wait)
 
-	web = &site{t: t, address: listener.Addr().String(), client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: patience}}
+	web = &site{t: t, address: listener.Addr().String(), client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: testTimeout}}
 	await.True(t, "it takes updates", func() bool { return web.do("PUT", "ready", "").status == 200 })
 	return web, stockClient(t, serverAt), terminate, wait
 }
@@ -116,7 +116,7 @@ func TestAStopOutlastsNeitherAStalledRequestNorAStream(t *testing.T) {
 func TestServeDrainsWhenItsContextEnds(t *testing.T) {
 	listener, err := gateway.Listen("127.0.0.1:0")
 	must(t, err)
-	front := gateway.New(gateway.Config{Masters: []string{masterAddress}, Timeout: patience, Logger: quiet})
+	front := gateway.New(gateway.Config{Masters: []string{masterAddress}, Timeout: testTimeout, Logger: quiet})
 	defer front.Close()
 	ctx, terminate := context.WithCancel(t.Context())
 	served := make(chan error, 1)

@@ -42,7 +42,7 @@ var (
 	noSpace         = kind{"no_space", http.StatusInsufficientStorage, codes.ResourceExhausted}
 )
 
-// clientKinds is searched in order. Doubt comes first, because its cause matches too.
+// clientKinds is searched in order. An unknown outcome comes first, because its cause matches too.
 var clientKinds = []struct {
 	err  error
 	kind kind

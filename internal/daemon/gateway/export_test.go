@@ -1,15 +1,15 @@
 package gateway
 
-// load returns what is held of a lane, and how many wait for it.
-func (l *lane) load() (held int64, waiters int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.held.total, len(l.waiters)
+// load returns what is held of a budget, and how many wait for it.
+func (b *budget) load() (held int64, waiters int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.held.total, len(b.waiters)
 }
 
-func load(lanes ...*lane) (held int64, waiters int) {
-	for _, l := range lanes {
-		h, w := l.load()
+func load(budgets ...*budget) (held int64, waiters int) {
+	for _, b := range budgets {
+		h, w := b.load()
 		held, waiters = held+h, waiters+w
 	}
 	return held, waiters
@@ -48,7 +48,7 @@ func (g *Gateway) StuckRoutes() (count int) {
 	return count
 }
 
-// Crowd makes reads go as they do beside many others, until release is called.
-func (g *Gateway) Crowd() (release func(), err error) {
-	return g.memory.unsized.try(claimant{client: "crowd", chain: noChain}, 1)
+// FillUnsizedReads makes reads go as they do beside many others, until release is called.
+func (g *Gateway) FillUnsizedReads() (release func(), err error) {
+	return g.memory.unsized.try(requester{client: "others", chain: noChain}, 1)
 }

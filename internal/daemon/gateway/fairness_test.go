@@ -22,15 +22,15 @@ import (
 )
 
 const (
-	fakeVolumes = 16
-	wholeVolume = 0
+	fakeVolumes   = 16
+	workingVolume = 0
 
-	// With this memory a lane for large values has 2 MiB, so the tests can use little.
+	// With this memory a budget for large values has 2 MiB, so the tests can use little.
 	littleMemory = 16 << 20
 	mediumBytes  = 128 << 10
 )
 
-// fakeSite is a gateway to a fake server that answers only for wholeVolume, and lists nothing.
+// fakeSite is a gateway to a fake server that answers only for workingVolume, and lists nothing.
 type fakeSite struct {
 	*site
 	fake *dispatchtest.Server
@@ -44,7 +44,7 @@ func newFakeSite(t *testing.T, c gateway.Config) *fakeSite {
 		if r.Op == api.Op_OP_LIST && len(r.Id) == 0 {
 			return &api.Reply{Status: api.Status_STATUS_OK}
 		}
-		if r.Op == api.Op_OP_LIST || placement.VolumeOf(string(r.Id), fakeVolumes) != wholeVolume {
+		if r.Op == api.Op_OP_LIST || placement.VolumeOf(string(r.Id), fakeVolumes) != workingVolume {
 			s.held.Add(1)
 			return nil
 		}
@@ -72,14 +72,14 @@ func (s *site) asOtherClient() *site {
 		s.t.Skipf("this system has only one loopback address: %v", err)
 	}
 	must(s.t, conn.Close())
-	other.client = &http.Client{Transport: &http.Transport{DialContext: other.dialer.DialContext, DisableKeepAlives: true}, Timeout: patience}
+	other.client = &http.Client{Transport: &http.Transport{DialContext: other.dialer.DialContext, DisableKeepAlives: true}, Timeout: testTimeout}
 	return &other
 }
 
-// wantService checks that a whole chain takes every kind of request, over both protocols.
+// wantService checks that a working chain takes every kind of request, over both protocols.
 func (s *site) wantService() {
 	s.t.Helper()
-	id, value, objects := idIn(wholeVolume), noise(mediumBytes), api.NewObjectsClient(s.grpc())
+	id, value, objects := idIn(workingVolume), noise(mediumBytes), api.NewObjectsClient(s.grpc())
 	for _, value := range []string{"small", value} {
 		s.do("PUT", id, value).stored()
 		_, err := objects.Put(s.t.Context(), &api.PutObjectRequest{Id: []byte(id), Value: []byte(value)})
@@ -100,7 +100,7 @@ func (s *site) flood(count, size int, id func() string) {
 	}
 }
 
-func TestAStuckChainLeavesRoomForWholeOnes(t *testing.T) {
+func TestAStuckChainLeavesRoomForWorkingOnes(t *testing.T) {
 	for name, c := range map[string]struct{ count, size int }{"large": {40, mediumBytes}, "small": {40, 16 << 10}, "empty": {2100, 0}} {
 		t.Run(name, func(t *testing.T) {
 			s, stuck := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory}), idIn(1)
@@ -218,8 +218,8 @@ func TestSilentCallsLeaveRoomForOtherClients(t *testing.T) {
 }
 
 func TestIdleConnectionsLeaveRoomForOthers(t *testing.T) {
-	s := newFakeSite(t, gateway.Config{Stall: 10 * patience})
-	id := idIn(wholeVolume)
+	s := newFakeSite(t, gateway.Config{Stall: 10 * testTimeout})
+	id := idIn(workingVolume)
 	working := s.begin("PUT", id, length(5), expect)
 	working.want(100)
 	other := s.asOtherClient()

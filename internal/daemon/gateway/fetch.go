@@ -12,7 +12,7 @@ import (
 //
 // Opening fetches a whole value. While there is room for the largest, that is one
 // round trip. Otherwise a stat must first tell the size.
-func (g *Gateway) fetch(ctx context.Context, who claimant, id string, kept int64, check func(client.Info) error) (_ *client.Reader, release func(), err error) {
+func (g *Gateway) fetch(ctx context.Context, who requester, id string, kept int64, check func(client.Info) error) (_ *client.Reader, release func(), err error) {
 	sized, err := g.memory.unsized.try(who, 1)
 	if err != nil {
 		info, err := g.store.Stat(ctx, id)
@@ -41,7 +41,7 @@ func (g *Gateway) fetch(ctx context.Context, who claimant, id string, kept int64
 }
 
 // open is fetch for an object whose size a stat has told.
-func (g *Gateway) open(ctx context.Context, who claimant, stat client.Info, kept int64) (_ *client.Reader, release func(), err error) {
+func (g *Gateway) open(ctx context.Context, who requester, stat client.Info, kept int64) (_ *client.Reader, release func(), err error) {
 	for size := stat.Size; ; {
 		if release, err = g.memory.queries.forValue(size).take(ctx, who, readCost(size, kept)); err != nil {
 			return nil, nil, err

@@ -23,14 +23,14 @@ func stats(t *testing.T) string {
 	return line
 }
 
-func TestAGetNeedsAStatOnlyInACrowd(t *testing.T) {
+func TestAGetNeedsAStatOnlyWhenManyRunAtOnce(t *testing.T) {
 	s := newSite(t, gateway.Config{})
 	objects := api.NewObjectsClient(s.grpc())
 	id, version := seed(t, "value")
 	empty, _ := seed(t, "")
-	for _, crowded := range []bool{false, true} {
-		if crowded {
-			release, err := s.Crowd()
+	for _, busy := range []bool{false, true} {
+		if busy {
+			release, err := s.FillUnsizedReads()
 			must(t, err)
 			defer release()
 		}
@@ -45,8 +45,8 @@ func TestAGetNeedsAStatOnlyInACrowd(t *testing.T) {
 			t.Errorf("got %v, %v", got, err)
 		}
 		refused(t, codes.FailedPrecondition, "CONDITION_FAILED")(objects.Get(t.Context(), &api.GetObjectRequest{Id: []byte(id), IfVersion: new(uint64(version + 1))}))
-		if after := stats(t); (after != before) != crowded {
-			t.Errorf("crowded is %v, and %s became %s", crowded, before, after)
+		if after := stats(t); (after != before) != busy {
+			t.Errorf("busy is %v, and %s became %s", busy, before, after)
 		}
 	}
 }

@@ -46,8 +46,8 @@ type Gateway struct {
 	stuck  sync.Map // has the routes whose last request got no answer, each with whether a probe is out
 	health *health.Server
 
-	underWay *tally // requests
-	callers  *tally // gRPC connections that have called the gateway
+	underWay *inFlight // requests
+	callers  *inFlight // gRPC connections that have called the gateway
 	draining sync.Once
 	hungUp   context.Context // ends at HangUp
 	hangUp   context.CancelFunc
@@ -69,7 +69,7 @@ func New(c Config) *Gateway {
 	ctx, stop := context.WithCancel(context.Background())
 	g := &Gateway{
 		config: c, memory: newMemory(c.MemoryBytes, c.Timeout), health: health.NewServer(),
-		underWay: newTally(), callers: newTally(),
+		underWay: newInFlight(), callers: newInFlight(),
 		connected: make(chan struct{}), stop: stop, dialed: make(chan struct{}),
 	}
 	g.hungUp, g.hangUp = context.WithCancel(context.Background())

@@ -12,7 +12,7 @@ import (
 
 // call is what one unary call holds, and in the end its reply.
 type call struct {
-	who        claimant
+	who        requester
 	connection context.Context // ends with the call's connection
 	request    []charge
 	forReply   func()      // releases, once the reply has left the process or the call has failed
@@ -20,16 +20,16 @@ type call struct {
 	reply      proto.Message
 }
 
-// charge is what a call's request holds of a lane.
+// charge is what a call's request holds of a budget.
 type charge struct {
-	lane    *lane
+	budget  *budget
 	cost    int64
 	release func()
 }
 
-func newCharge(l *lane, who claimant, cost int64) (c charge, err error) {
-	c = charge{lane: l, cost: cost}
-	if c.release, err = l.try(who, cost); err != nil {
+func newCharge(b *budget, who requester, cost int64) (c charge, err error) {
+	c = charge{budget: b, cost: cost}
+	if c.release, err = b.try(who, cost); err != nil {
 		return noCharge, err
 	}
 	return c, nil
@@ -59,7 +59,7 @@ func (g *Gateway) admit(method grpc.MethodHandler, update bool) grpc.MethodHandl
 		if err != nil {
 			return nil, toStatus(err)
 		}
-		c := &call{who: claimant{client: callerOf(ctx), chain: noChain, update: update}, connection: connection, forReply: func() {}, ended: func(error) {}}
+		c := &call{who: requester{client: callerOf(ctx), chain: noChain, update: update}, connection: connection, forReply: func() {}, ended: func(error) {}}
 		defer c.releaseRequest()
 		decode := func(request any) error { return g.prepare(ctx, c, request.(proto.Message)) }
 		reply, err := method(service, context.WithValue(ctx, callKey{}, c), decode, interceptor)
@@ -90,7 +90,7 @@ func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) e
 	if !ok {
 		return nil
 	}
-	c.who, c.ended = g.aim(c.who, string(object.GetId()))
+	c.who, c.ended = g.forObject(c.who, string(object.GetId()))
 	if c.chargeTo(c.who) == nil {
 		return nil
 	}
@@ -103,11 +103,11 @@ func (g *Gateway) prepare(ctx context.Context, c *call, request proto.Message) e
 	return nil
 }
 
-// chargeTo moves what the request holds into a claimant's shares.
-func (c *call) chargeTo(who claimant) error {
+// chargeTo moves what the request holds into a requester's shares.
+func (c *call) chargeTo(who requester) error {
 	c.releaseRequest()
 	for i, old := range c.request {
-		moved, err := newCharge(old.lane, who, old.cost)
+		moved, err := newCharge(old.budget, who, old.cost)
 		if err != nil {
 			return err
 		}

@@ -71,22 +71,22 @@ func (g *Gateway) receive(ctx context.Context, c *call, request proto.Message) (
 }
 
 // readRequest returns something to release even if it fails.
-func (g *Gateway) readRequest(stream messageReader, who claimant, request proto.Message) (held charge, err error) {
+func (g *Gateway) readRequest(stream messageReader, who requester, request proto.Message) (held charge, err error) {
 	var header [5]byte // whether it is compressed, and its length
 	if err := stream.ReadMessageHeader(header[:]); err != nil {
 		return noCharge, failf(invalid, "no request arrived: %v", err)
 	}
 	size := int64(binary.BigEndian.Uint32(header[1:]))
-	lane := g.memory.of(who).calls
+	budget := g.memory.of(who).calls
 	switch {
 	case header[0] != 0:
 		return noCharge, failf(badEncoding, "the request is compressed: turn compression off")
 	case size > maxRequestBytes:
 		return noCharge, failf(tooLarge, "the request has %d bytes, and a value may have %d: store larger objects over HTTP", size, client.MaxValueBytes)
 	case size > smallBytes+callBytes:
-		lane = g.memory.of(who).large
+		budget = g.memory.of(who).large
 	}
-	if held, err = newCharge(lane, who, 3*size); err != nil { // as frames, in one piece, and decoded
+	if held, err = newCharge(budget, who, 3*size); err != nil { // as frames, in one piece, and decoded
 		return noCharge, err
 	}
 	frames, err := stream.Read(int(size))

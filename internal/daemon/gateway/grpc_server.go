@@ -57,7 +57,7 @@ func toStatus(err error) error {
 // for as long as the caller takes to read it, well after the handler has returned.
 type replyCodec struct {
 	encoding.CodecV2
-	patience time.Duration // for the caller to read it
+	timeout time.Duration // for the caller to read it
 }
 
 func (codec replyCodec) Marshal(v any) (mem.BufferSlice, error) {
@@ -74,7 +74,7 @@ func (codec replyCodec) Marshal(v any) (mem.BufferSlice, error) {
 	// When a call or its connection breaks, gRPC may leave its buffers to the garbage collector.
 	stop := context.AfterFunc(c.connection, release)
 	buffer, connection := weak.Make(&encoded[0]), c.connection
-	deadline := time.AfterFunc(codec.patience, func() { hangUpIfHeld(connection, buffer) })
+	deadline := time.AfterFunc(codec.timeout, func() { hangUpIfHeld(connection, buffer) })
 	sent := func() { deadline.Stop(); stop(); release() }
 	runtime.AddCleanup(&encoded[0], func(sent func()) { sent() }, sent)
 	return mem.BufferSlice{mem.NewBuffer(&encoded, releasePool(sent))}, nil

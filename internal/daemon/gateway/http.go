@@ -81,13 +81,13 @@ type exchange struct {
 	*Gateway
 	w       http.ResponseWriter
 	r       *http.Request
-	who     claimant
+	who     requester
 	drained bool // the request's body has been read to its end
 }
 
 // ServeHTTP uses no ServeMux for objects, which would clean ".." and "//" out of their IDs.
 func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{Gateway: s.Gateway, w: w, r: r, who: claimant{client: clientAt(r.RemoteAddr, r.TLS), chain: noChain, update: !isQuery(r)}}
+	x := &exchange{Gateway: s.Gateway, w: w, r: r, who: requester{client: clientAt(r.RemoteAddr, r.TLS), chain: noChain, update: !isQuery(r)}}
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
 	id, isObject := strings.CutPrefix(r.URL.Path, objectsPath+"/")
@@ -157,7 +157,7 @@ func (x *exchange) object(id string) (err error) {
 		return err
 	}
 	var ended func(error)
-	x.who, ended = x.aim(x.who, id)
+	x.who, ended = x.forObject(x.who, id)
 	defer func() { ended(err) }()
 	release, err := x.takePlace()
 	if err != nil {

@@ -28,7 +28,7 @@ type connectionTable struct {
 	size int
 }
 
-// connection is at rest unless its request has a place in a lane: it may be idle, new, or waiting for a place.
+// connection is at rest unless its request has a place in a budget: it may be idle, new, or waiting for a place.
 type connection struct {
 	net.Conn
 	table        *connectionTable

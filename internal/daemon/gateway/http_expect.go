@@ -27,10 +27,10 @@ func (x *exchange) discardBody() {
 	}
 }
 
-// foresee returns the outcome of a write if its body cannot change that: a refusal, or the
+// predict returns the outcome of a write if its body cannot change that: a refusal, or the
 // version that an earlier request with the same key made. Otherwise it returns
 // neither, and promises nothing, since the update itself decides its conditions.
-func (u *update) foresee(store writer) (client.Version, error) {
+func (u *update) predict(store writer) (client.Version, error) {
 	ctx, size := u.r.Context(), u.r.ContentLength
 	impossible := append(slices.Clip(u.options), client.IfVersion(noVersion))
 

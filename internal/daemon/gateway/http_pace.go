@@ -41,7 +41,7 @@ func (x *exchange) Write(p []byte) (written int, err error) {
 type body struct {
 	x        *exchange
 	due      int           // bytes left of this stride
-	patience time.Duration // time left for them
+	timeLeft time.Duration // time left for them
 }
 
 // end is what a read returns after the last byte, when the trailers have come.
@@ -52,14 +52,14 @@ func (b *body) Read(p []byte) (int, error) {
 		return 0, b.end()
 	}
 	if b.due <= 0 {
-		b.due, b.patience = strideBytes, b.x.config.Stall
+		b.due, b.timeLeft = strideBytes, b.x.config.Stall
 		b.x.renewWrite() // for a 100 Continue
 	}
 	began := time.Now()
 	control := http.NewResponseController(b.x.w)
-	_ = control.SetReadDeadline(began.Add(b.patience)) // if the connection is gone, the read says so
+	_ = control.SetReadDeadline(began.Add(b.timeLeft)) // if the connection is gone, the read says so
 	n, err := b.x.r.Body.Read(p[:min(len(p), b.due)])
-	b.due, b.patience = b.due-n, b.patience-time.Since(began)
+	b.due, b.timeLeft = b.due-n, b.timeLeft-time.Since(began)
 	switch {
 	case err == nil:
 		return n, nil

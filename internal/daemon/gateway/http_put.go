@@ -31,7 +31,7 @@ func (u *update) write(store writer) error {
 		return err
 	}
 	if u.awaitsContinue() {
-		if version, err := u.foresee(store); err != nil {
+		if version, err := u.predict(store); err != nil {
 			return err
 		} else if version != 0 {
 			u.acknowledge(version)
@@ -50,17 +50,17 @@ func (u *update) write(store writer) error {
 			return err
 		}
 		if len(start) <= smallBytes {
-			return u.writeWhole(store, start)
+			return u.writeValue(store, start)
 		}
 		release() // concurrentRequests bounds what is held without it
 		source = io.MultiReader(bytes.NewReader(start), source)
 	}
 
-	lane, cost := u.memory.updates.large, int64(unsizedBytes)
+	budget, cost := u.memory.updates.large, int64(unsizedBytes)
 	if size >= 0 {
-		lane, cost = u.memory.updates.forValue(size), valueCost(size)
+		budget, cost = u.memory.updates.forValue(size), valueCost(size)
 	}
-	release, err := lane.take(ctx, u.who, cost)
+	release, err := budget.take(ctx, u.who, cost)
 	if err != nil {
 		return err
 	}
@@ -78,10 +78,10 @@ func (u *update) write(store writer) error {
 	if int64(len(value)) > limit {
 		return failf(tooLarge, "the body has more than the limit of %d bytes", limit)
 	}
-	return u.writeWhole(store, value)
+	return u.writeValue(store, value)
 }
 
-func (u *update) writeWhole(store writer, value []byte) error {
+func (u *update) writeValue(store writer, value []byte) error {
 	return u.commit(func(options ...client.UpdateOption) (client.Version, error) {
 		return store(u.r.Context(), u.id, value, options...)
 	})

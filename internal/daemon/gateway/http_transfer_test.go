@@ -32,7 +32,7 @@ func (s *site) connect() raw {
 	must(s.t, err)
 	r := raw{conn.(*net.TCPConn), s.t, bufio.NewReader(conn)}
 	s.t.Cleanup(func() { _ = r.Close() })
-	must(s.t, errors.Join(r.SetDeadline(time.Now().Add(patience)), r.SetReadBuffer(64<<10)))
+	must(s.t, errors.Join(r.SetDeadline(time.Now().Add(testTimeout)), r.SetReadBuffer(64<<10)))
 	return r
 }
 

@@ -19,7 +19,7 @@ type page struct {
 	release func()
 }
 
-func (g *Gateway) list(ctx context.Context, who claimant, prefix, after, delimiter string, limit int) (page, error) {
+func (g *Gateway) list(ctx context.Context, who requester, prefix, after, delimiter string, limit int) (page, error) {
 	if limit == 0 || limit > maxPageObjects {
 		limit = maxPageObjects
 	}

@@ -23,50 +23,50 @@ const (
 	concurrentRequests = maxConnections * 3 / 8
 )
 
-// memory bounds what requests hold together. The lanes are apart so that no
-// kind of request starves another, and none waits on a lane that it holds.
+// memory bounds what requests hold together. The budgets are apart so that no
+// kind of request starves another, and none waits on a budget that it holds.
 type memory struct {
-	queries, updates lanes
-	unsized          *lane // a count of the reads that do not yet know their size
-	listings         *lane // a count
+	queries, updates budgets
+	unsized          *budget // a count of the reads that do not yet know their size
+	listings         *budget // a count
 }
 
-// lanes are those of one kind of request.
-type lanes struct {
-	small, large *lane // bytes of values
-	calls        *lane // bytes of small gRPC requests
-	requests     *lane // a count of HTTP requests
+// budgets are those of one kind of request.
+type budgets struct {
+	small, large *budget // bytes of values
+	calls        *budget // bytes of small gRPC requests
+	requests     *budget // a count of HTTP requests
 }
 
-func newMemory(processBytes int64, patience time.Duration) memory {
-	newLanes := func() lanes {
-		return lanes{
-			small:    newLane(processBytes/64, patience),
-			large:    newLane(processBytes/8, patience),
-			calls:    newLane(processBytes/32, 0),
-			requests: newLane(concurrentRequests, patience),
+func newMemory(processBytes int64, timeout time.Duration) memory {
+	newBudgets := func() budgets {
+		return budgets{
+			small:    newBudget(processBytes/64, timeout),
+			large:    newBudget(processBytes/8, timeout),
+			calls:    newBudget(processBytes/32, 0),
+			requests: newBudget(concurrentRequests, timeout),
 		}
 	}
 	return memory{
-		queries: newLanes(), updates: newLanes(),
-		unsized:  newLane(max(1, processBytes/32/valueCost(client.MaxValueBytes)), 0),
-		listings: newLane(concurrentListings, patience),
+		queries: newBudgets(), updates: newBudgets(),
+		unsized:  newBudget(max(1, processBytes/32/valueCost(client.MaxValueBytes)), 0),
+		listings: newBudget(concurrentListings, timeout),
 	}
 }
 
-func (m *memory) of(who claimant) *lanes {
+func (m *memory) of(who requester) *budgets {
 	if who.update {
 		return &m.updates
 	}
 	return &m.queries
 }
 
-// forValue returns the lane of a value of the given size.
-func (l *lanes) forValue(size int64) *lane {
+// forValue returns the budget of a value of the given size.
+func (b *budgets) forValue(size int64) *budget {
 	if size <= smallBytes {
-		return l.small
+		return b.small
 	}
-	return l.large
+	return b.large
 }
 
 // valueCost is what the client holds to move a value of the given size.

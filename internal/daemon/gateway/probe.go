@@ -8,7 +8,7 @@ import (
 	"github.com/catenastore/catena/client"
 )
 
-// proofLasts lets one answer serve for all the lanes that a request passes without waiting.
+// proofLasts lets one answer serve for all the budgets that a request passes without waiting.
 const proofLasts = 250 * time.Millisecond
 
 // probe finds out whether a request's chain answers, with a request that needs no memory and has no effect.

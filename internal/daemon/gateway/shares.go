@@ -2,7 +2,7 @@ package gateway
 
 // A client or a chain may hold six eighths of a budget, so others always find room. One client
 // may hold three eighths for one chain, so a stuck chain leaves that client
-// room for whole ones, and a slow client leaves that chain room for other clients.
+// room for working ones, and a slow client leaves that chain room for other clients.
 const (
 	wideEighths   = 6
 	narrowEighths = 3
@@ -31,8 +31,8 @@ func (s *shares) eighths(n int64) int64 { return max(1, s.capacity*n/8) }
 // clip makes any cost fit the narrowest share, in which it then runs alone.
 func (s *shares) clip(cost int64) int64 { return min(cost, s.eighths(narrowEighths)) }
 
-// exceeded returns the first of a claimant's shares that has no room for cost, or is closed.
-func (s *shares) exceeded(who claimant, cost int64, closed map[share]bool) (_ share, found bool) {
+// exceeded returns the first of a requester's shares that has no room for cost, or is closed.
+func (s *shares) exceeded(who requester, cost int64, closed map[share]bool) (_ share, found bool) {
 	all, count := who.shares()
 	for _, one := range all[:count] {
 		limit := s.eighths(wideEighths)
@@ -46,7 +46,7 @@ func (s *shares) exceeded(who claimant, cost int64, closed map[share]bool) (_ sh
 	return share{}, false
 }
 
-func (s *shares) add(who claimant, cost int64) {
+func (s *shares) add(who requester, cost int64) {
 	s.total += cost
 	all, count := who.shares()
 	for _, one := range all[:count] {
@@ -57,7 +57,7 @@ func (s *shares) add(who claimant, cost int64) {
 }
 
 // shares puts the client's own last, so that a wait for a stuck chain does not hold up its other requests.
-func (who claimant) shares() (_ [5]share, count int) {
+func (who requester) shares() (_ [5]share, count int) {
 	if who.chain == noChain {
 		return [5]share{{who.client, noChain}}, 1
 	}

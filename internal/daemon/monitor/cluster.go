@@ -14,7 +14,7 @@ import (
 const (
 	// reuseFor bounds the work that any number of pages and scrapes give the leader.
 	reuseFor = 500 * time.Millisecond
-	// statusTimeout outlasts an election, and not the patience of the page or of Prometheus.
+	// statusTimeout is longer than an election, and shorter than the timeouts of the page and of Prometheus.
 	statusTimeout = 3 * time.Second
 	// dialTimeout may come before it, once.
 	dialTimeout = time.Second

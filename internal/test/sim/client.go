@@ -154,7 +154,7 @@ func (c *client) finish(k *call, reply chain.Reply, answered bool) {
 	e := ending{Reply: reply, answered: answered}
 	if number, _ := k.Stamp(); number != 0 {
 		c.numbers.Close(k.Volume(), number)
-		if k.InDoubt() {
+		if k.OutcomeUnknown() {
 			e.doubt = chain.Stamp{Client: c.id, Number: number}
 		}
 	}

@@ -29,7 +29,7 @@ func wantDenied(t *testing.T, err error, text string) {
 	t.Helper()
 	wantText(t, err, text)
 	if !errors.Is(err, client.ErrDenied) || errors.Is(err, client.ErrOutcomeUnknown) || errors.Is(err, context.DeadlineExceeded) {
-		t.Errorf("got %v, want ErrDenied, with no doubt and no wait", err)
+		t.Errorf("got %v, want ErrDenied, with a known outcome and no wait", err)
 	}
 }
 
@@ -37,14 +37,14 @@ func second[T any](_ T, err error) error { return err }
 
 func (c *cluster) administer(t *testing.T, role string) *admin.Client {
 	t.Helper()
-	operator, err := admin.Dial(patient(t), admin.Config{Masters: []string{c.master}, Certificate: filepath.Join(c.certs, role+".pem")})
+	operator, err := admin.Dial(testContext(t), admin.Config{Masters: []string{c.master}, Certificate: filepath.Join(c.certs, role+".pem")})
 	check(t, err)
 	t.Cleanup(operator.Close)
 	return operator
 }
 
 func (c *cluster) testRoles(t *testing.T) {
-	ctx := patient(t)
+	ctx := testContext(t)
 	for _, update := range []func(*client.Client) error{
 		func(r *client.Client) error { return second(r.Put(ctx, "id", []byte("other"))) },
 		func(r *client.Client) error { return second(r.Increment(ctx, "number", 1)) },
@@ -108,7 +108,7 @@ func (c *cluster) testJoining(t *testing.T) {
 		"we do not trust its certificate": identity(t, c.foreign, "node"),
 		"with the role node, not admin":   identity(t, c.certs, "admin"),
 	} {
-		wantText(t, server.Run(patient(t), c.serverConfig(t, id)), text)
+		wantText(t, server.Run(testContext(t), c.serverConfig(t, id)), text)
 	}
 }
 
@@ -119,7 +119,7 @@ func (c *cluster) testGRPC(t *testing.T) {
 		t.Cleanup(func() { check(t, conn.Close()) })
 		return conn
 	}
-	ctx, id := patient(t), []byte("by gRPC")
+	ctx, id := testContext(t), []byte("by gRPC")
 	reader, writer := api.NewObjectsClient(dial("read")), api.NewObjectsClient(dial("write"))
 	check(t, second(writer.Put(ctx, &api.PutObjectRequest{Id: id})))
 	wantText(t, second(reader.Put(ctx, &api.PutObjectRequest{Id: id})), "role write")

@@ -18,7 +18,7 @@ import (
 // A certificate runs out under an open stream, and its renewal brings the same client back.
 func (c *cluster) testExpiry(t *testing.T) {
 	var store *client.Client
-	ctx, lifetime := patient(t), time.Second
+	ctx, lifetime := testContext(t), time.Second
 	put := func() error { return second(store.Put(ctx, "id", []byte("value"))) }
 	check(t, second(authority.Issue(c.certs, authority.Request{Name: "brief", Role: security.Write, Lifetime: time.Hour})))
 	await.Success(t, func() (err error) {
@@ -59,7 +59,7 @@ func (c *cluster) testNewAuthority(t *testing.T) {
 	await.Success(t, func() error { return c.put(t, client.WithTLS(standard(t, c.certs, newcomer))) })
 	install("node.pem", read(c.foreign, "node.pem"))
 	await.Success(t, func() error { return c.put(t, as(c.foreign, "write")) }) // it trusts only the new CA
-	check(t, second(before.Put(patient(t), "id", []byte("value"))))
+	check(t, second(before.Put(testContext(t), "id", []byte("value"))))
 	await.Success(t, func() error {
 		if got := c.request(t, standard(t, c.foreign, newcomer), "GET", "/v1/objects/id"); got != "200 value" {
 			return errors.New(got)

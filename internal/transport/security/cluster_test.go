@@ -26,7 +26,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-const patience = time.Minute
+const testTimeout = time.Minute
 
 var quiet = slog.New(slog.DiscardHandler)
 
@@ -111,7 +111,7 @@ func standard(t *testing.T, trusted, pair string) *tls.Config {
 }
 
 func (c *cluster) dial(t *testing.T, option client.Option) (*client.Client, error) {
-	store, err := client.Dial(patient(t), []string{c.master}, option)
+	store, err := client.Dial(testContext(t), []string{c.master}, option)
 	if err == nil {
 		t.Cleanup(func() { check(t, store.Close()) })
 	}
@@ -122,7 +122,7 @@ func (c *cluster) dial(t *testing.T, option client.Option) (*client.Client, erro
 func (c *cluster) put(t *testing.T, option client.Option) error {
 	store, err := c.dial(t, option)
 	if err == nil {
-		_, err = store.Put(patient(t), "id", []byte("value"))
+		_, err = store.Put(testContext(t), "id", []byte("value"))
 	}
 	return err
 }
@@ -133,7 +133,7 @@ func (c *cluster) request(t *testing.T, config *tls.Config, method, path string)
 	if config == nil {
 		scheme = "http://"
 	}
-	r, err := http.NewRequestWithContext(patient(t), method, scheme+c.web+path, nil)
+	r, err := http.NewRequestWithContext(testContext(t), method, scheme+c.web+path, nil)
 	check(t, err)
 	reply, err := (&http.Transport{TLSClientConfig: config, DisableKeepAlives: true}).RoundTrip(r)
 	if err != nil {
@@ -144,8 +144,8 @@ func (c *cluster) request(t *testing.T, config *tls.Config, method, path string)
 	return fmt.Sprint(reply.StatusCode, " ", string(body))
 }
 
-func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+func testContext(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	t.Cleanup(cancel)
 	return ctx
 }

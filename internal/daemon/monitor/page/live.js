@@ -1,6 +1,6 @@
 // Asks the master once a second, while the page is in view.
 
-const pollMilliseconds = 1000, patienceMilliseconds = 5000;
+const pollMilliseconds = 1000, timeoutMilliseconds = 5000;
 const main = document.querySelector("main");
 let latest = null, heardAt = null, sought = "";
 
@@ -8,7 +8,7 @@ async function ask(path) {
   let reply, body;
   try {
     // The address is relative, for a proxy that serves the page under a path.
-    reply = await fetch(path, { signal: AbortSignal.timeout(patienceMilliseconds) });
+    reply = await fetch(path, { signal: AbortSignal.timeout(timeoutMilliseconds) });
     body = await reply.json();
   } catch {
     throw new Error(reply && !reply.ok ? `the answer was HTTP ${reply.status}` : "this master does not answer");

@@ -6,8 +6,8 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// One server has many chains. The calls of those that are stuck must not
-// fill the windows to that server, so they have small windows of their own.
+// A window bounds the bytes that a server holds unanswered. One server is in many chains, and the calls
+// to those that are stuck must not fill its windows, so they have small windows of their own.
 
 const (
 	// What one server may hold unanswered, give or take one request. Stuck volumes have a quarter as much again.
@@ -22,34 +22,34 @@ const (
 	stuckBytesPerSecond = 2 << 20
 )
 
-// lane is a queue with a window.
-type lane struct {
-	queue []uint64 // tags, some of them of tries that have since ended
-	room  int      // bytes left in the window
+// queue holds the tries that wait to be sent, and the window that they count against once they are.
+type queue struct {
+	tags []uint64 // of the waiting tries, in order; some have since ended
+	room int      // bytes left in the window
 }
 
-// lanes holds the calls of one kind. Queries have their own, so that they pass updates which wait for a slow chain.
-type lanes struct {
-	moving, stuck lane
+// queues holds the calls of one kind. Queries have their own, so that they pass updates which wait for a slow chain.
+type queues struct {
+	moving, stuck queue
 	stuckUntil    map[placement.VolumeID]int64 // in ticks
 }
 
-func newLanes(windowBytes int) lanes {
-	return lanes{moving: lane{room: windowBytes}, stuck: lane{room: windowBytes / 4}, stuckUntil: map[placement.VolumeID]int64{}}
+func newQueues(windowBytes int) queues {
+	return queues{moving: queue{room: windowBytes}, stuck: queue{room: windowBytes / 4}, stuckUntil: map[placement.VolumeID]int64{}}
 }
 
-func (l *link) lanes(k *call) *lanes {
+func (l *link) queuesFor(k *call) *queues {
 	if k.isUpdate() {
 		return &l.updates
 	}
 	return &l.queries
 }
 
-func (ls *lanes) of(k *call) *lane {
-	if len(ls.stuckUntil) > 0 && ls.stuckUntil[k.Volume] != 0 {
-		return &ls.stuck
+func (qs *queues) of(k *call) *queue {
+	if len(qs.stuckUntil) > 0 && qs.stuckUntil[k.Volume] != 0 {
+		return &qs.stuck
 	}
-	return &ls.moving
+	return &qs.moving
 }
 
 // noteWait marks k's volume as stuck if k has been trying for long, and reports whether it has. l.mu is held.
@@ -57,38 +57,38 @@ func (l *link) noteWait(k *call) bool {
 	now := l.conn.ticks.Load()
 	stuck := k.firstSent != 0 && now-k.firstSent >= stuckTicks
 	if stuck {
-		l.lanes(k).stuckUntil[k.Volume] = now + forgetTicks
+		l.queuesFor(k).stuckUntil[k.Volume] = now + forgetTicks
 	}
 	return stuck
 }
 
 // charge counts a try that has been sent against a window, in place of any other. l.mu is held.
-func (l *link) charge(k *call, to *lane) {
-	if from := k.try.lane; from != nil {
+func (l *link) charge(k *call, to *queue) {
+	if from := k.try.queue; from != nil {
 		if from.room <= 0 {
 			l.wake()
 		}
 		from.room += k.bytes()
 	}
-	if k.try.lane = to; to != nil {
+	if k.try.queue = to; to != nil {
 		to.room -= k.bytes()
 	}
 }
 
-func (ls *lanes) forget(now int64) {
-	for v, until := range ls.stuckUntil {
+func (qs *queues) forget(now int64) {
+	for v, until := range qs.stuckUntil {
 		if now >= until {
-			delete(ls.stuckUntil, v)
+			delete(qs.stuckUntil, v)
 		}
 	}
 }
 
 // take moves calls from a queue to b, as far as the window allows. l.mu is held.
-func (l *link) take(lane *lane, b *batch) {
+func (l *link) take(q *queue, b *batch) {
 	taken := 0
-	for _, tag := range lane.queue {
+	for _, tag := range q.tags {
 		if k := l.calls[tag]; k != nil {
-			if lane.room <= 0 {
+			if q.room <= 0 {
 				break
 			}
 			if b.bytes >= batchBytes {
@@ -99,25 +99,25 @@ func (l *link) take(lane *lane, b *batch) {
 			if k.try.sent = true; k.firstSent == 0 {
 				k.firstSent = l.conn.ticks.Load()
 			}
-			l.charge(k, lane)
+			l.charge(k, q)
 		}
 		taken++
 	}
-	if taken == len(lane.queue) {
-		lane.queue = lane.queue[:0]
+	if taken == len(q.tags) {
+		q.tags = q.tags[:0]
 	} else {
-		lane.queue = lane.queue[taken:]
+		q.tags = q.tags[taken:]
 	}
 }
 
 // requeue moves the waiting calls whose volumes have become stuck, or have ceased to be. l.mu is held.
-func (l *link) requeue(ls *lanes) {
-	tags := append(ls.moving.queue, ls.stuck.queue...) //nolint:gocritic // both queues are replaced
-	ls.moving.queue, ls.stuck.queue = nil, nil
+func (l *link) requeue(qs *queues) {
+	tags := append(qs.moving.tags, qs.stuck.tags...) //nolint:gocritic // both queues are replaced
+	qs.moving.tags, qs.stuck.tags = nil, nil
 	for _, tag := range tags {
 		if k := l.calls[tag]; k != nil {
-			lane := ls.of(k)
-			lane.queue = append(lane.queue, tag)
+			q := qs.of(k)
+			q.tags = append(q.tags, tag)
 		}
 	}
 	if len(tags) > 0 {

@@ -37,28 +37,29 @@ const (
 // stuckAfter keeps a caller's own short deadline from counting against a chain.
 const stuckAfter = time.Second
 
-// claimant says whose shares of a budget a request uses.
-type claimant struct {
+// requester says whose shares of a budget a request uses: its client's, and its chain's.
+type requester struct {
 	client clientKey
 	chain  chainKey
 	update bool   // or else a query
 	probe  *probe // if set, it uses the shares of unprovenChains too
 }
 
-// proven is for a claimant whose chain has just answered.
-func (who claimant) proven() claimant {
+// proven returns the requester as it counts once its chain has answered a probe: free of the shares of unprovenChains.
+func (who requester) proven() requester {
 	who.probe = nil
 	return who
 }
 
-// route is the way of one kind of request to one chain. Queries may pass where updates do not.
+// route is one kind of request to one chain. A chain may answer queries while its updates are stuck.
 type route struct {
 	volume int
 	update bool
 }
 
-// aim narrows a claimant to the chain of an object. The caller must pass the request's outcome to ended.
-func (g *Gateway) aim(who claimant, id string) (_ claimant, ended func(error)) {
+// forObject returns the requester with the chain of an object filled in. The caller must
+// pass the request's outcome to ended, which keeps track of the routes that are stuck.
+func (g *Gateway) forObject(who requester, id string) (_ requester, ended func(error)) {
 	r, began := route{g.store.Locate(id).Volume, who.update}, time.Now()
 	who.chain, who.probe = chainKey(r.volume), &probe{gateway: g, route: r, id: id}
 	return who, func(err error) {
