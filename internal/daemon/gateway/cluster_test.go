@@ -3,6 +3,7 @@ package gateway_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"log/slog"
@@ -37,6 +38,8 @@ var (
 )
 
 func TestMain(m *testing.M) {
+	// Two of the parallel tests only wait, for seconds, and the rest should run meanwhile. A -parallel flag overrides this.
+	_ = flag.Set("test.parallel", "4") // the flag exists, and the value is valid
 	if err := withCluster(m); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)

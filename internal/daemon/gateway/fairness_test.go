@@ -134,6 +134,7 @@ func TestAStuckChainLeavesRoomForOtherCalls(t *testing.T) {
 }
 
 func TestManyStuckChainsHaveOneShareTogether(t *testing.T) {
+	t.Parallel()
 	s := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory})
 	objects := api.NewObjectsClient(s.grpc())
 	await.True(t, "each chain has let a call time out", func() bool {
@@ -171,6 +172,7 @@ func TestChainsThatStickAtOnceLeaveRoomBeforeAnyTimesOut(t *testing.T) {
 }
 
 func TestCallsToManyStuckChainsAreRefusedBeyondOneShare(t *testing.T) {
+	t.Parallel()
 	s := newFakeSite(t, gateway.Config{MemoryBytes: littleMemory})
 	objects := api.NewObjectsClient(s.grpc())
 	ctx, hangUp := context.WithCancel(t.Context())

@@ -18,6 +18,7 @@ func (s *site) putDated(id, value string, modified time.Time) string {
 }
 
 func TestADateNeverHidesAChange(t *testing.T) {
+	t.Parallel()
 	s, now := newSite(t, gateway.Config{}), time.Now()
 	for name, times := range map[string][2]time.Time{
 		"an older time":       {now.Add(-time.Hour), now.Add(-2 * time.Hour)},
@@ -43,6 +44,7 @@ func TestADateNeverHidesAChange(t *testing.T) {
 }
 
 func TestTheDateOfAnUnchangedObjectHolds(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	date := s.putDated(id, "value", time.Date(2020, 1, 2, 3, 4, 5, 678, time.UTC))
 	s.do("GET", id, "", "If-Modified-Since: "+date).is(304, "").has("Last-Modified: Thu, 02 Jan 2020 03:04:05 GMT")

@@ -29,6 +29,7 @@ func (s *site) chunked(method, id, body, trailer string, headers ...string) raw 
 }
 
 func TestABodyThatFailsItsDigestStoresNothing(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	const announce = "Trailer: Content-MD5"
 	// Some sizes fill a buffer exactly, so that the verdict comes with no bytes or with the last ones.
@@ -51,6 +52,7 @@ func TestABodyThatFailsItsDigestStoresNothing(t *testing.T) {
 }
 
 func TestADigestIsCheckedOnARequestWithNoBody(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
 	s.do("DELETE", id, "", contentMD5("old")).fails(400, "bad_digest")

@@ -14,6 +14,7 @@ import (
 const expect = "Expect: 100-continue"
 
 func TestAKnownRefusalComesInPlaceOfContinue(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
 	for _, framing := range []string{length(5), length(client.MaxValueBytes), length(largeBytes), "Transfer-Encoding: chunked"} {
@@ -42,6 +43,7 @@ func TestAChainThatTakesNoUpdatesSaysSoInPlaceOfContinue(t *testing.T) {
 }
 
 func TestAConditionIsDecidedAgainAfterContinue(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	r := s.begin("PUT", id, length(5), expect, "If-None-Match: *")
 	r.want(100)
@@ -52,6 +54,7 @@ func TestAConditionIsDecidedAgainAfterContinue(t *testing.T) {
 }
 
 func TestARepeatGetsItsFirstResultInPlaceOfContinue(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	for _, size := range []int{1 << 20, largeBytes} {
 		id := fresh()
@@ -64,6 +67,7 @@ func TestARepeatGetsItsFirstResultInPlaceOfContinue(t *testing.T) {
 }
 
 func TestACallerThatDoesNotWaitForContinueGetsItsAnswer(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
 	r := s.begin("PUT", id, length(client.MaxValueBytes), expect, "If-None-Match: *")

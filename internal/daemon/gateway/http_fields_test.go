@@ -8,6 +8,7 @@ import (
 )
 
 func TestNoHeaderThatChangesAnUpdateIsIgnored(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	for headers, want := range map[string]int{
 		"Content-Encoding: identity|Content-Encoding: gzip":  415,
@@ -39,6 +40,7 @@ func TestNoHeaderThatChangesAnUpdateIsIgnored(t *testing.T) {
 }
 
 func TestNoHeaderThatChangesAQueryIsIgnored(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	tag := s.do("PUT", id, "0123").stored()
 	s.do("GET", id, "", "Range: bytes=0-0", "Range: bytes=2-2").is(200, "0123")
@@ -51,6 +53,7 @@ func TestNoHeaderThatChangesAQueryIsIgnored(t *testing.T) {
 }
 
 func TestABodyIsRefusedWhereNoneIsTaken(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "1")
 	s.send("GET", "/v1/objects", strings.NewReader(`{"prefix":"a"}`)).fails(400, "invalid")
@@ -66,6 +69,7 @@ func TestABodyIsRefusedWhereNoneIsTaken(t *testing.T) {
 }
 
 func TestATrailerCannotChangeAnUpdate(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	for _, trailer := range []string{"Content-Encoding: gzip", "Catena-TTL: 5", `If-Match: "1"`, "Idempotency-Key: k"} {
 		s.chunked("PUT", id, "small", trailer).want(400)
@@ -76,6 +80,7 @@ func TestATrailerCannotChangeAnUpdate(t *testing.T) {
 }
 
 func TestAChunkedBodyInHTTP10IsNotTakenForAnEmptyOne(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	r := s.connect()
 	r.send("PUT /v1/objects/" + id + " HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n1\r\nx\r\n0\r\n\r\n")

@@ -8,6 +8,7 @@ import (
 )
 
 func TestAForeignPageCanNeitherReadNorChange(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "1")
 	_, port, _ := strings.Cut(s.address, ":")
@@ -39,6 +40,7 @@ func TestAForeignPageCanNeitherReadNorChange(t *testing.T) {
 }
 
 func TestStoredContentCannotRun(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	s.do("PUT", id, "<script>1</script>", "Content-Type: text/html").stored()
 	for _, header := range []string{"Sec-Fetch-Dest: document", "Range: bytes=0-", "If-None-Match: *"} {

@@ -15,6 +15,7 @@ import (
 )
 
 func TestAnObjectKeepsItsAttributes(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	s.do("GET", id, "").fails(404, "not_found")
 	tag := s.do("PUT", id, "abc", "Content-Type: text/plain", "Catena-Meta-Owner_Name: Zoë", "Catena-TTL: 1h").stored()
@@ -39,6 +40,7 @@ func TestAnObjectKeepsItsAttributes(t *testing.T) {
 }
 
 func TestOddIDsArriveAndAreListedExactly(t *testing.T) {
+	t.Parallel()
 	s, prefix := newSite(t, gateway.Config{}), fresh()
 	var want []string
 	for path, id := range map[string]string{
@@ -82,6 +84,7 @@ func TestOddIDsArriveAndAreListedExactly(t *testing.T) {
 }
 
 func TestConditions(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	const past, future = "Mon, 01 Jan 2001 00:00:00 GMT", "Fri, 01 Jan 2100 00:00:00 GMT"
 	for _, c := range []struct {
@@ -123,6 +126,7 @@ func TestConditions(t *testing.T) {
 }
 
 func TestConditionsAreAtomic(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	const racers = 16
 	for condition, want := range map[string]int32{`"x", "V"`: 1, `"V"`: 1, `*`: racers} {
@@ -145,6 +149,7 @@ func TestConditionsAreAtomic(t *testing.T) {
 }
 
 func TestRanges(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	tag := s.do("PUT", id, "0123456789").stored()
 	for ranges, want := range map[string][2]string{
@@ -162,6 +167,7 @@ func TestRanges(t *testing.T) {
 }
 
 func TestAKeyMakesARetryHarmless(t *testing.T) {
+	t.Parallel()
 	s, log, counter := newSite(t, gateway.Config{}), fresh(), fresh()
 	tag := s.do("POST", log+"?op=append", "a").stored()
 	var tags []string
@@ -177,6 +183,7 @@ func TestAKeyMakesARetryHarmless(t *testing.T) {
 }
 
 func TestBadRequestsStoreNothing(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	for _, header := range []string{
 		"Catena-TTL: soon", "Catena-TTL: -1s", "Catena-TTL: ", "Catena-TTL: 99999999999999999999", "Catena-Meta-A.b: c",
@@ -201,6 +208,7 @@ func TestBadRequestsStoreNothing(t *testing.T) {
 }
 
 func TestAnUnknownHeaderOfOursIsRefused(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	for _, header := range []string{"Catena-Checksum: 0123456789abcdef", "catena-if-older: 1h", "Catena-Meta: x"} {
 		s.do("PUT", id, "value", header).fails(400, "invalid")

@@ -63,6 +63,7 @@ func (r raw) want(status int) io.Reader {
 func length(bytes int64) string { return fmt.Sprint("Content-Length: ", bytes) }
 
 func TestBodiesOfEverySize(t *testing.T) {
+	t.Parallel()
 	s, all := newSite(t, gateway.Config{}), noise(largeBytes)
 	id := fresh()
 	for _, size := range []int{0, 64 << 10, 64<<10 + 1, largeBytes} {
@@ -76,6 +77,7 @@ func TestBodiesOfEverySize(t *testing.T) {
 }
 
 func TestARefusalComesBeforeTheBody(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
 	s.begin("PUT", id, length(client.MaxObjectBytes+1)).want(413)
@@ -88,6 +90,7 @@ func TestARefusalComesBeforeTheBody(t *testing.T) {
 }
 
 func TestABodyCutShortStoresNothing(t *testing.T) {
+	t.Parallel()
 	s, id := newSite(t, gateway.Config{}), fresh()
 	const chunked = "Transfer-Encoding: chunked"
 	chunk := func(size int) string { return fmt.Sprintf("%x\r\n%s\r\n", size, noise(size)) }
@@ -103,6 +106,7 @@ func TestABodyCutShortStoresNothing(t *testing.T) {
 }
 
 func TestALargeUploadThatLosesARaceSaysSo(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, gateway.Config{})
 	id, _ := seed(t, "old")
 	r := s.begin("PUT", id, length(largeBytes), "Expect: 100-continue", "If-Match: *")
@@ -135,6 +139,7 @@ func TestOnlyAStalledTransferTimesOut(t *testing.T) {
 }
 
 func TestAReadThatFailsMidwayAbortsTheConnection(t *testing.T) {
+	t.Parallel()
 	s, value := newSite(t, gateway.Config{}), noise(2*largeBytes)
 	id, _ := seed(t, value)
 	download := s.begin("GET", id).want(200)

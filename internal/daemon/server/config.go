@@ -32,6 +32,8 @@ type Config struct {
 	Logger       *slog.Logger
 
 	OnIndexBytes func(int64) // hears every few seconds how much memory the index takes; may be nil
+
+	unreadTimeout time.Duration // tests shorten it
 }
 
 // DefaultMemoryBytes is the default of Config.MemoryBytes.

@@ -20,6 +20,7 @@ func (s sentHeartbeats) Send(h *peerpb.Heartbeat) error {
 }
 
 func TestABusyServerRepeatsItsHeartbeatAndAStuckOneStops(t *testing.T) {
+	t.Parallel()
 	store, err := volume.Open(volume.Options{Dir: t.TempDir(), MemoryBytes: 1, ReserveBytes: 1})
 	if err != nil {
 		t.Fatal(err)

@@ -98,11 +98,21 @@ func (b *busyCluster) send(text string, want int) {
 	}
 }
 
+func (b *busyCluster) awaitHandover() {
+	b.t.Helper()
+	if !b.handedOver.Wait(b.ctx) {
+		b.t.Fatal("the server has not handed over")
+	}
+}
+
 func TestServersThatStopTogetherLeaveTheirChainsFullLengthWhileOneIsBusy(t *testing.T) {
+	t.Parallel()
 	b := startBusyCluster(t, 3)
 	for _, stop := range b.stops {
 		stop()
 	}
+	b.awaitHandover()
+	must(t, b.put.(*net.TCPConn).CloseWrite()) // or the first server would wait out its drain
 	b.servers.Wait()
 	if chain := b.dial().Locate("x").Chain; len(chain) != 3 {
 		t.Errorf("the chain is %v", chain)
@@ -110,14 +120,11 @@ func TestServersThatStopTogetherLeaveTheirChainsFullLengthWhileOneIsBusy(t *test
 }
 
 func TestARequestFinishesAfterItsServerHasHandedOver(t *testing.T) {
+	t.Parallel()
 	for _, servers := range []int{1, 2} {
 		b := startBusyCluster(t, servers)
 		b.stops[0]()
-		select {
-		case <-b.handedOver:
-		case <-b.ctx.Done():
-			t.Fatal("the server has not handed over")
-		}
+		b.awaitHandover()
 		b.send("value", 200)
 	}
 }

@@ -17,9 +17,9 @@ import (
 // share an address, so nobody has a fixed share: in a shortage, those who cause it give way.
 const (
 	leastReplyBudget = 4 * replyBytes // more than one stream can hold
-	// unreadTimeout is how long a client may take no batch of replies during a shortage.
-	unreadTimeout      = 2 * time.Second
-	overloadCheckEvery = 250 * time.Millisecond
+	// defaultUnreadTimeout is how long a client may take no batch of replies during a shortage.
+	defaultUnreadTimeout = 2 * time.Second
+	overloadCheckEvery   = 250 * time.Millisecond
 
 	streamBytes  = 32 << 10 // of --memory, for each stream that a server allows
 	leastStreams = 2048
@@ -32,14 +32,18 @@ func (c *Config) streamBudget() int { return max(leastStreams, int(c.MemoryBytes
 // overloadGuard keeps all clients' streams together within the two budgets. It
 // sleeps until the callerTable says that they have grown.
 type overloadGuard struct {
-	core         *core
-	replyBudget  int // bytes
-	streamBudget int
-	warnings     rate.Sometimes
+	core          *core
+	replyBudget   int // bytes
+	streamBudget  int
+	unreadTimeout time.Duration
+	warnings      rate.Sometimes
 }
 
 func newOverloadGuard(c *core, config Config) *overloadGuard {
-	return &overloadGuard{core: c, replyBudget: config.replyBudget(), streamBudget: config.streamBudget(), warnings: rate.Sometimes{Interval: warnEvery}}
+	return &overloadGuard{
+		core: c, replyBudget: config.replyBudget(), streamBudget: config.streamBudget(),
+		unreadTimeout: cmp.Or(config.unreadTimeout, defaultUnreadTimeout), warnings: rate.Sometimes{Interval: warnEvery},
+	}
 }
 
 // progress is when a caller was first seen to have sent a number of batches.
@@ -89,7 +93,7 @@ func (g *overloadGuard) check(before map[*caller]progress) map[*caller]progress 
 		if batches := c.batches.Load(); !watched || batches != p.batches {
 			p = progress{batches, time.Now()}
 			c.ping() // only another batch shows that the last one has left
-		} else if excess > 0 && time.Since(p.since) > unreadTimeout {
+		} else if excess > 0 && time.Since(p.since) > g.unreadTimeout {
 			g.hangUp(c, "it does not read its replies")
 			excess -= held[c]
 		}

@@ -46,6 +46,7 @@ func quiet(t *testing.T, masters ...string) Config {
 	return Config{
 		Dir: t.TempDir(), Listen: "127.0.0.1:0", Masters: masters,
 		MemoryBytes: 64 << 20, ReserveBytes: 64 << 20, Logger: slog.New(slog.DiscardHandler),
+		unreadTimeout: 3 * overloadCheckEvery,
 	}
 }
 
