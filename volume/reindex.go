@@ -54,7 +54,7 @@ func (s *Store) reindex(segments []codec.Segment, volumes []*codec.Volume) error
 func (s *Store) eachLiveHint(segments []codec.Segment, visit func(*codec.Hint)) error {
 	for _, saved := range segments {
 		err := s.readHints(s.segments.all[saved.Number], func(h *codec.Hint) {
-			if hasBit(saved.Live, h.Place.Ordinal) && s.replicas[h.Volume] != nil {
+			if saved.Live.Has(int(h.Place.Ordinal)) && s.replicas[h.Volume] != nil {
 				visit(h)
 			}
 		})

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/catenastore/catena/volume/internal/bitset"
 	"github.com/catenastore/catena/volume/internal/codec"
 	"github.com/catenastore/catena/volume/internal/segment"
 )
@@ -27,7 +28,7 @@ type segmentUse struct {
 	footer      codec.Footer
 	records     uint32 // counted until it ends
 
-	live      []byte // a bit for each record that is part of a committed object
+	live      bitset.Set // a bit for each record that is part of a committed object
 	liveCount int
 	liveBytes int64
 	pins      int // uncommitted updates, snapshots and moves that need it to stay
@@ -54,22 +55,17 @@ func (u *segmentUse) addHint(hint *codec.Hint) {
 	u.footer.Add(hint)
 }
 
-func (u *segmentUse) isLive(ordinal uint32) bool { return hasBit(u.live, ordinal) }
-
-func hasBit(bits []byte, i uint32) bool { return int(i/8) < len(bits) && bits[i/8]&(1<<(i%8)) != 0 }
+func (u *segmentUse) isLive(ordinal uint32) bool { return u.live.Has(int(ordinal)) }
 
 func (t *segments) setLive(p codec.Place) {
 	u := t.all[p.Segment]
-	if missing := int(p.Ordinal/8) + 1 - len(u.live); missing > 0 {
-		u.live = append(u.live, make([]byte, missing)...)
-	}
-	u.live[p.Ordinal/8] |= 1 << (p.Ordinal % 8)
+	u.live.Add(int(p.Ordinal))
 	u.liveCount, u.liveBytes, t.liveBytes = u.liveCount+1, u.liveBytes+int64(p.Length), t.liveBytes+int64(p.Length)
 }
 
 func (t *segments) setDead(p codec.Place) {
 	u := t.all[p.Segment]
-	u.live[p.Ordinal/8] &^= 1 << (p.Ordinal % 8)
+	u.live.Remove(int(p.Ordinal))
 	u.liveCount, u.liveBytes, t.liveBytes = u.liveCount-1, u.liveBytes-int64(p.Length), t.liveBytes-int64(p.Length)
 }
 

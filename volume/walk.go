@@ -69,7 +69,7 @@ func (s *Store) readLive(u *segmentUse, limit uint32, visit func(*codec.Hint, []
 	var from uint32
 	var failure error
 	err := s.readHints(u, func(h *codec.Hint) {
-		if failure != nil || !hasBit(live, h.Place.Ordinal) {
+		if failure != nil || !live.Has(int(h.Place.Ordinal)) {
 			return
 		}
 		at, length := h.Place.Offset, min(h.Place.Length, limit)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/volume/internal/bitset"
 )
 
 // Checkpoint describes the store as of the end of one batch.
@@ -24,7 +25,7 @@ type Segment struct {
 	Number                  uint32
 	Packed                  bool // the collector wrote it
 	FrameBytes, FooterBytes uint32
-	Live                    []byte // bit i%8 of byte i/8 is set if record i is part of a committed object
+	Live                    bitset.Set // the ordinals of the records that are part of a committed object
 }
 
 // Table describes one of Badger's tables.
@@ -54,7 +55,7 @@ func EncodeCheckpoint(c *Checkpoint) []byte {
 	}
 	b = appendNumber(b, len(c.Segments))
 	for _, s := range c.Segments {
-		b = appendBytes(appendNumber(appendNumber(appendFlag(appendNumber(b, s.Number), s.Packed), s.FrameBytes), s.FooterBytes), s.Live)
+		b = appendBytes(appendNumber(appendNumber(appendFlag(appendNumber(b, s.Number), s.Packed), s.FrameBytes), s.FooterBytes), []byte(s.Live))
 	}
 	b = appendNumber(appendFlag(b, c.Ordered), len(c.Runs))
 	for _, run := range c.Runs {

@@ -8,6 +8,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/catenastore/catena/volume/internal/bitset"
 )
 
 // SyncData makes a file's content durable, and skips its timestamps.
@@ -36,7 +38,7 @@ func Allocate(f *os.File, size int64) error {
 func ReadAtRandom(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_RANDOM) } // only advice
 
 // Resident returns the pages of a mapping that are in memory.
-func Resident(mapped []byte) (Pages, error) {
+func Resident(mapped []byte) (bitset.Set, error) {
 	if len(mapped) == 0 {
 		return nil, unix.EINVAL
 	}
@@ -45,11 +47,13 @@ func Resident(mapped []byte) (Pages, error) {
 	if errno != 0 {
 		return nil, os.NewSyscallError("mincore", errno)
 	}
-	bits := make(Pages, len(pages)/8+1)
+	resident := make(bitset.Set, len(pages)/8+1)
 	for i, page := range pages {
-		bits[i/8] |= page & 1 << (i % 8)
+		if page&1 != 0 {
+			resident.Add(i)
+		}
 	}
-	return bits, nil
+	return resident, nil
 }
 
 // Touch maps pages that are in memory, all at once, which spares readers a fault for each.

@@ -5,6 +5,8 @@ package disk
 import (
 	"errors"
 	"os"
+
+	"github.com/catenastore/catena/volume/internal/bitset"
 )
 
 // SyncData makes a file's content durable. On macOS only a full sync empties the drive's cache.
@@ -17,7 +19,7 @@ func Allocate(*os.File, int64) error { return nil }
 func ReadAtRandom(*os.File) {}
 
 // Resident would return the pages of a mapping that are in memory.
-func Resident([]byte) (Pages, error) { return nil, errors.ErrUnsupported }
+func Resident([]byte) (bitset.Set, error) { return nil, errors.ErrUnsupported }
 
 // Touch would map pages that are in memory.
 func Touch([]byte) {}

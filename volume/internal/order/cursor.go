@@ -128,7 +128,7 @@ func (m *merger) take() {
 	m.value = append(m.value[:0], entry.Value...)
 	for len(m.cursors) > 0 && bytes.Equal(m.cursors[0].key, key) {
 		if c := m.cursors[0]; c != newest {
-			flags = flags&deleted | c.iterator.Value().UserMeta&first // the oldest knows what lies below
+			flags = combine(flags, c.iterator.Value().UserMeta)
 		}
 		m.cursors[0].next()
 		m.sift(0)

@@ -62,7 +62,7 @@ func merge(runs []*run, b builder, p Policy, oldest bool) (*run, error) {
 		if oldest {
 			m.flags |= first
 		}
-		if m.flags != deleted|first && (p.Dead == nil || !p.Dead(m.key)) {
+		if !needless(m.flags) && (p.Dead == nil || !p.Dead(m.key)) {
 			err = b.add(m.key, m.value, m.flags)
 		}
 		if err == nil && p.Pace != nil && m.steps-paced >= paceEntries {

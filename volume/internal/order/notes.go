@@ -123,7 +123,7 @@ func (b blocks) outcome(notes, scratch []note) []note {
 			i++
 		}
 		last := notes[i]
-		if last.flags = last.flags&deleted | oldest.flags&first; last.flags != deleted|first {
+		if last.flags = combine(last.flags, oldest.flags); !needless(last.flags) {
 			kept = append(kept, last)
 		}
 	}

@@ -17,6 +17,13 @@ const (
 	first
 )
 
+// combine returns the flags of one entry that stands for several of the same key.
+// The newest says whether the key is deleted, and the oldest whether a live entry lies below them all.
+func combine(newest, oldest byte) byte { return newest&deleted | oldest&first }
+
+// needless reports whether an entry is a deletion with nothing to hide.
+func needless(flags byte) bool { return flags == deleted|first }
+
 // run is sorted, and holds a key at most once.
 type run struct {
 	tables  []table

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/catenastore/catena/volume/internal/bitset"
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
@@ -32,7 +33,7 @@ type mapping struct {
 
 	mu       sync.RWMutex
 	content  []byte
-	resident disk.Pages
+	resident bitset.Set
 	until    time.Duration // since origin
 	closed   bool
 }
