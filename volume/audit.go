@@ -57,7 +57,7 @@ func (s *Store) audit(ctx context.Context, v placement.VolumeID, pace func(bytes
 }
 
 // name adds to an error the ID of an object whose record may not give it.
-func (s *Store) name(space codec.Space, hash uint64, damage error) error {
+func (s *Store) name(space codec.Keyspace, hash uint64, damage error) error {
 	w := volumeWalk(space, "", "")
 	_ = s.walkOrder(&w, func(h chain.Header) (string, bool) { // without the order, the error goes as it is
 		if s.hash(h.ID) != hash {

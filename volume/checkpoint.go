@@ -37,7 +37,7 @@ type saved struct {
 	fileBytes   int64
 }
 
-func (v *saved) cleared(space codec.Space) bool {
+func (v *saved) cleared(space codec.Keyspace) bool {
 	return space.Generation <= v.generation && v.generations[space.Volume] != space.Generation
 }
 
@@ -63,7 +63,7 @@ func (s *Store) unsaved() bool {
 			return true
 		}
 	}
-	return s.saver.wanted || s.order.NotedBytes() > 0 || s.order.Size().Unsaved
+	return s.saver.wanted || s.order.BufferedBytes() > 0 || s.order.Size().Unsaved
 }
 
 // checkpoint returns once all that had been sealed when it was called is in a checkpoint. If some writes

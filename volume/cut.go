@@ -57,7 +57,7 @@ func (s *Store) segmentBytes() int64 {
 
 // logFill says how full the log's segment is: at 1 it should end. It needs mu.
 func (s *Store) logFill() float64 {
-	return max(float64(s.segments.log.frameBytes)/float64(s.segmentBytes()), float64(s.order.NotedBytes())/float64(s.limits.noted))
+	return max(float64(s.segments.log.frameBytes)/float64(s.segmentBytes()), float64(s.order.BufferedBytes())/float64(s.limits.noted))
 }
 
 // checkpointBehind returns a channel to wait on if a batch must wait for a checkpoint.

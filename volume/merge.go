@@ -25,7 +25,7 @@ func (s *Store) merge(now urgency) error {
 		var err error
 		merged, err = s.order.Merge(all, order.Policy{
 			// A later clear may not be durable, and the merged run could be saved before it is.
-			Dead: func(key []byte) bool { return last.cleared(codec.SpaceOf(key)) },
+			Dead: func(key []byte) bool { return last.cleared(codec.KeyspaceOf(key)) },
 			Pace: s.pacer(func() bool { return s.order.Size().Runs > maxRuns || s.deadShare() > maxDeadEntries }),
 		})
 		if err := s.distrust(round, err); err != nil {

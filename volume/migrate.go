@@ -30,7 +30,7 @@ const (
 func (s *Store) migrateAndStart() error {
 	f := s.folder
 	var err error
-	if format1.Present(f.dir, f.format == 1) {
+	if format1.Present(f.dir, f.format) {
 		err = s.migrate()
 	} else {
 		err = s.start()

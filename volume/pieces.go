@@ -90,7 +90,7 @@ func (s *Store) joinPieces(ref objectRef) {
 	from := slices.Index(now.pieces, spans[0].piece)
 	if from >= 0 && len(now.pieces) >= from+len(spans) &&
 		slices.EqualFunc(now.pieces[from:from+len(spans)], spans, func(a piece, b span) bool { return a == b.piece }) {
-		s.write(&chain.Write{Kind: codec.WriteJoin, Volume: ref.replica.space.Volume, Object: record})
+		s.write(&chain.Write{Kind: codec.WriteCoalesce, Volume: ref.replica.space.Volume, Object: record})
 	}
 }
 

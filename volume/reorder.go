@@ -71,7 +71,7 @@ func (s *Store) reorder() error {
 		if s.stopping() {
 			return errClosed
 		}
-		if s.order.NotedBytes() >= s.limits.noted {
+		if s.order.BufferedBytes() >= s.limits.noted {
 			if err := s.checkpoint(); err != nil {
 				return err
 			}

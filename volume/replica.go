@@ -12,9 +12,9 @@ import (
 // replica is a volume as of the latest write, synced or not. Store.mu guards it, and all that is in this file.
 type replica struct {
 	state chain.State
-	sent  []codec.Hint // the records of state.Sent, whose segments are pinned
-	space codec.Space  // the generation is zero from a clear to the next write
-	saved *savedVolume // its item in the last checkpoint, if it has not changed since
+	sent  []codec.Hint   // the records of state.Sent, whose segments are pinned
+	space codec.Keyspace // the generation is zero from a clear to the next write
+	saved *savedVolume   // its item in the last checkpoint, if it has not changed since
 
 	index      index.Index
 	pieces     map[uint64][]piece // by hash, of the objects that have several records
@@ -33,7 +33,7 @@ type objectRef struct {
 func (s *Store) replica(v placement.VolumeID) *replica {
 	r := s.replicas[v]
 	if r == nil {
-		r = &replica{space: codec.Space{Volume: v}}
+		r = &replica{space: codec.Keyspace{Volume: v}}
 		s.replicas[v] = r
 	}
 	return r
@@ -79,7 +79,7 @@ func (s *Store) apply(w *chain.Write, offset, length uint32) {
 		s.put(r, &record, &hint)
 	case chain.WriteErase:
 		s.erase(r, w.Object.ID, s.hash(w.Object.ID))
-	case codec.WriteJoin:
+	case codec.WriteCoalesce:
 		s.join(r, &record, &hint)
 	default:
 	}

@@ -22,25 +22,25 @@ func (s *Store) notePut(r *replica, h *chain.Header, isNew bool) {
 
 // walk is a pass over one of the two orders.
 type walk struct {
-	start         []byte                 // of every key in that order
-	wants         func(codec.Space) bool // may be nil
+	start         []byte                    // of every key in that order
+	wants         func(codec.Keyspace) bool // may be nil
 	prefix, after string
 }
 
-func volumeWalk(space codec.Space, prefix, after string) walk {
+func volumeWalk(space codec.Keyspace, prefix, after string) walk {
 	return walk{start: codec.ByVolume(nil, space), prefix: prefix, after: after}
 }
 
 // run keeps w.after up to date, so that it can go on with another view.
 func (w *walk) run(view *order.View, visit func(chain.Header) (skip string, more bool)) error {
-	key := make([]byte, 0, len(w.start)+max(len(w.prefix), len(w.after)+1)+codec.SpaceBytes)
-	seek := func(id string) { view.Seek(codec.AppendKey(append(key, w.start...), id, codec.Space{})) }
+	key := make([]byte, 0, len(w.start)+max(len(w.prefix), len(w.after)+1)+codec.KeyspaceBytes)
+	seek := func(id string) { view.Seek(codec.AppendKey(append(key, w.start...), id, codec.Keyspace{})) }
 	for seek(max(w.prefix, w.after+"\x00")); view.Valid(); {
-		id, inOrder := bytes.CutPrefix(view.Key()[:len(view.Key())-codec.SpaceBytes], w.start)
+		id, inOrder := bytes.CutPrefix(view.Key()[:len(view.Key())-codec.KeyspaceBytes], w.start)
 		if !inOrder || len(id) < len(w.prefix) || string(id[:len(w.prefix)]) != w.prefix {
 			break
 		}
-		if w.wants != nil && !w.wants(codec.SpaceOf(view.Key())) {
+		if w.wants != nil && !w.wants(codec.KeyspaceOf(view.Key())) {
 			view.Next()
 			continue
 		}
@@ -102,7 +102,7 @@ func (s *Store) Scan(v placement.VolumeID, prefix, after string, visit func(chai
 
 // List implements chain.Disk. While the order is being made again, it returns an error at once.
 func (s *Store) List(volumes placement.VolumeSet, prefix, after string, visit func(chain.Header) (skip string, more bool)) error {
-	w := walk{start: codec.ByID(nil), prefix: prefix, after: after, wants: func(space codec.Space) bool {
+	w := walk{start: codec.ByID(nil), prefix: prefix, after: after, wants: func(space codec.Keyspace) bool {
 		return volumes.Has(space.Volume) && s.spaceOf(space.Volume) == space
 	}}
 	s.reads.Add(1)
@@ -119,9 +119,9 @@ func (s *Store) List(volumes placement.VolumeSet, prefix, after string, visit fu
 }
 
 // spaceOf does not need mu.
-func (s *Store) spaceOf(v placement.VolumeID) codec.Space {
+func (s *Store) spaceOf(v placement.VolumeID) codec.Keyspace {
 	if v > placement.MaxVolumes {
-		return codec.Space{Volume: v}
+		return codec.Keyspace{Volume: v}
 	}
-	return codec.Space{Generation: s.generations[v].Load(), Volume: v}
+	return codec.Keyspace{Generation: s.generations[v].Load(), Volume: v}
 }

@@ -29,7 +29,7 @@ type Snapshot struct {
 	_       [0]func() // not comparable, so that it may gain any field
 	store   *Store
 	replica *replica
-	space   codec.Space
+	space   codec.Keyspace
 	digest  chain.Digest
 	view    *order.View
 	round   uint64 // of the sorter

@@ -79,7 +79,7 @@ var (
 		{Kind: chain.WriteStanding, Standing: standing},
 		{Kind: chain.WriteRebase, Standing: standing, Seq: 4, Ledger: ledger},
 		{Kind: chain.WriteObject, Object: update.Object()},
-		{Kind: WriteJoin, Object: appended.Object()},
+		{Kind: WriteCoalesce, Object: appended.Object()},
 		{Kind: chain.WriteErase, Object: chain.Object{Header: chain.Header{ID: "gone"}}},
 		{Kind: chain.WriteClear, Volume: placement.MaxVolumes - 1},
 	}

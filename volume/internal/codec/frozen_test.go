@@ -11,14 +11,14 @@ import (
 // Folders hold what this file pins. Once they are released, a change that fails it needs a new Format.
 
 func TestStoredBytesAreFrozen(t *testing.T) {
-	space, o := Space{Generation: 3, Volume: 17}, update.Object()
+	keyspace, o := Keyspace{Generation: 3, Volume: 17}, update.Object()
 	for _, c := range []struct {
 		name string
 		got  []byte
 		want string
 	}{
-		{"key by ID", AppendKey(ByID(nil), "id", space), "6969640000000300000011"},
-		{"key by volume", AppendKey(ByVolume(nil, space), "id", space), "76000000030000001169640000000300000011"},
+		{"key by ID", AppendKey(ByID(nil), "id", keyspace), "6969640000000300000011"},
+		{"key by volume", AppendKey(ByVolume(nil, keyspace), "id", keyspace), "76000000030000001169640000000300000011"},
 		{"entry of the order", AppendHeader(nil, &o.Header), "0905c1a94ee9e4767810f6ffffffffffffff010c01610d0e0f1000000000000000"},
 		{"record", encodeRecord(nil, o), "036964ff0905c1a94ee9e4767810f6ffffffffffffff010c01610d0e0f1000000000000000000576616c7565"},
 		{"logged put", encodeWrites(writes[:1]), "011101010203000000000000000000000000000807020109fcffffffffffffffff01010b036964ff0905c1a94ee9e4767810f6ffffffffffffff010c01610d0e0f1000000000000000000576616c7565"},

@@ -8,16 +8,16 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// WriteJoin is the store's own kind of write. Its Object is a record that takes
+// WriteCoalesce is the store's own kind of write. Its Object is a record that takes
 // the place of several which appends have left, and changes nothing else.
-const WriteJoin chain.WriteKind = 64
+const WriteCoalesce chain.WriteKind = 64
 
 // RecordOf returns the record that ends a write, if it has one.
 func RecordOf(w *chain.Write) (record chain.Object, has bool) {
 	if w.Kind == chain.WriteAppend {
 		return w.Update.Object(), true
 	}
-	return w.Object, w.Kind == chain.WriteObject || w.Kind == WriteJoin
+	return w.Object, w.Kind == chain.WriteObject || w.Kind == WriteCoalesce
 }
 
 // AppendWrite encodes a write up to its record, which must follow if it has one.
@@ -55,7 +55,7 @@ func DecodeWrites(b []byte, visit func(w *chain.Write, offset, length int) error
 			w.Standing, w.Seq, w.Ledger = r.Standing(), chain.Seq(r.Number()), r.Ledger()
 		case chain.WriteErase:
 			w.Object.ID = r.Text()
-		case chain.WriteObject, WriteJoin, chain.WriteClear:
+		case chain.WriteObject, WriteCoalesce, chain.WriteClear:
 		default:
 			r.Fail()
 		}
@@ -63,7 +63,7 @@ func DecodeWrites(b []byte, visit func(w *chain.Write, offset, length int) error
 		switch w.Kind {
 		case chain.WriteAppend:
 			Fill(w.Update, r.record(""))
-		case chain.WriteObject, WriteJoin:
+		case chain.WriteObject, WriteCoalesce:
 			w.Object = r.record("")
 		default:
 		}

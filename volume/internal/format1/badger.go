@@ -41,7 +41,7 @@ func openBadger(dir string, log *slog.Logger) (db *badger.DB, err error) {
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
 		WithChecksumVerificationMode(options.OnBlockRead)
-	err = survive(func() (err error) {
+	err = recoverAsDamage(func() (err error) {
 		if err := probeTables(settings); err != nil {
 			return err
 		}
@@ -81,7 +81,7 @@ func probeTables(settings badger.Options) error {
 	for id := range manifest.Tables {
 		file, err := z.OpenMmapFile(table.NewFilename(id, settings.Dir), os.O_RDONLY, 0)
 		if err == nil {
-			err = survive(func() error {
+			err = recoverAsDamage(func() error {
 				_, err := table.OpenTable(file, table.Options{BlockSize: 1, ChkMode: options.OnBlockRead})
 				return err
 			})
@@ -94,8 +94,8 @@ func probeTables(settings badger.Options) error {
 	return nil
 }
 
-// survive turns a panic, or a fault in a mapped file, into an error.
-func survive(f func() error) (err error) {
+// recoverAsDamage turns a panic, or a fault in a mapped file, into an error.
+func recoverAsDamage(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if p := recover(); p != nil {
@@ -108,7 +108,7 @@ func survive(f func() error) (err error) {
 // walk visits the records of the checkpoint whose keys have a prefix. They are valid only during
 // the visit. Reading at its timestamp hides a later checkpoint that was cut short.
 func (f *Folder) walk(prefix []byte, visit func(key, record []byte) error) error {
-	return survive(func() error {
+	return recoverAsDamage(func() error {
 		iterator := f.txn.NewIterator(badger.IteratorOptions{Prefix: prefix})
 		defer iterator.Close()
 		var record []byte
@@ -124,7 +124,7 @@ func (f *Folder) walk(prefix []byte, visit func(key, record []byte) error) error
 
 // get returns nil for a record that is missing or cannot be read.
 func (f *Folder) get(key []byte) (record []byte) {
-	_ = survive(func() error {
+	_ = recoverAsDamage(func() error {
 		item, err := f.txn.Get(key)
 		if err == nil {
 			record, err = item.ValueCopy(nil)

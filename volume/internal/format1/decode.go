@@ -30,10 +30,10 @@ type checkpoint struct {
 }
 
 type summary struct {
-	prefix         []byte // of its keys
-	state          chain.State
-	sent           int
-	objects, notes chain.Digest // the notes are the records of its sessions and of Sent
+	prefix                 []byte // of its keys
+	state                  chain.State
+	sent                   int
+	objects, ledgerAndSent chain.Digest // of the records of each
 }
 
 func (s *summary) key(kind byte, name string) []byte {
@@ -61,7 +61,7 @@ func decodeCheckpoint(content []byte) (*checkpoint, error) {
 		s.state.Ledger = chain.Ledger{Horizon: placement.Era(r.Number()), Clock: time.Duration(r.Number())}
 		s.objects = r.Digest()
 		r.Number() // the bytes of its large values
-		s.notes, c.volumes[id] = r.Digest(), s
+		s.ledgerAndSent, c.volumes[id] = r.Digest(), s
 	}
 	for n := 2 * r.Count(); n > 0 && !r.Bad; n-- {
 		r.Number() // the generations and volumes that were cleared

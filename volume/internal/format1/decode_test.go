@@ -50,7 +50,7 @@ func TestRelease1sBytesAreRead(t *testing.T) {
 		t.Errorf("the record holds %+v, %v", got, err)
 	}
 	saved := &summary{
-		prefix: unhex("000000000000000400000011"), sent: 1, objects: chain.Digest{Count: 6, Sum: 7}, notes: chain.Digest{Count: 9, Sum: 10},
+		prefix: unhex("000000000000000400000011"), sent: 1, objects: chain.Digest{Count: 6, Sum: 7}, ledgerAndSent: chain.Digest{Count: 9, Sum: 10},
 		state: chain.State{Standing: standing, Committed: 8, Ledger: chain.Ledger{Horizon: 2, Clock: 3}},
 	}
 	if c, err := decodeCheckpoint(unhex(checkpointCopy + checkpointCopy)); err != nil || c.timestamp != 2 || c.batch != 3 || !reflect.DeepEqual(c.volumes[17], saved) {

@@ -13,6 +13,9 @@ import (
 	"github.com/catenastore/catena/volume/internal/disk"
 )
 
+// Format is the number of the format that this package reads.
+const Format = 1
+
 const (
 	checkpointFile = "checkpoint"
 	migratedFile   = "checkpoint.migrated" // the checkpoint, while the other files are being removed
@@ -27,9 +30,10 @@ func exists(dir, name string) bool {
 }
 
 // Present reports whether a folder holds data of format 1 that has yet to be migrated.
-// If FORMAT still says 1, a database without its checkpoint is damage, and no leftover.
-func Present(dir string, labelled bool) bool {
-	return exists(dir, checkpointFile) || labelled && exists(dir, badgerDir)
+// The format is the number in FORMAT. While that is still 1, a database without
+// its checkpoint counts too: it is damaged data, and not what a migration has left over.
+func Present(dir string, format uint) bool {
+	return exists(dir, checkpointFile) || format == Format && exists(dir, badgerDir)
 }
 
 // MarkMigrated ends a migration: from here on the folder no longer counts as holding data of format 1.

@@ -52,7 +52,7 @@ func Open(dir string, salt uint64, log *slog.Logger) (*Folder, error) {
 	for id, saved := range c.volumes {
 		v := f.volume(id)
 		v.state, v.saved, f.Objects = saved.state, saved, f.Objects+int64(saved.objects.Count)
-		if err := f.loadNotes(v); err != nil {
+		if err := f.loadLedgerAndSent(v); err != nil {
 			return nil, errors.Join(fmt.Errorf("volume %d: %w", id, err), f.Close())
 		}
 	}
@@ -76,15 +76,15 @@ func (f *Folder) volume(id placement.VolumeID) *volume {
 	return f.volumes[id]
 }
 
-// loadNotes reads a volume's ledger and its Sent.
-func (f *Folder) loadNotes(v *volume) error {
-	var notes chain.Digest
+// loadLedgerAndSent reads a volume's ledger and its Sent.
+func (f *Folder) loadLedgerAndSent(v *volume) error {
+	var digest chain.Digest
 	v.state.Ledger.Sessions, v.state.Sent = map[chain.ClientID]*chain.Session{}, make([]*chain.Update, v.saved.sent)
 	for kind, add := range map[byte]func(*volume, []byte, *codec.Reader) error{kindSession: addSession, kindUpdate: f.addUpdate} {
 		err := f.walk(v.saved.key(kind, ""), func(key, record []byte) error {
 			r, err := codec.Open(key, record)
 			if err == nil {
-				notes.Add(binary.LittleEndian.Uint64(record))
+				digest.Add(binary.LittleEndian.Uint64(record))
 				err = add(v, key[prefixBytes+1:], &r)
 			}
 			if errors.Is(err, chain.ErrDamaged) {
@@ -101,7 +101,7 @@ func (f *Folder) loadNotes(v *volume) error {
 			v.state.Sent[i], v.sentLost = &chain.Update{Seq: v.state.Committed + chain.Seq(i+1)}, true
 		}
 	}
-	v.lost = v.lost || v.sentLost || notes != v.saved.notes
+	v.lost = v.lost || v.sentLost || digest != v.saved.ledgerAndSent
 	return nil
 }
 

@@ -1,6 +1,6 @@
 // Package index remembers, in about 40 bytes an object, which objects a volume
-// holds and where their records are. It is the witness against which records on
-// disk are checked.
+// holds and where their records are. It also holds the sum of each header,
+// against which a record on disk is checked.
 //
 // IDs are known by a 64-bit hash, which the caller keys with a secret so that
 // users cannot choose IDs that collide. A collision by chance shows as damage,

@@ -41,15 +41,16 @@ func (s *slot) entry() (Entry, bool) {
 	return e, s.hash != 0
 }
 
-// home skips the hash's first byte, which is the same throughout one table of a split index.
-func (t *table) home(hash uint64) int {
+// idealSlot is where the search for a hash starts. It skips the hash's first byte,
+// which is the same throughout one table of a split index.
+func (t *table) idealSlot(hash uint64) int {
 	i, _ := bits.Mul64(hash<<8, uint64(len(t.slots)))
 	return int(i)
 }
 
 // find returns the slot that holds hash, or else the free one where it belongs.
 func (t *table) find(hash uint64) int {
-	i := t.home(hash)
+	i := t.idealSlot(hash)
 	for t.slots[i].hash != hash && t.slots[i].hash != 0 {
 		i = t.next(i)
 	}
@@ -81,10 +82,10 @@ func (t *table) delete(hash uint64) (old Entry, found bool) {
 	if old, found = t.slots[hole].entry(); !found {
 		return Entry{}, false
 	}
-	// Later members of the run move back, unless that would put them before their home.
+	// Later members of the run move back, unless that would put them before their ideal slot.
 	distance := func(from, to int) int { return (to - from + len(t.slots)) % len(t.slots) }
 	for i := t.next(hole); t.slots[i].hash != 0; i = t.next(i) {
-		if distance(t.home(t.slots[i].hash), i) >= distance(hole, i) {
+		if distance(t.idealSlot(t.slots[i].hash), i) >= distance(hole, i) {
 			t.slots[hole], hole = t.slots[i], i
 		}
 	}

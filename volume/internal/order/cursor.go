@@ -99,7 +99,7 @@ func newMerger(runs []*run, readAhead bool) merger {
 
 // seek moves to the first entry at or above key, which must be above the present one.
 func (m *merger) seek(key []byte) {
-	defer survive(&m.err, debug.SetPanicOnFault(true))
+	defer recoverAsBroken(&m.err, debug.SetPanicOnFault(true))
 	m.key = m.key[:0]
 	for i := len(m.cursors) - 1; i >= 0; i-- {
 		if c := m.cursors[i]; c.key == nil || y.CompareKeys(c.key, key) < 0 {
@@ -111,7 +111,7 @@ func (m *merger) seek(key []byte) {
 }
 
 func (m *merger) next() {
-	defer survive(&m.err, debug.SetPanicOnFault(true))
+	defer recoverAsBroken(&m.err, debug.SetPanicOnFault(true))
 	m.key = m.key[:0]
 	m.take()
 }

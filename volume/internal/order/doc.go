@@ -1,8 +1,8 @@
 // Package order keeps the objects' headers sorted, in Badger's tables.
 //
-// Changes are first only noted. They are sorted when a reader needs them, or when
-// a checkpoint does, into a run: a row of tables that is never edited. Newer runs
-// hide older ones, and merging keeps their number small.
+// It is a log-structured merge tree. Changes first go, unsorted, into a memtable. When a
+// reader or a checkpoint needs them, they are sorted into a run: a row of tables that is
+// never edited. Newer runs hide older ones, and merging keeps their number small.
 //
 // It uses Badger's tables without Badger's database. The entries can be made again from
 // the segments, so they need no log. And the database compacts on goroutines of its own,

@@ -31,9 +31,9 @@ func pickTier(runs []*run) (from, to int) {
 	return 0, 0
 }
 
-// pickSought returns how many of the newest runs have cost readers, in seeks, as much time as it would take
-// to make one run of them. Those are mostly small, so a listing gets quicker long before a merge of all would pay.
-func pickSought(runs []*run) (count int) {
+// pickSearched returns how many of the newest runs have cost readers, in seeks, as much time as it would take
+// to make one run of them. Those are mostly small, so a listing gets faster long before a merge of all would pay.
+func pickSearched(runs []*run) (count int) {
 	var lost, entries int64
 	for i, r := range runs {
 		if entries += r.entries; lost > max(entries, leastWaste) {
@@ -76,14 +76,14 @@ func merge(runs []*run, b builder, p Policy, oldest bool) (*run, error) {
 }
 
 // Merge joins all the runs on disk, or else some that are worth it, and reports whether there were any.
-// The old files stay until a Save that no longer names them. Calls must not overlap.
+// The old files stay until a Flush that no longer names them. Calls must not overlap.
 func (o *Order) Merge(all bool, p Policy) (merged bool, err error) {
 	o.mu.Lock()
 	from, to := pickTier(o.runs)
 	if all {
 		from, to = 0, len(o.runs)
-	} else if sought := pickSought(o.runs); sought > 0 {
-		from, to = 0, sought
+	} else if searched := pickSearched(o.runs); searched > 0 {
+		from, to = 0, searched
 	}
 	runs, oldest := o.runs[from:to], to == len(o.runs)
 	hold(runs)

@@ -18,15 +18,15 @@ type Order struct {
 
 	// mu is never held across any work on a table. Lists of runs are newest first, and never edited.
 	mu     sync.Mutex
-	open   *memory
-	frozen *memory // waits for Flush; may be nil
-	runs   []*run  // on disk
-	saved  []*run  // named by the last checkpoint
+	open   *memtable
+	frozen *memtable // waits for Flush; may be nil
+	runs   []*run    // on disk
+	saved  []*run    // named by the last checkpoint
 }
 
 // Open opens the runs that a checkpoint names. If any is damaged, it returns an empty Order with ErrBroken.
 func Open(path string, saved [][]codec.Table) (*Order, error) {
-	o := &Order{dir: &dir{path: path}, open: &memory{}}
+	o := &Order{dir: &dir{path: path}, open: &memtable{}}
 	var err error
 	if o.runs, err = o.dir.load(saved); err != nil && !errors.Is(err, ErrBroken) {
 		o.Close()
@@ -48,28 +48,28 @@ func (o *Order) Close() {
 }
 
 // Put copies an object's entry in. isNew says that it has no live one.
-func (o *Order) Put(id string, space codec.Space, value []byte, isNew bool) {
+func (o *Order) Put(id string, keyspace codec.Keyspace, value []byte, isNew bool) {
 	var flags byte
 	if isNew {
 		flags = first
 	}
-	o.note(id, space, value, flags)
+	o.buffer(id, keyspace, value, flags)
 }
 
 // Delete removes an object's entry.
-func (o *Order) Delete(id string, space codec.Space) { o.note(id, space, nil, deleted) }
+func (o *Order) Delete(id string, keyspace codec.Keyspace) { o.buffer(id, keyspace, nil, deleted) }
 
-func (o *Order) note(id string, space codec.Space, value []byte, flags byte) {
+func (o *Order) buffer(id string, keyspace codec.Keyspace, value []byte, flags byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.open.note(id, space, value, flags)
+	o.open.add(id, keyspace, value, flags)
 }
 
 // Freeze sets the changes so far aside for Flush. The last Flush must have succeeded.
 func (o *Order) Freeze() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.frozen, o.open = o.open, &memory{}
+	o.frozen, o.open = o.open, &memtable{}
 }
 
 // Flush makes the frozen changes durable, and calls save with the tables that then hold everything up
@@ -140,8 +140,8 @@ func (o *Order) Reset() {
 	release(runs...)
 }
 
-// NotedBytes returns the size, under both keys, of the changes since the last Freeze.
-func (o *Order) NotedBytes() int64 {
+// BufferedBytes returns the size, under both keys, of the changes since the last Freeze.
+func (o *Order) BufferedBytes() int64 {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return o.open.bytes

@@ -22,14 +22,14 @@ func must(t interface{ Fatal(...any) }, err error) {
 
 func id(i int) string { return fmt.Sprintf("k%06d", i) }
 
-func space(i int) codec.Space {
-	return codec.Space{Generation: uint32(1 + i%2), Volume: placement.VolumeID(i % 3)}
+func keyspace(i int) codec.Keyspace {
+	return codec.Keyspace{Generation: uint32(1 + i%2), Volume: placement.VolumeID(i % 3)}
 }
 
-func key(i int) string { return string(codec.AppendKey(codec.ByID(nil), id(i), space(i))) }
+func key(i int) string { return string(codec.AppendKey(codec.ByID(nil), id(i), keyspace(i))) }
 
 func keyByVolume(i int) string {
-	return string(codec.AppendKey(codec.ByVolume(nil, space(i)), id(i), space(i)))
+	return string(codec.AppendKey(codec.ByVolume(nil, keyspace(i)), id(i), keyspace(i)))
 }
 
 func read(v *View, from string) (entries []string, err error) {
@@ -66,13 +66,13 @@ func TestOrderFollowsAMap(t *testing.T) {
 					i := rapid.IntRange(0, 12).Draw(t, "key")
 					k := key(i)
 					if _, exists := model[k]; exists && rapid.Bool().Draw(t, "delete") {
-						o.Delete(id(i), space(i))
+						o.Delete(id(i), keyspace(i))
 						delete(model, keyByVolume(i))
 						delete(model, k)
 					} else {
 						model[k] = fmt.Sprintf("%*d", rapid.SampledFrom([]int{1, 3000, 30_000}).Draw(t, "size"), len(model))
 						model[keyByVolume(i)] = model[k]
-						o.Put(id(i), space(i), []byte(model[k]), !exists)
+						o.Put(id(i), keyspace(i), []byte(model[k]), !exists)
 					}
 				}
 			},
@@ -131,7 +131,7 @@ func TestRunsStayFewAndLeaveNoFiles(t *testing.T) {
 	}
 	for i := range flushes * keys {
 		k := i * 7919 % (flushes * keys)
-		if o.Put(id(k), space(k), make([]byte, 200), true); i%keys == keys-1 {
+		if o.Put(id(k), keyspace(k), make([]byte, 200), true); i%keys == keys-1 {
 			flush()
 			for merged := true; merged; {
 				merged, err = o.Merge(false, Policy{})
@@ -160,7 +160,7 @@ func TestSeeksHaveTheSmallRunsMerged(t *testing.T) {
 	next := 0
 	for _, keys := range []int{3 * leastWaste / 2, 5, 5, 5} {
 		for range keys {
-			o.Put(id(next), space(next), nil, true)
+			o.Put(id(next), keyspace(next), nil, true)
 			next++
 		}
 		o.Freeze()
@@ -184,10 +184,10 @@ func TestSeeksHaveTheSmallRunsMerged(t *testing.T) {
 func TestKeysOfAnyLengthAreSorted(t *testing.T) {
 	body := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 0, 0, 0, 0, 1, 0xff}), 1, 20)
 	rapid.Check(t, func(t *rapid.T) {
-		o := &Order{open: &memory{}}
+		o := &Order{open: &memtable{}}
 		var want [][]byte
 		for _, k := range rapid.SliceOfN(body, 50, 300).Draw(t, "keys") {
-			s := space(len(want) / 2)
+			s := keyspace(len(want) / 2)
 			want = append(want, codec.AppendKey(codec.ByID(nil), string(k), s), codec.AppendKey(codec.ByVolume(nil, s), string(k), s))
 			o.Put(string(k), s, nil, false)
 		}

@@ -32,7 +32,7 @@ type table struct {
 func trailer(content []byte) uint64 { return xxhash.Sum64(content[max(len(content)-32, 0):]) }
 
 func openTable(content []byte, saved codec.Table) (t table, err error) {
-	defer survive(&err, debug.SetPanicOnFault(true))
+	defer recoverAsBroken(&err, debug.SetPanicOnFault(true))
 	if saved.Number != 0 && trailer(content) != saved.Trailer {
 		return table{}, ErrBroken
 	}
@@ -43,8 +43,8 @@ func openTable(content []byte, saved codec.Table) (t table, err error) {
 	return table{opened, saved}, nil
 }
 
-// survive, if deferred, turns a panic or a fault in a mapped file into an error.
-func survive(err *error, panicOnFault bool) {
+// recoverAsBroken, if deferred, turns a panic or a fault in a mapped file into an error.
+func recoverAsBroken(err *error, panicOnFault bool) {
 	debug.SetPanicOnFault(panicOnFault)
 	if p := recover(); p != nil {
 		*err = fmt.Errorf("%w: %.200q", ErrBroken, fmt.Sprint(p))

@@ -16,8 +16,8 @@ type View struct {
 
 // unsorted are changes that a view must sort for itself.
 type unsorted struct {
-	before int // the index of the newest run that is older
-	notes  blocks
+	before  int // the index of the newest run that is older
+	changes blocks
 }
 
 // View returns a view with at least the changes that came before the call. It may have to sort many.
@@ -49,13 +49,13 @@ func (o *Order) view(exact bool) *View {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	v := &View{order: o, disk: len(o.runs)}
-	for _, m := range []*memory{o.open, o.frozen} {
+	for _, m := range []*memtable{o.open, o.frozen} {
 		if m == nil {
 			continue
 		}
 		// A view may lack the latest changes, but never an earlier one than it has.
-		if notes := m.unsorted(); notes != nil && (exact || len(v.runs) > 0) {
-			v.unsorted = append(v.unsorted, unsorted{len(v.runs), notes})
+		if changes := m.unsorted(); changes != nil && (exact || len(v.runs) > 0) {
+			v.unsorted = append(v.unsorted, unsorted{len(v.runs), changes})
 		}
 		v.runs = append(v.runs, m.runs...)
 	}
@@ -82,7 +82,7 @@ func (v *View) start() bool {
 	runs := v.runs
 	for _, u := range slices.Backward(v.unsorted) {
 		var r *run
-		if r, v.err = u.notes.run(); v.err != nil {
+		if r, v.err = u.changes.run(); v.err != nil {
 			return false
 		}
 		runs = replace(runs, u.before, u.before, r)

@@ -51,7 +51,8 @@ func Open(opts Options) (*Dir, []*File, error) {
 	if err := durable.MakeDir(opts.Path, disk.DirMode); err != nil {
 		return nil, nil, err
 	}
-	// The last process may have died before it synced the checkpoint's name, and files are about to go on its word.
+	// The last process may have died before it synced the checkpoint's name. The caller is about
+	// to remove the files which that checkpoint does not need, so it must be durable first.
 	if err := durable.SyncDir(opts.Path); err != nil {
 		return nil, nil, err
 	}

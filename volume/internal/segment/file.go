@@ -28,13 +28,13 @@ type File struct {
 
 	made atomic.Bool
 
-	writing  sync.Mutex
-	writer   *os.File
-	written  int64 // beyond this the file has no blocks of its own yet
-	end      int64 // of what Append has written
-	usual    int   // a moving average of the frames' sizes
-	nameSafe bool
-	ended    bool
+	writing         sync.Mutex
+	writer          *os.File
+	written         int64 // beyond this the file has no blocks of its own yet
+	end             int64 // of what Append has written
+	usualFrameBytes int   // a moving average of the frames' sizes
+	nameSynced      bool
+	ended           bool
 }
 
 // Exists reports whether the file has been made. It does not wait for a write.
@@ -47,10 +47,10 @@ func (f *File) Path() string { return f.path }
 func (f *File) ReadAt(b []byte, offset uint32) error {
 	reader := f.reader.Load()
 	if reader != nil {
-		if filled, survey := f.mapping.read(b, int(offset)); filled {
+		if filled, refreshDue := f.mapping.read(b, int(offset)); filled {
 			return nil
-		} else if survey {
-			f.mapping.survey(reader)
+		} else if refreshDue {
+			f.mapping.refresh(reader)
 		}
 	} else {
 		var kept bool

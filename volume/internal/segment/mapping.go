@@ -16,8 +16,9 @@ import (
 const (
 	// maxMappedReadBytes is where the copy starts to cost more than the system call that a mapping saves.
 	maxMappedReadBytes = 16 << 10
-	// A survey of a file's pages holds for surveyLasts, and costs about as much as readsPerSurvey reads.
-	surveyLasts, readsPerSurvey = 2 * time.Second, 64
+	// A refresh asks the kernel which pages are in memory. The answer is trusted for residencyLifetime,
+	// and asking costs about as much as readsPerRefresh reads.
+	residencyLifetime, readsPerRefresh = 2 * time.Second, 64
 )
 
 var (
@@ -26,10 +27,10 @@ var (
 )
 
 // mapping lets a segment that is read often be read without system calls, which is several times
-// quicker. A page fault would hold a processor for as long as the disk takes, so only the
+// faster. A page fault would hold a processor for as long as the disk takes, so only the
 // pages that the kernel has lately reported to be in memory are read this way.
 type mapping struct {
-	reads atomic.Uint32 // since the last survey was called for
+	reads atomic.Uint32 // since the last refresh was called for
 
 	mu       sync.RWMutex
 	content  []byte
@@ -38,15 +39,15 @@ type mapping struct {
 	closed   bool
 }
 
-// read reports whether it has filled b. If not, survey says that it is time for one.
-func (m *mapping) read(b []byte, offset int) (filled, survey bool) {
+// read reports whether it has filled b. If not, it also reports whether a refresh is due.
+func (m *mapping) read(b []byte, offset int) (filled, refreshDue bool) {
 	if len(b) > maxMappedReadBytes {
 		return false, false
 	}
 	m.mu.RLock()
 	defer m.mu.RUnlock()
 	if reads := m.reads.Add(1); time.Since(origin) >= m.until {
-		return false, reads >= readsPerSurvey && m.reads.CompareAndSwap(reads, 0)
+		return false, reads >= readsPerRefresh && m.reads.CompareAndSwap(reads, 0)
 	}
 	if offset+len(b) > len(m.content) {
 		return false, false
@@ -67,8 +68,9 @@ func copyMapped(to, from []byte) (copied bool) {
 	return true
 }
 
-// survey maps the file if it must. After any failure, reads just go on with system calls.
-func (m *mapping) survey(file *os.File) {
+// refresh maps the file if it must, and finds out which pages are in memory.
+// After any failure, reads just go on with system calls.
+func (m *mapping) refresh(file *os.File) {
 	info, err := file.Stat()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -87,7 +89,7 @@ func (m *mapping) survey(file *os.File) {
 	for from, to := range resident.Beyond(m.resident) {
 		disk.Touch(m.content[from*pageBytes : min(to*pageBytes, len(m.content))])
 	}
-	m.resident, m.until = resident, time.Since(origin)+surveyLasts
+	m.resident, m.until = resident, time.Since(origin)+residencyLifetime
 }
 
 func (m *mapping) unmap() {

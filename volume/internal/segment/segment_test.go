@@ -77,7 +77,7 @@ func TestOftenReadPagesAreMappedAndAFileCutShortIsStillAnError(t *testing.T) {
 	defer func() { must(t, f.Close()) }()
 	must(t, f.Append(0, 0, [][]byte{payload}))
 	got := make([]byte, 100)
-	for i := range 3 * readsPerSurvey {
+	for i := range 3 * readsPerRefresh {
 		if must(t, f.ReadAt(got, uint32(HeaderBytes+100*i))); !bytes.Equal(got, payload[100*i:][:100]) {
 			t.Fatalf("read %d gave %q", i, got)
 		}

@@ -37,10 +37,10 @@ func (f *File) prepare() (err error) {
 			return err
 		}
 	}
-	if !f.nameSafe {
+	if !f.nameSynced {
 		err = durable.SyncDir(f.dir.opts.Path)
 	}
-	f.nameSafe = err == nil
+	f.nameSynced = err == nil
 	return err
 }
 
@@ -78,7 +78,7 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 	end := int64(offset) + int64(size)
 	// Even without the zeros, room for the next header is taken now, when running out is harmless.
 	ahead := int64(HeaderBytes)
-	if f.usual += (size - f.usual) / 8; end+ahead > f.written && f.wantsZeros() {
+	if f.usualFrameBytes += (size - f.usualFrameBytes) / 8; end+ahead > f.written && f.wantsZeros() {
 		ahead = max(ahead, min(zerosAhead, f.dir.opts.LogBytes-end))
 	}
 	if err := disk.WriteAt(f.writer, append(pieces, zeros[:ahead]), int64(offset)); err != nil {
@@ -93,10 +93,11 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 }
 
 func (f *File) wantsZeros() bool {
-	return !f.Packed && (f.usual <= smallFrameBytes || f.usual <= firstSmallFrameBytes && f.Number <= firstSegments)
+	return !f.Packed && (f.usualFrameBytes <= smallFrameBytes || f.usualFrameBytes <= firstSmallFrameBytes && f.Number <= firstSegments)
 }
 
-// sync's errors never pass for a full disk: after one, the kernel may have dropped what a second try would seem to sync.
+// sync hides the cause of its error, so that callers never take it for a full disk and try again.
+// After a failed sync the kernel may have dropped the data, and a second sync would seem to succeed.
 func (f *File) sync() error {
 	if err := disk.SyncData(f.writer); err != nil {
 		return errors.New(err.Error())
