@@ -34,7 +34,7 @@ func fill(b *testing.B, s *Store, count int) {
 			must(b, s.Seal().Sync())
 		}
 	}
-	must(b, s.checkpoint())
+	must(b, s.checkpoints.checkpoint())
 }
 
 // BenchmarkUpdate appends, commits and syncs, with the checkpoints that this causes.
@@ -64,7 +64,7 @@ func BenchmarkGet(b *testing.B) {
 	for name, cacheBytes := range map[string]int64{"cached": 1 << 30, "uncached": 0} {
 		b.Run(name, func(b *testing.B) {
 			s, ids := mustOpen(b, Options{Dir: b.TempDir()}), benchIDs()
-			s.cache.limit = cacheBytes
+			s.catalog.cache.limit = cacheBytes
 			fill(b, s, benchKeys)
 			b.ReportAllocs()
 			for i := 0; b.Loop(); i++ {

@@ -2,7 +2,7 @@ package volume
 
 import "github.com/catenastore/catena/chain"
 
-// cache keeps objects that have been read, by the CLOCK rule. Store.mu guards it.
+// cache keeps objects that have been read, by the CLOCK rule. catalog.mu guards it.
 type cache struct {
 	limit  int64
 	bytes  int64
@@ -45,7 +45,8 @@ func (c *cache) wants(bytes, liveBytes int64) bool {
 	return bytes <= c.limit/8 && (max(liveBytes, c.bytes+bytes+entryOverheadBytes) <= c.limit || c.misses%admitEvery == 0)
 }
 
-// add takes an object whose value, if it is there, has been checked. Even one that is too large stays until the next.
+// add takes an object whose value, if it is there, has been checked.
+// Even one that is larger than the limit stays, until the next is added.
 func (c *cache) add(ref objectRef, o *chain.Object) {
 	c.drop(ref)
 	for bytes := cachedBytes(o); c.hand != nil && c.bytes+bytes > c.limit; {
@@ -69,8 +70,8 @@ func (c *cache) add(ref objectRef, o *chain.Object) {
 	ref.replica.index.SetCached(ref.hash, true)
 }
 
-// replace follows a new record of a cached object, which is likely to be read again. It keeps
-// only a small value: checking a large one would take long, and it may be just the end.
+// replace updates a cached object from its new record, since it is likely to be read again. It keeps the value
+// only if that is small and complete: checking a large one would take long, and an append has just the end.
 func (c *cache) replace(ref objectRef, record *chain.Object) {
 	e := ref.replica.cached[ref.hash]
 	if e == nil {
@@ -78,10 +79,12 @@ func (c *cache) replace(ref objectRef, record *chain.Object) {
 	}
 	c.bytes -= cachedBytes(&e.Object)
 	e.Object = *record
-	if e.checked = len(e.Value) == e.Size && e.Size < largeValueBytes && chain.Checksum(e.Value) == e.Checksum; !e.checked {
+	e.checked = len(e.Value) == e.Size && e.Size < largeValueBytes && chain.Checksum(e.Value) == e.Checksum
+	if !e.checked {
 		e.Value = nil
 	}
-	if c.bytes += cachedBytes(&e.Object); c.bytes > c.limit {
+	c.bytes += cachedBytes(&e.Object)
+	if c.bytes > c.limit {
 		c.drop(ref)
 	}
 }
@@ -92,10 +95,12 @@ func (c *cache) drop(ref objectRef) {
 	if e == nil {
 		return
 	}
-	if delete(r.cached, ref.hash); len(r.cached) == 0 {
+	delete(r.cached, ref.hash)
+	if len(r.cached) == 0 {
 		r.cached = nil // a map never shrinks
 	}
-	if r.index.SetCached(ref.hash, false); e.next == e {
+	r.index.SetCached(ref.hash, false)
+	if e.next == e {
 		c.hand = nil
 	} else if c.hand == e {
 		c.hand = e.next

@@ -16,168 +16,172 @@ import (
 // maxCheckpointTicks is the longest that a light load goes without a checkpoint.
 const maxCheckpointTicks = 30
 
-// saver is the state of the checkpoints.
-type saver struct {
-	started     bool
-	due, synced wait.Signal
-	running     sync.Mutex
-	last        atomic.Pointer[saved]
+// checkpointer saves the catalog, so that a start replays only the log beyond it, and so that dead segments can go.
+//
+// A checkpoint has two steps. First a cut notes, in memory, how the store stands between two batches (cut.go).
+// Then, once the log has synced those batches, the cut is saved while writes go on. There is at most one cut at a time.
+type checkpointer struct {
+	*env
+	catalog   *catalog
+	path      string // of the checkpoint file
+	segmentIO *segmentIO
+	ordering  *ordering
+	space     *diskSpace
+	stall     *stall
 
-	// Store.mu guards these.
-	wanted bool // the next Seal should begin a cut
-	cut    *cut // is being saved
+	cutBegun     wait.Signal
+	cutSynced    wait.Signal  // the cut's last batch is in the log
+	saving       sync.Mutex   // is held throughout saveCut, and is taken before catalog.mu
+	removedBytes atomic.Int64 // of the segments removed since Open
+
+	// catalog.mu guards these.
+	cut    *cut // has begun, and is not saved yet
+	wanted bool // a cut should begin as soon as one can
 }
 
-// saved is what background work needs to know of the last checkpoint. It never changes.
-type saved struct {
-	generation  uint32
+// checkpointSummary is what background work needs to know of a checkpoint. It never changes once that is saved.
+type checkpointSummary struct {
+	generation  uint32 // the highest one given out
 	generations map[placement.VolumeID]uint32
 	objects     int64
 	entries     int64 // of the order
 	fileBytes   int64
 }
 
-func (v *saved) cleared(space codec.Keyspace) bool {
-	return space.Generation <= v.generation && v.generations[space.Volume] != space.Generation
+// cleared reports whether a keyspace had been given up by the time of the checkpoint.
+func (s *checkpointSummary) cleared(k codec.Keyspace) bool {
+	return k.Generation <= s.generation && s.generations[k.Volume] != k.Generation
 }
 
-func (s *Store) runCheckpoints() {
-	for s.Err() == nil {
+// run saves each cut that begins, and begins one itself if none has for a long time.
+func (p *checkpointer) run() {
+	for p.failure() == nil {
 		select {
-		case <-s.workers.ShouldStop():
+		case <-p.workers.ShouldStop():
 			return
-		case <-s.saver.due: // another goroutine may have saved that cut by now
-		case <-time.After(maxCheckpointTicks * s.opts.tick):
-			s.cutIfUnsaved()
+		case <-p.cutBegun: // another goroutine may have saved that cut by now
+		case <-time.After(maxCheckpointTicks * p.opts.tick):
+			p.cutIfUnsaved()
 		}
-		if err := s.saveCut(); err != nil && !errors.Is(err, errClosed) {
-			s.opts.Logger.Error("checkpoint failed", "error", err)
-		}
-	}
-}
-
-// unsaved reports whether a checkpoint would save or free anything. It needs mu.
-func (s *Store) unsaved() bool {
-	for _, u := range s.segments.all {
-		if u == s.segments.log && u.frameBytes > 0 || u != s.segments.log && (!u.needed() || u.footerBytes == 0) {
-			return true
+		if err := p.saveCut(); err != nil && !errors.Is(err, errClosed) {
+			p.opts.Logger.Error("checkpoint failed", "error", err)
 		}
 	}
-	return s.saver.wanted || s.order.BufferedBytes() > 0 || s.order.Size().Unsaved
 }
 
 // checkpoint returns once all that had been sealed when it was called is in a checkpoint. If some writes
 // have not been sealed, it only sees to it that the next Seal begins one.
-func (s *Store) checkpoint() error {
-	if err := s.saveCut(); err != nil {
+func (p *checkpointer) checkpoint() error {
+	if err := p.saveCut(); err != nil {
 		return err
 	}
-	s.cutIfUnsaved()
-	return s.saveCut()
+	p.cutIfUnsaved()
+	return p.saveCut()
 }
 
-func (s *Store) cutIfUnsaved() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.unsaved() {
-		s.saver.wanted = true
-		s.beginCut()
-	}
-}
-
-// saveCut saves the cut that has been begun, if there is one, once its last batch is synced.
-func (s *Store) saveCut() error {
-	s.saver.running.Lock()
-	defer s.saver.running.Unlock()
-	s.mu.Lock()
-	c := s.saver.cut
-	s.mu.Unlock()
+// saveCut saves the cut that has begun, if there is one. It waits for the
+// cut's last batch to be synced, and for room on the disk. Any other error fails the store.
+func (p *checkpointer) saveCut() error {
+	p.saving.Lock()
+	defer p.saving.Unlock()
+	p.catalog.mu.Lock()
+	c := p.cut
+	p.catalog.mu.Unlock()
 	if c == nil {
-		return s.Err()
+		return p.failure()
 	}
-	for s.Mark() < c.Batch && s.Err() == nil {
-		if !s.wait(roomPoll, s.saver.synced) {
+	for p.catalog.mark.Load() < c.file.Batch && p.failure() == nil {
+		if !p.wait(retryInterval, p.cutSynced) {
 			return errClosed
 		}
 	}
-	for s.Err() == nil {
-		switch err := s.save(c); {
+	for p.failure() == nil {
+		switch err := p.save(c); {
 		case err == nil:
-			s.endCut(c)
+			p.endCut(c)
 			return nil
 		case !disk.IsFull(err):
-			return s.fail(err)
+			return p.fail(err)
 		}
-		if s.ranOut(); !s.wait(roomPoll, nil) {
+		p.space.ranOut()
+		if !p.wait(retryInterval, nil) {
 			return errClosed
 		}
 	}
-	return s.Err()
+	return p.failure()
 }
 
-// save may be repeated if the disk is full. Nothing that the last checkpoint needs changes before the file is replaced.
-func (s *Store) save(c *cut) error {
-	s.stall.progress.start()
-	s.opts.hook("saving")
+// checkpointAtStart makes a checkpoint while nothing else uses the store. It does not wait for room.
+func (p *checkpointer) checkpointAtStart() error {
+	p.beginCut()
+	c := p.cut
+	err := p.save(c)
+	if disk.IsFull(err) {
+		p.space.ranOut()
+		err = p.save(c)
+	}
+	if err == nil {
+		p.endCut(c)
+	}
+	return err
+}
+
+// save first makes durable all that the checkpoint names: the next log segment, the footers and the tables.
+// Then it replaces the checkpoint file. Until that step nothing that the last checkpoint needs has
+// changed, so a crash is harmless, and save may be repeated if the disk is full.
+func (p *checkpointer) save(c *cut) error {
+	p.stall.progress.start()
+	p.opts.hook("saving")
 	if err := c.log.Make(); err != nil {
 		return err
 	}
-	for i, u := range c.uses {
-		if err := s.endSegment(u); err != nil {
+	for i, u := range c.segments {
+		if err := p.segmentIO.end(u); err != nil {
 			return err
 		}
-		c.Segments[i].FooterBytes = u.footerBytes
+		c.file.Segments[i].FooterBytes = u.footerBytes
 	}
-	c.Volumes = c.Volumes[:0]
+	c.file.Volumes = c.file.Volumes[:0]
 	for _, v := range c.volumes {
-		s.mu.Lock()
-		c.Volumes = append(c.Volumes, v.encode())
-		s.mu.Unlock()
+		p.catalog.mu.Lock()
+		c.file.Volumes = append(c.file.Volumes, v.encode())
+		p.catalog.mu.Unlock()
 	}
-	s.stall.progress.start()
-	s.opts.hook("ended")
-	return s.order.Flush(func(runs [][]codec.Table) error {
-		s.stall.progress.start()
-		s.opts.hook("flushed")
-		s.mu.Lock()
-		c.Runs, c.Ordered = runs, s.sorter.whole(c.round) && len(s.sorter.lacking) == 0
-		s.mu.Unlock()
-		content := codec.EncodeCheckpoint(&c.Checkpoint)
-		c.fileBytes = int64(len(content))
-		return durable.Replace(s.folder.path(checkpointFile), content)
+	p.stall.progress.start()
+	p.opts.hook("ended")
+	return p.catalog.order.Flush(func(runs [][]codec.Table) error {
+		p.stall.progress.start()
+		p.opts.hook("flushed")
+		c.file.Runs, c.file.Ordered = runs, p.ordering.lacksNothingSince(c.round)
+		content := codec.EncodeCheckpoint(&c.file)
+		c.summary.fileBytes = int64(len(content))
+		return durable.Replace(p.path, content)
 	})
 }
 
-// endSegment writes the footer of a segment that takes no more records, unless it has one.
-func (s *Store) endSegment(u *segmentUse) error {
-	if u.footerBytes > 0 {
-		return nil
+// endCut follows a save. It removes the segments that only the previous checkpoint needed, and lets the next cut begin.
+func (p *checkpointer) endCut(c *cut) {
+	p.opts.hook("saved")
+	segments := &p.catalog.segments
+	c.summary.entries = p.catalog.order.Size().Entries
+	p.catalog.saved.Store(new(c.summary))
+	for _, u := range c.retired {
+		p.removedBytes.Add(u.bytes())
+		p.warn("remove a segment", segments.dir.Remove(u.File))
 	}
-	footer := u.footer.Encode(u.Number)
-	if err := u.End(u.frameBytes, footer); err != nil {
-		return err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	u.footerBytes, u.footer = uint32(len(footer)), codec.Footer{}
-	return nil
+	p.opts.hook("removed")
+	p.catalog.mu.Lock()
+	defer p.catalog.mu.Unlock()
+	p.cut, segments.retired = nil, nil
+	p.cutIfDue()
+	close(c.done)
+	p.upkeepDue.Raise()
+	p.mergeDue.Raise()
 }
 
-func (s *Store) endCut(c *cut) {
-	s.opts.hook("saved")
-	c.entries = s.order.Size().Entries
-	s.saver.last.Store(new(c.saved))
-	for _, u := range c.unneeded {
-		s.collected.Add(u.bytes())
-		s.warn("remove a segment", s.segments.dir.Remove(u.File))
-	}
-	s.opts.hook("removed")
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.saver.cut = nil; s.saver.wanted || s.logFill() >= 1 {
-		s.beginCut()
-	}
-	close(c.done)
-	s.collectDue.Raise()
-	s.mergeDue.Raise()
+// betweenSaves runs f while no cut is being saved.
+func (p *checkpointer) betweenSaves(f func()) {
+	p.saving.Lock()
+	defer p.saving.Unlock()
+	f()
 }

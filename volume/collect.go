@@ -12,47 +12,44 @@ const (
 	objectOverheadBytes = 200
 	// More than maxSmallSegments, which a light load leaves, are packed together.
 	maxSmallSegments = 16
+	// minLogGarbage is not worth ending the log's segment for.
+	minLogGarbage = 64 << 10
 )
 
-// runCollector keeps Full up to date and a spare file at hand, and gets the space of dead records back.
-func (s *Store) runCollector() {
-	var lull lull
-	for first := true; first || s.wait(s.opts.tick, s.collectDue); first = false {
-		s.warn("make the order again", s.reorder())
-		s.warn("measure the disk", s.judge())
-		s.warn("keep a spare segment", s.keepSpare(lull.urgency(s)))
-		s.warn("collect garbage", s.collect(func() urgency { return lull.urgency(s) }))
-	}
+// collector gets the space of dead records back. It copies the live records of the emptiest segments
+// into a packed one (pack.go). It never removes the old segments: the next checkpoint does.
+// One goroutine uses it at a time.
+type collector struct {
+	*env
+	catalog     *catalog
+	segmentIO   *segmentIO
+	checkpoints *checkpointer
+	ordering    *ordering
+	space       *diskSpace
+	pacing      *pacing
 }
 
-// allowedGarbage weighs space against work. A busy server keeps its folder within twice the live data. For
-// large values that lets most of a segment die before the rest is moved. Small ones leave less room. It needs mu.
-func (s *Store) allowedGarbage(now urgency) int64 {
-	live := s.segments.liveBytes
-	switch now {
-	case whenFull:
-		return 0
-	case whenIdle:
-		return live/5 + s.limits.segment/4
-	default:
-		return max(live/4, live*4/5-objectOverheadBytes*s.saver.last.Load().objects) + 2*s.limits.segment
-	}
+// collection is the collector's next step.
+type collection struct {
+	victims    []*segmentUse // the segments to empty; none if the garbage is within bounds
+	behind     bool          // there is so much garbage that the work should take no rest
+	checkpoint bool          // one is worth having early, to free segments or to end the log's
 }
 
-// collect moves records until the garbage is within bounds. The next checkpoint removes the segments that it has emptied.
-func (s *Store) collect(urgency func() urgency) error {
-	for !s.stopping() && s.sorter.round.Load()%2 == 0 {
-		now := urgency()
-		plan := s.planCollection(now)
+// collect moves records until the garbage is within bounds. It gives way to a rebuild of the order.
+func (g *collector) collect(urgency func() urgency) error {
+	for !g.stopping() && g.ordering.round().complete() {
+		plan := g.plan(urgency())
 		if plan.checkpoint {
-			s.wantCheckpoint()
+			g.checkpoints.request()
 		}
 		if len(plan.victims) == 0 {
 			break
 		}
-		if err := s.pack(plan.victims, s.pacer(func() bool { return plan.behind })); err != nil {
+		p := packer{env: g.env, catalog: g.catalog, segmentIO: g.segmentIO, pace: g.pacing.pacer(func() bool { return plan.behind })}
+		if err := p.pack(plan.victims); err != nil {
 			if disk.IsFull(err) {
-				s.ranOut()
+				g.space.ranOut()
 			}
 			return err
 		}
@@ -60,25 +57,19 @@ func (s *Store) collect(urgency func() urgency) error {
 	return nil
 }
 
-// collection is the collector's next step.
-type collection struct {
-	victims    []*segmentUse // the emptiest segments whose live records fill one more, if that is due
-	behind     bool
-	checkpoint bool // is worth having early, to free segments or to end the log's
-}
-
-func (s *Store) planCollection(now urgency) (plan collection) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (g *collector) plan(now urgency) (plan collection) {
+	c := g.catalog
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	var wasteful, small []*segmentUse
 	var garbage, freeable int64
-	for _, u := range s.segments.all {
+	for _, u := range c.segments.all {
 		switch {
-		case u.footerBytes == 0:
+		case !u.ended():
 		case !u.needed():
 			freeable += u.bytes()
-		case u.pins == 0 && u.stuckAt != u.liveCount:
-			if u.bytes() < s.limits.segment/8 {
+		case u.movable():
+			if u.bytes() < g.limits.segment/8 {
 				small = append(small, u)
 			}
 			if u.garbage() > u.bytes()/50 {
@@ -86,22 +77,45 @@ func (s *Store) planCollection(now urgency) (plan collection) {
 			}
 		}
 	}
-	excess, log := garbage-s.allowedGarbage(now), s.segments.log
-	plan.behind = excess > s.segmentBytes()
-	plan.checkpoint = freeable >= 2*s.limits.segment || now != whenBusy && (freeable > 0 || log.garbage() > max(-excess, log.bytes()/4, minLogGarbage))
-	if excess <= 0 {
-		if wasteful = nil; len(small) > maxSmallSegments {
-			wasteful = small
-		}
-	}
-	slices.SortFunc(wasteful, func(a, b *segmentUse) int {
-		return cmp.Compare(float64(a.liveBytes)/float64(a.bytes()), float64(b.liveBytes)/float64(b.bytes()))
-	})
-	for room := s.segmentBytes(); len(wasteful) > 0 && (len(plan.victims) == 0 || wasteful[0].liveBytes <= room); wasteful = wasteful[1:] {
-		plan.victims, room = append(plan.victims, wasteful[0]), room-wasteful[0].liveBytes
+	excess, log := garbage-g.allowedGarbage(now), c.segments.log
+	logWasteful := log.garbage() > max(-excess, log.bytes()/4, minLogGarbage)
+	plan.behind = excess > c.segmentBytes()
+	plan.checkpoint = freeable >= 2*g.limits.segment || now != whenBusy && (freeable > 0 || logWasteful)
+	switch {
+	case excess > 0:
+		plan.victims = emptiest(wasteful, c.segmentBytes())
+	case len(small) > maxSmallSegments:
+		plan.victims = emptiest(small, c.segmentBytes())
 	}
 	return plan
 }
 
-// minLogGarbage is not worth ending the log's segment for.
-const minLogGarbage = 64 << 10
+// allowedGarbage weighs space against work. A busy server keeps its folder within twice the live data. With large
+// values, that lets most of a segment die before the rest is moved. With small ones, the overhead of each
+// object takes up part of the allowance. It needs catalog.mu.
+func (g *collector) allowedGarbage(now urgency) int64 {
+	live := g.catalog.segments.liveBytes
+	switch now {
+	case whenFull:
+		return 0
+	case whenIdle:
+		return live/5 + g.limits.segment/4
+	default:
+		return max(live/4, live*4/5-objectOverheadBytes*g.catalog.saved.Load().objects) + 2*g.limits.segment
+	}
+}
+
+// emptiest returns the segments with the lowest share of live bytes: the first,
+// and as many more as fit into room with it. It needs catalog.mu.
+func emptiest(segments []*segmentUse, room int64) (chosen []*segmentUse) {
+	slices.SortFunc(segments, func(a, b *segmentUse) int {
+		return cmp.Compare(float64(a.liveBytes)/float64(a.bytes()), float64(b.liveBytes)/float64(b.bytes()))
+	})
+	for _, u := range segments {
+		if len(chosen) > 0 && u.liveBytes > room {
+			break
+		}
+		chosen, room = append(chosen, u), room-u.liveBytes
+	}
+	return chosen
+}

@@ -8,9 +8,9 @@ import (
 )
 
 func segmentBytes(s *Store) (bytes int64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for _, u := range s.segments.all {
+	s.catalog.mu.Lock()
+	defer s.catalog.mu.Unlock()
+	for _, u := range s.catalog.segments.all {
 		bytes += u.bytes()
 	}
 	return bytes
@@ -25,8 +25,8 @@ func (p *pair) collectTo(t *testing.T, bytes int64) {
 	p.model.check(t, p.Store)
 }
 
-// halfKill leaves one segment that holds two live values and two dead ones.
-func halfKill(t *testing.T, p *pair) {
+// halfDeadSegment leaves one segment that holds two live values and two dead ones.
+func halfDeadSegment(t *testing.T, p *pair) {
 	p.whole(1)
 	for i := range 4 {
 		p.put(1, fmt.Sprint(i), noise(i, 5000))
@@ -41,7 +41,7 @@ func TestAMoveDoesNotUndoALaterWrite(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			var meanwhile func()
 			p := interruptible(t, "packed", &meanwhile)
-			halfKill(t, p)
+			halfDeadSegment(t, p)
 			meanwhile = func() {
 				p.put(1, "0", noise(9, 6000))
 				p.erase(1, "1")
@@ -62,7 +62,7 @@ func TestASegmentStaysWhileSentNeedsIt(t *testing.T) {
 	p.write(chain.Write{Kind: chain.WriteAppend, Volume: 1, Update: &chain.Update{
 		Seq: 1, Effect: chain.EffectPut, ID: "sent", Value: value, Checksum: chain.Checksum(value),
 	}})
-	halfKill(t, p)
+	halfDeadSegment(t, p)
 	p.collectTo(t, 25_000)
 	p.reopen(t)
 	p.model.check(t, p.Store)
@@ -74,7 +74,7 @@ func TestASegmentStaysWhileSentNeedsIt(t *testing.T) {
 
 func TestDamageMovesWithItsRecordAndNoFurther(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
-	halfKill(t, p)
+	halfDeadSegment(t, p)
 	flip(t, p.opts.Dir, noise(0, 5000))
 	p.collectAll(t)
 	p.reopen(t)
@@ -90,10 +90,10 @@ func TestTheSmallSegmentsOfALightLoadArePacked(t *testing.T) {
 	for i := range 3 * maxSmallSegments {
 		p.put(0, fmt.Sprint(i), noise(i, 5000))
 		p.save(t)
-		must(t, p.collect(func() urgency { return whenBusy }))
+		must(t, p.collector.collect(func() urgency { return whenBusy }))
 	}
-	if p.save(t); len(p.segments.all) > maxSmallSegments+2 {
-		t.Errorf("there are %d segments", len(p.segments.all))
+	if p.save(t); len(p.catalog.segments.all) > maxSmallSegments+2 {
+		t.Errorf("there are %d segments", len(p.catalog.segments.all))
 	}
 	p.model.check(t, p.Store)
 }

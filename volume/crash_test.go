@@ -34,7 +34,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 		)
 		opts := manual(filepath.Join(dir, "live"))
 		opts.hook = func(step string) {
-			if step == "placed" {
+			if step == "located" {
 				return
 			}
 			if step != "logged" {
@@ -65,7 +65,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 			for i := range maxPieces / 2 {
 				p.extend(3, "appended", noise(i, 10))
 			}
-			p.joinPieces(objectRef{p.replicas[3], p.hash("appended")})
+			p.coalescer.coalesce(objectRef{p.catalog.replicas[3], p.catalog.hash("appended")})
 			p.put(2, fmt.Sprint("moved", round), noise(round, 5000))
 			for _, v := range slices.Sorted(maps.Keys(p.model)) {
 				if round == 3 { // or Sent would keep the collector from its segments
@@ -74,10 +74,10 @@ func TestCrashAtEveryStep(t *testing.T) {
 			}
 			sealed = len(p.writes)
 			if p.sync(t); round != 1 {
-				must(t, p.checkpoint())
+				must(t, p.checkpoints.checkpoint())
 			}
 			if round == 3 {
-				must(t, p.merge(whenFull))
+				must(t, p.merger.merge(whenFull))
 				p.collectAll(t)
 			}
 		}
@@ -98,7 +98,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 			}
 		}
 	})
-	for _, step := range []string{"logging", "logged", "saving", "ended", "flushed", "saved", "removed", "packed", "moved", "joining"} {
+	for _, step := range []string{"logging", "logged", "saving", "ended", "flushed", "saved", "removed", "packed", "moved", "coalescing"} {
 		if steps[step] == 0 {
 			t.Errorf("step %q was never reached: %v", step, steps)
 		}
@@ -115,18 +115,18 @@ func TestATornLastBatchIsDropped(t *testing.T) {
 	p.whole(1)
 	p.put(1, "kept", noise(1, 100))
 	p.sync(t)
-	log = filepath.Join(segmentsDir, fmt.Sprintf("%010d.log", p.segments.log.Number))
+	log = filepath.Join(segmentsDir, fmt.Sprintf("%010d.log", p.catalog.segments.log.Number))
 	read := func(into *[]byte) {
 		var err error
 		*into, err = os.ReadFile(filepath.Join(opts.Dir, log))
 		must(t, err)
 	}
 	read(&before)
-	from := int(p.segments.log.frameBytes)
+	from := int(p.catalog.segments.log.frameBytes)
 	p.Write(chain.Write{Kind: chain.WriteObject, Volume: 1, Object: object("torn", 9, noise(2, 2000))})
 	p.sync(t)
 	read(&after)
-	size := (int(p.segments.log.frameBytes) - from) / sectors
+	size := (int(p.catalog.segments.log.frameBytes) - from) / sectors
 
 	for written := range 1<<sectors - 1 {
 		torn := &pair{Store: p.Store, model: modelOf(p.writes)}
@@ -140,12 +140,12 @@ func TestATornLastBatchIsDropped(t *testing.T) {
 			must(t, os.WriteFile(filepath.Join(dir, log), content, 0o600))
 		})
 		torn.model.check(t, torn.Store)
-		torn.saver.running.Lock() // so that the second start meets the torn batch too
+		torn.checkpoints.saving.Lock() // so that the second start meets the torn batch too
 		first := torn.Store
 		torn.put(1, "next", noise(3, 100))
 		torn.sync(t)
 		torn.crash(t, nil)
-		first.saver.running.Unlock()
+		first.checkpoints.saving.Unlock()
 		torn.model.check(t, torn.Store)
 	}
 }
@@ -182,7 +182,7 @@ func TestRestartWithLessMemoryAfterACrash(t *testing.T) {
 func TestARestartReplaysOnlyTheEndOfTheLog(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
 	p.each(t, 4000, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, 2000)) })
-	must(t, p.saveCut())
+	must(t, p.checkpoints.saveCut())
 	if usage, err := p.Usage(); err != nil || usage.BacklogBytes > maxLogFill*p.limits.segment || usage.LiveBytes < 10*p.limits.segment {
 		t.Errorf("with segments of %d bytes, the usage is %+v, %v", p.limits.segment, usage, err)
 	}
@@ -193,7 +193,7 @@ func TestALateWakeUpBeginsNoCheckpoint(t *testing.T) {
 	p.put(0, "a", []byte("value"))
 	p.sync(t)
 	for range 3 { // the third is taken only once the worker has dealt with the first
-		p.saver.due <- struct{}{}
+		p.checkpoints.cutBegun <- struct{}{}
 	}
 	if usage, err := p.Usage(); err != nil || usage.BacklogBytes == 0 {
 		t.Errorf("the log's segment has ended: %+v, %v", usage, err)

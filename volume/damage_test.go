@@ -97,7 +97,7 @@ func twoVolumes(t *testing.T) *pair {
 		p.save(t)
 	}
 	p.reopen(t)
-	must(t, p.saveCut()) // the one that the start began
+	must(t, p.checkpoints.saveCut()) // the one that the start began
 	return p
 }
 
@@ -177,7 +177,7 @@ func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
 			})
 			for range 2 {
 				wantLost(t, p.Store, 1)
-				must(t, p.reorder())
+				must(t, p.rebuilder.rebuild())
 				must(t, p.model[0].compare(p.Store, 0))
 				if headers, err := list(p.Store, 1, "", "", -1); err != nil || len(headers) > int(p.Digest(1).Count) {
 					t.Fatalf("the lost volume has %d objects, and lists %d: %v", p.Digest(1).Count, len(headers), err)
@@ -304,7 +304,7 @@ func TestDamagedTablesAreMadeAgain(t *testing.T) {
 				p.extend(0, "large", []byte("more"))
 				p.erase(1, "small07")
 				p.sync(t)
-				p.opts.still = false
+				p.opts.manual = false
 				damage := func(dir string) {
 					for _, path := range glob(t, dir, "order/*.sst")[:2] {
 						fault(path)
@@ -335,27 +335,27 @@ func TestACrashWhileTheOrderIsMadeAgainStartsItOver(t *testing.T) {
 	p.put(0, "new", nil)
 	p.save(t)
 	p.crash(t, nil)
-	if err := p.List(volumeSet(0, 1), "", "", nil); !errors.Is(err, errReordering) {
+	if err := p.List(volumeSet(0, 1), "", "", nil); !errors.Is(err, errRebuilding) {
 		t.Fatalf("a listing gave %v", err)
 	}
-	must(t, p.reorder())
+	must(t, p.rebuilder.rebuild())
 	p.model.check(t, p.Store)
 }
 
-func TestAnObjectThatAReorderCouldNotReadComesBack(t *testing.T) {
+func TestAnObjectThatARebuildCouldNotReadComesBack(t *testing.T) {
 	for _, restart := range []bool{false, true} {
 		p := twoVolumes(t)
 		must(t, os.Remove(glob(t, p.opts.Dir, "order/*.sst")[0]))
 		p.reopen(t)
 		recordFaults["header"](t, p)
-		must(t, p.reorder())
+		must(t, p.rebuilder.rebuild())
 		recordFaults["header"](t, p) // it was a passing fault
 		if restart {
 			p.reopen(t)
 		} else {
 			must(t, p.Audit(t.Context(), 1, nil))
 		}
-		must(t, p.reorder())
+		must(t, p.rebuilder.rebuild())
 		p.model.check(t, p.Store)
 	}
 }
@@ -397,10 +397,10 @@ func TestAMergeThatMeetsABadBlockDropsNothing(t *testing.T) {
 	}
 	p.save(t)
 	flipAt(t, glob(t, p.opts.Dir, "order/*.sst")[1], 5000, 1)
-	if err := p.merge(whenFull); !errors.Is(err, errReordering) {
+	if err := p.merger.merge(whenFull); !errors.Is(err, errRebuilding) {
 		t.Fatalf("the merge gave %v", err)
 	}
-	must(t, p.reorder())
+	must(t, p.rebuilder.rebuild())
 	p.model.check(t, p.Store)
 }
 
@@ -435,7 +435,7 @@ func openDamaged(t *testing.T, dir string, want model) (outcome string) {
 		return "refused"
 	}
 	defer func() { must(t, s.Close()) }()
-	must(t, s.reorder())
+	must(t, s.rebuilder.rebuild())
 	outcome = "harmless"
 	for id, v := range want {
 		if s.State(id).Damaged {

@@ -1,17 +1,36 @@
 // Package volume keeps a server's volumes on disk. Its Store is the chain.Disk of a real server.
 //
-// The log is the data: a value is written once, to the end of a segment, and is read from there.
+// The log is the data: a value is written once, as a record at the end of a segment file, and is read from there.
 //
-//   - Write encodes a change into the open batch, and applies it in memory (store.go,
-//     replica.go). Seal takes the batch, and Sync appends it to the log (batch.go).
-//   - The index in memory says where each object's record is, so a get is one read
-//     (get.go, read.go). An append adds a record with just its bytes (pieces.go).
-//   - The headers are also kept sorted, in Badger's tables, for scans (scan.go). If a
-//     table is damaged, the order is made again from the segments (reorder.go).
-//   - Each log segment ends with a checkpoint, which says which records are live and
-//     holds each volume's state (cut.go, checkpoint.go). Open makes the index from that and
-//     from the segments' footers, and replays only the log beyond it (recover.go).
-//   - The collector copies the live records out of the emptiest segments (collect.go).
+// A put takes three calls, all in write.go:
+//
+//  1. Write encodes the change into the open batch (batch.go), and applies it in memory (apply.go).
+//  2. Seal closes the batch, and opens the next.
+//  3. Sync appends the batch to the log, as one frame, and makes it durable.
+//
+// A get takes one or two, both in get.go:
+//
+//  1. Peek looks the ID up in the index, and returns the object if the cache has it (cache.go).
+//  2. Otherwise Load reads the record at the place that the index gives, and checks it (read.go).
+//
+// All that the store knows in memory is in the catalog, under one mutex (catalog.go). Each other job is a type:
+//
+//	logWriter     write.go       appends batches to the log
+//	reader        read.go        reads objects from their records
+//	segmentIO     segmentio.go   writes footers, and reads segments from end to end
+//	checkpointer  checkpoint.go  saves the catalog, so that a start replays only the end of the log
+//	collector     collect.go     copies the live records out of the emptiest segments
+//	coalescer     coalesce.go    rewrites the many records that appends leave as one
+//	diskSpace     space.go       says whether the disk is full
+//	ordering      ordering.go    guards the sorted headers that scans read ("the order")
+//	merger        merge.go       keeps the order compact
+//	rebuilder     rebuild.go     makes the order again if a table is damaged
+//	pacing        pacing.go      keeps background work out of the clients' way
+//	presence      presence.go    notices that the folder has been removed
+//	startup       startup.go     makes the catalog from the last checkpoint and the log
+//	migration     migrate.go     copies a folder of format 1
+//	audit         audit.go       checks every record of a volume
+//	Snapshot      snapshot.go    holds a volume still for a backup
 //
 // The caller's duties:
 //

@@ -31,19 +31,13 @@ const (
 
 var folderFormat = durable.Format{Owner: "server", Current: codec.Format, Mode: 0o600, Before: lockFile}
 
-// Identity belongs to the folder, whatever the server's address.
-type Identity struct {
-	Token   uint64 // drawn when the folder is made; never zero
-	Cluster string // empty until Join
-}
-
 // folder is a locked server's folder.
 type folder struct {
 	dir    string
 	lock   *flock.Flock
 	format uint // zero if the folder is new
 
-	joining sync.Mutex // held across the write, which mu must not be
+	joining sync.Mutex // is held while Join writes the identity, so that mu need not be
 
 	mu       sync.Mutex
 	identity codec.Identity
@@ -84,7 +78,7 @@ func (f *folder) checkFormat() (err error) {
 
 // load returns the last checkpoint, after making whatever a new folder still lacks.
 func (f *folder) load() (*codec.Checkpoint, error) {
-	if f.unmade() {
+	if f.lacksStore() {
 		if err := f.create(); err != nil {
 			return nil, err
 		}
@@ -95,7 +89,8 @@ func (f *folder) load() (*codec.Checkpoint, error) {
 	return decodeFile(f.path(checkpointFile), codec.DecodeCheckpoint)
 }
 
-func (f *folder) unmade() bool { return f.lacks(checkpointFile) && f.lacks(orderDir) }
+// lacksStore reports whether the folder is new, or a crash came before its first checkpoint was written.
+func (f *folder) lacksStore() bool { return f.lacks(checkpointFile) && f.lacks(orderDir) }
 
 func (f *folder) readIdentity() (err error) {
 	f.identity, err = decodeFile(f.path(identityFile), codec.DecodeIdentity)
@@ -104,6 +99,9 @@ func (f *folder) readIdentity() (err error) {
 
 // salt never changes once the folder is open.
 func (f *folder) salt() uint64 { return f.identity.Salt }
+
+// hashKey is the secret under which IDs are hashed. It never changes either.
+func (f *folder) hashKey() [2]uint64 { return [2]uint64{f.identity.Salt, f.identity.Token} }
 
 func (f *folder) create() error {
 	if err := folderFormat.Write(f.dir); err != nil {
@@ -143,6 +141,7 @@ func decodeFile[T any](path string, decode func([]byte) (T, error)) (T, error) {
 	return decoded, nil
 }
 
+// beyondRepair marks an error as damage that the store cannot work around, and names the way out.
 func beyondRepair(err error) error {
 	if !errors.Is(err, chain.ErrDamaged) {
 		err = fmt.Errorf("%w: %w", chain.ErrDamaged, err)
@@ -154,37 +153,4 @@ func drawNonZero() uint64 {
 	var b [8]byte
 	_, _ = rand.Read(b[:]) // never fails
 	return max(binary.LittleEndian.Uint64(b[:]), 1)
-}
-
-// Identity returns the folder's identity.
-func (s *Store) Identity() Identity {
-	s.folder.mu.Lock()
-	defer s.folder.mu.Unlock()
-	return Identity{Token: s.folder.identity.Token, Cluster: s.folder.identity.Cluster}
-}
-
-// Join durably ties the folder to a cluster. Joining the same one again does
-// nothing, and joining another is an error.
-func (s *Store) Join(cluster string) error {
-	f := s.folder
-	f.joining.Lock()
-	defer f.joining.Unlock()
-	identity := f.identity
-	switch {
-	case cluster == "":
-		return errors.New("a cluster's ID must not be empty")
-	case identity.Cluster == cluster:
-		return nil
-	case identity.Cluster != "":
-		return fmt.Errorf("folder %q belongs to cluster %q, not %q: name that cluster's masters, or use an empty folder",
-			f.dir, identity.Cluster, cluster)
-	}
-	identity.Cluster = cluster
-	if err := durable.Replace(f.path(identityFile), codec.EncodeIdentity(identity)); err != nil {
-		return fmt.Errorf("join the cluster: %w", err)
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	f.identity.Cluster = cluster
-	return nil
 }

@@ -3,17 +3,19 @@ package volume
 import (
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/codec"
 )
+
+// These name the argument "value" of a read.
+const withValue, headerOnly = true, false
 
 // Get implements chain.Store.
 func (s *Store) Get(v placement.VolumeID, id string) (chain.Object, bool, error) {
-	return s.peekOrLoad(v, id, true)
+	return s.peekOrLoad(v, id, withValue)
 }
 
 // Stat implements chain.Store.
 func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error) {
-	o, found, err := s.peekOrLoad(v, id, false)
+	o, found, err := s.peekOrLoad(v, id, headerOnly)
 	return o.Header, found, err
 }
 
@@ -24,63 +26,40 @@ func (s *Store) peekOrLoad(v placement.VolumeID, id string, value bool) (chain.O
 	return s.Load(v, id, value)
 }
 
-// Peek implements chain.Disk.
+// Peek implements chain.Disk. It answers from memory if the object is missing or cached, and unread is then zero.
 func (s *Store) Peek(v placement.VolumeID, id string, value bool) (o chain.Object, found bool, unread int) {
-	hash := s.hash(id)
-	s.reads.Add(1)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	ref := objectRef{s.replicas[v], hash}
+	c := s.catalog
+	hash := c.hash(id)
+	s.pacing.countRead()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	ref := objectRef{c.replicas[v], hash}
 	now, found := ref.current()
 	if now.Cached {
-		if cached := s.cache.get(ref, id, value); cached != nil {
-			if o = *cached; !value {
+		if cached := c.cache.get(ref, id, value); cached != nil {
+			o = *cached
+			if !value {
 				o.Value = nil
 			}
 			return o, true, 0
 		}
 	}
-	return chain.Object{}, found, now.bytes(value)
+	return chain.Object{}, found, now.readBytes(value)
 }
 
 // Load implements chain.Disk. It reads the disk even if the cache has the object.
 func (s *Store) Load(v placement.VolumeID, id string, value bool) (chain.Object, bool, error) {
-	return s.load(v, id, value, func(bytes int64) bool { return s.cache.wants(bytes, s.segments.liveBytes) })
-}
-
-// load caches what it reads if admit, which runs under mu, agrees.
-func (s *Store) load(v placement.VolumeID, id string, value bool, admit func(bytes int64) bool) (chain.Object, bool, error) {
-	ref, admitted := objectRef{hash: s.hash(id)}, false
-	var sum uint64
-	o, found, err := s.fetch(func() (version, bool) {
-		ref.replica = s.replicas[v]
-		now, found := ref.current()
-		sum, admitted = now.Sum, found && admit(int64(now.bytes(value)))
-		return now, found
-	}, id, value)
-	if found && o.ID != id {
-		err = codec.ErrChecksum
-	}
-	if err != nil {
-		return chain.Object{}, false, objectError(v, id, err)
-	}
-	if found && admitted {
-		s.opts.hook("caching")
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if now, found := ref.current(); found && now.Sum == sum {
-			s.cache.add(ref, &o)
-		}
-	}
-	return o, found, nil
+	c := s.catalog
+	return s.reader.load(v, id, value, func(bytes int64) bool { return c.cache.wants(bytes, c.segments.liveBytes) })
 }
 
 // Has implements chain.Store.
 func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
-	hash := s.hash(id)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r := s.replicas[v]
+	c := s.catalog
+	hash := c.hash(id)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	r := c.replicas[v]
 	if r == nil {
 		return false, false
 	}
@@ -90,7 +69,7 @@ func (s *Store) Has(v placement.VolumeID, id string) (found, empty bool) {
 
 // Cold reports whether a Get would read the disk.
 func (s *Store) Cold(v placement.VolumeID, id string) bool {
-	_, _, unread := s.Peek(v, id, true)
+	_, _, unread := s.Peek(v, id, withValue)
 	return unread > 0
 }
 
@@ -98,13 +77,14 @@ func (s *Store) Cold(v placement.VolumeID, id string) bool {
 // a large value unless that is wanted, returns the bytes of value that it read, and leaves errors for Get to find.
 func (s *Store) Warm(v placement.VolumeID, id string, value bool) int {
 	const smallBytes = 2 << 10
-	_, _, unread := s.Peek(v, id, true)
-	if value = value || unread <= smallBytes; !value {
-		_, _, unread = s.Peek(v, id, false)
+	_, _, unread := s.Peek(v, id, withValue)
+	value = value || unread <= smallBytes
+	if !value {
+		_, _, unread = s.Peek(v, id, headerOnly)
 	}
 	if unread == 0 {
 		return 0
 	}
-	o, _, _ := s.load(v, id, value, func(int64) bool { return true })
+	o, _, _ := s.reader.load(v, id, value, alwaysCache)
 	return len(o.Value)
 }

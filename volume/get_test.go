@@ -45,7 +45,7 @@ func TestWhatWarmReadIsNotReadAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			reads, opts, value := 0, manual(t.TempDir()), noise(1, size)
 			opts.hook = func(step string) {
-				if step == "placed" {
+				if step == "located" {
 					reads++
 				}
 			}
@@ -70,8 +70,8 @@ func TestWhatWarmReadIsNotReadAgain(t *testing.T) {
 
 func TestAReadFollowsARecordThatIsMovedUnderIt(t *testing.T) {
 	var meanwhile func()
-	p := interruptible(t, "placed", &meanwhile)
-	halfKill(t, p)
+	p := interruptible(t, "located", &meanwhile)
+	halfDeadSegment(t, p)
 	meanwhile = func() { p.collectAll(t) }
 	if o, _, err := p.Get(1, "0"); err != nil || !bytes.Equal(o.Value, noise(0, 5000)) || meanwhile != nil {
 		t.Errorf("got %d bytes, %v", len(o.Value), err)
@@ -81,7 +81,7 @@ func TestAReadFollowsARecordThatIsMovedUnderIt(t *testing.T) {
 // The node calls these with the server's lock held, so a read that hangs must not hold them up.
 func TestNothingWaitsForAReadOfTheDisk(t *testing.T) {
 	var meanwhile func()
-	p := interruptible(t, "placed", &meanwhile)
+	p := interruptible(t, "located", &meanwhile)
 	p.put(0, "a", noise(1, 100))
 	p.save(t)
 	meanwhile = func() {
@@ -112,10 +112,10 @@ func TestAnAppendWritesWhatItAdds(t *testing.T) {
 	p := newPair(t, manual(t.TempDir()))
 	p.put(0, "log", noise(1, 1<<20))
 	p.save(t)
-	ref, written := objectRef{p.replicas[0], p.hash("log")}, 0
+	ref, written := objectRef{p.catalog.replicas[0], p.catalog.hash("log")}, 0
 	for i := range appends {
 		p.extend(0, "log", noise(i, i%3))
-		p.joinPieces(ref)
+		p.coalescer.coalesce(ref)
 		if now, _ := ref.current(); len(now.pieces) > maxPieces {
 			t.Fatalf("after %d appends the object is in %d pieces", i, len(now.pieces))
 		}
@@ -135,7 +135,7 @@ func TestAnAppendWritesWhatItAdds(t *testing.T) {
 	p.model.check(t, p.Store)
 }
 
-func TestAJoinDoesNotUndoALaterWrite(t *testing.T) {
+func TestCoalescingDoesNotUndoALaterWrite(t *testing.T) {
 	for name, write := range map[string]func(*pair){
 		"an append": func(p *pair) { p.extend(0, "log", []byte("late")) },
 		"a put":     func(p *pair) { p.put(0, "log", []byte("new")) },
@@ -143,18 +143,18 @@ func TestAJoinDoesNotUndoALaterWrite(t *testing.T) {
 		"a clear":   func(p *pair) { p.write(chain.Write{Kind: chain.WriteClear}) },
 		"a move":    func(p *pair) { p.collectAll(t) },
 	} {
-		for _, first := range []int{1, 5000} { // the first piece is joined too, or is not
+		for _, first := range []int{1, 5000} { // the first piece is coalesced too, or is not
 			t.Run(fmt.Sprint(name, first), func(t *testing.T) {
 				var meanwhile func()
-				p := interruptible(t, "joining", &meanwhile)
+				p := interruptible(t, "coalescing", &meanwhile)
 				p.put(0, "log", noise(1, first))
 				for i := range maxPieces {
 					p.extend(0, "log", noise(i, 10))
 				}
 				p.save(t)
 				meanwhile = func() { write(p) }
-				if p.joinPieces(objectRef{p.replicas[0], p.hash("log")}); meanwhile != nil {
-					t.Fatal("nothing was joined")
+				if p.coalescer.coalesce(objectRef{p.catalog.replicas[0], p.catalog.hash("log")}); meanwhile != nil {
+					t.Fatal("nothing was coalesced")
 				}
 				p.sync(t)
 				p.model.check(t, p.Store)

@@ -40,7 +40,7 @@ func must(t tester, err error) {
 
 // manual returns the options of a small store that checkpoints only when it must, and does no other work of its own.
 func manual(dir string) Options {
-	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour, still: true}
+	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour, manual: true}
 }
 
 func mustOpen(t testing.TB, opts Options) *Store {
@@ -206,27 +206,27 @@ func (m model) check(t tester, s *Store) {
 // checkAccounts compares what the segments count as live with what the index refers to.
 func checkAccounts(t tester, s *Store) {
 	t.Helper()
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.catalog.mu.Lock()
+	defer s.catalog.mu.Unlock()
 	counts, bytes := map[uint32]int{}, int64(0)
-	for _, r := range s.replicas {
+	for _, r := range s.catalog.replicas {
 		r.index.Each(func(hash uint64, _ index.Entry) {
 			now, _ := objectRef{r, hash}.current()
 			for _, p := range now.records() {
-				if counts[p.place.Segment]++; !s.segments.all[p.place.Segment].isLive(p.place.Ordinal) {
+				if counts[p.place.Segment]++; !s.catalog.segments.isLive(p.place) {
 					t.Fatalf("the record at %+v is in use, and counts as dead", p.place)
 				}
 				bytes += int64(p.place.Length)
 			}
 		})
 	}
-	for number, u := range s.segments.all {
+	for number, u := range s.catalog.segments.all {
 		if u.liveCount != counts[number] {
 			t.Fatalf("segment %d counts %d live records, and has %d", number, u.liveCount, counts[number])
 		}
 	}
-	if bytes != s.segments.liveBytes {
-		t.Fatalf("%d bytes count as live, and %d are", s.segments.liveBytes, bytes)
+	if bytes != s.catalog.segments.liveBytes {
+		t.Fatalf("%d bytes count as live, and %d are", s.catalog.segments.liveBytes, bytes)
 	}
 }
 
@@ -280,8 +280,8 @@ func (p *pair) extend(v placement.VolumeID, id string, added []byte) {
 // collectAll leaves no garbage that can be collected.
 func (s *Store) collectAll(t tester) {
 	t.Helper()
-	must(t, s.collect(func() urgency { return whenFull }))
-	must(t, s.checkpoint())
+	must(t, s.collector.collect(func() urgency { return whenFull }))
+	must(t, s.checkpoints.checkpoint())
 }
 
 // crash goes on with a copy of the folder as it is now.
@@ -299,7 +299,7 @@ func (p *pair) crash(t *testing.T, tamper func(dir string)) {
 
 func (p *pair) sync(t tester) { t.Helper(); must(t, p.Seal().Sync()) }
 
-func (p *pair) save(t tester) { t.Helper(); p.sync(t); must(t, p.checkpoint()) }
+func (p *pair) save(t tester) { t.Helper(); p.sync(t); must(t, p.checkpoints.checkpoint()) }
 
 func (p *pair) reopen(t testing.TB) {
 	t.Helper()

@@ -14,56 +14,50 @@ import (
 	"github.com/catenastore/catena/volume/internal/format1"
 )
 
-// A migration copies the objects of format 1 into a store like any other, and can start
-// again after a crash at any step, since it skips those that the store already has:
-//
-//  1. FORMAT gets the new number, so that no earlier release touches the folder again.
-//  2. The objects are copied. Each file of values is removed once its values are synced here.
-//  3. The volumes' states are copied, and synced.
-//  4. The old checkpoint is renamed, which ends the migration, and the old files are removed.
-
 const (
 	migrationBatchBytes = 4 << 20
 	migrationLogEvery   = 2 * time.Second
 )
 
-func (s *Store) migrateAndStart() error {
-	f := s.folder
-	var err error
-	if format1.Present(f.dir, f.format) {
-		err = s.migrate()
-	} else {
-		err = s.start()
-	}
-	if err != nil {
-		return err
-	}
-	return format1.Remove(f.dir, s.opts.hook)
+// migration copies the objects of format 1 into a store, through the same calls as any other writer. It can
+// start again after a crash at any step, since it skips the objects that the store already has:
+//
+//  1. FORMAT gets the new number, so that no earlier release touches the folder again.
+//  2. The objects are copied. Each file of values is removed once its values are synced here.
+//  3. The volumes' states are copied, and synced.
+//  4. The old checkpoint is renamed, which ends the migration, and the old files are removed.
+type migration struct {
+	store *Store
+
+	done, total int64     // objects
+	logged      time.Time // when the progress was last logged
 }
 
-func (s *Store) migrate() (err error) {
-	f, began := s.folder, time.Now()
+var _ format1.Target = (*migration)(nil)
+
+// run also starts the store.
+func (m *migration) run() (err error) {
+	s, f, began := m.store, m.store.folder, time.Now()
 	if err := f.readIdentity(); err != nil {
 		return err
 	}
-	if f.format == 1 {
-		if err := s.checkRoomToMigrate(); err != nil {
+	if f.format == format1.Format {
+		if err := m.checkRoom(); err != nil {
 			return err
 		}
 	}
 	old, err := format1.Open(f.dir, f.salt(), s.opts.Logger)
-	if errors.Is(err, chain.ErrDamaged) {
-		return beyondRepair(err)
-	} else if err != nil {
-		return err
+	if err != nil {
+		return beyondRepairIfDamaged(err)
 	}
 	defer func() { err = errors.Join(err, old.Close()) }()
-	s.opts.Logger.Info("migrating the folder", "from_format", 1, "to_format", codec.Format, "objects", old.Objects)
+	s.opts.Logger.Info("migrating the folder", "from_format", format1.Format, "to_format", codec.Format, "objects", old.Objects)
 	s.opts.hook("migrating")
 	if err := folderFormat.Write(f.dir); err != nil {
 		return err
 	}
-	if s.opts.hook("renumbered"); f.unmade() {
+	s.opts.hook("renumbered")
+	if f.lacksStore() {
 		if err := f.createLog(old.Mark); err != nil {
 			return err
 		}
@@ -71,23 +65,27 @@ func (s *Store) migrate() (err error) {
 	if err := s.start(); err != nil {
 		return err
 	}
-	m := &migration{Store: s, total: old.Objects, logged: began}
-	if err := old.Copy(m); errors.Is(err, chain.ErrDamaged) {
-		return beyondRepair(err)
-	} else if err != nil {
-		return err
+	m.total, m.logged = old.Objects, began
+	if err := old.Copy(m); err != nil {
+		return beyondRepairIfDamaged(err)
 	}
 	s.opts.Logger.Info("the folder is migrated", "objects", m.done, "took", time.Since(began).Round(time.Millisecond))
 	return format1.MarkMigrated(f.dir)
 }
 
-// checkRoomToMigrate changes nothing.
-func (s *Store) checkRoomToMigrate() error {
-	copied, objects, err := format1.Measure(s.folder.dir)
+func beyondRepairIfDamaged(err error) error {
 	if errors.Is(err, chain.ErrDamaged) {
 		return beyondRepair(err)
-	} else if err != nil {
-		return err
+	}
+	return err
+}
+
+// checkRoom changes nothing.
+func (m *migration) checkRoom() error {
+	s := m.store
+	copied, objects, err := format1.Measure(s.folder.dir)
+	if err != nil {
+		return beyondRepairIfDamaged(err)
 	}
 	free, err := s.opts.free(s.opts.Dir)
 	// Beside the records: their hints and entries, a merge of those, and the log with its spare files.
@@ -99,30 +97,26 @@ func (s *Store) checkRoomToMigrate() error {
 	return err
 }
 
-// migration is the format1.Target.
-type migration struct {
-	*Store
-	done, total int64
-	logged      time.Time
-}
-
+// Lacks also counts the progress, since it is asked once for each object.
 func (m *migration) Lacks(v placement.VolumeID, id string) bool {
-	if m.done++; m.done%1024 == 0 || m.PendingBytes() == 0 {
+	m.done++
+	if m.done%1024 == 0 || m.store.PendingBytes() == 0 {
 		m.logProgress()
 	}
-	found, _ := m.Has(v, id)
+	found, _ := m.store.Has(v, id)
 	return !found
 }
 
 func (m *migration) logProgress() {
 	if time.Since(m.logged) >= migrationLogEvery {
 		m.logged = time.Now()
-		m.opts.Logger.Info("migrating the folder", "done", min(m.done, m.total), "objects", m.total)
+		m.store.opts.Logger.Info("migrating the folder", "done", min(m.done, m.total), "objects", m.total)
 	}
 }
 
 func (m *migration) Add(w chain.Write) error {
-	if m.Write(w); m.PendingBytes() < migrationBatchBytes {
+	m.store.Write(w)
+	if m.store.PendingBytes() < migrationBatchBytes {
 		return nil
 	}
 	return m.Sync()
@@ -130,13 +124,14 @@ func (m *migration) Add(w chain.Write) error {
 
 // Sync gives up on a disk that has filled, where the log would wait for ever.
 func (m *migration) Sync() error {
-	free, err := m.opts.free(m.opts.Dir)
-	if err == nil && free < int64(m.PendingBytes())+m.limits.segment {
+	s := m.store
+	free, err := s.opts.free(s.opts.Dir)
+	if err == nil && free < int64(s.PendingBytes())+s.limits.segment {
 		err = fmt.Errorf("the migration has stopped, and nothing is lost: make room and start this release again: %w", disk.ErrFull)
 	}
 	if err == nil {
-		err = m.Seal().Sync()
+		err = s.Seal().Sync()
 	}
-	m.opts.hook("copied")
+	s.opts.hook("copied")
 	return err
 }

@@ -59,7 +59,7 @@ func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
 	opts.hook = func(step string) {
 		world.Lock()
 		defer world.Unlock()
-		if step == "placed" || step == "logging" || step == "saving" {
+		if step == "located" || step == "logging" || step == "saving" {
 			return
 		}
 		steps[step]++

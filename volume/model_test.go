@@ -127,13 +127,13 @@ func TestStoreFollowsTheModel(t *testing.T) {
 				}
 			},
 			"sync all": func(*rapid.T) { syncAll() },
-			"cut":      func(*rapid.T) { p.wantCheckpoint() },
+			"cut":      func(*rapid.T) { p.checkpoints.request() },
 			"checkpoint": func(t *rapid.T) {
 				syncAll()
-				must(t, p.checkpoint())
+				must(t, p.checkpoints.checkpoint())
 			},
-			"collect": func(t *rapid.T) { must(t, p.collect(func() urgency { return whenFull })) },
-			"merge":   func(t *rapid.T) { must(t, p.merge(whenFull)) },
+			"collect": func(t *rapid.T) { must(t, p.collector.collect(func() urgency { return whenFull })) },
+			"merge":   func(t *rapid.T) { must(t, p.merger.merge(whenFull)) },
 			"reopen": func(t *rapid.T) {
 				mark := p.Mark()
 				must(t, p.Close())

@@ -26,20 +26,20 @@ type Options struct {
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
 
-	still bool              // tests do the collecting, merging and joining themselves
-	tick  time.Duration     // the period of background work
-	hook  func(step string) // lets tests stop the world between steps
-	free  func(dir string) (int64, error)
+	manual bool              // tests do the collecting, merging and coalescing themselves
+	tick   time.Duration     // the period of background work
+	hook   func(step string) // lets tests stop the world between steps
+	free   func(dir string) (int64, error)
 
 	fileLimit func() (int, error)
 }
 
 // limits are the sizes, in bytes, that follow from the options.
 type limits struct {
-	reserve int64
-	cache   int64
-	segment int64 // at which a log segment ends, in a store that is not very large
-	noted   int64 // of changes to the order, at which it ends too
+	reserve     int64
+	cache       int64
+	segment     int64 // at which a log segment ends, in a store that is not very large
+	orderBuffer int64 // of unsaved changes to the order, at which the segment ends too
 }
 
 // resolve fills in the defaults.
@@ -75,9 +75,9 @@ func (o *Options) resolve() (limits, error) {
 	}
 	buffers = min(buffers, o.ReserveBytes/2)
 	return limits{
-		reserve: o.ReserveBytes,
-		cache:   o.MemoryBytes - buffers*3/4,
-		segment: max(buffers/6, 256<<10),
-		noted:   max(buffers/12, 256<<10),
+		reserve:     o.ReserveBytes,
+		cache:       o.MemoryBytes - buffers*3/4,
+		segment:     max(buffers/6, 256<<10),
+		orderBuffer: max(buffers/12, 256<<10),
 	}, nil
 }

@@ -16,17 +16,21 @@ const (
 	packFrameBytes = 1 << 20
 	// maxWriteHeadBytes come before a record in a packed segment: its kind and its volume.
 	maxWriteHeadBytes = 4
-	// movesPerTurn are made in one hold of mu.
-	movesPerTurn = 512
+	// movesPerLock are made in one hold of catalog.mu.
+	movesPerLock = 512
 )
 
-// packer copies live records, as they are, into a new segment. They never pass through the
+// packer copies live records, as they are, into one new segment. They never pass through the
 // log: until a checkpoint names the new segment, a restart still has the old ones.
 type packer struct {
-	use   *segmentUse
-	frame []byte
-	moves []move
-	pace  func() error
+	*env
+	catalog   *catalog
+	segmentIO *segmentIO
+	pace      func() error
+
+	target *segmentUse // only the packer knows it, until relocate
+	frame  []byte      // the records that are not written yet
+	moves  []move
 }
 
 type move struct {
@@ -34,51 +38,54 @@ type move struct {
 	to   codec.Hint
 }
 
-// pack empties some segments.
-func (s *Store) pack(victims []*segmentUse, pace func() error) error {
-	s.mu.Lock()
-	p := packer{use: &segmentUse{File: s.segments.newFile(true)}, pace: pace}
-	s.mu.Unlock()
-	err := s.copyLive(&p, victims)
+// pack empties some segments. The copies are durable, with their footer, before the index points at any of them.
+func (p *packer) pack(victims []*segmentUse) error {
+	c := p.catalog
+	c.mu.Lock()
+	p.target = c.segments.newPacked()
+	c.mu.Unlock()
+	err := p.copyLive(victims)
 	if err == nil && len(p.moves) > 0 {
-		err = s.endSegment(p.use)
+		err = p.segmentIO.end(p.target)
 	}
 	if err != nil || len(p.moves) == 0 {
-		err = errors.Join(err, s.segments.dir.Remove(p.use.File))
+		err = errors.Join(err, c.segments.dir.Remove(p.target.File))
 	} else {
-		s.opts.hook("packed")
-		s.relocate(&p)
-		s.opts.hook("moved")
+		p.opts.hook("packed")
+		p.relocate()
+		p.opts.hook("moved")
 	}
 	if err == nil {
-		s.mu.Lock()
-		defer s.mu.Unlock()
+		c.mu.Lock()
+		defer c.mu.Unlock()
 		for _, u := range victims {
-			u.stuckAt = u.liveCount // what is left cannot be read
+			u.unreadable = u.liveCount // all that could be read has moved
 		}
 	}
 	return err
 }
 
-func (s *Store) copyLive(p *packer, victims []*segmentUse) error {
+func (p *packer) copyLive(victims []*segmentUse) error {
 	for _, u := range victims {
 		// Damage is for the scrub to report.
-		if err := s.readLive(u, math.MaxUint32, p.add); err != nil && !errors.Is(err, chain.ErrDamaged) {
+		if err := p.segmentIO.readLive(u, math.MaxUint32, p.add); err != nil && !errors.Is(err, chain.ErrDamaged) {
 			return err
 		}
 	}
 	return p.flush()
 }
 
+// add copies a record, unless it could not be read.
 func (p *packer) add(hint *codec.Hint, record []byte) error {
 	if record == nil {
 		return nil
 	}
 	p.frame = codec.AppendWrite(p.frame, &chain.Write{Kind: chain.WriteObject, Volume: hint.Volume})
 	m := move{from: hint.Place, to: *hint}
-	m.to.Place.Offset = p.use.frameBytes + segment.HeaderBytes + uint32(len(p.frame))
-	p.use.addHint(&m.to)
-	if p.frame, p.moves = append(p.frame, record...), append(p.moves, m); len(p.frame) < packFrameBytes {
+	m.to.Place.Offset = p.target.frameBytes + segment.HeaderBytes + uint32(len(p.frame))
+	p.target.addHint(&m.to)
+	p.frame, p.moves = append(p.frame, record...), append(p.moves, m)
+	if len(p.frame) < packFrameBytes {
 		return nil
 	}
 	return p.flush()
@@ -88,42 +95,32 @@ func (p *packer) flush() error {
 	if len(p.frame) == 0 {
 		return nil
 	}
-	if err := p.use.Append(p.use.frameBytes, 0, [][]byte{p.frame}); err != nil {
+	if err := p.target.Append(p.target.frameBytes, 0, [][]byte{p.frame}); err != nil {
 		return err
 	}
-	p.use.frameBytes, p.frame = p.use.frameBytes+uint32(segment.HeaderBytes+len(p.frame)), p.frame[:0]
+	p.target.frameBytes += uint32(segment.HeaderBytes + len(p.frame))
+	p.frame = p.frame[:0]
 	return p.pace()
 }
 
 // relocate points the index at the copies of the records that are still live.
-func (s *Store) relocate(p *packer) {
-	t := &s.segments
-	s.mu.Lock()
-	t.all[p.use.Number], p.use.pins = p.use, 1
-	s.mu.Unlock()
-	for moves := range slices.Chunk(p.moves, movesPerTurn) {
-		s.mu.Lock()
+// The new segment is pinned meanwhile, or a cut could retire it before its first record is live.
+func (p *packer) relocate() {
+	c := p.catalog
+	c.mu.Lock()
+	c.segments.all[p.target.Number], p.target.pins = p.target, 1
+	c.mu.Unlock()
+	for moves := range slices.Chunk(p.moves, movesPerLock) {
+		c.mu.Lock()
 		for i := range moves {
-			if m := &moves[i]; t.all[m.from.Segment] != nil && t.all[m.from.Segment].isLive(m.from.Ordinal) {
-				s.replicas[m.to.Volume].move(m)
-				t.setDead(m.from)
-				t.setLive(m.to.Place)
+			if m := &moves[i]; c.segments.isLive(m.from) {
+				c.replicas[m.to.Volume].move(m.from, &m.to)
+				c.segments.setDead(m.from)
+				c.segments.setLive(m.to.Place)
 			}
 		}
-		s.mu.Unlock()
+		c.mu.Unlock()
 		runtime.Gosched() // or this loop would take the mutex again before a request could
 	}
-	s.unpin(p.use)
-}
-
-// move needs mu.
-func (r *replica) move(m *move) {
-	now, _ := objectRef{r, m.to.Hash}.current()
-	if i := slices.IndexFunc(now.pieces, func(p piece) bool { return p.place == m.from }); i >= 0 {
-		now.pieces[i].place = m.to.Place
-	}
-	if now.Place == m.from {
-		now.Place = m.to.Place
-		r.index.Put(m.to.Hash, now.Entry)
-	}
+	c.unpin(p.target)
 }

@@ -11,31 +11,40 @@ import (
 	"github.com/catenastore/catena/volume/internal/segment"
 )
 
-// Open files outlive their names. So if the folder is removed, moved or unmounted, writes and
-// reads go on working, although a restart would find nothing. The store fails instead.
+// presence checks that the folder's files are still there. Open files outlive their names. So if the folder is removed,
+// moved or unmounted, writes and reads go on working, although a restart would find nothing. The store fails instead.
+type presence struct {
+	*env
+	folder  *folder
+	catalog *catalog
 
-func (s *Store) runPresenceChecks(lock os.FileInfo) {
-	p := presence{lock: lock}
-	for more := true; more; more = s.Err() == nil && s.wait(s.opts.tick, nil) {
-		if err := p.check(s); errors.Is(err, fs.ErrNotExist) {
-			_ = s.fail(fmt.Errorf("its files were removed or moved while it was in use: %w; put them back, or start again with an empty folder", err))
+	lock     os.FileInfo // the lock file at the start, which shows up a folder that was swapped for a copy
+	segments os.FileInfo // their folder at the first check
+	checked  time.Time   // that folder's time of modification when all the segments were last there
+}
+
+func newPresence(e *env, f *folder, c *catalog) (*presence, error) {
+	lock, err := os.Stat(f.path(lockFile))
+	if err != nil {
+		return nil, err
+	}
+	return &presence{env: e, folder: f, catalog: c, lock: lock}, nil
+}
+
+func (p *presence) run() {
+	for more := true; more; more = p.failure() == nil && p.wait(p.opts.tick, nil) {
+		if err := p.check(); errors.Is(err, fs.ErrNotExist) {
+			_ = p.fail(fmt.Errorf("its files were removed or moved while it was in use: %w; put them back, or start again with an empty folder", err))
 		}
 	}
 }
 
-// presence is what earlier checks saw.
-type presence struct {
-	lock     os.FileInfo
-	segments os.FileInfo // their folder
-	checked  time.Time   // that folder's time when all the segments were there
-}
-
 // check looks at the segments only when the names in their folder may have changed.
-func (p *presence) check(s *Store) error {
-	if err := s.folder.checkPresent(p.lock); err != nil {
+func (p *presence) check() error {
+	if err := p.checkFixedFiles(); err != nil {
 		return err
 	}
-	dir, err := os.Stat(s.folder.path(segmentsDir))
+	dir, err := os.Stat(p.folder.path(segmentsDir))
 	switch {
 	case err != nil:
 		return err
@@ -46,38 +55,39 @@ func (p *presence) check(s *Store) error {
 	case dir.ModTime().Equal(p.checked):
 		return nil
 	}
-	settled := time.Since(dir.ModTime()).Abs() > 2*time.Second // a coarse time could hide a later change
-	if err = s.checkSegmentsPresent(); err == nil && settled {
+	oldEnough := time.Since(dir.ModTime()).Abs() > 2*time.Second // a coarse time could hide a later change
+	if err = p.checkSegments(); err == nil && oldEnough {
 		p.checked = dir.ModTime()
 	}
 	return err
 }
 
-// checkPresent takes the lock file as it was at the start, which shows up a folder that was swapped for a copy.
-func (f *folder) checkPresent(lock os.FileInfo) error {
-	if now, err := os.Stat(f.path(lockFile)); err != nil {
+func (p *presence) checkFixedFiles() error {
+	if now, err := os.Stat(p.folder.path(lockFile)); err != nil {
 		return err
-	} else if !os.SameFile(lock, now) {
+	} else if !os.SameFile(p.lock, now) {
 		return fmt.Errorf("%s is another file: %w", lockFile, fs.ErrNotExist)
 	}
 	for _, name := range []string{formatFile, identityFile, checkpointFile} {
-		if _, err := os.Stat(f.path(name)); err != nil {
+		if _, err := os.Stat(p.folder.path(name)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Store) checkSegmentsPresent() error {
+// checkSegments misses a file only if its segment is in the table both before and after the folder is read.
+func (p *presence) checkSegments() error {
+	c := p.catalog
 	var files []*segment.File
-	s.mu.Lock()
-	for _, u := range s.segments.all {
+	c.mu.Lock()
+	for _, u := range c.segments.all {
 		if u.Exists() {
 			files = append(files, u.File)
 		}
 	}
-	s.mu.Unlock()
-	entries, err := os.ReadDir(s.folder.path(segmentsDir))
+	c.mu.Unlock()
+	entries, err := os.ReadDir(p.folder.path(segmentsDir))
 	if err != nil {
 		return err
 	}
@@ -85,10 +95,10 @@ func (s *Store) checkSegmentsPresent() error {
 	for _, e := range entries {
 		present[e.Name()] = true
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	for _, f := range files {
-		if name := filepath.Base(f.Path()); !present[name] && s.segments.all[f.Number] != nil {
+		if name := filepath.Base(f.Path()); !present[name] && c.segments.all[f.Number] != nil {
 			return fmt.Errorf("segment %s: %w", name, fs.ErrNotExist)
 		}
 	}

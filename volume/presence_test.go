@@ -16,11 +16,9 @@ func TestAStoreMissesItsFolderOfSegments(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer s.Close() //nolint:errcheck // it may miss its files
-			lock, err := os.Stat(s.folder.path(lockFile))
-			p := presence{lock: lock}
-			if err := errors.Join(err, p.check(s)); err != nil {
-				t.Fatal(err)
-			}
+			p, err := newPresence(s.env, s.folder, s.catalog)
+			must(t, err)
+			must(t, p.check())
 			segments, aside := s.folder.path(segmentsDir), t.TempDir()
 			err = errors.Join(os.CopyFS(filepath.Join(aside, "copy"), os.DirFS(segments)), os.Rename(segments, filepath.Join(aside, "original")))
 			if swapped {
@@ -29,7 +27,7 @@ func TestAStoreMissesItsFolderOfSegments(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if err := p.check(s); !errors.Is(err, fs.ErrNotExist) {
+			if err := p.check(); !errors.Is(err, fs.ErrNotExist) {
 				t.Errorf("got %v", err)
 			}
 		})

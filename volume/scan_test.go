@@ -48,7 +48,7 @@ func TestListSkipsSubtreesAndOtherVolumes(t *testing.T) {
 
 func TestAScanReadsNoSegment(t *testing.T) {
 	p := twoVolumes(t)
-	must(t, p.closeSegments())
+	must(t, p.segmentIO.closeAll())
 	if headers, err := list(p.Store, 1, "", "", -1); err != nil || len(headers) != 101 {
 		t.Errorf("got %d headers, %v", len(headers), err)
 	}
@@ -56,21 +56,21 @@ func TestAScanReadsNoSegment(t *testing.T) {
 
 func TestDeletedIDsThatSlowListingsDownAreMergedAway(t *testing.T) {
 	const kept, deleted = 50_000, 2000 // too few for their space to matter
-	s := mustOpen(t, Options{Dir: t.TempDir(), still: true})
+	s := mustOpen(t, Options{Dir: t.TempDir(), manual: true})
 	for i := range kept + deleted {
 		s.Write(chain.Write{Kind: chain.WriteObject, Object: object(fmt.Sprintf("%06d", i), 1, nil)})
 	}
 	must(t, s.Seal().Sync())
-	must(t, s.checkpoint())
+	must(t, s.checkpoints.checkpoint())
 	for i := range deleted {
 		s.Write(chain.Write{Kind: chain.WriteErase, Object: object(fmt.Sprintf("%06d", i), 0, nil)})
 	}
 	must(t, s.Seal().Sync())
-	for lists := 0; s.order.Size().Entries != 2*kept; lists++ {
+	for lists := 0; s.catalog.order.Size().Entries != 2*kept; lists++ {
 		if headers, err := list(s, 0, "", "", 1); err != nil || headers[0].ID != fmt.Sprintf("%06d", deleted) || lists > 100 {
-			t.Fatalf("listing %d gave %v, %v, and the order has %d entries", lists, headers, err, s.order.Size().Entries)
+			t.Fatalf("listing %d gave %v, %v, and the order has %d entries", lists, headers, err, s.catalog.order.Size().Entries)
 		}
-		must(t, s.merge(whenBusy))
+		must(t, s.merger.merge(whenBusy))
 	}
 }
 
@@ -84,7 +84,7 @@ func TestAMergeKeepsAVolumeWhoseClearIsNotDurable(t *testing.T) {
 	}
 	meanwhile = func() {
 		p.Write(chain.Write{Kind: chain.WriteClear, Volume: 1})
-		must(t, p.merge(whenFull))
+		must(t, p.merger.merge(whenFull))
 	}
 	p.put(0, "b", nil)
 	p.save(t)

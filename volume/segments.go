@@ -1,7 +1,6 @@
 package volume
 
 import (
-	"errors"
 	"maps"
 	"slices"
 
@@ -10,68 +9,104 @@ import (
 	"github.com/catenastore/catena/volume/internal/segment"
 )
 
-// segments says which records of each segment are still needed. Store.mu guards it.
-type segments struct {
-	dir  *segment.Dir
-	all  map[uint32]*segmentUse
-	log  *segmentUse // takes the writes
-	last uint32      // the highest number given out
+// segmentTable says which records of each segment are still needed. catalog.mu guards it.
+//
+// A segment takes records until a cut, or the packer, is done with it. It then gets its footer, and
+// has ended. When nothing needs it any more, a cut retires it, and once that cut is saved its file goes.
+type segmentTable struct {
+	dir     *segment.Dir
+	all     map[uint32]*segmentUse // by number; every record that is live or pinned is in one of these
+	log     *segmentUse            // the one of them that takes the writes
+	retired []*segmentUse          // no longer in all, but the checkpoint on disk may still need their files
+	last    uint32                 // the highest number given out
 
-	liveBytes int64
+	liveBytes int64 // the sum over all
 }
 
 // segmentUse is one segment, and what is needed of it.
 type segmentUse struct {
 	*segment.File
-	frameBytes  uint32
-	footerBytes uint32 // zero until it has its footer
-	footer      codec.Footer
-	records     uint32 // counted until it ends
+	frameBytes  uint32       // includes the batches that are sealed and not yet written
+	footerBytes uint32       // zero until it has ended
+	footer      codec.Footer // collects the hints until then
+	records     uint32       // counts them until then
 
-	live      bitset.Set // a bit for each record that is part of a committed object
+	live      bitset.Set // the ordinals of the records that are part of a committed object
 	liveCount int
 	liveBytes int64
-	pins      int // uncommitted updates, snapshots and moves that need it to stay
+	pins      int // uncommitted updates, snapshots and passes over it that need it to stay
 
-	stuckAt int // its liveCount when the collector could not read it
+	unreadable int // the live records that the collector had to leave behind when it last tried
 }
 
-func (t *segments) add(file *segment.File) *segmentUse {
+func (t *segmentTable) add(file *segment.File) *segmentUse {
 	use := &segmentUse{File: file}
 	t.all[file.Number], t.last = use, max(t.last, file.Number)
 	return use
 }
 
-// newFile takes the next number.
-func (t *segments) newFile(packed bool) *segment.File {
+// startLog gives the log a new segment.
+func (t *segmentTable) startLog() {
 	t.last++
-	return t.dir.File(t.last, packed)
+	t.log = t.add(t.dir.File(t.last, false))
 }
 
-// addHint gives a record its segment and its ordinal.
+// newPacked returns a new segment for the packer, which adds it to the table once it has ended.
+func (t *segmentTable) newPacked() *segmentUse {
+	t.last++
+	return &segmentUse{File: t.dir.File(t.last, true)}
+}
+
+func (t *segmentTable) retire(u *segmentUse) {
+	t.retired = append(t.retired, u)
+	delete(t.all, u.Number)
+}
+
+// withRetired returns every segment that may have a file.
+func (t *segmentTable) withRetired() []*segmentUse {
+	return append(slices.Collect(maps.Values(t.all)), t.retired...)
+}
+
+// isLive also takes a place in a segment that is gone.
+func (t *segmentTable) isLive(p codec.Place) bool {
+	u := t.all[p.Segment]
+	return u != nil && u.live.Has(int(p.Ordinal))
+}
+
+func (t *segmentTable) setLive(p codec.Place) {
+	u := t.all[p.Segment]
+	u.live.Add(int(p.Ordinal))
+	u.liveCount++
+	u.liveBytes += int64(p.Length)
+	t.liveBytes += int64(p.Length)
+}
+
+func (t *segmentTable) setDead(p codec.Place) {
+	u := t.all[p.Segment]
+	u.live.Remove(int(p.Ordinal))
+	u.liveCount--
+	u.liveBytes -= int64(p.Length)
+	t.liveBytes -= int64(p.Length)
+}
+
+// pin keeps a record's segment, whether or not the record is live, until unpin.
+func (t *segmentTable) pin(p codec.Place)   { t.all[p.Segment].pins++ }
+func (t *segmentTable) unpin(p codec.Place) { t.all[p.Segment].pins-- }
+
+// addHint gives a record its segment and its ordinal, and adds it to the footer.
 func (u *segmentUse) addHint(hint *codec.Hint) {
 	hint.Place.Segment, hint.Place.Ordinal = u.Number, u.records
 	u.records++
 	u.footer.Add(hint)
 }
 
-func (u *segmentUse) isLive(ordinal uint32) bool { return u.live.Has(int(ordinal)) }
-
-func (t *segments) setLive(p codec.Place) {
-	u := t.all[p.Segment]
-	u.live.Add(int(p.Ordinal))
-	u.liveCount, u.liveBytes, t.liveBytes = u.liveCount+1, u.liveBytes+int64(p.Length), t.liveBytes+int64(p.Length)
-}
-
-func (t *segments) setDead(p codec.Place) {
-	u := t.all[p.Segment]
-	u.live.Remove(int(p.Ordinal))
-	u.liveCount, u.liveBytes, t.liveBytes = u.liveCount-1, u.liveBytes-int64(p.Length), t.liveBytes-int64(p.Length)
-}
-
-func (t *segments) pin(p codec.Place, by int) { t.all[p.Segment].pins += by }
+// ended reports whether the segment's footer is on disk.
+func (u *segmentUse) ended() bool { return u.footerBytes > 0 }
 
 func (u *segmentUse) needed() bool { return u.liveCount > 0 || u.pins > 0 }
+
+// movable reports whether the collector can hope to empty the segment.
+func (u *segmentUse) movable() bool { return u.pins == 0 && u.unreadable != u.liveCount }
 
 func (u *segmentUse) bytes() int64 { return int64(u.frameBytes) + int64(u.footerBytes) }
 
@@ -82,31 +117,7 @@ func (u *segmentUse) garbage() int64 {
 	return max(u.bytes()-packed, 0)
 }
 
+// describe returns the segment's item in a checkpoint.
 func (u *segmentUse) describe() codec.Segment {
 	return codec.Segment{Number: u.Number, Packed: u.Packed, FrameBytes: u.frameBytes, FooterBytes: u.footerBytes, Live: slices.Clone(u.live)}
-}
-
-// segmentFiles includes the segments that the checkpoint under way is about to remove. It needs mu.
-func (s *Store) segmentFiles() []*segmentUse {
-	uses := slices.Collect(maps.Values(s.segments.all))
-	if c := s.saver.cut; c != nil {
-		uses = append(uses, c.unneeded...)
-	}
-	return uses
-}
-
-func (s *Store) closeSegments() (err error) {
-	s.mu.Lock()
-	uses := s.segmentFiles()
-	s.mu.Unlock()
-	for _, u := range uses {
-		err = errors.Join(err, u.Close())
-	}
-	return err
-}
-
-func (s *Store) unpin(u *segmentUse) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	u.pins--
 }

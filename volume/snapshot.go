@@ -26,16 +26,20 @@ type Snapshot struct {
 	Committed chain.Seq
 	Clock     time.Duration // the volume's
 
-	_       [0]func() // not comparable, so that it may gain any field
-	store   *Store
-	replica *replica
-	space   codec.Keyspace
-	digest  chain.Digest
-	view    *order.View
-	round   uint64 // of the sorter
+	_        [0]func() // not comparable, so that it may gain any field
+	catalog  *catalog
+	reader   *reader
+	ordering *ordering
+	replica  *replica
 
-	// before holds, by hash, the objects that have changed since, and is nil for those that did not exist.
-	// Their segments are pinned. Store.mu guards it.
+	// These are as of the snapshot's point.
+	keyspace codec.Keyspace
+	digest   chain.Digest
+	view     *order.View
+	round    orderRound
+
+	// before holds, by hash, the old version of each object that has changed since, or nil if it did not exist.
+	// The segments of those versions are pinned. Any other object is read from the replica. catalog.mu guards it.
 	before map[uint64]*version
 }
 
@@ -43,13 +47,14 @@ type Snapshot struct {
 // committed seq, and calls f with it. The space of objects that change meanwhile stays until f returns.
 func (s *Store) Snapshot(ctx context.Context, v placement.VolumeID, epoch placement.Epoch, seq chain.Seq, f func(*Snapshot) error) error {
 	for {
-		p, err := s.openSnapshot(v, epoch, seq)
+		p := &Snapshot{catalog: s.catalog, reader: s.reader, ordering: s.ordering}
+		err := p.open(v, epoch, seq)
 		if err == nil {
 			defer p.close()
 			return f(p)
 		}
 		switch {
-		case !errors.Is(err, errNotReached) && !errors.Is(err, errReordering):
+		case !errors.Is(err, errNotReached) && !errors.Is(err, errRebuilding):
 			return err
 		case !s.wait(orderPoll, nil):
 			return errClosed
@@ -59,76 +64,82 @@ func (s *Store) Snapshot(ctx context.Context, v placement.VolumeID, epoch placem
 	}
 }
 
-func (s *Store) openSnapshot(v placement.VolumeID, epoch placement.Epoch, seq chain.Seq) (*Snapshot, error) {
-	round := s.sorter.round.Load()
-	if err := s.order.Sort(); err != nil {
-		return nil, err
+// open fixes the snapshot's point. It takes the state and the view in one hold of catalog.mu, so they agree.
+func (p *Snapshot) open(v placement.VolumeID, epoch placement.Epoch, seq chain.Seq) error {
+	c := p.catalog
+	p.round = p.ordering.round()
+	if err := c.order.Sort(); err != nil {
+		return err
 	}
-	s.mu.Lock()
-	r := s.replicas[v]
+	c.mu.Lock()
+	r := c.replicas[v]
 	if r == nil || r.state.Phase != chain.PhaseWhole || r.state.Epoch < epoch || r.state.Committed < seq {
-		s.mu.Unlock()
-		return nil, errNotReached
+		c.mu.Unlock()
+		return errNotReached
 	}
-	p := &Snapshot{
-		Committed: r.state.Committed, Clock: r.state.Ledger.Clock, store: s, replica: r, space: r.space, digest: r.digest,
-		view: s.order.Instant(), round: round, before: map[uint64]*version{},
-	}
+	p.Committed, p.Clock = r.state.Committed, r.state.Ledger.Clock
+	p.replica, p.keyspace, p.digest = r, r.keyspace, r.digest
+	p.view, p.before = c.order.Instant(), map[uint64]*version{}
 	r.snapshots = append(r.snapshots, p)
-	s.mu.Unlock()
-	if err := s.checkOrder(round); err != nil {
+	c.mu.Unlock()
+	if err := p.ordering.checkView(p.round); err != nil {
 		p.close()
-		return nil, err
+		return err
 	}
-	return p, nil
+	return nil
 }
 
-// remember comes before each change to an object. It needs mu.
-func (s *Store) remember(r *replica, hash uint64) {
+// preserveForSnapshots must come before each change to an object, so that
+// the open snapshots keep the version that they saw. It needs catalog.mu.
+func (r *replica) preserveForSnapshots(hash uint64) {
 	for _, p := range r.snapshots {
-		if _, known := p.before[hash]; known {
-			continue
-		}
-		p.before[hash] = nil
-		if now, found := (objectRef{r, hash}).current(); found {
-			now.pieces = slices.Clone(now.pieces)
-			p.before[hash] = &now
-			s.pinVersion(&now, +1)
-		}
+		p.preserve(hash)
 	}
 }
 
-func (s *Store) pinVersion(v *version, by int) {
-	if v == nil {
+func (p *Snapshot) preserve(hash uint64) {
+	if _, known := p.before[hash]; known {
 		return
 	}
-	for _, record := range v.records() {
-		s.segments.pin(record.place, by)
+	p.before[hash] = nil
+	if now, found := (objectRef{p.replica, hash}).current(); found {
+		now.pieces = slices.Clone(now.pieces)
+		p.before[hash] = &now
+		for _, record := range now.records() {
+			p.catalog.segments.pin(record.place)
+		}
 	}
 }
 
 func (p *Snapshot) close() {
 	p.view.Close()
-	p.store.mu.Lock()
-	defer p.store.mu.Unlock()
+	p.catalog.mu.Lock()
+	defer p.catalog.mu.Unlock()
 	p.replica.snapshots = slices.DeleteFunc(p.replica.snapshots, func(other *Snapshot) bool { return other == p })
 	for _, old := range p.before {
-		p.store.pinVersion(old, -1)
+		if old == nil {
+			continue
+		}
+		for _, record := range old.records() {
+			p.catalog.segments.unpin(record.place)
+		}
 	}
 }
 
-// read returns an object that must have existed.
+// read returns an object that must have existed at the snapshot's point.
 func (p *Snapshot) read(key string) (chain.Object, error) {
-	ref, cleared := objectRef{p.replica, p.store.hash(key)}, false
-	o, found, err := p.store.fetch(func() (version, bool) {
-		old, changed := p.before[ref.hash]
-		if cleared = p.replica.space != p.space; cleared || changed && old == nil {
+	ref, cleared := objectRef{p.replica, p.catalog.hash(key)}, false
+	o, found, err := p.reader.fetch(func() (version, bool) {
+		cleared = p.replica.keyspace != p.keyspace
+		switch old, changed := p.before[ref.hash]; {
+		case cleared || changed && old == nil:
 			return version{}, false
-		} else if changed {
+		case changed:
 			return *old, true
+		default:
+			return ref.current()
 		}
-		return ref.current()
-	}, key, true)
+	}, key, withValue)
 	switch {
 	case cleared:
 		err = errCleared
@@ -143,7 +154,7 @@ func (p *Snapshot) read(key string) (chain.Object, error) {
 func (p *Snapshot) Each(visit func(chain.Object) error) error {
 	var digest chain.Digest
 	var failure error
-	w := volumeWalk(p.space, "", "")
+	w := volumeWalk(p.keyspace, "", "")
 	err := w.run(p.view, func(h chain.Header) (string, bool) {
 		digest.Add(h.Sum())
 		id, isObject := chain.ObjectID(h.ID)
@@ -151,18 +162,20 @@ func (p *Snapshot) Each(visit func(chain.Object) error) error {
 			return "", true
 		}
 		o, err := p.read(h.ID)
-		if o.ID = id; err != nil {
-			failure = objectError(p.space.Volume, id, err)
+		if err != nil {
+			failure = objectError(p.keyspace.Volume, id, err)
 		} else {
+			o.ID = id
 			failure = visit(o)
 		}
 		return "", failure == nil
 	})
-	if err = p.store.distrust(p.round, err); err == nil && failure == nil && digest != p.digest {
+	err = p.ordering.rebuildIfBroken(p.round, err)
+	if err == nil && failure == nil && digest != p.digest {
 		err = errMissing
 	}
 	if err != nil {
-		return fmt.Errorf("volume %d: %w", p.space.Volume, err)
+		return fmt.Errorf("volume %d: %w", p.keyspace.Volume, err)
 	}
 	return failure
 }
@@ -171,7 +184,7 @@ func (p *Snapshot) Each(visit func(chain.Object) error) error {
 func (p *Snapshot) Part(of chain.Header, index uint32) ([]byte, error) {
 	part, err := p.read(chain.PartKey(of.Traits.Get().Parts.Upload, index))
 	if err != nil {
-		return nil, objectError(p.space.Volume, of.ID, fmt.Errorf("part %d: %w", index, err))
+		return nil, objectError(p.keyspace.Volume, of.ID, fmt.Errorf("part %d: %w", index, err))
 	}
 	return part.Value, nil
 }

@@ -7,24 +7,25 @@ import (
 
 const (
 	slowestBytesPerSecond = 8 << 20 // what a large batch is allowed on top of the limit
-	checkpointPatience    = 10      // in limits
+	checkpointLimitFactor = 10      // a checkpoint may take this many times the limit for one step
 )
 
-// stall times the steps that can hang on a bad disk.
+// stall times the steps that can hang on a bad disk. It takes no lock, so it answers even while they do.
 type stall struct {
-	writing   stopwatch // a log write or sync
-	allowance atomic.Int64
-	waiting   stopwatch // Sync waits for a checkpoint
-	progress  stopwatch // since the last step of a checkpoint
+	writing   stopwatch    // runs during a write and sync of the log
+	allowance atomic.Int64 // the extra time that this write gets for its size
+	waiting   stopwatch    // runs while Sync waits for a checkpoint, or for room
+	progress  stopwatch    // runs since the last step of a checkpoint
 }
 
 // Stalled reports whether a log write has been in progress for longer than limit
 // (plus a second for each 8 MiB), or Sync has waited ten times as long for a
 // checkpoint that makes no progress.
-func (s *Store) Stalled(limit time.Duration) bool {
-	t := &s.stall
+func (s *Store) Stalled(limit time.Duration) bool { return s.stall.exceeds(limit) }
+
+func (t *stall) exceeds(limit time.Duration) bool {
 	return t.writing.elapsed() > limit+time.Duration(t.allowance.Load()) ||
-		min(t.waiting.elapsed(), t.progress.elapsed())/checkpointPatience > limit
+		min(t.waiting.elapsed(), t.progress.elapsed())/checkpointLimitFactor > limit
 }
 
 func (t *stall) startWrite(bytes int) {
@@ -32,7 +33,7 @@ func (t *stall) startWrite(bytes int) {
 	t.writing.start()
 }
 
-// origin puts stopwatches on the monotonic clock.
+// origin puts stopwatches on the monotonic clock. It lies in the past, so none starts at zero.
 var origin = time.Now().Add(-time.Nanosecond)
 
 // stopwatch is safe for concurrent use. It shows zero unless it runs.

@@ -3,58 +3,33 @@ package volume
 import (
 	"errors"
 	"fmt"
-	"os"
-	"slices"
 	"sync"
-	"sync/atomic"
-	"unsafe"
-
-	"github.com/dchest/siphash"
-	"github.com/lni/goutils/syncutil"
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/base/wait"
-	"github.com/catenastore/catena/placement"
-	"github.com/catenastore/catena/volume/internal/order"
+	"github.com/catenastore/catena/volume/internal/format1"
 )
-
-var errClosed = errors.New("the store is closed")
 
 // Store holds all the volumes of one server.
 type Store struct {
-	opts   Options
-	limits limits
-	folder *folder
-	order  *order.Order
-	secret [2]uint64 // keys the hash of IDs
+	*env
+	folder  *folder
+	catalog *catalog
 
-	// mu is never held across a read or a write of the disk.
-	mu         sync.Mutex
-	replicas   map[placement.VolumeID]*replica
-	segments   segments
-	cache      cache
-	open       *Batch
-	unwritten  []*Batch               // sealed, and not yet in the log
-	generation uint32                 // the highest one given out
-	crowded    map[objectRef]struct{} // objects in so many pieces that they should be joined
-	scratch    []byte
+	log         *logWriter
+	reader      *reader
+	segmentIO   *segmentIO
+	checkpoints *checkpointer
+	collector   *collector
+	coalescer   *coalescer
+	space       *diskSpace
+	ordering    *ordering
+	merger      *merger
+	rebuilder   *rebuilder
+	pacing      *pacing
+	stall       *stall
 
-	generations []atomic.Uint32 // each volume's, for listings, which run without mu
-
-	syncing sync.Mutex // held by Sync, so that Close can wait for it
-	mark    atomic.Uint64
-	reads   atomic.Uint64 // for requests
-	saver   saver
-	sorter  sorter
-	room    room
-	stall   stall
-
-	collectDue, mergeDue, joinDue wait.Signal
-	collected                     atomic.Int64
-
-	workers  *syncutil.Stopper
-	failure  atomic.Pointer[error]
-	failed   chan struct{} // closed when failure is set
+	started  bool // the catalog is complete, so it may be saved
 	closing  sync.Once
 	closeErr error
 }
@@ -68,45 +43,88 @@ func Open(opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{
-		opts:        opts,
-		limits:      limits,
-		replicas:    make(map[placement.VolumeID]*replica),
-		cache:       cache{limit: limits.cache},
-		crowded:     make(map[objectRef]struct{}),
-		generations: make([]atomic.Uint32, placement.MaxVolumes+1),
-		saver:       saver{due: wait.NewSignal(), synced: wait.NewSignal()},
-		collectDue:  wait.NewSignal(), mergeDue: wait.NewSignal(), joinDue: wait.NewSignal(),
-		workers: syncutil.NewStopper(),
-		failed:  make(chan struct{}),
-	}
-	if s.folder, err = lockFolder(opts.Dir); err == nil {
-		if err = s.migrateAndStart(); err != nil {
-			err = errors.Join(err, s.Close())
-		}
-	}
+	folder, err := lockFolder(opts.Dir)
 	if err != nil {
 		return nil, fmt.Errorf("open folder %q: %w", opts.Dir, err)
+	}
+	s := newStore(newEnv(opts, limits), folder)
+	if err := s.migrateAndStart(); err != nil {
+		return nil, fmt.Errorf("open folder %q: %w", opts.Dir, errors.Join(err, s.Close()))
 	}
 	return s, nil
 }
 
-func (s *Store) start() error {
-	if err := s.recover(); err != nil {
-		return err
+// newStore connects the jobs. Each uses only those that are made before it.
+func newStore(e *env, f *folder) *Store {
+	c := newCatalog(e)
+	s := &Store{env: e, folder: f, catalog: c, stall: &stall{}}
+	s.reader = &reader{env: e, catalog: c}
+	s.segmentIO = &segmentIO{env: e, catalog: c, folder: f}
+	s.space = &diskSpace{env: e, catalog: c}
+	s.ordering = &ordering{env: e, catalog: c}
+	s.pacing = &pacing{env: e, catalog: c, space: s.space}
+	s.checkpoints = &checkpointer{
+		env: e, catalog: c, path: f.path(checkpointFile), segmentIO: s.segmentIO, ordering: s.ordering, space: s.space, stall: s.stall,
+		cutBegun: wait.NewSignal(), cutSynced: wait.NewSignal(),
 	}
-	lock, err := os.Stat(s.folder.path(lockFile))
+	s.log = &logWriter{env: e, catalog: c, checkpoints: s.checkpoints, space: s.space, stall: s.stall}
+	s.collector = &collector{
+		env: e, catalog: c, segmentIO: s.segmentIO, checkpoints: s.checkpoints, ordering: s.ordering, space: s.space, pacing: s.pacing,
+	}
+	s.coalescer = &coalescer{env: e, catalog: c, space: s.space}
+	s.merger = &merger{env: e, catalog: c, checkpoints: s.checkpoints, ordering: s.ordering, pacing: s.pacing}
+	s.rebuilder = &rebuilder{env: e, catalog: c, segmentIO: s.segmentIO, checkpoints: s.checkpoints, ordering: s.ordering}
+	return s
+}
+
+func (s *Store) migrateAndStart() error {
+	var err error
+	if format1.Present(s.folder.dir, s.folder.format) {
+		err = (&migration{store: s}).run()
+	} else {
+		err = s.start()
+	}
 	if err != nil {
 		return err
 	}
-	s.saver.started = true
-	if s.workers.RunWorker(s.runCheckpoints); !s.opts.still {
-		s.workers.RunWorker(s.runCollector)
-		s.workers.RunWorker(s.runMerges)
-		s.workers.RunWorker(s.runJoins)
-		s.workers.RunWorker(func() { s.runPresenceChecks(lock) })
+	return format1.Remove(s.folder.dir, s.opts.hook)
+}
+
+// start recovers the catalog, and starts the background work.
+func (s *Store) start() error {
+	up := startup{
+		env: s.env, folder: s.folder, catalog: s.catalog, segmentIO: s.segmentIO, checkpoints: s.checkpoints, ordering: s.ordering,
+	}
+	if err := up.run(); err != nil {
+		return err
+	}
+	if err := s.space.measure(); err != nil {
+		return err
+	}
+	presence, err := newPresence(s.env, s.folder, s.catalog)
+	if err != nil {
+		return err
+	}
+	s.started = true
+	s.workers.RunWorker(s.checkpoints.run)
+	if !s.opts.manual {
+		s.workers.RunWorker(s.runUpkeep)
+		s.workers.RunWorker(s.merger.run)
+		s.workers.RunWorker(s.coalescer.run)
+		s.workers.RunWorker(presence.run)
 	}
 	return nil
+}
+
+// runUpkeep does several jobs in turn. A rebuild of the order relies on that: no record may move while it runs.
+func (s *Store) runUpkeep() {
+	idle := idleTimer{pacing: s.pacing}
+	for open := true; open; open = s.wait(s.opts.tick, s.upkeepDue) {
+		s.warn("make the order again", s.rebuilder.rebuild())
+		s.warn("measure the disk", s.space.measure())
+		s.warn("keep a spare segment", s.space.keepSpare(idle.urgency()))
+		s.warn("collect garbage", s.collector.collect(idle.urgency))
+	}
 }
 
 // Close ends the background work and unlocks the folder. Like a crash, it may
@@ -114,86 +132,23 @@ func (s *Store) start() error {
 func (s *Store) Close() error {
 	s.closing.Do(func() {
 		s.workers.Stop()
-		s.syncing.Lock()
-		defer s.syncing.Unlock()
-		// This only spares the next Open the replay, so it is not worth waiting for space.
-		if s.saver.started && s.Err() == nil {
-			if err := s.checkpoint(); !errors.Is(err, errClosed) {
-				s.closeErr = err
-			}
-		}
-		if s.order != nil {
-			s.order.Close()
-		}
-		s.closeErr = errors.Join(s.closeErr, s.closeSegments(), s.folder.lock.Close())
+		s.log.betweenSyncs(s.closeFiles)
 	})
 	return s.closeErr
 }
 
-// Err returns the write failure after which nothing more becomes durable, if there was one.
-func (s *Store) Err() error {
-	if err := s.failure.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
-
-func (s *Store) fail(err error) error {
-	err = fmt.Errorf("write to folder %q: %w", s.opts.Dir, err)
-	if s.failure.CompareAndSwap(nil, &err) {
-		close(s.failed)
-	}
-	return s.Err()
-}
-
-// hash is how the index knows an ID. It is never zero.
-func (s *Store) hash(id string) uint64 {
-	return max(siphash.Hash(s.secret[0], s.secret[1], unsafe.Slice(unsafe.StringData(id), len(id))), 1)
-}
-
-// Volumes implements chain.Store.
-func (s *Store) Volumes() []placement.VolumeID {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var ids []placement.VolumeID
-	for id, r := range s.replicas {
-		if r.state.Phase != chain.PhaseNone {
-			ids = append(ids, id)
+func (s *Store) closeFiles() {
+	// This checkpoint only spares the next Open the replay, so it is not worth waiting for space.
+	if s.started && s.failure() == nil {
+		if err := s.checkpoints.checkpoint(); !errors.Is(err, errClosed) {
+			s.closeErr = err
 		}
 	}
-	slices.Sort(ids)
-	return ids
-}
-
-// State implements chain.Store.
-func (s *Store) State(v placement.VolumeID) *chain.State {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return &s.replica(v).state
-}
-
-// Digest implements chain.Store.
-func (s *Store) Digest(v placement.VolumeID) chain.Digest {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if r := s.replicas[v]; r != nil {
-		return r.digest
+	if s.catalog.order != nil {
+		s.catalog.order.Close()
 	}
-	return chain.Digest{}
+	s.closeErr = errors.Join(s.closeErr, s.segmentIO.closeAll(), s.folder.lock.Close())
 }
 
-// Write implements chain.Store.
-func (s *Store) Write(w chain.Write) {
-	if w.Volume > placement.MaxVolumes {
-		panic(fmt.Sprintf("volume %d is out of range", w.Volume))
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.write(&w)
-}
-
-// write needs mu.
-func (s *Store) write(w *chain.Write) {
-	offset, length := s.open.add(w)
-	s.apply(w, offset, length)
-}
+// Err returns the write failure after which nothing more becomes durable, if there was one.
+func (s *Store) Err() error { return s.failure() }

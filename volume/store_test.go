@@ -34,11 +34,11 @@ func TestObjectsAtTheLimits(t *testing.T) {
 	p.put(0, longID, largest)
 	u := &chain.Update{Seq: 1, Effect: chain.EffectPut, ID: longID, Value: largest, Checksum: chain.Checksum(largest)}
 	p.write(chain.Write{Kind: chain.WriteAppend, Volume: placement.MaxVolumes - 1, Update: u})
-	p.saver.running.Lock()
+	p.checkpoints.saving.Lock()
 	p.model.check(t, p.Store) // from the batch
 	p.sync(t)
 	copyFolder(t, p.opts.Dir, crashed)
-	p.saver.running.Unlock()
+	p.checkpoints.saving.Unlock()
 	p.model.check(t, mustOpen(t, manual(crashed)))
 	p.reopen(t)
 	p.model.check(t, p.Store)
@@ -73,11 +73,11 @@ func TestCacheStaysWithinItsLimit(t *testing.T) {
 		}
 	}
 	var held int64
-	for _, e := range p.replicas[0].cached {
+	for _, e := range p.catalog.replicas[0].cached {
 		held += cachedBytes(&e.Object)
 	}
-	if held != p.cache.bytes || held > p.cache.limit || held < p.cache.limit/2 {
-		t.Fatalf("the cache holds %d bytes, counts %d, and may hold %d", held, p.cache.bytes, p.cache.limit)
+	if held != p.catalog.cache.bytes || held > p.catalog.cache.limit || held < p.catalog.cache.limit/2 {
+		t.Fatalf("the cache holds %d bytes, counts %d, and may hold %d", held, p.catalog.cache.bytes, p.catalog.cache.limit)
 	}
 	p.model.check(t, p.Store)
 }
@@ -93,7 +93,7 @@ func TestCacheIsChoosyOnlyIfTheStoreDoesNotFit(t *testing.T) {
 			_, _, err := p.Get(0, fmt.Sprint(i))
 			must(t, err)
 		}
-		if got := len(p.replicas[0].cached); got != want {
+		if got := len(p.catalog.replicas[0].cached); got != want {
 			t.Errorf("of %d objects, %d reads have cached %d, want %d", objects, reads, got, want)
 		}
 	}
@@ -148,7 +148,7 @@ func TestWriteFailureSticks(t *testing.T) {
 func TestAuditGivesNoFalseAlarm(t *testing.T) {
 	defer leaktest.AfterTest(t)()
 	opts := manual(t.TempDir())
-	opts.tick, opts.still = time.Millisecond, false
+	opts.tick, opts.manual = time.Millisecond, false
 	p := newPair(t, opts)
 	ctx, cancel := context.WithCancel(t.Context())
 	var auditor sync.WaitGroup

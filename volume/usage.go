@@ -16,20 +16,22 @@ type Usage struct {
 
 // Usage visits every replica. After an error, only FreeBytes is missing.
 func (s *Store) Usage() (u Usage, err error) {
-	s.mu.Lock()
-	for _, r := range s.replicas {
+	c := s.catalog
+	c.mu.Lock()
+	for _, r := range c.replicas {
 		u.Objects += r.digest.Count
 		u.IndexBytes += r.index.Bytes()
 	}
-	for _, use := range s.segments.all {
-		if u.IndexBytes += int64(cap(use.live)); use.footerBytes == 0 {
+	for _, use := range c.segments.all {
+		u.IndexBytes += int64(cap(use.live))
+		if !use.ended() {
 			u.BacklogBytes += use.bytes()
 		}
 	}
-	u.LiveBytes, u.CacheBytes, u.CacheLimitBytes = s.segments.liveBytes, s.cache.bytes, s.cache.limit
-	s.mu.Unlock()
+	u.LiveBytes, u.CacheBytes, u.CacheLimitBytes = c.segments.liveBytes, c.cache.bytes, c.cache.limit
+	c.mu.Unlock()
 
-	u.CollectedBytes, u.NeedBytes = s.collected.Load(), s.neededBytes()
+	u.CollectedBytes, u.NeedBytes = s.checkpoints.removedBytes.Load(), s.space.neededBytes()
 	u.FreeBytes, err = s.opts.free(s.opts.Dir)
 	return u, err
 }

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// locatedPerTurn objects are looked up in one hold of mu.
-	locatedPerTurn = 256
+	// locatedPerLock objects are looked up in one hold of catalog.mu.
+	locatedPerLock = 256
 	// maxGapBytes between two records are cheaper to read than to skip.
 	maxGapBytes = 1 << 10
 )
@@ -30,32 +30,13 @@ func (r *wantedRecord) address() uint64 { return uint64(r.place.Segment)<<32 | u
 // with one call. A copy should not push the clients' objects out of the cache, so it adds none.
 func (s *Store) GetAll(v placement.VolumeID, ids []string) ([]chain.Object, error) {
 	objects, read := make([]chain.Object, len(ids)), make([]bool, len(ids))
-	records, files := s.locateAll(v, ids)
-	slices.SortFunc(records, func(a, b wantedRecord) int {
-		return cmp.Compare(a.address(), b.address())
-	})
-	var free []byte
-	for len(records) > 0 {
-		first, count := records[0].place, neighbours(records)
-		size := int(records[count-1].place.Offset + records[count-1].place.Length - first.Offset)
-		if size > len(free) {
-			free = make([]byte, max(size, min(size*len(records)/count, windowBytes)))
-		}
-		window := free[:size]
-		if free = free[size:]; files[first.Segment].ReadAt(window, first.Offset) == nil {
-			for _, r := range records[:count] {
-				o, err := codec.DecodeRecord(window[r.place.Offset-first.Offset:][:r.place.Length], ids[r.position], r.sum)
-				objects[r.position], read[r.position] = o, err == nil && o.ID == ids[r.position] && codec.CheckValue(&o) == nil
-			}
-		}
-		records = records[count:]
-	}
+	s.reader.readTogether(v, ids, objects, read)
 	// The rest are gone, in pieces, not yet written, just moved, or damaged.
 	kept := objects[:0]
 	for i, id := range ids {
 		var err error
 		if !read[i] {
-			objects[i], read[i], err = s.load(v, id, true, func(int64) bool { return false })
+			objects[i], read[i], err = s.reader.load(v, id, withValue, neverCache)
 		}
 		if err != nil {
 			return nil, err
@@ -66,18 +47,46 @@ func (s *Store) GetAll(v placement.VolumeID, ids []string) ([]chain.Object, erro
 	return kept, nil
 }
 
-// locateAll returns the records of the objects that are in one piece, and in their files.
-func (s *Store) locateAll(v placement.VolumeID, ids []string) ([]wantedRecord, map[uint32]*segment.File) {
-	records, files := make([]wantedRecord, 0, len(ids)), map[uint32]*segment.File{}
-	for from := 0; from < len(ids); from += locatedPerTurn {
-		s.mu.Lock()
-		r := s.replicas[v]
-		for i := from; i < min(from+locatedPerTurn, len(ids)); i++ {
-			if now, found := (objectRef{r, s.hash(ids[i])}).current(); found && !now.Appended && s.unwrittenBatch(now.Place) == nil {
-				records, files[now.Place.Segment] = append(records, wantedRecord{now.Place, now.Sum, i}), s.segments.all[now.Place.Segment].File
+// readTogether reads the objects that are one sound record in a file. For each such ids[i], it sets objects[i] and read[i].
+func (r *reader) readTogether(v placement.VolumeID, ids []string, objects []chain.Object, read []bool) {
+	records, files := r.locateAll(v, ids)
+	slices.SortFunc(records, func(a, b wantedRecord) int {
+		return cmp.Compare(a.address(), b.address())
+	})
+	var free []byte // what is left of the last allocation
+	for len(records) > 0 {
+		first, count := records[0].place, neighbours(records)
+		size := int(records[count-1].place.Offset + records[count-1].place.Length - first.Offset)
+		if size > len(free) {
+			free = make([]byte, max(size, min(size*len(records)/count, windowBytes)))
+		}
+		window := free[:size]
+		free = free[size:]
+		if files[first.Segment].ReadAt(window, first.Offset) == nil {
+			for _, w := range records[:count] {
+				o, err := codec.DecodeRecord(window[w.place.Offset-first.Offset:][:w.place.Length], ids[w.position], w.sum)
+				objects[w.position], read[w.position] = o, err == nil && o.ID == ids[w.position] && codec.CheckValue(&o) == nil
 			}
 		}
-		s.mu.Unlock()
+		records = records[count:]
+	}
+}
+
+// locateAll returns the records of the objects that are in one piece, and in their files.
+func (r *reader) locateAll(v placement.VolumeID, ids []string) ([]wantedRecord, map[uint32]*segment.File) {
+	c := r.catalog
+	records, files := make([]wantedRecord, 0, len(ids)), map[uint32]*segment.File{}
+	for from := 0; from < len(ids); from += locatedPerLock {
+		c.mu.Lock()
+		replica := c.replicas[v]
+		for i := from; i < min(from+locatedPerLock, len(ids)); i++ {
+			now, found := objectRef{replica, c.hash(ids[i])}.current()
+			if found && !now.Appended && c.batches.holder(now.Place) == nil {
+				records = append(records, wantedRecord{now.Place, now.Sum, i})
+				files[now.Place.Segment] = c.segments.all[now.Place.Segment].File
+			}
+		}
+		c.mu.Unlock()
 	}
 	return records, files
 }
@@ -86,7 +95,8 @@ func (s *Store) locateAll(v placement.VolumeID, ids []string) ([]wantedRecord, m
 func neighbours(records []wantedRecord) (count int) {
 	for count = 1; count < len(records); count++ {
 		last, next := records[count-1].place, records[count].place
-		if end := last.Offset + last.Length; next.Segment != last.Segment || next.Offset > end+maxGapBytes || end-records[0].place.Offset > windowBytes {
+		end := last.Offset + last.Length
+		if next.Segment != last.Segment || next.Offset > end+maxGapBytes || end-records[0].place.Offset > windowBytes {
 			break
 		}
 	}

@@ -23,9 +23,9 @@ func allocated(dir string) (bytes int64) {
 	return bytes
 }
 
-func lively(dir string) Options {
+func automatic(dir string) Options {
 	opts := manual(dir)
-	opts.tick, opts.still = 10*time.Millisecond, false
+	opts.tick, opts.manual = 10*time.Millisecond, false
 	return opts
 }
 
@@ -52,7 +52,7 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 	for size, total := range map[int]int{1500: 16 << 20, 256 << 10: 24 << 20} {
 		for name, remove := range ways {
 			t.Run(fmt.Sprint(name, size), func(t *testing.T) {
-				p, value := newPair(t, lively(t.TempDir())), noise(1, size)
+				p, value := newPair(t, automatic(t.TempDir())), noise(1, size)
 				p.put(9, "kept", value)
 				p.each(t, total/size, func(v placement.VolumeID, id string, _ int) { p.put(v, id, value) })
 				p.save(t)
@@ -78,7 +78,7 @@ func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			const total = 16 << 20
-			p, value := newPair(t, lively(t.TempDir())), noise(1, c.size)
+			p, value := newPair(t, automatic(t.TempDir())), noise(1, c.size)
 			p.put(0, "kept", value)
 			updateAll := func(u chain.Update) {
 				for i := range total / (c.size + c.traits.Bytes()) {
@@ -109,7 +109,7 @@ func TestFullDiskRecovers(t *testing.T) {
 	for _, size := range []int{1000, 64 << 10, 4 << 20} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			const capacity = 96 << 20
-			opts := lively(t.TempDir())
+			opts := automatic(t.TempDir())
 			opts.ReserveBytes = 40 << 20
 			opts.free = func(dir string) (int64, error) {
 				free := capacity - allocated(dir)
@@ -150,7 +150,7 @@ func TestFullHasAMargin(t *testing.T) {
 		full bool
 	}{{0, true}, {81 << 20, true}, {91 << 20, false}, {81 << 20, false}, {79 << 20, true}} {
 		free.Store(step.free)
-		if must(t, p.judge()); p.Full() != step.full {
+		if must(t, p.space.measure()); p.Full() != step.full {
 			t.Errorf("with %d MiB free, Full is %t", step.free>>20, p.Full())
 		}
 	}
@@ -171,7 +171,7 @@ func TestEndlessOverwritesStayWithinTwiceTheLiveData(t *testing.T) {
 					continue
 				}
 				must(t, s.Seal().Sync())
-				must(t, errors.Join(s.saveCut(), s.collect(func() urgency { return whenBusy }), s.merge(whenBusy)))
+				must(t, errors.Join(s.checkpoints.saveCut(), s.collector.collect(func() urgency { return whenBusy }), s.merger.merge(whenBusy)))
 				// The constant is for the log, its spare files, and what waits for the next checkpoint.
 				if held, most := allocated(s.opts.Dir), 2*int64(count*(16+size))+10*s.limits.segment; held > most {
 					t.Fatalf("after %d writes the folder takes %d bytes, over %d", i, held, most)
