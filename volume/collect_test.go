@@ -37,6 +37,7 @@ func halfDeadSegment(t *testing.T, p *pair) {
 }
 
 func TestAMoveDoesNotUndoALaterWrite(t *testing.T) {
+	t.Parallel()
 	for name, saved := range map[string]bool{"that is only logged": false, "whose checkpoint has removed the segment": true} {
 		t.Run(name, func(t *testing.T) {
 			var meanwhile func()
@@ -58,6 +59,7 @@ func TestAMoveDoesNotUndoALaterWrite(t *testing.T) {
 }
 
 func TestASegmentStaysWhileSentNeedsIt(t *testing.T) {
+	t.Parallel()
 	p, value := newPair(t, manual(t.TempDir())), noise(7, 5000)
 	p.write(chain.Write{Kind: chain.WriteAppend, Volume: 1, Update: &chain.Update{
 		Seq: 1, Effect: chain.EffectPut, ID: "sent", Value: value, Checksum: chain.Checksum(value),
@@ -73,6 +75,7 @@ func TestASegmentStaysWhileSentNeedsIt(t *testing.T) {
 }
 
 func TestDamageMovesWithItsRecordAndNoFurther(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	halfDeadSegment(t, p)
 	flip(t, p.opts.Dir, noise(0, 5000))
@@ -86,6 +89,7 @@ func TestDamageMovesWithItsRecordAndNoFurther(t *testing.T) {
 }
 
 func TestTheSmallSegmentsOfALightLoadArePacked(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	for i := range 3 * maxSmallSegments {
 		p.put(0, fmt.Sprint(i), noise(i, 5000))

@@ -18,7 +18,9 @@ import (
 
 // TestCrashAtEveryStep copies the folder at each step of the log, the checkpoints and
 // the collector, and expects each copy to hold exactly the batches that were logged.
+// With -short, it takes a sample of the times that each step is reached.
 func TestCrashAtEveryStep(t *testing.T) {
+	t.Parallel()
 	steps := make(map[string]int)
 	checkRapid(t, 2, func(t *rapid.T, dir string) {
 		type crash struct {
@@ -43,10 +45,12 @@ func TestCrashAtEveryStep(t *testing.T) {
 			if step == "logged" {
 				now.writes, now.mark = sealed, now.mark+1
 			}
+			if sampled(steps[step]) {
+				now.dir = filepath.Join(dir, strconv.Itoa(len(crashes)))
+				copyFolder(t, opts.Dir, now.dir)
+				crashes = append(crashes, now)
+			}
 			steps[step]++
-			now.dir = filepath.Join(dir, strconv.Itoa(len(crashes)))
-			copyFolder(t, opts.Dir, now.dir)
-			crashes = append(crashes, now)
 			if step != "logging" {
 				world.Unlock()
 			}
@@ -107,6 +111,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 
 // A power cut may keep any of the sectors of a write that was not synced.
 func TestATornLastBatchIsDropped(t *testing.T) {
+	t.Parallel()
 	const sectors = 4
 	var before, after []byte
 	var log string
@@ -151,6 +156,7 @@ func TestATornLastBatchIsDropped(t *testing.T) {
 }
 
 func TestCrashWhileTheFolderIsMade(t *testing.T) {
+	t.Parallel()
 	order := []string{lockFile, formatFile, identityFile, segmentsDir, checkpointFile, orderDir}
 	for made := range order {
 		opts, crashed := manual(t.TempDir()), t.TempDir()
@@ -168,6 +174,7 @@ func TestCrashWhileTheFolderIsMade(t *testing.T) {
 }
 
 func TestRestartWithLessMemoryAfterACrash(t *testing.T) {
+	t.Parallel()
 	opts := manual(t.TempDir())
 	opts.MemoryBytes = 128 << 20
 	p := newPair(t, opts)
@@ -180,6 +187,7 @@ func TestRestartWithLessMemoryAfterACrash(t *testing.T) {
 }
 
 func TestARestartReplaysOnlyTheEndOfTheLog(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	p.each(t, 4000, func(v placement.VolumeID, id string, i int) { p.put(v, id, noise(i, 2000)) })
 	must(t, p.checkpoints.saveCut())
@@ -189,6 +197,7 @@ func TestARestartReplaysOnlyTheEndOfTheLog(t *testing.T) {
 }
 
 func TestALateWakeUpBeginsNoCheckpoint(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	p.put(0, "a", []byte("value"))
 	p.sync(t)

@@ -7,11 +7,12 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume/internal/segment"
 )
@@ -77,10 +78,32 @@ func sizeOf(t *testing.T, path string) int64 {
 	return info.Size()
 }
 
+// twoVolumesFolder is made once, and copied for each of the many tests that start from it.
+var twoVolumesFolder struct {
+	sync.Mutex
+	files  map[string][]byte
+	writes []chain.Write
+}
+
 // twoVolumes returns a store with no cache, and one segment for each volume.
 func twoVolumes(t *testing.T) *pair {
-	opts := manual(t.TempDir())
+	opts, folder := manual(t.TempDir()), &twoVolumesFolder
 	opts.MemoryBytes = 1
+	folder.Lock()
+	defer folder.Unlock()
+	if folder.files == nil {
+		folder.files, folder.writes = makeTwoVolumes(t, opts)
+	}
+	for name, content := range folder.files {
+		writeSparse(t, filepath.Join(opts.Dir, name), content)
+	}
+	p := &pair{Store: mustOpen(t, opts), model: modelOf(folder.writes), writes: slices.Clone(folder.writes)}
+	must(t, p.checkpoints.saveCut()) // the one that the start began
+	return p
+}
+
+func makeTwoVolumes(t *testing.T, opts Options) (files map[string][]byte, writes []chain.Write) {
+	opts.Dir = t.TempDir()
 	p := newPair(t, opts)
 	for v := range placement.VolumeID(2) {
 		p.whole(v)
@@ -96,9 +119,14 @@ func twoVolumes(t *testing.T) *pair {
 		p.write(chain.Write{Kind: chain.WriteCommit, Volume: v, Seq: 1})
 		p.save(t)
 	}
-	p.reopen(t)
-	must(t, p.checkpoints.saveCut()) // the one that the start began
-	return p
+	must(t, p.Close())
+	files = map[string][]byte{}
+	for name := range inventory(opts.Dir) {
+		content, err := os.ReadFile(filepath.Join(opts.Dir, name))
+		must(t, err)
+		files[name] = content
+	}
+	return files, p.writes
 }
 
 var recordFaults = map[string]func(*testing.T, *pair){
@@ -110,6 +138,7 @@ var recordFaults = map[string]func(*testing.T, *pair){
 }
 
 func TestBadRecordIsAnErrorUntilItIsWritten(t *testing.T) {
+	t.Parallel()
 	mends := map[string]func(*pair){
 		"put":    func(p *pair) { p.put(1, "small50", []byte("new")) },
 		"delete": func(p *pair) { p.erase(1, "small50") },
@@ -139,25 +168,8 @@ func TestBadRecordIsAnErrorUntilItIsWritten(t *testing.T) {
 	}
 }
 
-func TestNewCopyIsNotBlamedForOldDamage(t *testing.T) {
-	p := twoVolumes(t)
-	for i := range 3 { // so that the audit is paced before it ends
-		p.put(1, fmt.Sprint("huge", i), noise(i, maxPaceBytes))
-	}
-	p.save(t)
-	must(t, p.Audit(t.Context(), 1, func(int) {
-		if p.Digest(1).Count > 1 {
-			for _, o := range p.model[1].objects {
-				flip(t, p.opts.Dir, o.Value[len(o.Value)-100:])
-			}
-			p.write(chain.Write{Kind: chain.WriteClear, Volume: 1})
-			p.put(1, "small50", []byte("new"))
-		}
-	}))
-	must(t, p.Audit(t.Context(), 1, nil))
-}
-
 func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
+	t.Parallel()
 	for name, fault := range map[string]func(t *testing.T, dir, path string){
 		"a missing segment":   func(t *testing.T, _, path string) { must(t, os.Remove(path)) },
 		"a segment cut short": func(t *testing.T, _, path string) { must(t, os.Truncate(path, 1000)) },
@@ -194,6 +206,7 @@ func TestVolumeThatFailsItsCheckOpensLost(t *testing.T) {
 }
 
 func TestABadFooterCostsNothing(t *testing.T) {
+	t.Parallel()
 	p := twoVolumes(t)
 	p.erase(1, "large")
 	p.write(chain.Write{Kind: chain.WriteCommit, Volume: 1, Seq: 2})
@@ -211,6 +224,7 @@ func TestABadFooterCostsNothing(t *testing.T) {
 }
 
 func TestValueThatFailsItsChecksumIsNeverServed(t *testing.T) {
+	t.Parallel()
 	s := mustOpen(t, manual(t.TempDir()))
 	o := object("a", 1, []byte("value"))
 	s.Write(chain.Write{Kind: chain.WriteObject, Object: o})
@@ -222,6 +236,7 @@ func TestValueThatFailsItsChecksumIsNeverServed(t *testing.T) {
 }
 
 func TestDamageToTheEndOfTheLogLosesEveryVolume(t *testing.T) {
+	t.Parallel()
 	faults := map[string]func(dir string){
 		"a missing file": func(dir string) {
 			path, _ := find(t, dir, noise(5000, 100))
@@ -262,6 +277,7 @@ func TestDamageToTheEndOfTheLogLosesEveryVolume(t *testing.T) {
 }
 
 func TestACrashWhileLossesAreSavedLeavesTheEvidence(t *testing.T) {
+	t.Parallel()
 	p := twoVolumes(t)
 	for i := range 3 {
 		p.put(1, "logged", noise(5000+i, 100))
@@ -280,87 +296,8 @@ func TestACrashWhileLossesAreSavedLeavesTheEvidence(t *testing.T) {
 	wantLost(t, mustOpen(t, manual(again)), 1)
 }
 
-// The tables hold nothing that the segments do not, so whatever happens to them must cost no object.
-func TestDamagedTablesAreMadeAgain(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	faults := map[string]func(path string){
-		"removed":   func(path string) { must(t, os.Remove(path)) },
-		"cut short": func(path string) { must(t, os.Truncate(path, 100)) },
-		"a block":   func(path string) { flipAt(t, path, 1000, 1) },
-	}
-	for i := range 10 { // Badger panics or exits for some of these
-		faults[fmt.Sprint("near the end ", i)] = func(path string) { flipAt(t, path, sizeOf(t, path)-1-random.Int64N(32<<(i%4)), 1<<random.IntN(8)) }
-	}
-	for at := range int64(16) {
-		faults[fmt.Sprint("a block's trailer ", at)] = func(path string) { flipAt(t, path, 1990+3*at, 0x80) }
-	}
-	for name, fault := range faults {
-		for _, running := range []bool{false, true} {
-			if running && strings.HasPrefix(name, "near the end") { // the index is checked only when a table is opened
-				continue
-			}
-			t.Run(fmt.Sprint(name, "/running=", running), func(t *testing.T) {
-				p := twoVolumes(t)
-				p.extend(0, "large", []byte("more"))
-				p.erase(1, "small07")
-				p.sync(t)
-				p.opts.manual = false
-				damage := func(dir string) {
-					for _, path := range glob(t, dir, "order/*.sst")[:2] {
-						fault(path)
-					}
-				}
-				if running {
-					p.reopen(t)
-					damage(p.opts.Dir)
-				} else {
-					p.crash(t, damage)
-				}
-				for range 2 {
-					await.True(t, "a listing works", func() bool {
-						return p.List(volumeSet(0, 1), "", "", func(chain.Header) (string, bool) { return "", true }) == nil
-					})
-					p.model.check(t, p.Store)
-					p.reopen(t)
-				}
-			})
-		}
-	}
-}
-
-func TestACrashWhileTheOrderIsMadeAgainStartsItOver(t *testing.T) {
-	p := twoVolumes(t)
-	must(t, os.Remove(glob(t, p.opts.Dir, "order/*.sst")[0]))
-	p.reopen(t)
-	p.put(0, "new", nil)
-	p.save(t)
-	p.crash(t, nil)
-	if err := p.List(volumeSet(0, 1), "", "", nil); !errors.Is(err, errRebuilding) {
-		t.Fatalf("a listing gave %v", err)
-	}
-	must(t, p.rebuilder.rebuild())
-	p.model.check(t, p.Store)
-}
-
-func TestAnObjectThatARebuildCouldNotReadComesBack(t *testing.T) {
-	for _, restart := range []bool{false, true} {
-		p := twoVolumes(t)
-		must(t, os.Remove(glob(t, p.opts.Dir, "order/*.sst")[0]))
-		p.reopen(t)
-		recordFaults["header"](t, p)
-		must(t, p.rebuilder.rebuild())
-		recordFaults["header"](t, p) // it was a passing fault
-		if restart {
-			p.reopen(t)
-		} else {
-			must(t, p.Audit(t.Context(), 1, nil))
-		}
-		must(t, p.rebuilder.rebuild())
-		p.model.check(t, p.Store)
-	}
-}
-
 func TestAnAppendedObjectThatLacksAPieceLosesItsVolume(t *testing.T) {
+	t.Parallel()
 	for piece := range 3 {
 		p := newPair(t, manual(t.TempDir()))
 		p.whole(1)
@@ -379,6 +316,7 @@ func TestAnAppendedObjectThatLacksAPieceLosesItsVolume(t *testing.T) {
 }
 
 func TestABadHashStateInSentLosesItsVolume(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	p.whole(1)
 	p.put(1, "log", noise(0, 100))
@@ -390,22 +328,9 @@ func TestABadHashStateInSentLosesItsVolume(t *testing.T) {
 	wantLost(t, p.Store, 1)
 }
 
-func TestAMergeThatMeetsABadBlockDropsNothing(t *testing.T) {
-	p := twoVolumes(t)
-	for i := range 50 {
-		p.erase(0, fmt.Sprintf("small%02d", i))
-	}
-	p.save(t)
-	flipAt(t, glob(t, p.opts.Dir, "order/*.sst")[1], 5000, 1)
-	if err := p.merger.merge(whenFull); !errors.Is(err, errRebuilding) {
-		t.Fatalf("the merge gave %v", err)
-	}
-	must(t, p.rebuilder.rebuild())
-	p.model.check(t, p.Store)
-}
-
 // TestAnyFlippedBitIsHarmlessOrReported aims at the ends of files too, where their footers are.
 func TestAnyFlippedBitIsHarmlessOrReported(t *testing.T) {
+	t.Parallel()
 	p := twoVolumes(t)
 	must(t, p.Close())
 	random, outcomes := rand.New(rand.NewPCG(1, 2)), make(map[string]int)

@@ -23,6 +23,7 @@ func fingerprints(t *testing.T, dir string) map[string]string {
 }
 
 func TestOpenRefusesAndChangesNothing(t *testing.T) {
+	t.Parallel()
 	refuses := func(t *testing.T, dir, text string) {
 		t.Helper()
 		before := fingerprints(t, dir)
@@ -65,6 +66,7 @@ func TestOpenRefusesAndChangesNothing(t *testing.T) {
 }
 
 func TestIdentityLasts(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(filepath.Join(t.TempDir(), "new", "folder")))
 	want := Identity{Token: p.Identity().Token, Cluster: "one"}
 	must(t, p.Join("one"))

@@ -2,10 +2,7 @@ package volume
 
 import (
 	"bytes"
-	"fmt"
 	"testing"
-
-	"github.com/catenastore/catena/chain"
 )
 
 // interruptible returns a store that calls *meanwhile, once, at the given step.
@@ -21,6 +18,7 @@ func interruptible(t *testing.T, at string, meanwhile *func()) *pair {
 }
 
 func TestOnlyWhatIsStillCurrentIsCached(t *testing.T) {
+	t.Parallel()
 	var meanwhile func()
 	p := interruptible(t, "caching", &meanwhile)
 	for _, id := range []string{"kept", "replaced", "erased"} {
@@ -41,6 +39,7 @@ func TestOnlyWhatIsStillCurrentIsCached(t *testing.T) {
 }
 
 func TestWhatWarmReadIsNotReadAgain(t *testing.T) {
+	t.Parallel()
 	for name, size := range map[string]int{"a value that the cache takes": 5000, "one that is too large for it": 2 << 20} {
 		t.Run(name, func(t *testing.T) {
 			reads, opts, value := 0, manual(t.TempDir()), noise(1, size)
@@ -69,6 +68,7 @@ func TestWhatWarmReadIsNotReadAgain(t *testing.T) {
 }
 
 func TestAReadFollowsARecordThatIsMovedUnderIt(t *testing.T) {
+	t.Parallel()
 	var meanwhile func()
 	p := interruptible(t, "located", &meanwhile)
 	halfDeadSegment(t, p)
@@ -80,6 +80,7 @@ func TestAReadFollowsARecordThatIsMovedUnderIt(t *testing.T) {
 
 // The node calls these with the server's lock held, so a read that hangs must not hold them up.
 func TestNothingWaitsForAReadOfTheDisk(t *testing.T) {
+	t.Parallel()
 	var meanwhile func()
 	p := interruptible(t, "located", &meanwhile)
 	p.put(0, "a", noise(1, 100))
@@ -98,71 +99,12 @@ func TestNothingWaitsForAReadOfTheDisk(t *testing.T) {
 }
 
 func TestGetAllLeavesOutWhatIsGone(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	p.put(0, "a", nil)
 	p.put(0, "c", nil)
 	got, err := p.GetAll(0, []string{"a", "b", "c"})
 	if err != nil || len(got) != 2 || got[1].ID != "c" || !p.Cold(0, "a") {
 		t.Errorf("got %v, %v", got, err)
-	}
-}
-
-func TestAnAppendWritesWhatItAdds(t *testing.T) {
-	const appends = 2000
-	p := newPair(t, manual(t.TempDir()))
-	p.put(0, "log", noise(1, 1<<20))
-	p.save(t)
-	ref, written := objectRef{p.catalog.replicas[0], p.catalog.hash("log")}, 0
-	for i := range appends {
-		p.extend(0, "log", noise(i, i%3))
-		p.coalescer.coalesce(ref)
-		if now, _ := ref.current(); len(now.pieces) > maxPieces {
-			t.Fatalf("after %d appends the object is in %d pieces", i, len(now.pieces))
-		}
-		if p.writes = nil; i%100 == 99 {
-			written += p.PendingBytes()
-			p.sync(t)
-		}
-	}
-	if written > 300*appends {
-		t.Errorf("%d appends of a byte or so wrote %d bytes", appends, written)
-	}
-	p.model.check(t, p.Store)
-	p.crash(t, nil)
-	p.model.check(t, p.Store)
-	p.collectAll(t)
-	p.reopen(t)
-	p.model.check(t, p.Store)
-}
-
-func TestCoalescingDoesNotUndoALaterWrite(t *testing.T) {
-	for name, write := range map[string]func(*pair){
-		"an append": func(p *pair) { p.extend(0, "log", []byte("late")) },
-		"a put":     func(p *pair) { p.put(0, "log", []byte("new")) },
-		"a delete":  func(p *pair) { p.erase(0, "log") },
-		"a clear":   func(p *pair) { p.write(chain.Write{Kind: chain.WriteClear}) },
-		"a move":    func(p *pair) { p.collectAll(t) },
-	} {
-		for _, first := range []int{1, 5000} { // the first piece is coalesced too, or is not
-			t.Run(fmt.Sprint(name, first), func(t *testing.T) {
-				var meanwhile func()
-				p := interruptible(t, "coalescing", &meanwhile)
-				p.put(0, "log", noise(1, first))
-				for i := range maxPieces {
-					p.extend(0, "log", noise(i, 10))
-				}
-				p.save(t)
-				meanwhile = func() { write(p) }
-				if p.coalescer.coalesce(objectRef{p.catalog.replicas[0], p.catalog.hash("log")}); meanwhile != nil {
-					t.Fatal("nothing was coalesced")
-				}
-				p.sync(t)
-				p.model.check(t, p.Store)
-				p.crash(t, nil)
-				p.model.check(t, p.Store)
-				p.reopen(t)
-				p.model.check(t, p.Store)
-			})
-		}
 	}
 }

@@ -38,6 +38,9 @@ func must(t tester, err error) {
 	}
 }
 
+// sampled reports whether to run case i, from 0, of a long row of like cases. With -short, every third one runs.
+func sampled(i int) bool { return !testing.Short() || i%3 == 0 }
+
 // manual returns the options of a small store that checkpoints only when it must, and does no other work of its own.
 func manual(dir string) Options {
 	return Options{Dir: dir, MemoryBytes: 4 << 20, Logger: slog.New(slog.DiscardHandler), tick: time.Hour, manual: true}
@@ -81,10 +84,10 @@ func (m model) write(w chain.Write) {
 	for _, u := range v.state.Apply(w) {
 		switch u.Effect {
 		case chain.EffectPut:
-			v.objects[u.ID] = u.Object()
+			v.put(u.Object())
 		case chain.EffectAppend:
 			o := u.Object()
-			o.Value = slices.Concat(v.objects[u.ID].Value, o.Value)
+			o.Value = append(v.objects[u.ID].Value, o.Value...)
 			v.objects[u.ID] = o
 		case chain.EffectDelete:
 			delete(v.objects, u.ID)
@@ -92,12 +95,18 @@ func (m model) write(w chain.Write) {
 	}
 	switch w.Kind {
 	case chain.WriteObject:
-		v.objects[w.Object.ID] = w.Object
+		v.put(w.Object)
 	case chain.WriteErase:
 		delete(v.objects, w.Object.ID)
 	case chain.WriteClear:
 		clear(v.objects)
 	}
+}
+
+// put leaves the value no spare capacity, so that appends never write to memory that the model does not own.
+func (v *modelVolume) put(o chain.Object) {
+	o.Value = slices.Clip(o.Value)
+	v.objects[o.ID] = o
 }
 
 func modelOf(writes []chain.Write) model {
@@ -233,7 +242,8 @@ func checkAccounts(t tester, s *Store) {
 // appendTo returns the update that adds to a value.
 func appendTo(id string, seq chain.Seq, old, added []byte) *chain.Update {
 	hash := xxhash.New()
-	_, _ = hash.Write(slices.Concat(old, added))
+	_, _ = hash.Write(old)
+	_, _ = hash.Write(added)
 	state, _ := hash.MarshalBinary()
 	return &chain.Update{
 		Seq: seq, Effect: chain.EffectAppend, ID: id, Value: added, Checksum: chain.Checksum(added), Offset: len(old), HashState: string(state),
@@ -319,13 +329,18 @@ func copyFolder(t tester, from, to string) {
 			if err != nil {
 				return false
 			}
-			path := filepath.Join(to, name)
-			must(t, os.MkdirAll(filepath.Dir(path), 0o700))
-			must(t, os.WriteFile(path, trimZeros(content), 0o600))
-			must(t, os.Truncate(path, int64(len(content))))
+			writeSparse(t, filepath.Join(to, name), content)
 		}
 		return maps.Equal(before, inventory(from))
 	})
+}
+
+// writeSparse makes a file and its folder, and leaves a hole for the zeros at the file's end.
+func writeSparse(t tester, path string, content []byte) {
+	t.Helper()
+	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	must(t, os.WriteFile(path, trimZeros(content), 0o600))
+	must(t, os.Truncate(path, int64(len(content))))
 }
 
 func trimZeros(b []byte) []byte {

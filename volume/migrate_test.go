@@ -50,21 +50,29 @@ func contents(t *testing.T, s *Store) (lines []string) {
 }
 
 func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
+	t.Parallel()
 	var world sync.Mutex
 	var log strings.Builder
 	opts, copies, steps := migrating(oldFolder(t)), t.TempDir(), map[string]int{}
 	before := inventory(opts.Dir)
 	opts.Logger = slog.New(slog.NewTextHandler(&log, nil))
 	var crashes []string
+	triedHalfway := false
 	opts.hook = func(step string) {
 		world.Lock()
 		defer world.Unlock()
 		if step == "located" || step == "logging" || step == "saving" {
 			return
 		}
+		// The first crash at which some files of values have gone, and others have not, is always tried.
+		files := inventory(opts.Dir)
+		halfway := files["checkpoint"] > 0 && files["values/000004.val"] == 0 && files["values/000006.val"] > 0
+		if sampled(steps[step]) || halfway && !triedHalfway {
+			crashes = append(crashes, filepath.Join(copies, strconv.Itoa(len(crashes))+step))
+			copyFolder(t, opts.Dir, crashes[len(crashes)-1])
+		}
 		steps[step]++
-		crashes = append(crashes, filepath.Join(copies, strconv.Itoa(len(crashes))+step))
-		copyFolder(t, opts.Dir, crashes[len(crashes)-1])
+		triedHalfway = triedHalfway || halfway
 	}
 	s := mustOpen(t, opts)
 	want, mark := contents(t, s), s.Mark()
@@ -78,12 +86,7 @@ func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
 			t.Errorf("step %q was never reached: %v", step, steps)
 		}
 	}
-	partial := 0
 	for _, dir := range crashes {
-		files := inventory(dir)
-		if files["checkpoint"] > 0 && files["values/000004.val"] == 0 && files["values/000006.val"] > 0 {
-			partial++
-		}
 		s := mustOpen(t, migrating(dir))
 		if got := contents(t, s); !slices.Equal(got, want) || s.Mark() < mark-uint64(steps["copied"]) {
 			t.Errorf("after a crash at %s the mark is %d, and the folder holds\n%v, want\n%v", filepath.Base(dir), s.Mark(), got, want)
@@ -95,12 +98,13 @@ func TestACrashAtAnyStepOfAMigrationLosesNothing(t *testing.T) {
 			}
 		}
 	}
-	if partial == 0 {
+	if !triedHalfway {
 		t.Error("the files of values did not go one at a time")
 	}
 }
 
 func TestAMigrationWithTooLittleSpaceChangesNothing(t *testing.T) {
+	t.Parallel()
 	opts := migrating(oldFolder(t))
 	before := fingerprints(t, opts.Dir)
 	opts.free = func(string) (int64, error) { return 10 << 20, nil }
@@ -112,6 +116,7 @@ func TestAMigrationWithTooLittleSpaceChangesNothing(t *testing.T) {
 }
 
 func TestAMigrationThatRunsOutOfSpaceGoesOnLater(t *testing.T) {
+	t.Parallel()
 	want := contents(t, mustOpen(t, migrating(oldFolder(t))))
 	opts, free := migrating(oldFolder(t)), int64(1<<30)
 	opts.free = func(string) (int64, error) { return free, nil }
@@ -128,6 +133,7 @@ func TestAMigrationThatRunsOutOfSpaceGoesOnLater(t *testing.T) {
 }
 
 func TestAMigrationCarriesDamageOver(t *testing.T) {
+	t.Parallel()
 	damaged := func(t *testing.T, s *Store) (lost, unreadable int) {
 		for v := range placement.VolumeID(len(s.Volumes())) {
 			if state := s.State(v); state.Phase == chain.PhaseLost && state.Damaged {
@@ -169,6 +175,7 @@ func TestAMigrationCarriesDamageOver(t *testing.T) {
 
 // A first start of release 1 that was killed leaves no database. In this folder, that loses what it held.
 func TestAFolderWithNoDatabaseIsMigrated(t *testing.T) {
+	t.Parallel()
 	dir := oldFolder(t)
 	must(t, os.RemoveAll(filepath.Join(dir, "badger")))
 	if state := mustOpen(t, migrating(dir)).State(0); state.Phase != chain.PhaseLost {
@@ -177,6 +184,7 @@ func TestAFolderWithNoDatabaseIsMigrated(t *testing.T) {
 }
 
 func TestAnOperatorsFileWithAnOldNameStays(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	must(t, os.WriteFile(filepath.Join(p.opts.Dir, "log"), []byte("serving"), 0o600))
 	if p.reopen(t); inventory(p.opts.Dir)["log"] == 0 {

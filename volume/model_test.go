@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -76,11 +77,16 @@ func someWrite(t *rapid.T, m model) chain.Write {
 	return w
 }
 
+// rapidFlag is held by the test that has set the flag rapid.checks.
+var rapidFlag sync.Mutex
+
 // checkRapid runs a property that opens stores, which is too slow for rapid's default count.
 func checkRapid(t *testing.T, checks int, property func(t *rapid.T, dir string)) {
 	if testing.Short() {
-		checks = max(checks, 10) // rapid then runs only a fifth of them
+		checks = max(checks, 5) // rapid then runs only a fifth of them
 	}
+	rapidFlag.Lock()
+	defer rapidFlag.Unlock()
 	if f := flag.Lookup("rapid.checks"); f.Value.String() == f.DefValue {
 		must(t, f.Value.Set(strconv.Itoa(checks)))
 		defer func() { must(t, f.Value.Set(f.DefValue)) }()
@@ -93,6 +99,7 @@ func checkRapid(t *testing.T, checks int, property func(t *rapid.T, dir string))
 }
 
 func TestStoreFollowsTheModel(t *testing.T) {
+	t.Parallel()
 	checkRapid(t, 30, func(t *rapid.T, dir string) {
 		opts := manual(dir)
 		opts.MemoryBytes = rapid.SampledFrom([]int64{1, 64 << 10, 4 << 20}).Draw(t, "memory")

@@ -9,6 +9,7 @@ import (
 )
 
 func TestAStoreMissesItsFolderOfSegments(t *testing.T) {
+	t.Parallel()
 	for name, swapped := range map[string]bool{"moved": false, "swapped for a copy": true} {
 		t.Run(name, func(t *testing.T) {
 			s, err := Open(manual(t.TempDir()))

@@ -18,6 +18,7 @@ func volumeSet(volumes ...placement.VolumeID) (set placement.VolumeSet) {
 }
 
 func TestListSkipsSubtreesAndOtherVolumes(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	for i, id := range []string{"a/1", "a/2", "a/3", "a0", "b", "c/1", "c/2", "d", "\xff/1", "\xff/2", "\xff\xff"} {
 		if p.put(placement.VolumeID(i%3), id, nil); i == 4 {
@@ -47,6 +48,7 @@ func TestListSkipsSubtreesAndOtherVolumes(t *testing.T) {
 }
 
 func TestAScanReadsNoSegment(t *testing.T) {
+	t.Parallel()
 	p := twoVolumes(t)
 	must(t, p.segmentIO.closeAll())
 	if headers, err := list(p.Store, 1, "", "", -1); err != nil || len(headers) != 101 {
@@ -55,6 +57,7 @@ func TestAScanReadsNoSegment(t *testing.T) {
 }
 
 func TestDeletedIDsThatSlowListingsDownAreMergedAway(t *testing.T) {
+	t.Parallel()
 	const kept, deleted = 50_000, 2000 // too few for their space to matter
 	s := mustOpen(t, Options{Dir: t.TempDir(), manual: true})
 	for i := range kept + deleted {
@@ -76,6 +79,7 @@ func TestDeletedIDsThatSlowListingsDownAreMergedAway(t *testing.T) {
 
 // The merged run is saved with the next checkpoint, which here is from before the clear.
 func TestAMergeKeepsAVolumeWhoseClearIsNotDurable(t *testing.T) {
+	t.Parallel()
 	var meanwhile func()
 	p := interruptible(t, "saving", &meanwhile)
 	for range 2 {

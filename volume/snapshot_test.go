@@ -14,6 +14,7 @@ import (
 func readAll(p *Snapshot) error { return p.Each(func(chain.Object) error { return nil }) }
 
 func TestSnapshotWaitsForItsPoint(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, manual(t.TempDir()))
 	p.whole(0)
 	p.write(chain.Write{Kind: chain.WriteStanding, Volume: 1, Standing: chain.Standing{Epoch: 7, Phase: chain.PhaseCopying}})
@@ -44,6 +45,7 @@ func TestSnapshotWaitsForItsPoint(t *testing.T) {
 }
 
 func TestSnapshotOutlastsTheCollector(t *testing.T) {
+	t.Parallel()
 	const count, size = 12, 256 << 10
 	p := newPair(t, manual(t.TempDir()))
 	p.whole(0)
@@ -85,6 +87,7 @@ func TestSnapshotOutlastsTheCollector(t *testing.T) {
 }
 
 func TestSnapshotReportsDamage(t *testing.T) {
+	t.Parallel()
 	for _, id := range []string{"small50", "large"} {
 		p := twoVolumes(t)
 		flip(t, p.opts.Dir, p.model[1].objects[id].Value)
@@ -94,6 +97,7 @@ func TestSnapshotReportsDamage(t *testing.T) {
 }
 
 func TestSnapshotOfAReplicaThatIsClearedFails(t *testing.T) {
+	t.Parallel()
 	p := twoVolumes(t)
 	err := p.Snapshot(t.Context(), 1, 7, 1, func(s *Snapshot) error {
 		p.erase(1, "small50")

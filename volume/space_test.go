@@ -40,6 +40,7 @@ func (p *pair) each(t *testing.T, count int, change func(v placement.VolumeID, i
 }
 
 func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
+	t.Parallel()
 	ways := map[string]func(p *pair, v placement.VolumeID, id string){
 		"delete":    (*pair).erase,
 		"overwrite": func(p *pair, v placement.VolumeID, id string) { p.put(v, id, nil) },
@@ -68,6 +69,7 @@ func TestSpaceComesBackOnAnIdleServer(t *testing.T) {
 
 // A head removes an expired object, or a large one's parts, by updates.
 func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		key    func(i int) string
 		size   int
@@ -106,6 +108,7 @@ func TestSpaceComesBackAfterUpdatesThatRemove(t *testing.T) {
 
 // TestFullDiskRecovers pretends that the disk is small, unless CATENA_SMALL_DISK names one that is.
 func TestFullDiskRecovers(t *testing.T) {
+	t.Parallel()
 	for _, size := range []int{1000, 64 << 10, 4 << 20} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			const capacity = 96 << 20
@@ -140,6 +143,7 @@ func TestFullDiskRecovers(t *testing.T) {
 }
 
 func TestFullHasAMargin(t *testing.T) {
+	t.Parallel()
 	var free atomic.Int64
 	opts := manual(t.TempDir())
 	opts.ReserveBytes = 80 << 20
@@ -157,6 +161,7 @@ func TestFullHasAMargin(t *testing.T) {
 }
 
 func TestEndlessOverwritesStayWithinTwiceTheLiveData(t *testing.T) {
+	t.Parallel()
 	for size, count := range map[int]int{256: 30_000, 64 << 10: 200} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			s, value := mustOpen(t, manual(t.TempDir())), noise(1, size)
@@ -183,6 +188,7 @@ func TestEndlessOverwritesStayWithinTwiceTheLiveData(t *testing.T) {
 }
 
 func TestMoreSegmentsThanOpenFiles(t *testing.T) {
+	t.Parallel()
 	opts := manual(t.TempDir())
 	opts.fileLimit = func() (int, error) { return 8, nil }
 	p := newPair(t, opts)
