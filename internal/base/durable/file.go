@@ -45,7 +45,7 @@ func (f File) Write(content []byte) error {
 func (f File) Fill(write func(io.Writer) error) error {
 	temp, err := f.createTemp()
 	if err != nil {
-		return fmt.Errorf("cannot write a file in %q: %w", filepath.Dir(f.Path), errors.Unwrap(err))
+		return err
 	}
 	if err = write(temp); err == nil && f.TempPattern != "" && f.Mode != private { // some file systems refuse any chmod
 		err = temp.Chmod(f.Mode)
@@ -66,10 +66,14 @@ func (f File) Fill(write func(io.Writer) error) error {
 }
 
 func (f File) createTemp() (*os.File, error) {
-	if f.TempPattern != "" {
-		return os.CreateTemp(filepath.Dir(f.Path), f.TempPattern)
+	if f.TempPattern == "" {
+		return os.OpenFile(f.Path+TempSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, f.Mode)
 	}
-	return os.OpenFile(f.Path+TempSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, f.Mode)
+	temp, err := os.CreateTemp(filepath.Dir(f.Path), f.TempPattern)
+	if err != nil { // its random name would mean nothing to the user
+		return nil, fmt.Errorf("cannot write a file in %q: %w", filepath.Dir(f.Path), errors.Unwrap(err))
+	}
+	return temp, nil
 }
 
 func (f File) publish(temp string) error {
