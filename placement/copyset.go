@@ -17,15 +17,17 @@ func (copyset) sealed() {}
 
 func (copyset) CopiesPerFailure() int { return 0 }
 
-// setsEach returns how many sets each of n servers needs for its scatter width.
+// setsEach returns how many sets each of n servers must be in to reach the scatter
+// width: the number of other servers, its partners, that it shares a set with.
 func (c copyset) setsEach(n int) int {
 	t := c.settings.Replicas
 	switch {
 	case t == 1:
 		return 1
 	case c.settings.ScatterWidth == 0:
-		// Each partner needs a volume to send. With over four fifths of the
-		// servers, some pairs meet twice, and a repair waits for those.
+		// The automatic width has two bounds. A server has no use for more partners than
+		// it has volumes. And with over four fifths of the servers as partners, some
+		// pairs share two sets, and a repair has to wait for those.
 		return max(1, min((n-1)*4/5, c.settings.Volumes*t/n)/(t-1))
 	}
 	return (min(c.settings.ScatterWidth, n-1) + t - 2) / (t - 1)
@@ -40,14 +42,14 @@ func (c copyset) sets(n int) int {
 	return min(n*each/t, c.settings.Volumes)
 }
 
-// Place deals the sets as random deals chains, and then the volumes round the
-// sets. Any two servers are within one in replicas.
+// Place makes the sets, and gives the volumes to them in turn. The counts of
+// replicas on any two servers differ by one at most.
 func (c copyset) Place(servers []ServerID) [][]ServerID {
 	servers = distinct(servers)
 	if len(servers) < c.settings.Replicas {
 		return nil
 	}
-	sets := c.draw(servers)
+	sets := c.makeSets(servers)
 	chains := blankChains(c.settings)
 	for v, chain := range chains {
 		set, lap := sets[v%len(sets)], v/len(sets)
@@ -63,13 +65,14 @@ func (c copyset) Place(servers []ServerID) [][]ServerID {
 	return chains
 }
 
-func (c copyset) draw(servers []ServerID) [][]ServerID {
+// makeSets deals the servers into sets as random deals them into chains, and then keeps pairs from repeating.
+func (c copyset) makeSets(servers []ServerID) [][]ServerID {
 	s := c.settings
 	s.Volumes = c.sets(len(servers))
 	g := generator(s.Seed)
 	sets := random{settings: s}.deal(scramble(servers, &g))
 
-	// The first sets get one volume more, so they trade only among themselves.
+	// The first sets get one volume more, so to keep the load even they swap servers only among themselves.
 	fuller := c.settings.Volumes % len(sets)
 	kinds := [][][]ServerID{sets[:fuller], sets[fuller:]}
 	for _, kind := range kinds {
@@ -84,16 +87,16 @@ func (c copyset) draw(servers []ServerID) [][]ServerID {
 	for range shuffleRounds {
 		for _, kind := range kinds {
 			for position := range s.Replicas {
-				untangle(kind, position, shared, &g)
+				separatePairs(kind, position, shared, &g)
 			}
 		}
 	}
 	return sets
 }
 
-// untangle swaps the servers at one position between sets, so that fewer pairs
-// meet twice. It takes swaps that gain nothing too, to get out of dead ends.
-func untangle(sets [][]ServerID, position int, shared pairs, g *generator) {
+// separatePairs swaps the servers at one position between sets, so that fewer
+// pairs share two sets. It takes swaps that gain nothing too, to get out of dead ends.
+func separatePairs(sets [][]ServerID, position int, shared pairs, g *generator) {
 	for _, a := range sets {
 		for range swapTries / len(a) {
 			x := a[position]
@@ -120,9 +123,9 @@ func untangle(sets [][]ServerID, position int, shared pairs, g *generator) {
 // counts only when it is far from the mean, since every copy changes it.
 func (c copyset) Targets(chain Chain, loads []Load) iter.Seq[ServerID] {
 	seed := generator(c.settings.Seed)
-	var lots generator
+	var rng generator
 	for _, id := range chain.Members {
-		lots ^= seed.fork(uint64(id))
+		rng ^= seed.fork(uint64(id))
 	}
 	replicas, servers := 0, 0
 	for _, load := range loads {
@@ -130,11 +133,11 @@ func (c copyset) Targets(chain Chain, loads []Load) iter.Seq[ServerID] {
 			replicas, servers = replicas+load.Replicas, servers+1
 		}
 	}
-	return rank(chain, loads, lots, func(held int) int {
+	return rank(chain, loads, rng, func(held int) int {
 		switch {
-		case 2*held*servers < replicas:
+		case 2*held*servers < replicas: // under half of the mean
 			return -1
-		case 4*held*servers > 5*replicas:
+		case 4*held*servers > 5*replicas: // more than a quarter above it
 			return 1
 		}
 		return 0
@@ -143,18 +146,18 @@ func (c copyset) Targets(chain Chain, loads []Load) iter.Seq[ServerID] {
 
 // Homes gathers the chains into sets for as long as that improves on where they are.
 func (c copyset) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
-	s, members := newSite(c.settings, servers, zones), membersOf(chains)
-	if s == nil {
+	p, members := newPool(c.settings, servers, zones), membersOf(chains)
+	if p == nil {
 		return nil
 	}
 	judge := func(homes [][]ServerID) flaws {
-		f := s.flaws(homes)
-		f.sets = max(0, countSets(homes)-c.sets(len(s.servers)))
+		f := p.flaws(homes)
+		f.sets = max(0, countSets(homes)-c.sets(len(p.servers)))
 		return f
 	}
 	homes := members
 	for present := judge(homes); present != (flaws{}); {
-		next := c.gather(homes, s).homes(members)
+		next := c.gather(homes, p).homes(members)
 		left := judge(next)
 		if !left.fewerThan(present) {
 			break
@@ -165,12 +168,13 @@ func (c copyset) Homes(chains []Chain, servers []ServerID, zones Zones) [][]Serv
 }
 
 // gather keeps the fullest sets that the chains are on, and takes the other chains into them.
-func (c copyset) gather(chains [][]ServerID, s *site) *layout {
-	groups := mergeEqual(singleGroups(chains, s))
+func (c copyset) gather(chains [][]ServerID, p *pool) *layout {
+	groups := mergeEqual(singleGroups(chains, p))
 
-	// One server more or less changes how sets are rounded up. That is no reason
-	// to move data, so well-filled sets stay, as many as rounding could give.
-	t, n := c.settings.Replicas, len(s.servers)
+	// The number of sets is rounded up, and one server more or less can change it a
+	// lot. That is no reason to move data, so the sets that have over half of their
+	// share of volumes stay, up to the most that rounding could give.
+	t, n := c.settings.Replicas, len(p.servers)
 	wanted, filled := c.sets(n), 0
 	for _, g := range groups {
 		if 2*len(g.volumes)*wanted > len(chains) {
@@ -178,8 +182,8 @@ func (c copyset) gather(chains [][]ServerID, s *site) *layout {
 		}
 	}
 	keep := max(wanted, min(filled, n*(c.setsEach(n)+t-1)/t))
-	l := newLayout(regroup(groups, keep), s)
-	l.level(l.sparingly(l.shift))
-	l.level(l.sparingly(l.split))
+	l := newLayout(regroup(groups, keep), p)
+	l.level(l.onlyIfUneven(l.shift))
+	l.level(l.onlyIfUneven(l.split))
 	return l
 }

@@ -6,9 +6,14 @@
 // their part of it in a [Heartbeat], and get a [Grant] in return.
 //
 // A [Strategy] proposes the first chains, where a short chain should be
-// repaired, and where whole chains belong. It only proposes: the Map is the
-// truth, and changes step by step, so that a chain always keeps a member that
-// holds its data.
+// repaired, and where each chain belongs in the long run: its home. It only
+// proposes: the Map is the truth, and changes step by step, so that a chain
+// always keeps a member that holds its data.
+//
+// The strategies are in ring.go, random.go and copyset.go. The last two find
+// homes in the same way: they put the volumes in groups (groups.go), and move the
+// groups (layout.go) until each server has about its fair share (pool.go).
+// [EvenRoles] then orders each home, so as to spread the heads and the tails.
 //
 // The package is pure: it has no goroutine, clock, network or disk, and the
 // same seed gives the same placement on every Go release and platform. Nothing

@@ -10,7 +10,7 @@ import (
 
 // Place 1,000 volumes on 24 servers with each strategy. A volume is lost when all
 // of its servers fail together, so fewer sets make a loss rarer. More partners
-// make the repair of a server quicker.
+// make the repair of a server faster.
 func Example() {
 	var servers []placement.ServerID
 	for id := range placement.ServerID(24) {

@@ -11,12 +11,12 @@ type group struct {
 	volumes []int // indexes into the chains
 }
 
-// singleGroups gives each chain a group, of its members that are at the site.
-func singleGroups(chains [][]ServerID, s *site) []*group {
+// singleGroups gives each chain a group, of its members that are in the pool.
+func singleGroups(chains [][]ServerID, p *pool) []*group {
 	groups := make([]*group, len(chains))
 	for v, chain := range chains {
 		members := slices.DeleteFunc(distinct(chain), func(id ServerID) bool {
-			_, stays := s.index(id)
+			_, stays := p.index(id)
 			return !stays
 		})
 		groups[v] = &group{members, []int{v}}
@@ -24,7 +24,7 @@ func singleGroups(chains [][]ServerID, s *site) []*group {
 	return groups
 }
 
-// setKey names a set of servers. A chain that is moving has one more than a whole one.
+// setKey names a set of servers. A chain that is moving has one more than its full length.
 type setKey [MaxReplicas + 1]ServerID
 
 func keyOf(set []ServerID) (key setKey) {
@@ -58,7 +58,7 @@ func mergeEqual(groups []*group) []*group {
 func largerFirst(a, b *group) int { return cmp.Compare(len(b.volumes), len(a.volumes)) }
 
 // regroup makes n groups, by halving the largest or dissolving the smallest.
-// Halving moves no data: the halves part only if a layout moves one of them.
+// Halving moves no data: both halves stay on their servers until a layout moves one.
 func regroup(groups []*group, n int) []*group {
 	slices.SortStableFunc(groups, largerFirst)
 	for len(groups) > 0 && len(groups) < n && len(groups[0].volumes) > 1 {
@@ -76,16 +76,17 @@ func regroup(groups []*group, n int) []*group {
 	}
 	kept := groups[:n]
 	byServer := groupsByServer(kept)
-	for i, stray := range groups[n:] {
-		for _, v := range stray.volumes {
-			home := nearest(stray.members, byServer, kept[n-1-i%n])
-			home.volumes = append(home.volumes, v)
+	for i, dissolved := range groups[n:] {
+		for _, v := range dissolved.volumes {
+			into := nearest(dissolved.members, byServer, kept[n-1-i%n])
+			into.volumes = append(into.volumes, v)
 		}
 	}
 	return kept
 }
 
-// nearest returns the smallest of the groups that a chain on members reaches with the fewest copies.
+// nearest returns the group that has the most servers in common with members, so that
+// a chain on them joins it with the fewest copies. Among equals it takes the smallest.
 func nearest(members []ServerID, byServer map[ServerID][]*group, fallback *group) *group {
 	best, most := fallback, 0
 	for _, id := range members {

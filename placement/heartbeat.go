@@ -14,12 +14,12 @@ type Heartbeat struct {
 	Requests uint64        // from clients, since the process began
 	Stalled  bool          // its disk hangs
 	Full     bool          // its disk has no room for a copy
-	Cuts     []ServerID    // neighbours to which a failed link holds up some chain
+	Cuts     []ServerID    // neighbours that it cannot reach, which holds up some chain
 	Reports  []Report
 
 	SyncTime    time.Duration // what its latest syncs took, beyond what their size explains; zero if there were none
-	Unreachable []ServerID    // the Cuts, and earlier ones that are not mended yet
-	Unreached   bool          // nobody has reached it at its address, and nor can it
+	Unreachable []ServerID    // the Cuts, and earlier ones whose link is still broken
+	Unreached   bool          // nobody has reached it at its address, and it cannot reach itself there
 }
 
 // Report is a fact about one replica. It counts only in the epoch it names.

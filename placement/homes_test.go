@@ -37,7 +37,7 @@ func TestAFreshPlacementIsAtHome(t *testing.T) {
 	})
 }
 
-func TestHomesAreWholeAndComeToRest(t *testing.T) {
+func TestHomesAreFullLengthAndComeToRest(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s, before := drawCluster(t, strategyNames...)
 		strategy := NewStrategy(s)

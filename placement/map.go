@@ -45,8 +45,8 @@ func (s ServerState) String() string {
 // Server is the master's record of one data folder.
 type Server struct {
 	ID      ServerID
-	Token   uint64 // drawn when the folder was made; this, not the address, is its identity
-	Boot    uint64 // drawn by the process that last registered the folder
+	Token   uint64 // chosen at random when the folder was made; this, not the address, is its identity
+	Boot    uint64 // chosen at random by the process that last registered the folder
 	Mark    uint64 // the folder has synced at least this many batches; fewer means an old copy
 	Address string
 	Zone    string
@@ -61,19 +61,23 @@ type Server struct {
 type Chain struct {
 	Volume  VolumeID
 	Epoch   Epoch      // zero until the volume is placed
-	Members []ServerID // head first; empty once every intact replica is lost
+	Members []ServerID // head first; empty once the replica of every member is lost
 	Joiner  ServerID   // copies from the tail; never set while Settling
 
 	// Settling is set by an epoch in which a member left or restarted, or that
-	// prepares a change of roles. The chain numbers and commits nothing until the
-	// master clears it: in the same epoch, or with a new one that reorders the members.
+	// prepares a change of roles. While it is set, the chain numbers and commits
+	// no update, and the members catch up with the head. The master clears it once
+	// all are Ready, and no removed member can still answer under a lease. It does
+	// so in the same epoch, or with a new one that reorders the members.
 	Settling bool
 	// Settled is the last epoch whose Settling was cleared. A replica that
 	// stored an older one is stale. While it is zero, members keep what they have.
 	Settled Epoch
-	// Former members were removed since Settled, and still hold all that was committed.
+	// Former lists the members that were removed since Settled. Nothing has been
+	// committed without them, so the chain can fall back on one with no loss.
 	Former []ServerID
-	// Away lists earlier members, most promising last, whose stale replica makes a copy cheap.
+	// Away lists earlier members that may still have a stale replica, the most
+	// promising last. A copy to one of them sends only the difference.
 	Away []ServerID
 	// Origin is the epoch in which an operator last accepted a loss, or zero.
 	Origin Epoch
@@ -100,7 +104,7 @@ func (c Chain) Has(id ServerID) bool { return slices.Contains(c.Members, id) }
 
 // Map says where every volume lives. The zero Map is empty and accepts a snapshot.
 type Map struct {
-	Cluster  string // drawn when the cluster was made
+	Cluster  string // chosen at random when the cluster was made
 	Version  Version
 	Era      Era
 	Settings Settings
@@ -185,7 +189,8 @@ func (m *Map) check(d Delta) error {
 		if m.Cluster != "" && d.Cluster != m.Cluster {
 			return fmt.Errorf("it belongs to cluster %q, not %q", d.Cluster, m.Cluster)
 		}
-		if servers = 0; m.Version == 0 {
+		servers = 0 // a snapshot lists them all afresh
+		if m.Version == 0 {
 			volumes = d.Settings.Volumes
 		}
 	}

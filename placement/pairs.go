@@ -1,6 +1,8 @@
 package placement
 
-// pairs counts the sets in which two servers meet.
+// pairs counts, for each pair of servers, the sets that hold both. A failed server
+// is repaired from the servers that it shares sets with, so the fewer pairs
+// repeat, the more sources its repair has.
 type pairs map[uint64]int
 
 func pairOf(a, b ServerID) uint64 { return uint64(min(a, b))<<32 | uint64(max(a, b)) }
@@ -11,6 +13,7 @@ func (p pairs) addSet(set []ServerID) {
 	}
 }
 
+// add adds n to the count of each pair that id forms with another member of set.
 func (p pairs) add(id ServerID, set []ServerID, n int) {
 	for _, other := range set {
 		if other != id {
@@ -19,7 +22,7 @@ func (p pairs) add(id ServerID, set []ServerID, n int) {
 	}
 }
 
-// with returns how often id meets the members of set, but for one.
+// with sums the counts of the pairs that id forms with the members of set other than except.
 func (p pairs) with(id ServerID, set []ServerID, except ServerID) int {
 	n := 0
 	for _, other := range set {

@@ -19,7 +19,7 @@ func (random) sealed() {}
 func (r random) CopiesPerFailure() int { return r.copiesPerFailure }
 
 // Place deals the servers out evenly, then shuffles in a way that keeps every
-// count. Any two servers are within one in replicas, in heads and in tails.
+// count. Any two servers differ by one at most in replicas, in heads and in tails.
 func (r random) Place(servers []ServerID) [][]ServerID {
 	servers = distinct(servers)
 	if len(servers) < r.settings.Replicas {
@@ -44,8 +44,8 @@ func scramble(servers []ServerID, g *generator) []ServerID {
 	return servers
 }
 
-// deal takes each position round the servers. The positions start evenly
-// spaced, so the last, partial lap is spread evenly too.
+// deal fills each position of the chains by taking the servers in turn. The positions
+// start at evenly spaced servers, so the last, partial round is spread evenly too.
 func (r random) deal(servers []ServerID) [][]ServerID {
 	chains := blankChains(r.settings)
 	for v, chain := range chains {
@@ -77,14 +77,14 @@ func (r random) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
 
 // Homes leaves a chain where it is, unless the load is uneven.
 func (r random) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
-	s, members := newSite(r.settings, servers, zones), membersOf(chains)
-	if s == nil {
+	p, members := newPool(r.settings, servers, zones), membersOf(chains)
+	if p == nil {
 		return nil
 	}
-	if present := s.flaws(members); present != (flaws{}) {
-		l := newLayout(singleGroups(members, s), s)
+	if present := p.flaws(members); present != (flaws{}) {
+		l := newLayout(singleGroups(members, p), p)
 		l.level(l.shift)
-		if homes := l.homes(members); s.flaws(homes).fewerThan(present) {
+		if homes := l.homes(members); p.flaws(homes).fewerThan(present) {
 			return homes
 		}
 	}

@@ -6,13 +6,14 @@ import (
 	"slices"
 )
 
-// rank yields the available servers outside c: those that can start now first,
-// then by the weight of the replicas they hold, then by their lot.
-func rank(c Chain, loads []Load, lots generator, weigh func(replicas int) int) iter.Seq[ServerID] {
+// rank yields the available servers outside c, best first. One that is not
+// receiving a copy comes before one that is. Next, the lower weight wins, which weigh
+// derives from a server's count of replicas. Ties are broken at random.
+func rank(c Chain, loads []Load, rng generator, weigh func(replicas int) int) iter.Seq[ServerID] {
 	candidates := func(yield func(candidate) bool) {
 		for i, load := range loads {
 			id := ServerID(i + 1)
-			if load.Available && !c.Has(id) && !yield(candidate{id, load.Receiving, weigh(load.Replicas), lots.fork(uint64(id))}) {
+			if load.Available && !c.Has(id) && !yield(candidate{id, load.Receiving, weigh(load.Replicas), rng.fork(uint64(id))}) {
 				return
 			}
 		}
@@ -40,7 +41,7 @@ type candidate struct {
 	id        ServerID
 	receiving bool
 	weight    int
-	lot       generator // no two servers draw the same
+	tiebreak  generator // different for every server
 }
 
 func (a candidate) compare(b candidate) int {
@@ -52,5 +53,5 @@ func (a candidate) compare(b candidate) int {
 	case a.weight != b.weight:
 		return cmp.Compare(a.weight, b.weight)
 	}
-	return cmp.Compare(a.lot, b.lot)
+	return cmp.Compare(a.tiebreak, b.tiebreak)
 }

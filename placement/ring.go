@@ -60,20 +60,20 @@ func (r *ring) Targets(c Chain, loads []Load) iter.Seq[ServerID] {
 }
 
 // Homes is the ring of these servers, wherever the chains are now. It steps
-// over a server whose zone has its part of the chain already.
+// over a server whose zone already has as many members of the chain as it may.
 func (r *ring) Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID {
-	s := newSite(r.settings, servers, zones)
-	if s == nil {
+	p := newPool(r.settings, servers, zones)
+	if p == nil {
 		return nil
 	}
-	if !slices.Equal(distinct(r.homes.order), s.servers) {
-		r.homes = newRingTable(r.settings, s.servers)
+	if !slices.Equal(distinct(r.homes.order), p.servers) {
+		r.homes = newRingTable(r.settings, p.servers)
 	}
 	homes := make([][]ServerID, len(chains))
 	for v := range homes {
 		var home []ServerID
-		for step := 0; len(home) < s.length; step++ {
-			if id := r.homes.at(VolumeID(v), step); s.admits(home, id, 0) {
+		for step := 0; len(home) < p.length; step++ {
+			if id := r.homes.at(VolumeID(v), step); p.admits(home, id, 0) {
 				home = append(home, id)
 			}
 		}

@@ -4,13 +4,13 @@ import "slices"
 
 // EvenRoles returns the chains, which must be of one length, in orders that
 // spread heads and tails as evenly as their members allow. It reorders few of
-// them, and none if the roles are nearly even. Servers that are in no chain count too.
-// It does not edit its argument.
+// them, and none if the roles are nearly even. The count of servers includes
+// those that are in no chain. It does not edit its argument.
 func EvenRoles(chains [][]ServerID, servers int) [][]ServerID {
 	if len(chains) == 0 || len(chains[0]) < 2 {
 		return chains
 	}
-	r := newRoster(chains)
+	r := newRoleTable(chains)
 	r.mean = float64(len(chains)) / float64(servers)
 	tail := len(chains[0]) - 1
 	if r.even(0) && r.even(tail) {
@@ -19,11 +19,11 @@ func EvenRoles(chains [][]ServerID, servers int) [][]ServerID {
 	r.chains = slices.Collect(slices.Chunk(slices.Concat(chains...), tail+1))
 	if tail == 1 {
 		// Whoever stops being the head becomes the tail, so the two are weighed together.
-		lead := r.count(0)
+		headsLessTails := r.count(0)
 		for id, tails := range r.count(tail) {
-			lead[id] -= tails
+			headsLessTails[id] -= tails
 		}
-		r.level(role{position: 0, counts: lead, step: 2})
+		r.level(role{position: 0, counts: headsLessTails, step: 2})
 		return r.chains
 	}
 	r.level(role{position: 0, counts: r.count(0), step: 1})
@@ -31,8 +31,8 @@ func EvenRoles(chains [][]ServerID, servers int) [][]ServerID {
 	return r.chains
 }
 
-// roster is chains whose members trade places.
-type roster struct {
+// roleTable is chains whose members trade places, so that no server is head or tail too often.
+type roleTable struct {
 	chains  [][]ServerID
 	servers []ServerID
 	mean    float64 // of heads, and of tails
@@ -48,12 +48,12 @@ type role struct {
 	step     int   // what one trade adds to a count
 }
 
-func newRoster(chains [][]ServerID) *roster {
+func newRoleTable(chains [][]ServerID) *roleTable {
 	var last ServerID
 	for _, chain := range chains {
 		last = max(last, slices.Max(chain))
 	}
-	r := &roster{chains: chains, in: make([][]int, last+1), cursor: make([]int, last+1)}
+	r := &roleTable{chains: chains, in: make([][]int, last+1), cursor: make([]int, last+1)}
 	for v, chain := range chains {
 		for _, id := range chain {
 			if r.in[id] = append(r.in[id], v); len(r.in[id]) == 1 {
@@ -64,7 +64,7 @@ func newRoster(chains [][]ServerID) *roster {
 	return r
 }
 
-func (r *roster) count(position int) []int {
+func (r *roleTable) count(position int) []int {
 	counts := make([]int, len(r.in))
 	for _, chain := range r.chains {
 		counts[chain[position]]++
@@ -72,13 +72,16 @@ func (r *roster) count(position int) []int {
 	return counts
 }
 
-func (r *roster) even(position int) bool {
+func (r *roleTable) even(position int) bool {
 	counts := r.count(position)
 	return !slices.ContainsFunc(r.servers, func(id ServerID) bool { return excess(counts[id], r.mean) > 0 })
 }
 
-// level passes a role on from the server that has it most often, until none can pass it on.
-func (r *roster) level(role role) {
+// level takes a role from the server that has it most often, and gives it to one that
+// has it less, until that is no longer possible. The two need not share a chain:
+// the role can pass along a path of servers, each giving it up in one chain and
+// taking it in another, so that only the counts at the two ends change.
+func (r *roleTable) level(role role) {
 	byCount := func(a, b ServerID) int { return role.counts[a] - role.counts[b] }
 	for open := slices.Clone(r.servers); len(open) > 0; {
 		from := slices.MaxFunc(open, byCount)
@@ -87,14 +90,14 @@ func (r *roster) level(role role) {
 		}
 		to, via := r.search(from, role)
 		if role.counts[from]-role.counts[to] <= role.step {
-			// All that it reaches are nearly as busy, and reach no others.
-			open = slices.DeleteFunc(open, func(id ServerID) bool { return via[id] != 0 })
+			// The servers that it can reach are all nearly as busy, and can reach no others.
+			open = slices.DeleteFunc(open, func(id ServerID) bool { return via[id].reached })
 			continue
 		}
 		role.counts[from] -= role.step
 		role.counts[to] += role.step
 		for to != from {
-			chain := r.chains[via[to]-1]
+			chain := r.chains[via[to].chain]
 			giver := chain[role.position]
 			chain[slices.Index(chain, to)], chain[role.position] = giver, to
 			to = giver
@@ -102,12 +105,18 @@ func (r *roster) level(role role) {
 	}
 }
 
-// search finds the nearest server that is short of the role, or else the least
-// busy in reach. via gives, for each server that it reached, one more than the
-// chain in which that server would take the role over.
-func (r *roster) search(from ServerID, role role) (to ServerID, via []int) {
-	to, via = from, make([]int, len(r.in))
-	via[from] = -1
+// hop says how a search has reached a server.
+type hop struct {
+	reached bool
+	chain   int // in which the server would take the role over
+}
+
+// search looks, breadth first, for a server that from can pass the role to: the
+// nearest that has it less often than the mean, or else the least busy in
+// reach. via, by ServerID, leads back from that server to from.
+func (r *roleTable) search(from ServerID, role role) (to ServerID, via []hop) {
+	to, via = from, make([]hop, len(r.in))
+	via[from].reached = true
 	for queue := []ServerID{from}; len(queue) > 0; queue = queue[1:] {
 		giver := queue[0]
 		for range r.in[giver] {
@@ -117,10 +126,11 @@ func (r *roster) search(from ServerID, role role) (to ServerID, via []int) {
 				continue
 			}
 			for _, id := range r.chains[v][role.first:] {
-				if via[id] != 0 {
+				if via[id].reached {
 					continue
 				}
-				if via[id], queue = v+1, append(queue, id); role.counts[id] < role.counts[to] {
+				via[id], queue = hop{true, v}, append(queue, id)
+				if role.counts[id] < role.counts[to] {
 					to = id
 				}
 			}

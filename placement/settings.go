@@ -36,7 +36,7 @@ const (
 // MinReplicas, and those from RepairAfter on can change later.
 type Settings struct {
 	Volumes       int
-	Replicas      int // the length of a whole chain
+	Replicas      int // the members of a full-length chain; one with fewer is short
 	MinReplicas   int // a shorter chain refuses updates
 	ExpectServers int // the first chains are placed when this many are up
 	Strategy      StrategyName
@@ -46,7 +46,7 @@ type Settings struct {
 	RepairAfter   time.Duration // how long a silent server's places are kept for it
 	RecoveryRate  int64         // bytes a second that a server copies, each way; zero is no limit
 	Balance       bool          // chains move to even out replicas, roles and zones
-	Maintenance   bool          // nothing is copied to a new place, but a volume in danger
+	Maintenance   bool          // no volume is copied to a new place, unless it is in danger
 }
 
 // DefaultSettings returns the settings of a cluster made with no flags.

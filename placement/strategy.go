@@ -9,8 +9,8 @@ import (
 // Strategy proposes where chains go. Only [NewStrategy] makes one, so it may gain methods.
 type Strategy interface {
 	// Place returns the first chain of every volume, head first, or nil if the
-	// servers are too few for a whole chain. Their order does not matter. It
-	// knows no zones: pass its answer to Homes for those.
+	// servers are too few for a full-length chain. Their order does not matter.
+	// It knows no zones: pass its answer to Homes for those.
 	Place(servers []ServerID) [][]ServerID
 
 	// Targets yields each available server outside the chain once, the best
@@ -24,7 +24,7 @@ type Strategy interface {
 	// Chains that are all at home stay there.
 	//
 	// The answer may depend on where the chains are, so keep it until it is
-	// carried out or the servers change: half way, it could be another.
+	// carried out or the servers change: asking half way could give another.
 	Homes(chains []Chain, servers []ServerID, zones Zones) [][]ServerID
 
 	// CopiesPerFailure is how many copies may run at once to replace the
@@ -62,7 +62,7 @@ func distinct(servers []ServerID) []ServerID {
 	return slices.Compact(slices.Sorted(slices.Values(servers)))
 }
 
-// blankChains returns whole chains to fill in. Appending to one leaves the next alone.
+// blankChains returns full-length chains to fill in. Appending to one leaves the next alone.
 func blankChains(s Settings) [][]ServerID {
 	return slices.Collect(slices.Chunk(make([]ServerID, s.Volumes*s.Replicas), s.Replicas))
 }

@@ -56,7 +56,7 @@ func serverSets(chains [][]ServerID) int {
 	return len(sets)
 }
 
-func TestPlaceGivesEveryVolumeAWholeChain(t *testing.T) {
+func TestPlaceGivesEveryVolumeAFullLengthChain(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s, servers := drawCluster(t, strategyNames...)
 		given := slices.Clone(servers)

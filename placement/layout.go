@@ -9,19 +9,20 @@ import (
 // shiftChoices is how many of a server's groups are compared before one moves.
 const shiftChoices = 64
 
-// layout is groups on their way to an even load.
+// layout works out new homes. It moves groups of volumes between the servers of
+// a pool, on paper only, until the load is even.
 type layout struct {
-	*site
-	groups   []*group
-	replicas []int // parallel to servers
+	*pool
+	groups   []*group // each has a full-length set of members that crowds no zone
+	replicas []int    // how many each server holds; parallel to servers
 	byServer map[ServerID][]*group
-	shared   pairs
-	lots     generator
+	shared   pairs // over the groups
+	rng      generator
 }
 
-// newLayout makes a whole chain of every group.
-func newLayout(groups []*group, s *site) *layout {
-	l := &layout{site: s, groups: groups, replicas: make([]int, len(s.servers)), shared: pairs{}}
+// newLayout drops and adds members until every group has those of a full-length chain.
+func newLayout(groups []*group, p *pool) *layout {
+	l := &layout{pool: p, groups: groups, replicas: make([]int, len(p.servers)), shared: pairs{}}
 	for _, g := range groups {
 		for _, id := range g.members {
 			*l.load(id) += len(g.volumes)
@@ -32,7 +33,7 @@ func newLayout(groups []*group, s *site) *layout {
 		l.shared.addSet(g.members)
 	}
 	for _, g := range groups {
-		for len(g.members) < s.length {
+		for len(g.members) < p.length {
 			l.extend(g)
 		}
 	}
@@ -56,7 +57,8 @@ func (l *layout) trim(g *group) {
 	}
 }
 
-// extend adds the emptiest server to g. Meeting a member again counts as one more such group.
+// extend adds the emptiest server to g. To keep pairs from repeating, a server counts
+// as fuller by g's size for each group that it already shares with a member.
 func (l *layout) extend(g *group) {
 	best, least := 0, math.MaxInt
 	for i, id := range l.servers {
@@ -72,14 +74,14 @@ func (l *layout) extend(g *group) {
 	g.members = append(g.members, l.servers[best])
 }
 
-// level relieves the fullest server that it can, until it can relieve none.
+// level moves load off the fullest server that it can, until nothing can move.
 // move takes two indexes into servers, and reports whether it narrowed their gap.
 func (l *layout) level(move func(from, to int) bool) {
 	for moved := true; moved; {
 		moved = false
 		stuck := make([]bool, len(l.servers))
 		for from := l.fullest(stuck); from >= 0; from = l.fullest(stuck) {
-			stuck[from] = !l.relieve(from, move)
+			stuck[from] = !l.unload(from, move)
 			moved = moved || !stuck[from]
 		}
 	}
@@ -95,8 +97,9 @@ func (l *layout) fullest(except []bool) int {
 	return best
 }
 
-// relieve tries the emptiest server of each zone, the emptiest of them first.
-func (l *layout) relieve(from int, move func(from, to int) bool) bool {
+// unload tries to move load from one server to the emptiest. If that fails, the
+// zone may be the obstacle, so it tries the emptiest of each other zone in turn.
+func (l *layout) unload(from int, move func(from, to int) bool) bool {
 	var tried []string
 	for {
 		to := from
@@ -115,19 +118,20 @@ func (l *layout) relieve(from int, move func(from, to int) bool) bool {
 	}
 }
 
-// sparingly makes a move only for a server that is too far from its share.
-func (l *layout) sparingly(move func(from, to int) bool) func(from, to int) bool {
+// onlyIfUneven restricts move to two servers of which at least one is too far from its share.
+func (l *layout) onlyIfUneven(move func(from, to int) bool) func(from, to int) bool {
 	return func(from, to int) bool {
 		return excess(l.replicas[from], l.shares[from])+excess(l.replicas[to], l.shares[to]) > 0 && move(from, to)
 	}
 }
 
-// shift moves a whole group, the one that leaves the fewest pairs meeting twice.
+// shift moves one group from the fuller server to the emptier. Of those that would
+// narrow the gap, it takes the one that makes the fewest pairs of servers repeat.
 func (l *layout) shift(fuller, emptier int) bool {
 	from, to, gap := l.servers[fuller], l.servers[emptier], l.replicas[fuller]-l.replicas[emptier]
 	held := l.byServer[from]
 	best, least, seen := -1, math.MaxInt, 0
-	start := l.lots.below(len(held)) // or those that cannot move would gather at the front
+	start := l.rng.below(len(held)) // at random, or groups that cannot move would gather at the front
 	for step := 0; step < len(held) && seen < shiftChoices; step++ {
 		i := (start + step) % len(held)
 		if g := held[i]; len(g.volumes) < gap && l.admits(g.members, to, from) {
@@ -143,7 +147,8 @@ func (l *layout) shift(fuller, emptier int) bool {
 	return best >= 0
 }
 
-// split moves a part of a group. That makes one more set.
+// split moves part of the largest group that can move from the fuller server to the
+// emptier. It evens out what shift cannot, at the price of one more set of servers.
 func (l *layout) split(fuller, emptier int) bool {
 	from, to := l.servers[fuller], l.servers[emptier]
 	held, best := l.byServer[from], -1
@@ -192,7 +197,7 @@ func (l *layout) homes(members [][]ServerID) [][]ServerID {
 	return homes
 }
 
-// inOrderOf returns set with those that are among members first, as they stand there.
+// inOrderOf returns the servers of set: first those that are among members, in that order, and then the rest.
 func inOrderOf(members, set []ServerID) []ServerID {
 	home := make([]ServerID, 0, len(set))
 	for _, id := range slices.Concat(members, set) {
