@@ -105,7 +105,7 @@ func TestAnyChangesOfShapeEndBalancedAndAtRest(t *testing.T) {
 			c.wantEven()
 		}
 		left := map[string]bool{}
-		for _, id := range c.p.goal.holders {
+		for _, id := range c.p.goal.eligible {
 			left[c.m.Server(id).Zone] = true
 		}
 		for _, chain := range c.m.Chains {
@@ -135,7 +135,7 @@ func TestANewServerTakesItsShareWithTheFewestCopiesAndNoAlarm(t *testing.T) {
 	if c.wantEven(); *copies != 60 || !estimated {
 		t.Fatalf("%d copies; an estimate was seen: %v", *copies, estimated)
 	}
-	if c.run(time.Second); !c.p.calm || !c.p.goal.reached {
+	if c.run(time.Second); !c.p.reformer.idle || !c.p.balancer.idle {
 		t.Fatal("the planner goes on looking for work")
 	}
 }
@@ -183,7 +183,7 @@ func TestAFullServerIsOwedNothingUntilItHasRoom(t *testing.T) {
 	c := healthyCluster(t, 20, 3)
 	id := c.add()
 	c.server(id).full = true
-	c.beat(id)
+	c.heartbeat(id)
 	c.untilHealthy()
 	c.run(time.Second)
 	c.server(id).full = false
@@ -219,7 +219,7 @@ func TestRepairKeepsZonesApartWithoutBalancing(t *testing.T) {
 	}
 }
 
-func TestManyCatchUpsRunAtOnceOnlyWhileTheyAreBrisk(t *testing.T) {
+func TestManyCatchUpsRunAtOnceOnlyWhileTheyAreFast(t *testing.T) {
 	c := healthyCluster(t, 300, 3)
 	most := func(slow bool) (copies int) {
 		c.silence(true, 1)
@@ -231,12 +231,12 @@ func TestManyCatchUpsRunAtOnceOnlyWhileTheyAreBrisk(t *testing.T) {
 		}
 		return copies
 	}
-	if brisk, slow := most(false), most(true); brisk != 8*maxCatchUps || slow != maxCatchUps {
-		t.Fatalf("%d brisk catch-ups at once, and %d slow ones", brisk, slow)
+	if fast, slow := most(false), most(true); fast != fastCopyFactor*maxCatchUps || slow != maxCatchUps {
+		t.Fatalf("%d fast catch-ups at once, and %d slow ones", fast, slow)
 	}
 }
 
-func TestAServerTakesSeveralRepairsAtOnceOnlyWhileTheyAreShort(t *testing.T) {
+func TestAServerTakesSeveralRepairsAtOnceOnlyWhileTheyAreFast(t *testing.T) {
 	most := func(short bool) int {
 		m := &placement.Map{Settings: placement.DefaultSettings(), Servers: []placement.Server{{ID: 1}, {ID: 2}, {ID: 3}}}
 		for v := range placement.VolumeID(30) {
@@ -244,7 +244,7 @@ func TestAServerTakesSeveralRepairsAtOnceOnlyWhileTheyAreShort(t *testing.T) {
 		}
 		return len(NewScheduler(m.Settings).Next(m, Conditions{
 			Live: func(placement.ServerID) bool { return true }, Full: func(placement.ServerID) bool { return false },
-			Absent: func(placement.ServerID) time.Duration { return 0 }, Avoid: func(Copy) bool { return false }, shortRepairs: short,
+			Absent: func(placement.ServerID) time.Duration { return 0 }, Avoid: func(Copy) bool { return false }, fastRepairs: short,
 		}))
 	}
 	if short, long := most(true), most(false); short != 8 || long != 1 {

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	planPeriod = 20 * time.Millisecond
-	beatPeriod = 100 * time.Millisecond
+	planPeriod      = 20 * time.Millisecond
+	heartbeatPeriod = 100 * time.Millisecond
 )
 
 type ids = []placement.ServerID
@@ -28,7 +28,7 @@ type process struct {
 	applied placement.Version
 
 	silent, stalled, full bool
-	deaf                  bool // applies no map
+	ignoresMaps           bool
 	slow                  bool // is never Ready or CaughtUp
 	cuts, unreachable     ids
 	syncTime              time.Duration
@@ -110,9 +110,9 @@ func (c *cluster) restart(id placement.ServerID, edit func(*Registration)) error
 	}
 	if s := c.server(id); r.Address == s.Address { // the last process has died, and the new one asks until that shows
 		s.silent = true
-		for c.p.peer(id).leaving == nil && c.p.clock.awake-c.p.peer(id).lastBeat < c.p.timing.lead() {
+		for !c.p.detector.leaving(id) && c.p.clock.since(c.p.detector.lastHeartbeat(id)) < c.p.timing.clearGap() {
 			c.tick()
-			c.p.advance(c.now)
+			c.p.clock.advance(c.now)
 		}
 	}
 	return c.register(r)
@@ -141,11 +141,11 @@ func (c *cluster) commit(d placement.Delta) {
 	c.p.Applied(d, c.now)
 }
 
-func (c *cluster) beat(id placement.ServerID) placement.Grant {
+func (c *cluster) heartbeat(id placement.ServerID) placement.Grant {
 	s := c.server(id)
 	h := placement.Heartbeat{Server: id, Boot: s.Boot, Sent: c.now, Mark: s.Mark, Stalled: s.stalled, Full: s.full, Cuts: s.cuts}
 	h.SyncTime, h.Unreachable, h.Unreached = s.syncTime, s.unreachable, s.unreached
-	if !s.deaf {
+	if !s.ignoresMaps {
 		s.applied, h.Reports = c.m.Version, c.reportsOf(id)
 	}
 	h.Applied = s.applied
@@ -181,13 +181,13 @@ func (c *cluster) reportsOf(id placement.ServerID) []placement.Report {
 	return reports
 }
 
-// tick lets one period pass, in which the servers beat out of phase.
+// tick lets one period pass, in which the servers send their heartbeats out of phase.
 func (c *cluster) tick() {
 	c.now += planPeriod
 	c.p.Confirm(c.now)
 	for i, s := range c.servers {
-		if !s.silent && (c.now+time.Duration(i)*planPeriod)%beatPeriod == 0 {
-			c.beat(placement.ServerID(i + 1))
+		if !s.silent && (c.now+time.Duration(i)*planPeriod)%heartbeatPeriod == 0 {
+			c.heartbeat(placement.ServerID(i + 1))
 		}
 	}
 }

@@ -11,7 +11,7 @@ import (
 // Configure changes the settings of a live cluster, by way of an edit to a copy.
 // Longer chains are made as in a repair. A Delta whose To is zero needs no commit.
 func (p *Planner) Configure(edit func(*placement.Settings), now time.Duration) (placement.Delta, error) {
-	p.advance(now)
+	p.clock.advance(now)
 	if p.inFlight {
 		return placement.Delta{}, ErrBusy
 	}
@@ -24,7 +24,7 @@ func (p *Planner) Configure(edit func(*placement.Settings), now time.Duration) (
 	}
 	d := placement.Delta{Settings: &next}
 	for _, c := range p.m.Chains {
-		// A chain that becomes whole lets its earlier members discard their replicas.
+		// A chain that becomes full-length lets its earlier members discard their stale replicas.
 		if len(c.Away) > 0 && !c.Settling && c.Joiner == 0 && len(c.Members) >= next.Replicas {
 			c.Away = nil
 			d.Chains = append(d.Chains, c)
@@ -44,12 +44,12 @@ func (p *Planner) checkSettings(next placement.Settings) error {
 	switch room := p.serversWithRoom(0); {
 	case next != allowed:
 		return errors.New("only replicas, min-replicas, repair-after, recovery-rate, balance and maintenance can change")
-	case next.Replicas != old.Replicas && !p.placed():
+	case next.Replicas != old.Replicas && !p.m.placed():
 		return errors.New("the cluster has no chains yet: change their length once its first servers have joined")
 	case next.Replicas > max(old.Replicas, room):
 		return fmt.Errorf("chains of %d need as many servers that are up and have room, and the count is %d: start more first", next.Replicas, room)
 	}
-	if next.MinReplicas > old.MinReplicas && p.placed() {
+	if next.MinReplicas > old.MinReplicas && p.m.placed() {
 		for _, c := range p.m.Chains {
 			if len(c.Members) < next.MinReplicas {
 				return fmt.Errorf("volume %d has %d of the %d replicas that min-replicas would ask for, and would refuse updates: raise it once the cluster is healthy",

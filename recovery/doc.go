@@ -19,7 +19,20 @@
 // Start a Timing from DefaultTiming, and name the fields in a struct literal:
 // later releases may add more.
 //
-// Safety never rests on a suspicion being right. A member that leaves or
-// restarts makes its chain settle: nothing commits until every remaining
-// member is ready, and no earlier member can still answer under a lease.
+// # A failure, from start to end
+//
+//  1. A server's heartbeats stop, and it is marked down (detector.go).
+//  2. Each of its chains starts a new epoch without it, and is settling: it
+//     commits nothing for now (reform.go).
+//  3. The remaining members bring their histories level, and report Ready. Once
+//     the removed server can no longer answer under a lease (lease.go), the
+//     chain is settled, and serves again with one member fewer.
+//  4. The short chain gets a joiner: the same server if it returns in time, or
+//     else another (repair.go, schedule.go).
+//  5. The joiner copies the volume from the tail, reports CaughtUp, and becomes
+//     the new tail (copier.go).
+//  6. Once no chain is short, replicas and roles are evened out (balance.go).
+//
+// The paper assumes that the master detects failures without error. Here a
+// suspected server may be alive, and step 3 is what makes that safe.
 package recovery

@@ -6,83 +6,101 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// goal is where the chains ought to be. It is kept until something other than
-// its own moves changes the cluster, since half way there it could be another.
+// goal says where each chain ought to be: its home. The strategy's answer
+// depends on where the chains are, so asking again half way could give another,
+// and waste copies. The homes are therefore kept until the cluster changes in
+// some way other than by the moves towards them.
 type goal struct {
-	holders []placement.ServerID   // the servers that are to hold data
-	homes   [][]placement.ServerID // by volume, head first; nil if the holders are too few
+	view
+	eligible []placement.ServerID   // the servers that are to hold data, in order of ID
+	homes    [][]placement.ServerID // by volume, head first; nil if the eligible servers are too few
 
-	current bool // the homes were made for the present holders, zones and settings
-	strayed bool // a failure or a repair has since changed some chain
-	reached bool // nothing is left that could be started
+	current bool // the homes were made for the present eligible servers, zones and settings
+	strayed bool // a failure or a repair has changed some chain since they were made
+
+	// plannedEpochs has, by volume, the latest epoch that was a step of a move or a change of roles.
+	plannedEpochs []placement.Epoch
+	scratch       []placement.ServerID // saves updateEligible an allocation
 }
 
-// holds reports whether id is to hold data. One that is briefly down or slow still is.
-func (p *Planner) holds(id placement.ServerID) bool {
-	s := p.peer(id)
-	return !p.m.Servers[id-1].Draining && (s.up && !s.pace.slow || (s.heard && p.absent(id) < p.m.Settings.RepairAfter))
+func newGoal(v view) *goal {
+	return &goal{view: v, plannedEpochs: make([]placement.Epoch, len(v.m.Chains))}
 }
 
-// noteHolders drops the goal if the holders have changed, which time alone can do.
-func (p *Planner) noteHolders() {
-	changed := false
-	for i, s := range p.peers {
-		holds := p.holds(placement.ServerID(i + 1))
-		s.holder, changed = holds, changed || holds != s.holder
-	}
-	if !changed {
-		return
-	}
-	p.goal.holders, p.goal.current, p.goal.reached = nil, false, false
-	for i, s := range p.peers {
-		if s.holder {
-			p.goal.holders = append(p.goal.holders, placement.ServerID(i+1))
+// updateEligible finds the servers that are to hold data, and reports whether they have changed.
+func (g *goal) updateEligible() (changed bool) {
+	g.scratch = g.scratch[:0]
+	for i := range g.m.Servers {
+		if s := &g.m.Servers[i]; !s.Draining && g.presentOrExpected(s.ID) {
+			g.scratch = append(g.scratch, s.ID)
 		}
 	}
+	if slices.Equal(g.scratch, g.eligible) {
+		return false
+	}
+	g.eligible, g.current = slices.Clone(g.scratch), false
+	return true
 }
 
-// home returns where a volume belongs, or nil.
-func (p *Planner) home(v placement.VolumeID) []placement.ServerID {
-	if !p.goal.current {
-		p.setGoal()
-	}
-	if p.goal.homes == nil {
-		return nil
-	}
-	return p.goal.homes[v]
+// presentOrExpected reports whether id is up and not slow, or has been absent only briefly.
+func (g *goal) presentOrExpected(id placement.ServerID) bool {
+	return (g.detector.up(id) && !g.disks.slow(id)) ||
+		(g.detector.heard(id) && g.absences.length(id) < g.m.Settings.RepairAfter)
 }
 
-// setGoal counts the copies under way as done, so that none is wasted.
-func (p *Planner) setGoal() {
-	chains := slices.Clone(p.m.Chains)
-	for v := range chains {
-		if c := &chains[v]; c.Joiner != 0 {
-			c.Members = with(c.Members, c.Joiner)
-		}
-	}
-	g := &p.goal
-	g.homes = placement.EvenRoles(p.scheduler.strategy.Homes(chains, g.holders, p.zones), len(g.holders))
-	g.current, g.strayed = true, false
-}
-
-// noteGoal takes a committed change into account.
-func (p *Planner) noteGoal(d placement.Delta) {
-	g := &p.goal
-	g.reached = false
-	if d.Settings != nil || slices.ContainsFunc(d.Servers, func(s placement.Server) bool { return s.Zone != p.m.Server(s.ID).Zone }) {
+// noteChange takes in a committed change, before the map does.
+func (g *goal) noteChange(d placement.Delta) {
+	if d.Settings != nil || slices.ContainsFunc(d.Servers, func(s placement.Server) bool { return s.Zone != g.m.Server(s.ID).Zone }) {
 		g.current = false
 	}
 	for _, c := range d.Chains {
-		if !p.planned(c) || (c.Joiner != 0 && g.homes != nil && !slices.Contains(g.homes[c.Volume], c.Joiner)) {
+		if !g.planned(c) || (c.Joiner != 0 && g.homes != nil && !slices.Contains(g.homes[c.Volume], c.Joiner)) {
 			g.strayed = true
 		}
 	}
 }
 
-// intend marks c's epoch as one that no failure brought about.
-func (p *Planner) intend(c placement.Chain) placement.Chain {
-	p.volumes[c.Volume].intended = c.Epoch
+// refresh makes new homes if they are out of date or the chains have strayed, and reports whether there are any.
+func (g *goal) refresh() (hasHomes bool) {
+	if g.strayed || !g.current {
+		g.makeHomes()
+	}
+	return g.homes != nil
+}
+
+// home returns where a volume belongs, or nil. It makes new homes if they are out
+// of date, but not if the chains have strayed, which every step of a repair does.
+func (g *goal) home(v placement.VolumeID) []placement.ServerID {
+	if !g.current {
+		g.makeHomes()
+	}
+	return g.lastHome(v)
+}
+
+// lastHome returns a volume's home as it was last made, or nil.
+func (g *goal) lastHome(v placement.VolumeID) []placement.ServerID {
+	if g.homes == nil {
+		return nil
+	}
+	return g.homes[v]
+}
+
+// makeHomes asks the strategy. It counts the copies under way as done, so that none is wasted.
+func (g *goal) makeHomes() {
+	chains := slices.Clone(g.m.Chains)
+	for v := range chains {
+		if c := &chains[v]; c.Joiner != 0 {
+			c.Members = with(c.Members, c.Joiner)
+		}
+	}
+	g.homes = placement.EvenRoles(g.m.scheduler.strategy.Homes(chains, g.eligible, g.m.zones), len(g.eligible))
+	g.current, g.strayed = true, false
+}
+
+// markPlanned records that no failure brought c's epoch about, and returns c.
+func (g *goal) markPlanned(c placement.Chain) placement.Chain {
+	g.plannedEpochs[c.Volume] = c.Epoch
 	return c
 }
 
-func (p *Planner) planned(c placement.Chain) bool { return p.volumes[c.Volume].intended == c.Epoch }
+func (g *goal) planned(c placement.Chain) bool { return g.plannedEpochs[c.Volume] == c.Epoch }

@@ -7,43 +7,46 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// A lease lets a member answer queries alone, so a chain must commit nothing
-// without a server that may still hold one. Two bounds say when none can.
+// leases grants leases, and knows when they have run out.
+//
+// A lease lets a member answer queries without asking anyone. A server that was
+// removed from a chain by mistake may go on doing so, and would give old answers
+// if the chain committed updates without it. So the chain must wait until that
+// server knows of its removal, or its lease is over. Two bounds say when it is.
 //
 // Our own grants. A lease of length L starts when its heartbeat left, which is
 // before we grant it at time t. The server's clock may be slower than ours, so
-// the lease is over by t + outlast(L).
+// the lease is over by t + withDrift(L).
 //
 // An earlier leader's grants. Let b be when its last confirmed Raft entry
 // began. A majority still followed it after b, so we were elected after b. It
-// kept (t - b) + L within the mandate, the first part measured on its clock and
-// the second on the server's. Either may be slower than ours, so its leases are
-// over by our start + outlast(mandate). A leader that is paused or cut off
+// kept (t - b) + L within Timing.leaseHorizon, the first part measured on its clock
+// and the second on the server's. Either may be slower than ours, so its leases are
+// over by our start + withDrift(leaseHorizon). A leader that is paused or cut off
 // confirms nothing, and so grants nothing that reaches past that point.
+//
+// All the times here are real time.
+type leases struct {
+	timing   Timing
+	clock    *clock
+	detector *detector
 
-// mandate is how far past a confirmation leases may run. It leaves room for
-// full leases between confirmations that come twice a lease.
-func (t Timing) mandate() time.Duration { return t.Lease + t.Lease/2 }
-
-// outlast returns a wait that covers d on a clock that is up to 10% slower,
-// for which a ninth more would do.
-func outlast(d time.Duration) time.Duration { return d + d/8 }
-
-// Confirm says that a Raft barrier or change, submitted no earlier than began,
-// has committed in the planner's term.
-func (p *Planner) Confirm(began time.Duration) {
-	p.mandate = max(p.mandate, began+p.timing.mandate())
+	horizon      time.Duration // no lease that we grant runs past this
+	inheritedEnd time.Duration // the leases of earlier leaders have run out by then
+	servers      perServer[leaseEnds]
+	chains       []chainFences // by volume
 }
 
-// lease returns the length of a new lease for s, and remembers its end.
-func (p *Planner) lease(s *peer) time.Duration {
-	length := min(p.timing.Lease, p.mandate-p.clock.now)
-	// A stalled server is about to leave its chains, which would have to wait for the lease.
-	if length <= 0 || s.stalled {
-		return 0
-	}
-	s.leaseEnd = max(s.leaseEnd, p.clock.now+outlast(length))
-	return length
+// leaseEnds says by when all the leases of one server have run out.
+type leaseEnds struct {
+	present  time.Duration // those of its present process
+	replaced time.Duration // those of its earlier processes, which may still be running
+}
+
+// chainFences is what a chain must wait for before it settles. It is empty for a settled chain.
+type chainFences struct {
+	fences    []fence
+	inherited bool // it began to settle under an earlier leader, so its fences are unknown
 }
 
 // fence stands for a server that may not know that it has left a chain.
@@ -53,35 +56,81 @@ type fence struct {
 	until   time.Duration     // the end of its leases on earlier maps
 }
 
-// noteChain fences the members that a committed change removed. Only now are
-// their earlier leases all known: grants made in flight named the old map.
-func (p *Planner) noteChain(old, c placement.Chain, version placement.Version) {
-	v := &p.volumes[c.Volume]
-	if c.Epoch != old.Epoch {
-		v.changed, v.changedAt, v.fallbackAt = version, p.clock.awake, 0
+func newLeases(v view) *leases {
+	now := v.clock.now
+	l := &leases{
+		timing:       v.timing,
+		clock:        v.clock,
+		detector:     v.detector,
+		horizon:      now,
+		inheritedEnd: now + withDrift(v.timing.leaseHorizon()),
+		chains:       make([]chainFences, len(v.m.Chains)),
 	}
+	l.servers = slices.Repeat(perServer[leaseEnds]{{present: l.inheritedEnd}}, len(v.m.Servers))
+	for i := range l.chains {
+		l.chains[i].inherited = v.m.Chains[i].Settling
+	}
+	return l
+}
+
+// withDrift returns a wait that covers d on a clock that is up to 10% slower.
+// A ninth more would be just enough.
+func withDrift(d time.Duration) time.Duration { return d + d/8 }
+
+// confirm moves the horizon on, given that we were still the leader after began.
+func (l *leases) confirm(began time.Duration) {
+	l.horizon = max(l.horizon, began+l.timing.leaseHorizon())
+}
+
+// grant returns the length of a new lease for id, which may be zero, and remembers its end.
+func (l *leases) grant(id placement.ServerID) time.Duration {
+	length := min(l.timing.Lease, l.horizon-l.clock.now)
+	// A stalled server is about to leave its chains, which would have to wait for the lease.
+	if length <= 0 || l.detector.stalled(id) {
+		return 0
+	}
+	ends := l.servers.of(id)
+	ends.present = max(ends.present, l.clock.now+withDrift(length))
+	return length
+}
+
+// noteNewProcess keeps track of the last process's leases. Nothing proves that
+// it is gone, not even a new process at its address: an address may be a name,
+// or have moved to another host.
+func (l *leases) noteNewProcess(id placement.ServerID) {
+	previous := l.servers.replace(id, leaseEnds{})
+	l.servers.of(id).replaced = max(previous.replaced, previous.present)
+}
+
+// noteChain sets a fence for each member that a committed change has removed.
+// This cannot be done when the change is proposed, because the leases that are
+// granted while it is in flight still name the old map. Later ones name the new
+// map, and a server must apply that before it uses them.
+func (l *leases) noteChain(old, c placement.Chain, version placement.Version) {
+	waits := &l.chains[c.Volume]
 	if !c.Settling {
-		v.fences, v.inherited = nil, false
+		*waits = chainFences{}
 	}
 	for _, id := range old.Members {
 		if !c.Has(id) {
-			v.fences = slices.DeleteFunc(v.fences, func(f fence) bool { return f.server == id })
-			v.fences = append(v.fences, fence{server: id, version: version, until: p.peer(id).leaseEnd})
+			waits.fences = slices.DeleteFunc(waits.fences, func(f fence) bool { return f.server == id })
+			waits.fences = append(waits.fences, fence{server: id, version: version, until: l.servers.of(id).present})
 		}
 	}
 }
 
-// exclusive reports whether only the present processes of c's members can answer for it.
-func (p *Planner) exclusive(c placement.Chain) bool {
-	v, now := &p.volumes[c.Volume], p.clock.now
-	if v.inherited && now < p.inherited {
+// exclusive reports whether only the present processes of c's members can answer queries for it.
+func (l *leases) exclusive(c placement.Chain) bool {
+	waits, now := &l.chains[c.Volume], l.clock.now
+	if waits.inherited && now < l.inheritedEnd {
 		return false
 	}
-	for _, f := range v.fences {
-		s := p.peer(f.server)
-		if now < s.twinEnd || (s.applied < f.version && now < f.until) {
+	replacedMayAnswer := func(id placement.ServerID) bool { return now < l.servers.of(id).replaced }
+	for _, f := range waits.fences {
+		removedMayAnswer := l.detector.applied(f.server) < f.version && now < f.until
+		if removedMayAnswer || replacedMayAnswer(f.server) {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return now < p.peer(id).twinEnd })
+	return !slices.ContainsFunc(c.Members, replacedMayAnswer)
 }

@@ -13,20 +13,20 @@ func onSlowClock(d time.Duration) time.Duration { return d * 10 / 9 }
 func TestLeasesRestOnConfirmation(t *testing.T) {
 	c, head, _, _ := oneChain(t)
 	c.elect()
-	if g := c.beat(head); g.Length != 0 {
+	if g := c.heartbeat(head); g.Length != 0 {
 		t.Fatalf("an unconfirmed leader granted %v", g.Length)
 	}
 	began := c.now
 	c.p.Confirm(began)
-	if g := c.beat(head); g.Length != c.p.timing.Lease || g.Version != c.m.Version || g.Sent != c.now {
-		t.Fatalf("grant = %+v, want a whole lease on version %d", g, c.m.Version)
+	if g := c.heartbeat(head); g.Length != c.p.timing.Lease || g.Version != c.m.Version || g.Sent != c.now {
+		t.Fatalf("grant = %+v, want a full lease on version %d", g, c.m.Version)
 	}
 	// A successor may have begun at any time since.
 	successor := NewPlanner(c.m, DefaultTiming(), began)
 	for ; c.now < began+2*time.Second; c.now += planPeriod {
-		g := c.beat(head)
-		if end := began + onSlowClock(c.now-began+g.Length); g.Length > 0 && end > successor.inherited {
-			t.Fatalf("a lease runs until %v, and the successor waits until %v", end, successor.inherited)
+		g := c.heartbeat(head)
+		if end := began + onSlowClock(c.now-began+g.Length); g.Length > 0 && end > successor.leases.inheritedEnd {
+			t.Fatalf("a lease runs until %v, and the successor waits until %v", end, successor.leases.inheritedEnd)
 		}
 	}
 }
@@ -37,8 +37,8 @@ func TestChainWaitsOutALeaseGrantedWhileTheRemovalWasInFlight(t *testing.T) {
 	var granted time.Duration
 	c.onCommit = func(d placement.Delta) {
 		if granted == 0 && len(d.Chains) > 0 {
-			c.server(tail).deaf = true
-			granted = c.beat(tail).Length
+			c.server(tail).ignoresMaps = true
+			granted = c.heartbeat(tail).Length
 			if _, ok := c.p.Plan(c.now); ok {
 				t.Fatal("two changes are in flight")
 			}
@@ -57,7 +57,7 @@ func TestConfirmationEndsTheWaitForALease(t *testing.T) {
 			c, _, _, tail := oneChain(t)
 			c.server(tail).faults[0] = kind
 			c.untilRemoved(tail)
-			c.server(tail).deaf = !confirms
+			c.server(tail).ignoresMaps = !confirms
 			if waited := c.untilSettled(); (waited < c.p.timing.Lease) != confirms {
 				t.Errorf("report %d, confirms %v: settled after %v", kind, confirms, waited)
 			}
@@ -74,8 +74,8 @@ func TestARestartAtAnyAddressWaitsOutEarlierLeases(t *testing.T) {
 		c.until("suspicion", func() bool { return c.m.Server(tail).State == placement.Down })
 		c.onCommit = func(placement.Delta) {
 			c.onCommit = nil
-			c.server(tail).deaf = true
-			c.beat(tail)
+			c.server(tail).ignoresMaps = true
+			c.heartbeat(tail)
 		}
 		c.must(c.restart(tail, func(r *Registration) {
 			if moves {
@@ -93,7 +93,7 @@ func TestNewLeaderWaitsOutLeasesThatItCannotKnowOf(t *testing.T) {
 	c.server(tail).faults[0] = placement.Lost // so the map does not list it as former
 	c.untilRemoved(tail)
 	c.elect()
-	if waited := c.untilSettled(); waited < onSlowClock(c.p.timing.mandate()) {
+	if waited := c.untilSettled(); waited < onSlowClock(c.p.timing.leaseHorizon()) {
 		t.Fatalf("settled after %v", waited)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-func (c *cluster) obey(d placement.Delta, err error) error {
+func (c *cluster) commitCommand(d placement.Delta, err error) error {
 	if d.To != 0 {
 		c.commit(d)
 	}
@@ -16,10 +16,10 @@ func (c *cluster) obey(d placement.Delta, err error) error {
 }
 
 func (c *cluster) configure(edit func(*placement.Settings)) error {
-	return c.obey(c.p.Configure(edit, c.now))
+	return c.commitCommand(c.p.Configure(edit, c.now))
 }
 
-func (c *cluster) remove(id placement.ServerID) error { return c.obey(c.p.Remove(id, c.now)) }
+func (c *cluster) remove(id placement.ServerID) error { return c.commitCommand(c.p.Remove(id, c.now)) }
 
 func (c *cluster) leave(id placement.ServerID) bool {
 	released, err := c.p.Leave(id, c.server(id).Boot, c.now)
@@ -51,7 +51,7 @@ func TestADeadServersRemovalStartsItsRepairAndBarsItsFolder(t *testing.T) {
 	_, err := c.p.Heartbeat(placement.Heartbeat{Server: 1, Boot: c.server(1).Boot}, c.now)
 	c.wantError(err, errRemoved)
 	c.wantError(c.restart(1, nil), ErrRefused)
-	c.wantError(c.obey(c.p.Drain(1, false, c.now)), errRemoved)
+	c.wantError(c.commitCommand(c.p.Drain(1, false, c.now)), errRemoved)
 }
 
 func TestNoServerIsRemovedWhileAVolumeMayNeedIt(t *testing.T) {
@@ -109,13 +109,13 @@ func TestChainsGrowAndShrinkWithNoCopyToSpare(t *testing.T) {
 
 func TestALeaverIsReleasedOnlyOnceItKnowsThatItHasLeft(t *testing.T) {
 	c, head, middle, tail := oneChain(t)
-	c.server(head).deaf = true
+	c.server(head).ignoresMaps = true
 	c.leave(head)
-	if took := c.untilRemoved(head); took > 3*beatPeriod || c.leave(head) {
+	if took := c.untilRemoved(head); took > 3*heartbeatPeriod || c.leave(head) {
 		t.Fatalf("removed after %v, or released too soon", took)
 	}
-	c.server(head).deaf = false
-	if took := c.untilSettled(); took > beatPeriod || !c.leave(head) {
+	c.server(head).ignoresMaps = false
+	if took := c.untilSettled(); took > heartbeatPeriod || !c.leave(head) {
 		t.Fatalf("settled after %v, or not released", took)
 	}
 	c.want("members", c.chain().Members, middle, tail)
@@ -131,19 +131,7 @@ func TestServersThatLeaveTogetherComeBackTogether(t *testing.T) {
 	c.silence(true, head, middle, tail)
 	for _, id := range c.chain().Members {
 		c.must(c.restart(id, nil))
-		c.run(beatPeriod)
+		c.run(heartbeatPeriod)
 		c.want("members", c.chain().Members, head, middle, tail)
-	}
-}
-
-func TestStatusGivesEachServersRateOfRequests(t *testing.T) {
-	c, head, _, _ := oneChain(t)
-	for i := range 3 {
-		h := placement.Heartbeat{Server: head, Boot: c.server(head).Boot, Sent: c.now + time.Duration(2*i)*time.Second, Requests: 500 * uint64(i)}
-		_, err := c.p.Heartbeat(h, c.now)
-		c.must(err)
-	}
-	if got := c.p.Status(c.now).Servers[head-1].OpsPerSecond; got != 250 {
-		t.Fatalf("%v operations a second", got)
 	}
 }

@@ -2,7 +2,7 @@ package recovery
 
 import (
 	"errors"
-	"fmt"
+	"slices"
 	"time"
 
 	"github.com/catenastore/catena/placement"
@@ -12,84 +12,60 @@ import (
 var ErrBusy = errors.New("another change to the map is in flight")
 
 // Planner decides the changes to the map for one leader. Everything it knows
-// beyond the map is soft: its successor learns it again from heartbeats.
+// beyond the map is soft: the next leader learns it again from heartbeats.
 type Planner struct {
-	m         *placement.Map
-	timing    Timing
-	clock     clock
-	scheduler *Scheduler
-	zones     placement.Zones
-	goal      goal
-	copyTimes copyTimes
+	_ [0]func() // not comparable, so that it may gain any field
 
-	peers   []*peer  // parallel to m.Servers
-	volumes []volume // parallel to m.Chains
+	// The Planner passes events to its parts, and asks them for changes in order
+	// of urgency. A part uses only the view and the parts that are listed before it.
+	view                 // the map, and the health of servers, disks and links
+	leases    *leases    // who may still answer queries
+	registrar *registrar // which process may use a data folder
+	goal      *goal      // where each chain belongs
+	copier    *copier    // how a joiner becomes a member
+	repairer  *repairer  // which short chains get a joiner
+	balancer  *balancer  // which full-length chains move
+	reformer  *reformer  // which members leave, and when a chain serves again
 
-	patience  time.Duration // Suspect, or more under overload
-	mandate   time.Duration // no lease may run past this
-	inherited time.Duration // the leases of earlier leaders have run out by then
-
-	severed map[link]backoff // servers that are kept out of each other's chains
-	failed  map[Copy]backoff // copies that are not tried again yet
-
+	// inFlight is set from the return of a Delta until Applied. No other is made
+	// meanwhile, so every Delta is based on the map that it will be applied to.
 	inFlight     bool
-	calm         bool          // every chain was whole and settled, and nothing has changed since
-	nextSchedule time.Duration // awake time
-	nextEra      time.Duration
-}
-
-// volume is the soft state of one chain.
-type volume struct {
-	changed    placement.Version // a server that has applied this knows the chain's epoch
-	fences     []fence           // to be passed before the chain settles
-	inherited  bool              // it was settling when the planner began, so its fences are unknown
-	fallbackAt time.Duration     // awake time at which a former member takes over, or zero
-	intended   placement.Epoch   // the latest that was a step of a move or a change of roles
-	changedAt  time.Duration     // in awake time, like the next
-	copyBegan  time.Duration
+	nextSchedule time.Duration // in awake time
+	nextEra      time.Duration // in real time
 }
 
 // NewPlanner returns the planner of a leader that has just committed a
 // barrier. m must hold every change before that barrier, and is not kept.
 func NewPlanner(m *placement.Map, t Timing, now time.Duration) *Planner {
-	p := &Planner{
-		m:         m.Clone(),
-		timing:    t,
-		clock:     clock{now: now},
-		scheduler: NewScheduler(m.Settings),
-		zones:     m.Zones(),
-		volumes:   make([]volume, len(m.Chains)),
-		patience:  t.Suspect,
-		mandate:   now,
-		inherited: now + outlast(t.mandate()),
-		severed:   make(map[link]backoff),
-		failed:    make(map[Copy]backoff),
-		nextEra:   now + t.Era,
-	}
-	for _, s := range m.Servers {
-		p.peers = append(p.peers, &peer{up: s.State == placement.Up, mark: s.Mark, leaseEnd: p.inherited})
-	}
-	for v, c := range m.Chains {
-		p.volumes[v] = volume{changed: m.Version, inherited: c.Settling}
-	}
+	v := newView(m, t, now)
+	p := &Planner{view: v, nextEra: now + t.Era}
+	p.leases = newLeases(v)
+	p.registrar = newRegistrar(v)
+	p.goal = newGoal(v)
+	p.copier = newCopier(v, p.goal)
+	p.repairer = &repairer{view: v, goal: p.goal, copier: p.copier}
+	p.balancer = &balancer{view: v, goal: p.goal, copier: p.copier}
+	p.reformer = newReformer(v, p.leases, p.copier, p.balancer)
 	return p
 }
 
 // Plan returns the next change, if one is due and none is in flight.
 func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
-	p.advance(now)
+	p.clock.advance(now)
 	if p.inFlight {
 		return placement.Delta{}, false
 	}
-	d := placement.Delta{Era: p.dueEra()}
-	p.judgeJitter()
 	p.judgeServers()
-	p.judgeDisks()
-	p.noteHolders()
-	d.Servers = p.changedServers(d.Era != 0)
-	d.Chains = p.mendChains()
+
+	var d placement.Delta
+	if p.eraDue() {
+		d = p.startEra()
+	} else {
+		d.Servers = p.changedStates()
+	}
+	d.Chains = p.reformer.step()
 	if d.Era == 0 && len(d.Servers) == 0 && len(d.Chains) == 0 {
-		// The scheduler reads the map, so it runs only when the map is up to date.
+		// New copies are chosen from the map, so they wait until it is up to date.
 		if d.Chains = p.schedule(); len(d.Chains) == 0 {
 			return placement.Delta{}, false
 		}
@@ -97,75 +73,79 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 	return p.propose(d), true
 }
 
-// Applied tells the planner that the Delta in flight has committed.
-func (p *Planner) Applied(d placement.Delta, now time.Duration) {
-	p.advance(now)
-	p.noteGoal(d)
-	for _, s := range d.Servers {
-		if s.Removed {
-			p.peer(s.ID).up, p.peer(s.ID).heard = false, false
-		}
-		old := p.m.Server(s.ID)
-		if s.Boot != old.Boot || s.State != old.State || s.Draining != old.Draining {
-			p.copyTimes = copyTimes{} // new work begins, on volumes that may have grown since the last
-		}
-		if s.Boot != old.Boot {
-			p.restarted(old, s, d.To)
-		}
+// judgeServers decides which servers are up, which are slow, and which are to
+// hold data. The mere passing of time can change each of these.
+func (p *Planner) judgeServers() {
+	if changed := p.detector.judge(); changed {
+		p.reformer.wake()
 	}
-	for _, c := range d.Chains {
-		p.noteChain(p.m.Chains[c.Volume], c, d.To)
-		p.noteCopy(p.m.Chains[c.Volume], c)
+	p.absences.update()
+	if changed := p.disks.judge(); changed {
+		p.reformer.wake()
+		p.balancer.wake()
 	}
-	if err := p.m.Apply(d); err != nil {
-		panic(fmt.Sprintf("the planner's map refuses a committed change: %v", err))
-	}
-	if d.Settings != nil {
-		p.scheduler, p.copyTimes = NewScheduler(p.m.Settings), copyTimes{}
-	}
-	if len(d.Servers) > 0 {
-		p.zones = p.m.Zones()
-	}
-	p.inFlight, p.calm, p.nextSchedule = false, false, 0
+	p.updateEligible()
 }
 
-func (p *Planner) advance(now time.Duration) { p.clock.advance(now, p.timing) }
-
-func (p *Planner) propose(d placement.Delta) placement.Delta {
-	d.From, d.To = p.m.Version, p.m.Version+1
-	p.inFlight = true
-	return d
-}
-
-// dueEra returns the next era if it is time for it, or zero. Eras that a pause
-// skipped are not made up: one that is too long expires nothing early.
-func (p *Planner) dueEra() placement.Era {
-	if p.m.Era != 0 && p.clock.now < p.nextEra {
-		return 0
+func (p *Planner) updateEligible() {
+	if changed := p.goal.updateEligible(); changed {
+		p.balancer.wake()
 	}
-	p.nextEra = p.clock.now + p.timing.Era
-	p.forget()
-	return p.m.Era + 1
 }
 
-// changedServers returns the records whose state is out of date and, if asked,
-// those whose mark is.
-func (p *Planner) changedServers(marks bool) []placement.Server {
-	var changed []placement.Server
-	for _, old := range p.m.Servers {
-		if s := p.record(old.ID); s.State != old.State || (marks && s.Mark != old.Mark) {
-			changed = append(changed, s)
+// changedStates returns the records of the servers that have gone down or come up.
+func (p *Planner) changedStates() (changed []placement.Server) {
+	for i := range p.m.Servers {
+		if s := &p.m.Servers[i]; s.State != p.detector.state(s.ID) {
+			changed = append(changed, p.record(s.ID))
 		}
 	}
 	return changed
 }
 
-// record returns a server as the map should have it.
-func (p *Planner) record(id placement.ServerID) placement.Server {
-	s, peer := p.m.Server(id), p.peer(id)
-	s.Mark, s.State = peer.mark, placement.Down
-	if peer.up {
-		s.State = placement.Up
+func (p *Planner) eraDue() bool { return p.m.Era == 0 || p.clock.now >= p.nextEra }
+
+// startEra returns the change that raises the era by one. If a pause has
+// skipped eras, they are not made up, because a long era expires nothing early.
+// The change also updates every server's record: marks rise too often to be
+// worth a change of their own.
+func (p *Planner) startEra() placement.Delta {
+	p.nextEra = p.clock.now + p.timing.Era
+	p.copier.forgetOldBackoffs()
+	d := placement.Delta{Era: p.m.Era + 1}
+	for _, old := range p.m.Servers {
+		if s := p.record(old.ID); s != old {
+			d.Servers = append(d.Servers, s)
+		}
 	}
-	return s
+	return d
+}
+
+// schedule returns the first chains of a new cluster, or else the chains that
+// start a copy or a change of roles now. Repairs and drains come before balance.
+func (p *Planner) schedule() []placement.Chain {
+	if !p.m.placed() {
+		return p.repairer.firstChains()
+	}
+	// While the map stays the same, only heartbeats can change the answer, so
+	// it is enough to look once in each of their periods.
+	if (p.reformer.idle && p.balancer.idle) || p.clock.awake < p.nextSchedule {
+		return nil
+	}
+	p.nextSchedule = p.clock.awake + p.timing.heartbeatPeriod()
+	chains := p.repairer.step()
+	switch {
+	case len(chains) == 0:
+		return p.balancer.step()
+	case slices.ContainsFunc(chains, func(c placement.Chain) bool { return p.m.copyReason(c) == forRepair }):
+		return append(chains, p.balancer.cancelMoves()...)
+	}
+	return chains
+}
+
+// propose numbers a change, and makes it the one in flight.
+func (p *Planner) propose(d placement.Delta) placement.Delta {
+	d.From, d.To = p.m.Version, p.m.Version+1
+	p.inFlight = true
+	return d
 }

@@ -56,11 +56,11 @@ func newReferee(t failer, volumes, replicas, servers int) *referee {
 // judge names the rule that a change breaks, if any.
 func (r *referee) judge(old, c placement.Chain, d placement.Delta) string {
 	serving := slices.Concat(old.Members, old.Former)
-	intact := func(id placement.ServerID) bool {
+	complete := func(id placement.ServerID) bool {
 		rolledBack := len(d.Servers) > 0 && d.Servers[0].ID == id && d.Servers[0].Mark < r.server(id).Mark
 		return !rolledBack && r.server(id).faults[c.Volume] != placement.Lost
 	}
-	kept := func(id placement.ServerID) bool { return c.Has(id) || slices.Contains(c.Former, id) || !intact(id) }
+	kept := func(id placement.ServerID) bool { return c.Has(id) || slices.Contains(c.Former, id) || !complete(id) }
 	entitled := func(id placement.ServerID) bool {
 		return slices.Contains(serving, id) || (id == old.Joiner && id == c.Tail() && !c.Settling)
 	}
@@ -79,7 +79,7 @@ func (r *referee) judge(old, c placement.Chain, d placement.Delta) string {
 		return "only the serving set and the joiner may serve"
 	case c.Settling && !all(serving, kept):
 		return "the serving set must last until the chain settles"
-	case len(c.Members) == 0 && slices.ContainsFunc(old.Members, intact):
+	case len(c.Members) == 0 && slices.ContainsFunc(old.Members, complete):
 		return "the last member must stay"
 	case old.Settling && !c.Settling:
 		return r.judgeSettling(old)
@@ -130,7 +130,7 @@ func (r *referee) suffer(e mishap) {
 	mishaps := []func(){
 		func() { s.silent = !s.silent },
 		func() { s.stalled = !s.stalled },
-		func() { s.deaf = !s.deaf },
+		func() { s.ignoresMaps = !s.ignoresMaps },
 		func() { s.slow = !s.slow },
 		func() { s.full = !s.full },
 		func() { s.cuts = append(s.cuts, placement.ServerID(e.Other%len(r.servers)+1)) },
@@ -168,7 +168,7 @@ func (r *referee) recoverAll() {
 func (r *referee) heal() {
 	r.must(r.configure(func(s *placement.Settings) { s.Maintenance = false }))
 	for i, s := range r.servers {
-		if id := placement.ServerID(i + 1); r.p.peer(id).leaving != nil {
+		if id := placement.ServerID(i + 1); r.p.detector.leaving(id) {
 			r.leases = slices.DeleteFunc(r.leases, func(l heldLease) bool { return l.holder == s })
 			r.must(r.restart(id, nil))
 			r.server(id).faults = s.faults

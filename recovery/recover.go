@@ -17,11 +17,11 @@ type Recovered struct {
 	Empty  bool // no stale replica was in reach
 }
 
-// Recover restarts volumes whose last serving set is gone: the ones named, or
-// else all of them. That loses acknowledged updates, so without acceptLoss it
-// only says what it would do. A Delta whose To is zero needs no commit.
+// Recover restarts volumes whose members and former members are all gone: the
+// ones named, or else all of them. That loses acknowledged updates, so without
+// acceptLoss it only says what it would do. A Delta whose To is zero needs no commit.
 func (p *Planner) Recover(volumes []placement.VolumeID, acceptLoss bool, now time.Duration) ([]Recovered, placement.Delta, error) {
-	p.advance(now)
+	p.clock.advance(now)
 	if p.inFlight {
 		return nil, placement.Delta{}, ErrBusy
 	}
@@ -29,26 +29,21 @@ func (p *Planner) Recover(volumes []placement.VolumeID, acceptLoss bool, now tim
 	if err != nil || len(chains) == 0 {
 		return nil, placement.Delta{}, err
 	}
-	servers := p.liveServers()
+	servers := p.detector.liveServers()
 	if len(servers) == 0 {
 		return nil, placement.Delta{}, errors.New("no server is up to take the volumes: start one first")
 	}
-	if roomy := slices.DeleteFunc(slices.Clone(servers), func(id placement.ServerID) bool { return p.peer(id).full }); len(roomy) > 0 {
+	if roomy := slices.DeleteFunc(slices.Clone(servers), p.reports.full); len(roomy) > 0 {
 		servers = roomy
 	}
 
 	plan := make([]Recovered, len(chains))
 	for i, c := range chains {
-		// A full server may have discarded its stale replica.
-		r := Recovered{Volume: c.Volume, Server: cmp.Or(latest(c.Away, func(id placement.ServerID) bool { return p.live(id) && !p.peer(id).full }), latest(c.Away, p.live))}
+		r := Recovered{Volume: c.Volume, Server: p.bestStaleReplica(c)}
 		if r.Server == 0 {
 			r.Server, r.Empty = servers[int(c.Volume)%len(servers)], true
 		}
-		c = unsettle(c)
-		c.Away = p.sendAway(without(c.Away, r.Server), slices.Concat(c.Former, c.Members)...)
-		c.Members, c.Former = []placement.ServerID{r.Server}, nil
-		c.Settled, c.Origin = 0, c.Epoch
-		plan[i], chains[i] = r, c
+		plan[i], chains[i] = r, restartOn(c, r.Server, p.m.Settings.Replicas)
 	}
 	if !acceptLoss {
 		return plan, placement.Delta{}, nil
@@ -56,11 +51,18 @@ func (p *Planner) Recover(volumes []placement.VolumeID, acceptLoss bool, now tim
 	return plan, p.propose(placement.Delta{Chains: chains}), nil
 }
 
+// bestStaleReplica returns the live server whose stale replica of c is the most
+// promising, or zero. A full server comes last, because it may have discarded its replica.
+func (p *Planner) bestStaleReplica(c placement.Chain) placement.ServerID {
+	liveWithRoom := func(id placement.ServerID) bool { return p.detector.live(id) && !p.reports.full(id) }
+	return cmp.Or(latest(c.Away, liveWithRoom), latest(c.Away, p.detector.live))
+}
+
 // toRecover returns the chains that Recover applies to, in order.
 func (p *Planner) toRecover(volumes []placement.VolumeID) ([]placement.Chain, error) {
 	if len(volumes) == 0 {
 		return slices.DeleteFunc(slices.Clone(p.m.Chains), func(c placement.Chain) bool {
-			return c.Epoch == 0 || p.keeper(c) != 0
+			return c.Epoch == 0 || p.survivor(c) != 0
 		}), nil
 	}
 	var chains []placement.Chain
@@ -72,18 +74,10 @@ func (p *Planner) toRecover(volumes []placement.VolumeID) ([]placement.Chain, er
 		if c.Epoch == 0 {
 			return nil, fmt.Errorf("volume %d needs no recovery: it has not been placed yet", v)
 		}
-		if id := p.keeper(c); id != 0 {
-			return nil, fmt.Errorf("volume %d needs no recovery: %s holds it, and is not known to be down", v, p.name(id))
+		if id := p.survivor(c); id != 0 {
+			return nil, fmt.Errorf("volume %d needs no recovery: %s holds it, and is not known to be down", v, p.m.name(id))
 		}
 		chains = append(chains, c)
 	}
 	return chains, nil
-}
-
-// keeper returns a server that may yet bring c back with no loss, or zero.
-func (p *Planner) keeper(c placement.Chain) placement.ServerID {
-	return latest(slices.Concat(c.Former, c.Members), func(id placement.ServerID) bool {
-		s := p.peer(id)
-		return s.up || p.answers(s)
-	})
 }

@@ -2,126 +2,145 @@ package recovery
 
 import (
 	"slices"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 )
 
-// mendChains returns the chains that must change, each by one step.
-func (p *Planner) mendChains() []placement.Chain {
-	if p.calm || !p.placed() {
+// reformer takes failed members out of their chains, and lets the chains serve again.
+//
+// The paper treats the failure of a head, a middle server and a tail apart. Here
+// all three take the same two changes to the map. The first starts an epoch
+// without the member, in which the chain is settling and commits nothing. The
+// second, once the remaining members hold the same history, settles the chain.
+//
+// Throughout, every committed update is held by each of the chain's Members and
+// each of its Former members, unless that replica is found to be lost. Only these
+// servers, and a joiner that has caught up, are ever made members, until an
+// operator accepts a loss with Recover.
+type reformer struct {
+	view
+	leases   *leases
+	copier   *copier
+	balancer *balancer
+
+	// idle means that the last step found no reports, no cuts and every chain at
+	// rest, and that nothing has happened since. It saves a pass over the chains.
+	idle bool
+	// fallbackAt has the chains that wait for a member while a former member is
+	// live. It gives the awake time at which they stop waiting.
+	fallbackAt map[placement.VolumeID]time.Duration
+}
+
+func newReformer(v view, leases *leases, copier *copier, balancer *balancer) *reformer {
+	return &reformer{view: v, leases: leases, copier: copier, balancer: balancer, fallbackAt: make(map[placement.VolumeID]time.Duration)}
+}
+
+// wake makes the next step look at every chain.
+func (r *reformer) wake() { r.idle = false }
+
+// noteChain takes in a committed change. A new epoch starts any wait afresh.
+func (r *reformer) noteChain(old, c placement.Chain) {
+	if c.Epoch != old.Epoch {
+		delete(r.fallbackAt, c.Volume)
+	}
+}
+
+// step returns the chains that must change now, each by one step.
+func (r *reformer) step() (changed []placement.Chain) {
+	if r.idle || !r.m.placed() {
 		return nil
 	}
-	var changed []placement.Chain
-	cuts := p.judgeCuts()
-	p.calm = !slices.ContainsFunc(p.peers, func(s *peer) bool { return len(s.cuts)+len(s.reports) > 0 })
-	troubled := func(id placement.ServerID) bool { return !p.peer(id).up || p.peer(id).faulty || p.slow(id) }
-	for v := range p.m.Chains {
-		c := &p.m.Chains[v]
-		// A repair or a balancing can last for hours, in which most chains need no closer look.
-		if c.Settling || c.Joiner != 0 || len(c.Members) > p.m.Settings.Replicas || len(cuts) > 0 || slices.ContainsFunc(c.Members, troubled) {
-			if next, ok := p.mend(*c, cuts); ok {
+	cuts := r.links.confirmedCuts()
+	r.idle = r.reports.empty() && !r.links.cutsReported()
+	for v := range r.m.Chains {
+		c := &r.m.Chains[v]
+		// Repair or balance can last for hours, in which most chains need no closer look.
+		if c.Settling || c.Joiner != 0 || r.m.overlong(c) || len(cuts) > 0 || r.hasSuspectMember(c) {
+			if next, ok := r.stepChain(*c, cuts); ok {
 				changed = append(changed, next)
 			}
 		}
-		p.calm = p.calm && !c.Settling && !p.moving(*c) && p.whole(*c) && all(c.Members, p.live) &&
-			!slices.ContainsFunc(c.Members, p.slow)
+		r.idle = r.idle && r.atRest(c)
 	}
 	return changed
 }
 
-func (p *Planner) mend(c placement.Chain, cuts []cut) (placement.Chain, bool) {
-	if next := p.prune(c, cuts); len(next.Members) != len(c.Members) {
-		return unsettle(next), true
+func (r *reformer) hasSuspectMember(c *placement.Chain) bool {
+	for _, id := range c.Members {
+		if !r.detector.up(id) || r.reports.faulty(id) || r.disks.slow(id) {
+			return true
+		}
+	}
+	return false
+}
+
+// atRest reports whether c is settled and full-length, has no move under way or
+// drain due, and has only live members with fast disks.
+func (r *reformer) atRest(c *placement.Chain) bool {
+	return !c.Settling && !r.m.moving(c) && r.m.fullLength(*c) &&
+		all(c.Members, r.detector.live) && !slices.ContainsFunc(c.Members, r.disks.slow)
+}
+
+// stepChain returns the next state of c, if one is due. Removing a member comes
+// first, whatever else the chain is doing.
+func (r *reformer) stepChain(c placement.Chain, cuts []cut) (placement.Chain, bool) {
+	if next := r.removeMembers(c, cuts); len(next.Members) != len(c.Members) {
+		return startSettling(next), true
 	}
 	switch {
 	case c.Joiner != 0:
-		return p.followCopy(c, cuts)
+		return r.copier.finish(c, cuts)
 	case !c.Settling:
-		return p.shed(c)
-	case slices.ContainsFunc(c.Members, p.live):
-		p.volumes[c.Volume].fallbackAt = 0
-		return p.settle(c)
+		return r.balancer.dropSpareMember(c)
+	case slices.ContainsFunc(c.Members, r.detector.live):
+		delete(r.fallbackAt, c.Volume)
+		return r.settle(c)
 	default:
-		return p.reinstate(c)
+		return r.fallBack(c)
 	}
 }
 
-// prune returns c without the members that must leave. Each rule but the first
-// names a member that stays, so only a loss can empty a chain.
-func (p *Planner) prune(c placement.Chain, cuts []cut) placement.Chain {
-	for _, id := range c.Members {
-		if p.reports(id, c, placement.Lost) {
-			c = p.expel(c, id)
-		}
+// settle lets a settling chain commit again, once two things hold. Every member
+// has reported Ready in this epoch, so all hold just what the head holds. And no
+// other process can still answer queries for the chain under a lease.
+//
+// From then on the former members miss updates, so they move to Away: their
+// stale replicas can shorten a copy, but cannot serve.
+func (r *reformer) settle(c placement.Chain) (placement.Chain, bool) {
+	ready := func(id placement.ServerID) bool {
+		return r.detector.answers(id) && r.reports.has(id, c, placement.Ready)
 	}
-	for _, id := range c.Members {
-		if p.abandoned(id, c) || p.resigns(id, c) || p.expendable(id, c) || p.dispensable(id, c) {
-			c = retire(c, id)
-		}
-	}
-	for _, cut := range cuts {
-		if cut.serving && c.Has(cut.low) && c.Has(cut.high) {
-			c = retire(c, cut.loser)
-			p.sever(cut.link)
-		}
-	}
-	return c
-}
-
-// abandoned reports whether id is down, and another member of c has outlived it.
-func (p *Planner) abandoned(id placement.ServerID, c placement.Chain) bool {
-	s := p.peer(id)
-	return !s.up && slices.ContainsFunc(c.Members, func(other placement.ServerID) bool {
-		return p.outlived(other, s.lastSound)
-	})
-}
-
-// expendable reports whether id's replica is damaged and another member's is not.
-func (p *Planner) expendable(id placement.ServerID, c placement.Chain) bool {
-	return p.reports(id, c, placement.Damaged) && slices.ContainsFunc(c.Members, func(other placement.ServerID) bool { return p.undamaged(other, c) })
-}
-
-// undamaged reports whether id is live, and reports no damage in c. A member that has yet to see the epoch has not had its say.
-func (p *Planner) undamaged(id placement.ServerID, c placement.Chain) bool {
-	s := p.peer(id)
-	_, damaged := s.reports[subject{c.Volume, placement.Damaged}]
-	return p.live(id) && !damaged && s.applied >= p.volumes[c.Volume].changed
-}
-
-// settle lets a chain commit again.
-func (p *Planner) settle(c placement.Chain) (placement.Chain, bool) {
-	ready := func(id placement.ServerID) bool { return p.answers(p.peer(id)) && p.reports(id, c, placement.Ready) }
-	if !all(c.Members, ready) || !p.exclusive(c) {
+	if !all(c.Members, ready) || !r.leases.exclusive(c) {
 		return c, false
 	}
-	c.Away = p.sendAway(c.Away, c.Former...)
+	c.Away = addAway(c.Away, r.m.Settings.Replicas, c.Former...)
 	c.Settling, c.Settled, c.Former = false, c.Epoch, nil
-	if p.whole(c) {
-		c.Away = nil
+	if r.m.fullLength(c) {
+		c.Away = nil // no copy is needed, so the stale replicas may be discarded
 	}
-	return p.reorder(c), true
+	return r.balancer.reorder(c), true
 }
 
-// reinstate hands a settling chain with no live member to a former one. It
-// takes only one, because two may have parted ways in what they never committed.
-func (p *Planner) reinstate(c placement.Chain) (placement.Chain, bool) {
-	v := &p.volumes[c.Volume]
-	heir := latest(c.Former, p.live)
-	if heir == 0 {
-		v.fallbackAt = 0
+// fallBack hands a settling chain that has no live member to a live former
+// member, after waiting Grace for any members that it has. That loses nothing,
+// because the chain has committed nothing since the former member left.
+//
+// It takes only one former member, because two may differ in the updates that
+// they hold and that were never committed.
+func (r *reformer) fallBack(c placement.Chain) (placement.Chain, bool) {
+	former := latest(c.Former, r.detector.live)
+	if former == 0 {
+		delete(r.fallbackAt, c.Volume)
 		return c, false
 	}
-	if v.fallbackAt == 0 {
-		v.fallbackAt = p.clock.awake + p.timing.Grace
+	if _, waiting := r.fallbackAt[c.Volume]; !waiting {
+		r.fallbackAt[c.Volume] = r.clock.awake + r.timing.Grace
 	}
-	if len(c.Members) > 0 && p.clock.awake < v.fallbackAt {
+	if len(c.Members) > 0 && r.clock.awake < r.fallbackAt[c.Volume] {
 		return c, false
 	}
-	c.Former = slices.Concat(without(c.Former, heir), c.Members)
-	c.Members = []placement.ServerID{heir}
-	return unsettle(c), true
+	c.Former = slices.Concat(without(c.Former, former), c.Members)
+	c.Members = []placement.ServerID{former}
+	return startSettling(c), true
 }
-
-func (p *Planner) placed() bool { return len(p.m.Chains) > 0 && p.m.Chains[0].Epoch != 0 }
-
-func (p *Planner) whole(c placement.Chain) bool { return len(c.Members) >= p.m.Settings.Replicas }

@@ -30,7 +30,7 @@ func TestSilentMemberLeavesWithinASecond(t *testing.T) {
 	c.silence(true, middle)
 	took := c.untilRemoved(middle)
 	c.want("former", c.chain().Former, middle)
-	if took < c.p.timing.Suspect-beatPeriod || took+c.untilSettled() > time.Second {
+	if took < c.p.timing.Suspect-heartbeatPeriod || took+c.untilSettled() > time.Second {
 		t.Fatalf("removed after %v, and settled at %v", took, c.now)
 	}
 	c.want("members", c.chain().Members, head, tail)
@@ -71,53 +71,6 @@ func TestMembersThatFailTogetherAllStay(t *testing.T) {
 				t.Fatalf("%s for %v: chain = %+v", name, length, c.chain())
 			}
 		}
-	}
-}
-
-func TestPlannersOwnPauseIsNobodysSilence(t *testing.T) {
-	c, _, _, _ := oneChain(t)
-	version := c.m.Version
-	c.now += 20 * time.Second
-	c.run(time.Second)
-	c.elect()
-	c.run(time.Second)
-	if c.m.Version != version {
-		t.Fatalf("the map changed: %+v", c.m)
-	}
-}
-
-func TestDisksAreNotBlamedForAPauseOfTheWholeMachine(t *testing.T) {
-	c, head, _, _ := oneChain(t)
-	version := c.m.Version
-	c.now += 2 * time.Second
-	c.server(head).stalled = true // its write began before the pause
-	c.run(2 * beatPeriod)
-	c.server(head).stalled = false
-	c.run(time.Second)
-	if c.m.Version != version {
-		t.Fatalf("the map changed: %+v", c.m)
-	}
-
-	c.now += 2 * time.Second
-	c.server(head).stalled = true
-	if took := c.untilRemoved(head); took > time.Second {
-		t.Fatalf("a disk that stays hung left after %v", took)
-	}
-}
-
-func TestFlappingDiskIsTrustedLessEachTime(t *testing.T) {
-	c, head, _, _ := oneChain(t)
-	var last time.Duration
-	for range 3 {
-		c.server(head).stalled = true
-		c.untilRemoved(head)
-		c.server(head).stalled = false
-		waited := c.until("its return", func() bool { return c.m.Server(head).State == placement.Up })
-		if waited < last+c.p.timing.Suspect/2 {
-			t.Fatalf("up after %v, and after %v the time before", waited, last)
-		}
-		last = waited
-		c.untilHealthy()
 	}
 }
 
@@ -169,13 +122,13 @@ func TestLostLastMemberGivesWayToAFormerOne(t *testing.T) {
 	c.want("members", c.chain().Members, head)
 }
 
-func TestDamagedMemberLeavesOnlyForAnIntactOne(t *testing.T) {
+func TestDamagedMemberLeavesOnlyForAnUndamagedOne(t *testing.T) {
 	c, head, middle, tail := oneChain(t)
 	for _, id := range (ids{head, middle, tail}) {
 		c.server(id).faults[0] = placement.Damaged
 	}
 	for _, id := range (ids{head, middle, tail}) {
-		c.beat(id)
+		c.heartbeat(id)
 	}
 	c.run(time.Second)
 	if got := c.p.Status(c.now); c.chain().Epoch != 1 || got.Healthy || got.Volumes.Degraded != 1 {

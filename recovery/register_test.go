@@ -2,6 +2,7 @@ package recovery
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,7 +13,7 @@ func TestRepeatedRegistrationChangesNothing(t *testing.T) {
 	c, head, _, _ := oneChain(t)
 	first := c.server(head).Registration
 	c.server(head).Mark += 5
-	c.beat(head)
+	c.heartbeat(head)
 	d, err := c.p.Register(first, c.now)
 	if err != nil || len(d.Chains) != 0 || len(d.Servers) != 1 || d.Servers[0].ID != head || d.Servers[0].Mark != first.Mark+5 {
 		t.Fatalf("delta %+v, error %v", d, err)
@@ -90,4 +91,34 @@ func TestEmptyFolderAtAKnownAddressIsANewServer(t *testing.T) {
 	}
 	c.untilRemoved(head)
 	c.untilHealthy()
+}
+
+func TestACopyOfARunningServerIsRefusedForGood(t *testing.T) {
+	for _, address := range []string{"host1:1", "elsewhere:1"} {
+		c := healthyCluster(t, 1, 3)
+		r := c.server(1).Registration
+		r.Boot, r.Replaces, r.Address = 99, r.Boot, address
+		var err error
+		c.until("a verdict", func() bool {
+			_, err = c.p.Register(r, c.now)
+			return !errors.Is(err, errStillRunning)
+		})
+		c.wantError(err, ErrRefused)
+		c.wantHealthy()
+	}
+}
+
+func TestCopiesThatStartTogetherAreAllRefused(t *testing.T) {
+	c := healthyCluster(t, 1, 3)
+	r := c.server(1).Registration
+	r.Replaces = r.Boot
+	waiting := []uint64{97, 98, 99}
+	c.until("a verdict on each", func() bool {
+		waiting = slices.DeleteFunc(waiting, func(boot uint64) bool {
+			r.Boot = boot
+			_, err := c.p.Register(r, c.now)
+			return errors.Is(err, ErrRefused)
+		})
+		return len(waiting) == 0
+	})
 }

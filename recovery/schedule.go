@@ -26,10 +26,9 @@ type Conditions struct {
 	home func(placement.VolumeID) []placement.ServerID
 	// slow says that a live server is out of its chains for now, so that its places are kept as if it were away. It may be nil.
 	slow func(placement.ServerID) bool
-	// brisk says that catch-ups end so soon that the changes to the map set their pace.
-	brisk bool
-	// shortRepairs says that whole copies spend most of their time waiting for syncs and for the map, and little on bandwidth.
-	shortRepairs bool
+	// fastCatchUps and fastRepairs say that such copies spend most of their time waiting
+	// for syncs and for the map, and little on bandwidth, so that more may run at once.
+	fastCatchUps, fastRepairs bool
 }
 
 // Scheduler decides which copies run. It remembers nothing between calls, so a
@@ -37,11 +36,11 @@ type Conditions struct {
 //
 // A catch-up is a copy to a server in the chain's Away list, which fetches only
 // the difference. A server takes part in up to eight of them each way, or
-// more while they are brisk.
+// more while they are fast.
 //
 // Any other copy is a repair. A server sends one repair at a time and receives
 // one, since more would only share its bandwidth and finish later. Only
-// a Planner that finds its repairs very short runs a few at once. The strategy
+// a Planner that finds its repairs very fast runs a few at once. The strategy
 // may also limit the repairs that make up for one failed server. A repair goes
 // to a zone that the chain is not in, if there is one.
 type Scheduler struct {
@@ -95,14 +94,14 @@ type shortChain struct {
 	volume  placement.VolumeID
 }
 
-// shortChains returns the queue. A chain with a draining member counts as short, and comes last.
+// shortChains returns the queue, shortest chain first. A chain with a draining member counts as short, and comes last.
 // Among chains of one length the lowest epoch goes first: each try raises it, so a copy that
 // keeps failing falls behind the rest.
 func (s *Scheduler) shortChains(m *placement.Map) []shortChain {
 	var short []shortChain
 	for v := range m.Chains {
 		c := &m.Chains[v]
-		if n := len(c.Members); n > 0 && n <= s.settings.Replicas && staying(m, c) < s.settings.Replicas && c.Epoch != 0 && !c.Settling && c.Joiner == 0 {
+		if n := len(c.Members); n > 0 && n <= s.settings.Replicas && lastingMembers(m, c) < s.settings.Replicas && c.Epoch != 0 && !c.Settling && c.Joiner == 0 {
 			short = append(short, shortChain{n, c.Epoch, c.Volume})
 		}
 	}

@@ -6,36 +6,42 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// maxCatchUps limits the catch-ups into one server, and those out of it.
-const maxCatchUps = 8
+const (
+	// maxCatchUps limits the catch-ups into one server, and those out of it.
+	maxCatchUps = 8
+	// maxRepairs does the same for repairs.
+	maxRepairs = 1
+	// fastCopyFactor raises a limit while its copies are fast, so that one change to the map serves more of them.
+	fastCopyFactor = 8
+)
 
-// widen raises a limit on copies while they are brisk, so that one change to the map serves more of them.
-func widen(limit int, brisk bool) int {
-	if brisk {
-		return 8 * limit
+// copyLimit returns how many copies of one kind may run into a server, and how many out of it.
+func copyLimit(usual int, fast bool) int {
+	if fast {
+		return fastCopyFactor * usual
 	}
-	return limit
+	return usual
 }
 
 // copyPlan is the working state of one call of Scheduler.Next.
 type copyPlan struct {
-	scheduler   *Scheduler
-	m           *placement.Map
-	avoid       func(Copy) bool
-	home        func(placement.VolumeID) []placement.ServerID
-	enoughZones bool // among the servers that are live
-	zones       placement.Zones
-	servers     []serverWork     // by ID; entry 0 stands for no server
-	loads       []placement.Load // by ID - 1, for the strategy
-	catchUps    int              // the limit on them
-	repairs     int              // the limit on them, for one server
-	copies      []Copy
+	scheduler    *Scheduler
+	m            *placement.Map
+	avoid        func(Copy) bool
+	home         func(placement.VolumeID) []placement.ServerID
+	enoughZones  bool // among the servers that are live
+	zones        placement.Zones
+	servers      []serverWork     // by ID; entry 0 stands for no server
+	loads        []placement.Load // by ID - 1, for the strategy
+	catchUpLimit int              // for one server, each way
+	repairLimit  int              // likewise
+	copies       []Copy
 }
 
 // serverWork is one server's part in the copies that run or are planned.
 type serverWork struct {
 	live     bool
-	expected bool // not live, but its places are still kept
+	expected bool // down or slow, but its places are still kept
 
 	catchUpsIn, catchUpsOut int
 	replacements            int // repairs that make up for its failure
@@ -46,15 +52,15 @@ type serverWork struct {
 
 func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 	p := &copyPlan{
-		scheduler: s,
-		m:         m,
-		avoid:     c.Avoid,
-		home:      c.home,
-		zones:     m.Zones(),
-		catchUps:  widen(maxCatchUps, c.brisk),
-		servers:   make([]serverWork, len(m.Servers)+1),
-		loads:     make([]placement.Load, len(m.Servers)),
-		repairs:   widen(1, c.shortRepairs),
+		scheduler:    s,
+		m:            m,
+		avoid:        c.Avoid,
+		home:         c.home,
+		zones:        m.Zones(),
+		catchUpLimit: copyLimit(maxCatchUps, c.fastCatchUps),
+		servers:      make([]serverWork, len(m.Servers)+1),
+		loads:        make([]placement.Load, len(m.Servers)),
+		repairLimit:  copyLimit(maxRepairs, c.fastRepairs),
 	}
 	for i := range m.Servers {
 		id := m.Servers[i].ID
@@ -78,7 +84,7 @@ func newCopyPlan(s *Scheduler, m *placement.Map, c Conditions) *copyPlan {
 			p.load(id).Replicas++
 		}
 		// A move for balance gives way to any other copy.
-		if chain.Joiner != 0 && staying(m, chain) < s.settings.Replicas {
+		if chain.Joiner != 0 && lastingMembers(m, chain) < s.settings.Replicas {
 			p.count(chain, chain.Joiner)
 		}
 	}
@@ -95,7 +101,7 @@ func (p *copyPlan) consider(c *placement.Chain) {
 }
 
 // catchUp reports whether an earlier member can return to the chain, and starts
-// the copy if there is room. If there is none, waiting still beats a whole copy.
+// the copy if there is room. If there is none, waiting is still better than copying the whole volume.
 func (p *copyPlan) catchUp(c *placement.Chain) bool {
 	possible := false
 	for _, id := range slices.Backward(c.Away) {
@@ -103,7 +109,7 @@ func (p *copyPlan) catchUp(c *placement.Chain) bool {
 			continue
 		}
 		possible = true
-		if p.servers[c.Tail()].catchUpsOut < p.catchUps && p.servers[id].catchUpsIn < p.catchUps {
+		if p.servers[c.Tail()].catchUpsOut < p.catchUpLimit && p.servers[id].catchUpsIn < p.catchUpLimit {
 			p.start(c, id)
 			break
 		}
@@ -116,14 +122,15 @@ func (p *copyPlan) crowds(c *placement.Chain, id placement.ServerID) bool {
 	return p.enoughZones && p.zones.Mates(id, c.Members) > 0
 }
 
-// repairDue reports whether a short chain has a place that is kept for nobody.
-// One that is endangered keeps none, and maintenance keeps all the others.
+// repairDue reports whether a chain would still be short if the absent servers
+// that it expects came back. An endangered chain waits for nobody. During
+// maintenance, no other chain is repaired.
 func (p *copyPlan) repairDue(c *placement.Chain) bool {
 	settings := &p.scheduler.settings
 	if urgent := endangered(settings, c); urgent || settings.Maintenance {
 		return urgent
 	}
-	places := staying(p.m, c)
+	places := lastingMembers(p.m, c)
 	for _, id := range c.Away {
 		if p.servers[id].expected {
 			places++
@@ -154,8 +161,10 @@ func (p *copyPlan) repair(c *placement.Chain) {
 	}
 }
 
-// target returns the first choice that need not be avoided, among those whose
-// zone has the fewest of the chain's servers, or zero.
+// target returns the server that a repair of c should go to, or zero. It is one
+// whose zone has the fewest of the chain's servers, and that need not be avoided.
+// Among those, a server of the chain's home comes first, unless the repair makes
+// up for a failure. After that the strategy's order decides.
 func (p *copyPlan) target(c *placement.Chain) (best placement.ServerID) {
 	var kept []placement.ServerID
 	if p.zones != nil {
@@ -197,7 +206,8 @@ func (p *copyPlan) reserveSources() {
 }
 
 // failedMember returns the server that a repair makes up for: the latest to
-// leave the chain and not come back. Repairs with none share the limit of zero.
+// leave the chain and not come back. If there is none it returns zero, and all
+// such repairs share one limit.
 func (p *copyPlan) failedMember(c *placement.Chain) placement.ServerID {
 	for _, id := range slices.Backward(c.Away) {
 		if !p.servers[id].live {
@@ -223,6 +233,6 @@ func (p *copyPlan) count(c *placement.Chain, target placement.ServerID) {
 	from, to := &p.servers[c.Tail()], &p.servers[target]
 	from.repairsOut++
 	to.repairsIn++
-	from.sending, p.load(target).Receiving = from.repairsOut >= p.repairs, to.repairsIn >= p.repairs
+	from.sending, p.load(target).Receiving = from.repairsOut >= p.repairLimit, to.repairsIn >= p.repairLimit
 	p.servers[p.failedMember(c)].replacements++
 }

@@ -24,7 +24,7 @@ func scheduleSettings(name placement.StrategyName, volumes, replicas int) placem
 	return s
 }
 
-// newScheduleRig returns a cluster of live servers and whole chains.
+// newScheduleRig returns a cluster of live servers and full-length chains.
 func newScheduleRig(s placement.Settings, servers int) *scheduleRig {
 	r := &scheduleRig{
 		Map:       placement.Map{Settings: s},

@@ -9,11 +9,11 @@ import (
 
 // Status is a planner's view of the cluster.
 type Status struct {
-	// Healthy: every chain is placed, settled and whole, with no damage and no
+	// Healthy: every chain is placed, settled and full-length, with no damage and no
 	// move under way or due, on servers that this planner has heard lately.
 	Healthy bool
 	Version placement.Version
-	Servers []ServerStatus // but those that were removed
+	Servers []ServerStatus // except those that were removed
 	Volumes VolumeCounts
 	// Health has a letter for each volume, for its gravest condition: u is
 	// unavailable, d degraded, m moving and h healthy. Later releases may add more.
@@ -41,76 +41,92 @@ type ServerStatus struct {
 // VolumeCounts counts volumes by their condition.
 type VolumeCounts struct {
 	Total       int
-	Degraded    int // serving, with too few sound replicas
+	Degraded    int // serving, with too few replicas in good order
 	Unavailable int // not serving
 	Moving      int // being copied, or due to change its servers or their order, whatever their condition
 }
 
 // Status describes the cluster.
 func (p *Planner) Status(now time.Duration) Status {
-	p.advance(now)
-	p.noteHolders()
-	status := Status{Version: p.m.Version, Servers: p.describeServers(), Volumes: VolumeCounts{Total: len(p.m.Chains)}}
-	if !p.placed() {
-		status.Volumes.Unavailable, status.Health = len(p.m.Chains), slices.Repeat([]byte{volumeUnavailable}, len(p.m.Chains))
-		status.Problems = append([]string{p.whyUnplaced()}, p.serverProblems()...)
+	p.clock.advance(now)
+	p.updateEligible()
+	b := statusBuilder{view: p.view, goal: p.goal, timer: &p.copier.timer, balancer: p.balancer}
+	return b.build()
+}
+
+// statusBuilder makes one Status. It counts and classifies, and leaves the words to an explainer.
+type statusBuilder struct {
+	view
+	goal     *goal
+	timer    *copyTimer
+	balancer *balancer
+}
+
+func (b *statusBuilder) build() Status {
+	explain := explainer{view: b.view, goal: b.goal}
+	status := Status{Version: b.m.Version, Servers: b.describeServers(), Volumes: VolumeCounts{Total: len(b.m.Chains)}}
+	if !b.m.placed() {
+		status.Volumes.Unavailable, status.Health = len(b.m.Chains), slices.Repeat([]byte{volumeUnavailable}, len(b.m.Chains))
+		status.Problems = append([]string{explain.whyUnplaced()}, explain.serverProblems()...)
 		return status
 	}
 
-	var unavailable, degraded tally
-	balancing := p.mayBalance()
-	status.Health = make([]byte, len(p.m.Chains))
-	for v, c := range p.m.Chains {
-		health, passing := byte(volumeHealthy), p.passing(c)
-		moves := p.movesDue(c, balancing)
-		if passing || moves > 0 || p.moving(c) || (balancing && p.misordered(c)) {
+	var unavailable, degraded problemList
+	balancing := b.balancer.prepare()
+	status.Health = make([]byte, len(b.m.Chains))
+	for v, c := range b.m.Chains {
+		health, plannedPause := byte(volumeHealthy), b.inPlannedPause(c)
+		var moves int
+		if balancing {
+			moves = len(b.balancer.targets(c))
+		} else {
+			moves = b.drainsDue(c)
+		}
+		if plannedPause || moves > 0 || b.m.moving(&c) || (balancing && b.balancer.misordered(c)) {
 			status.Volumes.Moving++
 			health = volumeMoving
 		}
-		if why := p.whyUnavailable(c); why != "" && !passing {
-			unavailable.add("volume %d: %s", c.Volume, why)
+		if why := explain.whyUnavailable(c); why != "" && !plannedPause {
+			unavailable.addVolume(c.Volume, why)
 			health = volumeUnavailable
-		} else if why := p.whyDegraded(c, passing); why != "" {
-			degraded.add("volume %d: %s", c.Volume, why)
+		} else if why := explain.whyDegraded(c, plannedPause); why != "" {
+			degraded.addVolume(c.Volume, why)
 			health = volumeDegraded
 		}
 		status.Health[v] = health
 		status.Backlog.Moves += moves
-		status.Backlog.Repairs += max(0, p.m.Settings.Replicas-len(c.Members))
+		status.Backlog.Repairs += max(0, b.m.Settings.Replicas-len(c.Members))
 	}
-	p.describeCopies(&status)
+	b.describeCopies(&status)
 	status.Volumes.Unavailable, status.Volumes.Degraded = unavailable.count, degraded.count
 	// A server that has yet to find this leader may be owed its share.
-	unheard := p.m.Settings.Balance && slices.ContainsFunc(p.peers, func(s *peer) bool { return s.holder && !s.heard })
+	unheard := b.m.Settings.Balance && !all(b.goal.eligible, b.detector.heard)
 	status.Healthy = unavailable.count+degraded.count+status.Volumes.Moving == 0 && !unheard
-	status.Problems = slices.Concat(unavailable.list("unavailable"), p.serverProblems(), degraded.list("degraded"),
-		p.moveProblems(status), p.zoneProblems())
+	status.Problems = slices.Concat(unavailable.list("unavailable"), explain.serverProblems(), degraded.list("degraded"),
+		explain.moveProblems(status), explain.zoneProblems())
 	return status
 }
 
-// passing reports whether c is in the brief pause of a step that was planned, which is no sign of trouble.
-func (p *Planner) passing(c placement.Chain) bool {
-	v := &p.volumes[c.Volume]
-	return p.planned(c) && p.clock.awake-v.changedAt < p.timing.Grace && all(c.Members, p.live) &&
-		(c.Settling || slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return p.peer(id).applied < v.changed }))
+// inPlannedPause reports whether c is in the brief pause that follows a step of
+// a move or a change of roles, which is no sign of trouble.
+func (b *statusBuilder) inPlannedPause(c placement.Chain) bool {
+	return b.goal.planned(c) && b.clock.since(b.m.epochStart(c.Volume).at) < b.timing.Grace && all(c.Members, b.detector.live) &&
+		(c.Settling || !all(c.Members, func(id placement.ServerID) bool { return b.knowsEpoch(id, c) }))
 }
 
-// movesDue counts the copies that c needs, other than to be whole.
-func (p *Planner) movesDue(c placement.Chain, balancing bool) int {
-	if balancing {
-		return len(p.wanted(c))
-	}
-	return max(0, min(len(c.Members), p.m.Settings.Replicas)-staying(p.m, &c))
+// drainsDue counts the copies that c needs in order to replace its draining members.
+func (b *statusBuilder) drainsDue(c placement.Chain) int {
+	return max(0, min(len(c.Members), b.m.Settings.Replicas)-lastingMembers(&b.m.Map, &c))
 }
 
-func (p *Planner) describeServers() []ServerStatus {
-	servers := make([]ServerStatus, len(p.m.Servers))
-	for i, s := range p.m.Servers {
-		if servers[i].Server = s; p.live(s.ID) {
-			servers[i].OpsPerSecond = p.peer(s.ID).requests.perSecond
+func (b *statusBuilder) describeServers() []ServerStatus {
+	servers := make([]ServerStatus, len(b.m.Servers))
+	for i, s := range b.m.Servers {
+		if servers[i].Server = s; b.detector.live(s.ID) {
+			servers[i].OpsPerSecond = b.reports.requestsPerSecond(s.ID)
 		}
 	}
-	for _, c := range p.m.Chains {
+	for _, c := range b.m.Chains {
 		for _, id := range c.Members {
 			servers[id-1].Replicas++
 		}

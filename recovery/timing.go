@@ -1,9 +1,11 @@
 package recovery
 
-import "time"
+import (
+	"time"
+)
 
 // Timing sets the pace of a Planner. All four must be positive, and servers
-// must beat several times within Suspect and within Lease.
+// must send several heartbeats within Suspect and within Lease.
 type Timing struct {
 	Suspect time.Duration // a server that is silent for this long is down
 	Lease   time.Duration // the longest grant
@@ -11,7 +13,7 @@ type Timing struct {
 	Era     time.Duration // the length of an era
 }
 
-// DefaultTiming suits servers that beat every 100 ms.
+// DefaultTiming suits servers that send a heartbeat every 100 ms.
 func DefaultTiming() Timing {
 	return Timing{
 		Suspect: 600 * time.Millisecond,
@@ -21,50 +23,16 @@ func DefaultTiming() Timing {
 	}
 }
 
-// beat is the usual gap between two heartbeats of a server.
-func (t Timing) beat() time.Duration { return t.Suspect / 6 }
+// heartbeatPeriod is the usual gap between two heartbeats of a server.
+func (t Timing) heartbeatPeriod() time.Duration { return t.Suspect / 6 }
 
-// slowSync is the quickest sync that can count as slow.
+// clearGap is a gap that is too long to be explained by the period of heartbeats:
+// between two of one server, or between the last ones of two servers.
+func (t Timing) clearGap() time.Duration { return t.Suspect / 2 }
+
+// slowSync is the shortest sync that can count as slow.
 func (t Timing) slowSync() time.Duration { return t.Suspect / 12 }
 
-// lead is how much later one server must be heard than another for the
-// difference to mean more than the phase of their heartbeats.
-func (t Timing) lead() time.Duration { return t.Suspect / 2 }
-
-// clock tells real time from the time that the planner was there to see.
-// Leases run out in the first, and servers are judged in the second.
-type clock struct {
-	now   time.Duration
-	awake time.Duration // since the planner began, less its pauses
-	wary  time.Duration // the awake time until which a long pause is recent
-}
-
-// advance counts a gap between calls as no more than a beat.
-func (c *clock) advance(now time.Duration, t Timing) {
-	gap := max(0, now-c.now)
-	c.now, c.awake = c.now+gap, c.awake+min(gap, t.beat())
-	if gap >= t.Suspect {
-		c.wary = c.awake + t.Suspect
-	}
-}
-
-func (c *clock) justResumed() bool { return c.awake < c.wary }
-
-// backoff is a penalty that doubles while its cause keeps coming back.
-type backoff struct {
-	length time.Duration
-	until  time.Duration
-}
-
-// strike starts a penalty of first, or of twice the last one, up to longest.
-func (b backoff) strike(now, first, longest time.Duration) backoff {
-	length := first
-	if !b.forgiven(now, longest) {
-		length = min(max(2*b.length, first), longest)
-	}
-	return backoff{length: length, until: now + length}
-}
-
-func (b backoff) holds(now time.Duration) bool { return now < b.until }
-
-func (b backoff) forgiven(now, after time.Duration) bool { return now >= b.until+after }
+// leaseHorizon is how far past a confirmation leases may run. If confirmations
+// come every half Lease, no lease has to be shortened.
+func (t Timing) leaseHorizon() time.Duration { return t.Lease + t.Lease/2 }

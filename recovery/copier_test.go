@@ -80,9 +80,9 @@ func TestSilentServersPlacesAreKeptUntilRepairAfter(t *testing.T) {
 	spare := c.add()
 	c.silence(true, head)
 	waited := c.until("the repair", func() bool { return c.chain().Has(spare) })
-	if kept := c.m.Settings.RepairAfter; waited < kept-beatPeriod || waited > kept+time.Second {
+	if kept := c.m.Settings.RepairAfter; waited < kept-heartbeatPeriod || waited > kept+time.Second {
 		t.Fatalf("repaired after %v", waited)
 	}
-	c.run(beatPeriod)
+	c.run(heartbeatPeriod)
 	c.wantHealthy()
 }

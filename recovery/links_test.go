@@ -47,7 +47,7 @@ func TestLastingCutDoesNotFlap(t *testing.T) {
 				return true
 			}
 		}
-		return c.p.neighbours()[between(1, 2)]
+		return c.p.m.neighbours()[between(1, 2)]
 	}
 	tries := 0
 	for end := c.now + 5*time.Minute; c.now < end; c.step() {
