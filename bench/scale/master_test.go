@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
@@ -14,7 +14,7 @@ import (
 // simulatedMaster runs the real planner in virtual time. Its servers only
 // report, since a thousand real ones would each need a copy of the map.
 type simulatedMaster struct {
-	sim.Loop
+	virtual.Loop
 	b       *testing.B
 	cluster placement.Map
 	planner *recovery.Planner

@@ -3,7 +3,7 @@ package testbed
 import (
 	"math/rand/v2"
 
-	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/test/virtual"
 )
 
 // Scheme names a way to replicate that the paper compares with chain replication.
@@ -18,7 +18,7 @@ const (
 
 // Baseline is one replica group under a Scheme. It never fails, and stores no data.
 type Baseline struct {
-	loop     sim.Loop
+	loop     virtual.Loop
 	scheme   Scheme
 	costs    Costs
 	random   *rand.Rand
@@ -37,7 +37,7 @@ func NewBaseline(scheme Scheme, replicas int, costs Costs, seed uint64) *Baselin
 	return &Baseline{scheme: scheme, costs: costs, random: rand.New(rand.NewPCG(seed, 2)), replicas: make([]processor, replicas)}
 }
 
-func (b *Baseline) clock() *sim.Loop { return &b.loop }
+func (b *Baseline) clock() *virtual.Loop { return &b.loop }
 
 func (b *Baseline) connect(done func(bool)) func(bool) {
 	deliver := func() { done(true) }

@@ -8,6 +8,7 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/client/retry"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -40,7 +41,7 @@ func (c *Cluster) newClient(done func(bool)) *client {
 
 func (k *client) start(q chain.Request) {
 	c := k.host
-	if v := placement.VolumeOf(q.ID, c.view.Settings.Volumes); q.Op < chain.OpPut {
+	if v := placement.VolumeOf(q.ID, c.view.Settings.Volumes); virtual.IsQuery(q.Op) {
 		k.call = retry.Query(v, c.random.Uint32())
 	} else {
 		k.call = retry.Update(v, k.numbers.Open(v), c.view.Era)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
-	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )
@@ -41,7 +41,7 @@ func (c Config) stretch(period time.Duration) time.Duration {
 
 // Cluster is Catena with one master.
 type Cluster struct {
-	sim.Loop
+	virtual.Loop
 	config  Config
 	costs   Costs // only messages take time until the data is loaded
 	random  *rand.Rand
@@ -64,7 +64,7 @@ func NewCluster(config Config) (*Cluster, error) {
 	c := &Cluster{config: config, costs: Costs{Message: config.Costs.Message}, random: rand.New(rand.NewPCG(config.Settings.Seed, 2))}
 	c.master = newMaster(c)
 	for i := range config.Settings.ExpectServers {
-		if err := c.start(placement.Server{Address: "host" + strconv.Itoa(i)}, new(sim.Store)); err != nil {
+		if err := c.start(placement.Server{Address: "host" + strconv.Itoa(i)}, new(virtual.Store)); err != nil {
 			return nil, err
 		}
 	}
@@ -105,7 +105,7 @@ func (c *Cluster) fill(ids []string, value []byte) error {
 	return nil
 }
 
-func (c *Cluster) clock() *sim.Loop { return &c.Loop }
+func (c *Cluster) clock() *virtual.Loop { return &c.Loop }
 
 func (c *Cluster) connect(done func(bool)) func(bool) {
 	client := c.newClient(done)
@@ -140,7 +140,7 @@ func (c *Cluster) Reboot(id placement.ServerID, keepDisk bool) (placement.Server
 	if keepDisk {
 		return id, c.start(old, c.servers[id-1].store)
 	}
-	err := c.start(placement.Server{Address: old.Address}, new(sim.Store))
+	err := c.start(placement.Server{Address: old.Address}, new(virtual.Store))
 	return placement.ServerID(len(c.servers)), err
 }
 

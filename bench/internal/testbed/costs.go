@@ -3,7 +3,7 @@ package testbed
 import (
 	"time"
 
-	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/test/virtual"
 )
 
 // Costs says how long things take.
@@ -25,7 +25,7 @@ func (c Costs) of(update bool) time.Duration {
 // processor does one job at a time, in order of arrival.
 type processor struct{ busyUntil time.Duration }
 
-func (p *processor) work(loop *sim.Loop, cost time.Duration, done func()) {
+func (p *processor) work(loop *virtual.Loop, cost time.Duration, done func()) {
 	p.busyUntil = max(p.busyUntil, loop.Now()) + cost
 	loop.After(p.busyUntil-loop.Now(), done)
 }

@@ -5,12 +5,12 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/catenastore/catena/internal/test/sim"
+	"github.com/catenastore/catena/internal/test/virtual"
 )
 
 // Service is a Cluster or a Baseline.
 type Service interface {
-	clock() *sim.Loop
+	clock() *virtual.Loop
 	// connect returns a new client's way to make a request. Each one ends with a call of done.
 	connect(done func(answered bool)) (request func(update bool))
 }

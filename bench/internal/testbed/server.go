@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -62,7 +63,7 @@ func (s *server) follow(d placement.Delta) {
 
 func (s *server) submit(q *chain.Request) {
 	c := s.host
-	s.work(&c.Loop, c.costs.of(q.Op >= chain.OpPut), func() {
+	s.work(&c.Loop, c.costs.of(!virtual.IsQuery(q.Op)), func() {
 		if !s.dead {
 			s.node.Submit(q, c.Now())
 			s.flush()

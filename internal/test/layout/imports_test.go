@@ -29,7 +29,8 @@ var mayImport = map[string][]string{
 	"internal/daemon": {
 		"placement", "api", "client", "chain", "recovery", "volume", "internal/base", "internal/transport", "internal/client", "internal/peerpb",
 	},
-	"internal/test/sim": {"placement", "api", "chain", "recovery", "internal/base/synctime", "internal/client/retry", "internal/test/history"},
+	"internal/test/sim":     {"placement", "api", "chain", "recovery", "internal/base/synctime", "internal/client/retry", "internal/test/history", "internal/test/virtual"},
+	"internal/test/virtual": {"placement", "chain"},
 }
 
 // fixtures are packages that only tests import, and that lie beside what they help to test.

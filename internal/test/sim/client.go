@@ -7,6 +7,7 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/client/retry"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -84,7 +85,7 @@ func (c *client) start(q chain.Request, deadline time.Duration, end func(ending)
 	if q.Op != chain.OpList && q.Op != chain.OpCheck {
 		v = placement.VolumeOf(q.ID, c.cluster.Settings.Volumes)
 	}
-	if q.Op < chain.OpPut {
+	if virtual.IsQuery(q.Op) {
 		k.Call = retry.Query(v, c.world.random.Uint32())
 	} else {
 		k.Call = retry.Update(v, c.numbers.Open(v), c.era)

@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
 // disk is a server's data folder: the store that its process sees, and the part of that which is synced.
 type disk struct {
-	*Store
-	synced   *Store
+	*virtual.Store
+	synced   *virtual.Store
 	unsynced []chain.Write
 	token    uint64
 	mark     uint64
@@ -24,19 +25,21 @@ type disk struct {
 	onWrite   func(chain.Write, []*chain.Update)
 }
 
-func newDisk(token uint64) *disk { return &disk{Store: new(Store), synced: new(Store), token: token} }
+func newDisk(token uint64) *disk {
+	return &disk{Store: new(virtual.Store), synced: new(virtual.Store), token: token}
+}
 
 func (d *disk) slow(slowness, until time.Duration) { d.slowness, d.slowUntil = slowness, until }
 
 func (d *disk) Write(w chain.Write) {
 	d.unsynced = append(d.unsynced, w)
-	d.onWrite(w, d.apply(w))
+	d.onWrite(w, d.Apply(w))
 }
 
 // sync makes the first count unsynced writes durable.
 func (d *disk) sync(count int) {
 	for _, w := range d.unsynced[:count] {
-		d.synced.apply(w)
+		d.synced.Apply(w)
 	}
 	d.unsynced = slices.Delete(d.unsynced, 0, count)
 	d.mark++
@@ -46,20 +49,20 @@ func (d *disk) sync(count int) {
 // cache, so a second crash may lose what the process saw after the first.
 func (d *disk) crash(count int) {
 	d.unsynced = d.unsynced[:count]
-	d.Store = d.synced.clone()
+	d.Store = d.synced.Clone()
 	for _, w := range d.unsynced {
-		d.apply(w)
+		d.Apply(w)
 	}
 }
 
 // backup returns a copy of the folder, as an operator might take.
 func (d *disk) backup() *disk {
-	return &disk{Store: d.synced.clone(), synced: d.synced.clone(), token: d.token, mark: d.mark, upgraded: d.upgraded}
+	return &disk{Store: d.synced.Clone(), synced: d.synced.Clone(), token: d.token, mark: d.mark, upgraded: d.upgraded}
 }
 
 // flip damages an object, and reports whether the disk holds it.
 func (d *disk) flip(v placement.VolumeID, id string) bool {
-	d.damage(v, id)
-	d.synced.damage(v, id)
-	return d.replica(v).objects[id].damaged
+	d.Damage(v, id)
+	d.synced.Damage(v, id)
+	return d.Replica(v).Objects[id].Damaged
 }

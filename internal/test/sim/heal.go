@@ -51,8 +51,8 @@ func (w *world) heal(load *workload) {
 func (w *world) beyondRepair(id string) bool {
 	v := placement.VolumeOf(id, w.settings.Volumes)
 	members := w.raft.cluster.Chains[v].Members
-	return slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.replica(v).objects[id].damaged }) &&
-		!slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.intact(v) })
+	return slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Replica(v).Objects[id].Damaged }) &&
+		!slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Undamaged(v) })
 }
 
 // awaitHealth waits until the master sees nothing wrong, and there is no damage left for it to find.
@@ -66,13 +66,15 @@ func (w *world) awaitHealth(what string, meanwhile func()) {
 }
 
 // intact waits for the scrub too: until then, a mended replica counts as damaged.
-func intact(d *disk, c placement.Chain) bool { return d.intact(c.Volume) && !d.State(c.Volume).Damaged }
+func intact(d *disk, c placement.Chain) bool {
+	return d.Undamaged(c.Volume) && !d.State(c.Volume).Damaged
+}
 
 func (w *world) replicasEqual() bool {
 	return w.everyMember(func(d *disk, c placement.Chain) bool {
-		r, truth := d.replica(c.Volume), w.oracle.volumes[c.Volume]
-		return len(c.Members) == w.raft.cluster.Settings.Replicas && len(r.state.Sent) == 0 &&
-			r.state.Committed == truth.committed() && r.digest == truth.digest && intact(d, c)
+		r, truth := d.Replica(c.Volume), w.oracle.volumes[c.Volume]
+		return len(c.Members) == w.raft.cluster.Settings.Replicas && len(r.State.Sent) == 0 &&
+			r.State.Committed == truth.committed() && r.Digest == truth.Digest && intact(d, c)
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -19,7 +20,7 @@ type oracle struct {
 func newOracle(w *world) oracle {
 	o := oracle{world: w, volumes: make([]*truth, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
 	for v := range o.volumes {
-		o.volumes[v] = newTruth(&replica{})
+		o.volumes[v] = newTruth(&virtual.Replica{})
 	}
 	return o
 }
@@ -53,10 +54,10 @@ func (o *oracle) written(s *server, w chain.Write, committed []*chain.Update) {
 
 func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 	t, c := o.volumes[v], o.raft.cluster.Chains[v]
-	if t.take(u); u.Effect == chain.EffectAppend && t.objects[u.ID].damaged {
+	if t.Commit(u); u.Effect == chain.EffectAppend && t.Objects[u.ID].Damaged {
 		o.fail(fmt.Errorf("appends: update %d of volume %d does not extend the object before it", u.Seq, v))
 	}
-	t.updates, t.digests = append(t.updates, u), append(t.digests, t.digest)
+	t.updates, t.digests = append(t.updates, u), append(t.digests, t.Digest)
 	stamp := chain.Stamp{Client: u.Stamp.Client, Number: u.Stamp.Number}
 	if t.stamps[stamp] && stamp.Number != 0 {
 		o.fail(fmt.Errorf("exactly once: update %d of volume %d repeats an earlier one", u.Seq, v))
@@ -115,7 +116,7 @@ func isPrefix(successor, predecessor *chain.State) bool {
 func (o *oracle) judgeRead(s *server, id string, answer answerer) answerer {
 	v := placement.VolumeOf(id, o.settings.Volumes)
 	t := o.volumes[v]
-	arrival, current := len(t.updates), t.objects[id].Version
+	arrival, current := len(t.updates), t.Objects[id].Version
 	return func(r chain.Reply, era placement.Era) {
 		status, version := r.Result.Status, r.Result.Version
 		if t == o.volumes[v] && !o.givenUp(s, v) && (status == chain.StatusOK || status == chain.StatusNotFound) && version != current &&

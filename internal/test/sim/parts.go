@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/virtual"
 )
 
 const partBytes = 3
@@ -71,7 +72,7 @@ func (l *workload) fetch(c *client, q chain.Request, deadline time.Duration, end
 
 // partsInUse returns the keys of the parts that the objects refer to.
 func (t *truth) partsInUse() (keys []string) {
-	for _, o := range t.objects {
+	for _, o := range t.Objects {
 		parts := o.Traits.Get().Parts
 		for i := 0; int64(i*parts.Bytes) < parts.Size; i++ {
 			keys = append(keys, chain.PartKey(parts.Upload, uint32(i)))
@@ -83,7 +84,7 @@ func (t *truth) partsInUse() (keys []string) {
 // checkParts checks that no large object lacks a part.
 func (o *oracle) checkParts(t *truth) {
 	for _, key := range t.partsInUse() {
-		if _, found := t.objects[key]; !found {
+		if _, found := t.Objects[key]; !found {
 			o.fail(fmt.Errorf("whole objects: part %q is missing after update %d", key, t.committed()))
 		}
 	}
@@ -94,7 +95,7 @@ func (w *world) awaitExpiry() {
 	tidy := func() bool {
 		return !slices.ContainsFunc(w.oracle.volumes, func(t *truth) bool {
 			used := t.partsInUse()
-			return slices.ContainsFunc(slices.Collect(maps.Values(t.objects)), func(o record) bool {
+			return slices.ContainsFunc(slices.Collect(maps.Values(t.Objects)), func(o virtual.Record) bool {
 				_, isObject := chain.ObjectID(o.ID)
 				return o.Traits.Get().Expires != 0 || (!isObject && !slices.Contains(used, o.ID))
 			})

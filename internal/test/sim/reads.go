@@ -19,7 +19,7 @@ func (d cachedDisk) Load(v placement.VolumeID, key string, value bool) (chain.Ob
 	if value {
 		return d.Get(v, key)
 	}
-	stored, found := d.replica(v).objects[key]
+	stored, found := d.Replica(v).Objects[key]
 	return chain.Object{Header: stored.Header, HashState: stored.HashState}, found, nil
 }
 

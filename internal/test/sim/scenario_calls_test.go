@@ -172,8 +172,8 @@ func (s *story) recoverVolumes(args []string) {
 
 	s.ops = nil
 	for _, t := range s.oracle.volumes {
-		for _, id := range slices.Sorted(maps.Keys(t.objects)) {
-			o := t.objects[id]
+		for _, id := range slices.Sorted(maps.Keys(t.Objects)) {
+			o := t.Objects[id]
 			s.record(history.Op{Kind: history.Put, ID: id, Value: string(o.Value), Outcome: history.OK, Version: uint64(o.Version)})
 		}
 	}

@@ -127,7 +127,7 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 	})
 	s.every(scrubEvery, func() {
 		for _, v := range s.node.Serving() {
-			s.node.Audited(v, s.disk.intact(v))
+			s.node.Audited(v, s.disk.Undamaged(v))
 		}
 		s.flush()
 		s.sync()

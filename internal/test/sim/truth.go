@@ -6,13 +6,14 @@ import (
 	"slices"
 
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
 // truth is the one history that a volume has committed, since its start or since
 // an operator last accepted a loss.
 type truth struct {
-	replica
+	virtual.Replica
 	base     chain.Seq // where the history begins
 	updates  []*chain.Update
 	digests  []chain.Digest // by Seq, from base
@@ -21,13 +22,13 @@ type truth struct {
 	numbered chain.Seq // the highest that any server has stored, committed or not
 }
 
-func newTruth(from *replica) *truth {
+func newTruth(from *virtual.Replica) *truth {
 	t := &truth{
-		replica: replica{objects: map[string]record{}, digest: from.digest},
-		base:    from.state.Committed, numbered: from.state.Committed,
-		digests: []chain.Digest{from.digest}, stamps: map[chain.Stamp]bool{},
+		Replica: virtual.Replica{Objects: map[string]virtual.Record{}, Digest: from.Digest},
+		base:    from.State.Committed, numbered: from.State.Committed,
+		digests: []chain.Digest{from.Digest}, stamps: map[chain.Stamp]bool{},
 	}
-	maps.Copy(t.objects, from.objects)
+	maps.Copy(t.Objects, from.Objects)
 	return t
 }
 
@@ -57,7 +58,7 @@ func (o *oracle) givenUp(s *server, v placement.VolumeID) bool {
 
 // beginHistory takes for the truth whatever a recovered chain has synced when it settles.
 func (o *oracle) beginHistory(c placement.Chain) {
-	lost, next := o.volumes[c.Volume], newTruth(o.byID[c.Head()].disk.synced.replica(c.Volume))
+	lost, next := o.volumes[c.Volume], newTruth(o.byID[c.Head()].disk.synced.Replica(c.Volume))
 	if next.base < lost.numbered {
 		o.fail(fmt.Errorf("versions repeat: volume %d goes on from %d, but had reached %d", c.Volume, next.base, lost.numbered))
 	}

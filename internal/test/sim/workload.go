@@ -6,6 +6,7 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/test/history"
+	"github.com/catenastore/catena/internal/test/virtual"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -65,7 +66,7 @@ func (l *workload) caller(c *client, number int, onlyReads bool) {
 	case l.chance(0.04):
 		l.list(c, number, deadline, next)
 		return
-	case ops[op.Kind] >= chain.OpPut && !l.chance(0.03):
+	case !virtual.IsQuery(ops[op.Kind]) && !l.chance(0.03):
 		deadline = time.Minute
 	}
 	op.Caller = number

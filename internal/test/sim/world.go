@@ -8,11 +8,12 @@ import (
 
 	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/internal/test/history"
+	"github.com/catenastore/catena/internal/test/virtual"
 )
 
 // world is a cluster, its clients, and the watch kept on them.
 type world struct {
-	Loop
+	virtual.Loop
 	network
 	shape
 	random *rand.Rand
