@@ -21,7 +21,7 @@ type client struct {
 	era     placement.Era
 	numbers retry.Numbers
 	calls   []*call
-	haste   time.Duration // divides its timeouts, so that retries overlap their originals
+	speedup time.Duration // divides its timeouts, so that retries overlap their originals
 }
 
 // call is an operation across its tries.
@@ -31,18 +31,18 @@ type call struct {
 	turn    int // rises with each try and each pause, so that the ends of earlier ones are ignored
 	sent    bool
 	ended   bool
-	end     func(ending)
+	end     func(callResult)
 }
 
-// ending is how a call ended.
-type ending struct {
+// callResult is how a call ended.
+type callResult struct {
 	chain.Reply
-	answered bool
-	doubt    chain.Stamp // if its Number is not zero, this update may have taken effect
+	answered bool        // a server gave the Reply; otherwise the client gave up
+	unknown  chain.Stamp // of an update that may or may not have taken effect; otherwise zero
 }
 
 func (w *world) newClient() *client {
-	c := &client{process: w.newProcess(w.newHost()), cluster: w.raft.cluster.Clone(), haste: 1}
+	c := &client{process: w.newProcess(w.net.newHost()), cluster: w.raft.cluster.Clone(), speedup: 1}
 	binary.LittleEndian.PutUint64(c.id[:], w.random.Uint64())
 	w.clients = append(w.clients, c)
 	c.every(watchEvery, func() {
@@ -51,7 +51,7 @@ func (w *world) newClient() *client {
 		}
 		if l := pick(w.random, w.raft.leaders...); l.cluster.Version > c.cluster.Version {
 			m := l.cluster.Clone()
-			w.send(l.process, c.process, controlLane, func() { c.watch(m) })
+			w.net.send(l.process, c.process, masterStream, func() { c.watch(m) })
 		}
 	})
 	return c
@@ -79,7 +79,7 @@ func (c *client) watch(m *placement.Map) {
 }
 
 // start begins an operation, which ends by the deadline.
-func (c *client) start(q chain.Request, deadline time.Duration, end func(ending)) {
+func (c *client) start(q chain.Request, deadline time.Duration, end func(callResult)) {
 	k := &call{request: q, end: end}
 	v := q.Volume
 	if q.Op != chain.OpList && q.Op != chain.OpCheck {
@@ -137,12 +137,12 @@ func (c *client) try(k *call, s *server) {
 			c.follow(k, step)
 		}
 	}
-	w.send(c.process, s.process, clientLane, func() {
+	w.net.send(c.process, s.process, clientStream, func() {
 		s.submit(q, func(r chain.Reply, era placement.Era) {
-			w.send(s.process, c.process, clientLane, func() { answered(r, era) })
+			w.net.send(s.process, c.process, clientStream, func() { answered(r, era) })
 		})
 	})
-	c.after(k.SilenceLimit()/c.haste, func() {
+	c.after(k.SilenceLimit()/c.speedup, func() {
 		if k.turn == turn {
 			c.follow(k, k.Unanswered(retry.TimedOut, true))
 		}
@@ -152,11 +152,11 @@ func (c *client) try(k *call, s *server) {
 func (c *client) finish(k *call, reply chain.Reply, answered bool) {
 	k.turn++
 	k.ended = true
-	e := ending{Reply: reply, answered: answered}
+	e := callResult{Reply: reply, answered: answered}
 	if number, _ := k.Stamp(); number != 0 {
 		c.numbers.Close(k.Volume(), number)
 		if k.OutcomeUnknown() {
-			e.doubt = chain.Stamp{Client: c.id, Number: number}
+			e.unknown = chain.Stamp{Client: c.id, Number: number}
 		}
 	}
 	k.end(e)

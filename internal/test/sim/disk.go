@@ -9,14 +9,14 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// disk is a server's data folder: the store that its process sees, and the part of that which is synced.
+// disk is a server's data folder. Its Store is what the process sees, which is always synced with the unsynced writes applied.
 type disk struct {
 	*virtual.Store
 	synced   *virtual.Store
 	unsynced []chain.Write
-	token    uint64
-	mark     uint64
-	upgraded bool // a server that uses it as a chain.Disk has run on it, so no other can
+	token    uint64 // names the folder to the master
+	mark     uint64 // counts its syncs, so that the master can execute an old copy
+	upgraded bool   // a server newer than release 1 has run on it, so one of release 1 no longer can
 
 	hungUntil time.Duration
 	fullUntil time.Duration

@@ -2,13 +2,21 @@
 // client's retry rules, in virtual time. One seed decides everything, so a run
 // replays exactly.
 //
-// Only the shells are stand-ins: the disk (disk.go), the network (network.go),
-// the server's loop (server.go), Raft (master.go) and the client's loop
-// (client.go). [Run] injects faults at will (faults.go, hurt.go), and in some runs
-// one that lasts (siege.go). As it goes it checks the invariants (oracle.go), and that
-// sound chains keep serving (service.go). It lets every chain become whole (heal.go),
-// and then checks that the history is linearizable (record.go).
+// Only what surrounds that code is a stand-in: the disk (disk.go), the network
+// (network.go), the server's loop (server.go), Raft (raft.go), the leading
+// master's loop (leader.go) and the client's loop (client.go).
 //
-// The scenarios in testdata put the same cluster, under the same checks, through
-// one chosen sequence of faults each.
+// [Run] takes a cluster through these steps:
+//
+//  1. Random callers start (workload.go).
+//  2. In some runs, one fault lasts until the cluster has got round it (lasting.go).
+//  3. Short faults and an operator's actions strike at random (inject.go, faults.go, operator.go).
+//  4. The faults end. The cluster must heal (heal.go), and come to rest in balance (balance.go).
+//  5. What the callers saw must be linearizable (record.go).
+//
+// All the while, the oracle checks the invariants at every write to a disk
+// (oracle.go), and every intact chain must keep serving (service.go).
+//
+// The scenarios in testdata put the same cluster, under the oracle, through one
+// chosen sequence of faults each.
 package sim

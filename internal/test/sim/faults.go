@@ -9,7 +9,7 @@ import (
 // longestFault outlasts every timeout of the protocol but the slowest backoffs.
 const longestFault = 4 * time.Second
 
-// fault is one way to hurt the cluster. Inject reports false if it was not possible.
+// fault is one way to disturb the cluster. Inject reports false if the fault was not possible.
 type fault struct {
 	name   string
 	inject func(w *world, m *machine, length time.Duration) bool
@@ -26,8 +26,8 @@ var faults = append([]fault{
 			m.crash()
 			w.After(w.upTo(length), m.start)
 		}
-		w.stopMasters()
-		w.elect(w.upTo(length))
+		w.raft.stop()
+		w.raft.elect(w.upTo(length))
 		return true
 	}},
 	{"wiped disk", func(_ *world, m *machine, length time.Duration) bool { return m.replaceDisk(nil, length) }},
@@ -46,8 +46,8 @@ var faults = append([]fault{
 		}
 		w.After(length/2, func() {
 			if backup.token == m.disk.token && m.replaceDisk(backup, 0) {
-				w.stopMasters()
-				w.elect(0)
+				w.raft.stop()
+				w.raft.elect(0)
 			}
 		})
 		return true
@@ -89,24 +89,24 @@ var faults = append([]fault{
 		return true
 	}},
 	{"false suspicion", func(w *world, m *machine, length time.Duration) bool {
-		w.partition([]host{m.host}, w.raft.hosts, length)
+		w.net.partition([]host{m.host}, w.raft.hosts, length)
 		return true
 	}},
 	{"cut link", func(w *world, m *machine, length time.Duration) bool {
 		other := pick(w.random, w.machines...)
-		w.partition([]host{m.host}, []host{other.host}, length)
+		w.net.partition([]host{m.host}, []host{other.host}, length)
 		return other != m
 	}},
 	{"cut lane", func(w *world, m *machine, length time.Duration) bool {
-		w.cutLane(m.host, pick(w.random, w.machines...).host, pick(w.random, controlLane, bulkLane), length)
+		w.net.cutStream(m.host, pick(w.random, w.machines...).host, pick(w.random, controlLane, bulkLane), length)
 		return true
 	}},
 	{"slow link", func(w *world, m *machine, length time.Duration) bool {
-		w.slowLink(m.host, pick(w.random, w.machines...).host, w.upTo(longestDelay/2), length)
+		w.net.slowLink(m.host, pick(w.random, w.machines...).host, w.upTo(longestDelay/2), length)
 		return true
 	}},
 	{"large frames", func(w *world, m *machine, length time.Duration) bool {
-		w.narrow(m.host, pick(w.random, w.machines...).host, anyUpdate, w.chance(0.5), length)
+		w.net.narrow(m.host, pick(w.random, w.machines...).host, anyUpdate, w.chance(0.5), length)
 		return true
 	}},
 	{"partition", func(w *world, m *machine, length time.Duration) bool {
@@ -115,38 +115,36 @@ var faults = append([]fault{
 	}},
 	{"server deaf to the masters", func(w *world, m *machine, length time.Duration) bool {
 		for _, h := range w.raft.hosts {
-			w.cut(h, m.host, length)
+			w.net.cut(h, m.host, length)
 		}
 		return true
 	}},
 	{"grants overtake the map", func(w *world, m *machine, length time.Duration) bool {
-		w.partition([]host{m.host}, w.raft.hosts, length/2)
-		m.maplessUntil = w.Now() + length
+		w.net.partition([]host{m.host}, w.raft.hosts, length/2)
+		m.deafUntil = w.Now() + length
 		return true
 	}},
 	{"client with an old map", func(w *world, _ *machine, length time.Duration) bool {
-		w.partition([]host{pick(w.random, w.clients...).host}, w.raft.hosts, length)
+		w.net.partition([]host{pick(w.random, w.clients...).host}, w.raft.hosts, length)
 		return true
 	}},
 	{"lost replies", func(w *world, m *machine, length time.Duration) bool {
-		w.cut(m.host, pick(w.random, w.clients...).host, length)
+		w.net.cut(m.host, pick(w.random, w.clients...).host, length)
 		return true
 	}},
-	{"bad weather", func(w *world, _ *machine, length time.Duration) bool {
-		w.weather = weather{loss: pick(w.random, 0, 0.02, 0.2), repeat: pick(w.random, 0, 0.2), delay: pick(w.random, 0, 0.02, 0.3)}
-		w.weatherUntil = max(w.weatherUntil, w.Now()+length)
-		w.After(length, func() { w.weather = weather{} })
+	{"flaky network", func(w *world, _ *machine, length time.Duration) bool {
+		w.net.makeFlaky(flakiness{loss: pick(w.random, 0, 0.02, 0.2), repeat: pick(w.random, 0, 0.2), delay: pick(w.random, 0, 0.02, 0.3)}, length)
 		return true
 	}},
 	{"new leader", func(w *world, m *machine, length time.Duration) bool {
 		for _, l := range w.raft.leaders {
 			l.pause(pick(w.random, 0, 0, w.upTo(length)))
-			w.After(length, l.retire)
+			w.After(length, func() { w.raft.retire(l) })
 			if w.chance(0.5) { // the server and a client stay behind with the old leader
 				w.split(length, l.host, m.host)
 			}
 		}
-		w.elect(w.spread(time.Second))
+		w.raft.elect(w.spread(time.Second))
 		return true
 	}},
 	{"masters down from a handover on", func(w *world, m *machine, length time.Duration) bool {
@@ -155,15 +153,15 @@ var faults = append([]fault{
 		end := w.Now() + longestFault
 		w.atHandover = func() {
 			if w.Now() < end {
-				w.stopMasters()
-				w.elect(end - w.Now())
+				w.raft.stop()
+				w.raft.elect(end - w.Now())
 			}
 		}
 		return true
 	}},
 	{"masters down", func(w *world, _ *machine, length time.Duration) bool {
-		w.stopMasters()
-		w.elect(length)
+		w.raft.stop()
+		w.raft.elect(length)
 		return true
 	}},
-}, chores...)
+}, operatorActions...)

@@ -13,7 +13,7 @@ import (
 // healLimit covers several of the master's longest backoffs.
 const healLimit = 5 * time.Minute
 
-// heal lets every fault end. Then each chain must become whole, with all its replicas equal.
+// heal lets every fault end. Then each chain must return to its full length, with all its replicas equal.
 func (w *world) heal(load *workload) {
 	w.log(func() string { return "no more faults" })
 	w.healing = true
@@ -25,8 +25,8 @@ func (w *world) heal(load *workload) {
 	for _, id := range load.ids {
 		load.await(c, history.Op{Kind: history.Get, ID: id}) // shows up a lost write
 	}
-	// Only updates mend a volume that has no intact member. Damage on a server
-	// that is away comes to light only once it is a member again.
+	// If every member of a volume has some damage, no copy can mend it, so the damaged objects are deleted.
+	// This is repeated, because damage on a server that is away comes to light only once it is a member again.
 	mend := func() {
 		for _, id := range load.ids {
 			if w.beyondRepair(id) {
@@ -44,10 +44,10 @@ func (w *world) heal(load *workload) {
 	if !w.run(healLimit, w.replicasEqual) {
 		w.fail(errors.New("liveness: the replicas never became equal"))
 	}
-	w.checkRest()
+	w.checkBalance()
 }
 
-// beyondRepair reports whether an object is damaged on some member, and no member is intact.
+// beyondRepair reports whether an object is damaged on some member, and every member has some damage.
 func (w *world) beyondRepair(id string) bool {
 	v := placement.VolumeOf(id, w.settings.Volumes)
 	members := w.raft.cluster.Chains[v].Members
@@ -57,7 +57,7 @@ func (w *world) beyondRepair(id string) bool {
 
 // awaitHealth waits until the master sees nothing wrong, and there is no damage left for it to find.
 func (w *world) awaitHealth(what string, meanwhile func()) {
-	for end := w.Now() + healLimit; w.failure == nil && (!w.healthy() || !w.everyMember(intact)); w.run(100*time.Millisecond, nil) {
+	for end := w.Now() + healLimit; w.failure == nil && (!w.raft.healthy() || !w.everyMember(scrubbed)); w.run(100*time.Millisecond, nil) {
 		if w.Now() > end {
 			w.fail(fmt.Errorf("%s: the cluster is not healthy: %s", what, describeDelta(w.raft.cluster.Snapshot())))
 		}
@@ -65,16 +65,17 @@ func (w *world) awaitHealth(what string, meanwhile func()) {
 	}
 }
 
-// intact waits for the scrub too: until then, a mended replica counts as damaged.
-func intact(d *disk, c placement.Chain) bool {
+// scrubbed reports whether a replica is undamaged, and its server knows it. Until the next scrub, a mended replica counts as damaged.
+func scrubbed(d *disk, c placement.Chain) bool {
 	return d.Undamaged(c.Volume) && !d.State(c.Volume).Damaged
 }
 
+// replicasEqual reports whether every chain is full-length, and each member holds exactly the committed history.
 func (w *world) replicasEqual() bool {
 	return w.everyMember(func(d *disk, c placement.Chain) bool {
-		r, truth := d.Replica(c.Volume), w.oracle.volumes[c.Volume]
+		r, reference := d.Replica(c.Volume), w.oracle.volumes[c.Volume]
 		return len(c.Members) == w.raft.cluster.Settings.Replicas && len(r.State.Sent) == 0 &&
-			r.State.Committed == truth.committed() && r.Digest == truth.Digest && intact(d, c)
+			r.State.Committed == reference.committed() && r.Digest == reference.Digest && scrubbed(d, c)
 	})
 }
 

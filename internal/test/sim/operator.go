@@ -13,14 +13,14 @@ const (
 	leaveTimeout = 2 * time.Second
 )
 
-// chores are what an operator does to a cluster. They strike at random, like faults.
-var chores = []fault{
+// operatorActions are what an operator does to a cluster. They strike at random, like faults.
+var operatorActions = []fault{
 	{"drain", func(w *world, m *machine, length time.Duration) bool {
 		id := m.id()
-		if !w.order(draining(id, true)) {
+		if !w.raft.request(draining(id, true)) {
 			return false
 		}
-		w.insist(length, draining(id, false), func() bool { s := w.raft.cluster.Server(id); return !s.Draining || s.Removed })
+		w.raft.repeat(length, draining(id, false), func() bool { s := w.raft.cluster.Server(id); return !s.Draining || s.Removed })
 		return true
 	}},
 	{"new server", func(w *world, _ *machine, _ time.Duration) bool {
@@ -40,25 +40,25 @@ var chores = []fault{
 		if w.chance(0.5) {
 			m.crash()
 			w.After(length, m.start)
-		} else if w.order(draining(id, true)) {
-			w.insist(length, draining(id, false), func() bool { s := w.raft.cluster.Server(id); return !s.Draining || s.Removed })
+		} else if w.raft.request(draining(id, true)) {
+			w.raft.repeat(length, draining(id, false), func() bool { s := w.raft.cluster.Server(id); return !s.Draining || s.Removed })
 		}
-		w.insist(0, removal(id), func() bool { return w.Now() > end-commitTime })
+		w.raft.repeat(0, removal(id), func() bool { return w.Now() > end-commitTime })
 		return true
 	}},
 	{"new chain length", func(w *world, _ *machine, _ time.Duration) bool {
 		replicas := 1 + w.random.IntN(4)
-		return w.order(setting(func(s *placement.Settings) { s.Replicas = replicas }))
+		return w.raft.request(setting(func(s *placement.Settings) { s.Replicas = replicas }))
 	}},
 	{"new recovery rate", func(w *world, _ *machine, _ time.Duration) bool {
 		rate := pick[int64](w.random, 0, 500, 5000)
-		return w.order(setting(func(s *placement.Settings) { s.RecoveryRate = rate }))
+		return w.raft.request(setting(func(s *placement.Settings) { s.RecoveryRate = rate }))
 	}},
 	{"maintenance", func(w *world, _ *machine, length time.Duration) bool {
-		if !w.order(maintenance(true)) {
+		if !w.raft.request(maintenance(true)) {
 			return false
 		}
-		w.insist(length, maintenance(false), func() bool { return !w.raft.cluster.Settings.Maintenance })
+		w.raft.repeat(length, maintenance(false), func() bool { return !w.raft.cluster.Settings.Maintenance })
 		return true
 	}},
 }
@@ -80,33 +80,9 @@ func setting(edit func(*placement.Settings)) request {
 
 func maintenance(on bool) request { return setting(func(s *placement.Settings) { s.Maintenance = on }) }
 
-// order reports whether some leader took the request.
-func (w *world) order(r request) bool {
-	for _, l := range w.raft.leaders {
-		if l.paused() {
-			continue
-		}
-		if d, _ := r(l.planner, l.now()); d.To != 0 {
-			l.propose(d, func() {})
-			return true
-		}
-	}
-	return false
-}
-
-// insist repeats a request until done. It begins once an order given now has committed or failed, and a delay has passed.
-func (w *world) insist(delay time.Duration, r request, done func() bool) {
-	w.After(delay+commitTime, func() {
-		if !done() {
-			w.order(r)
-			w.insist(beatEvery, r, done)
-		}
-	})
-}
-
-// addMachine deals the machines round the zones.
+// addMachine starts a server on a new machine. The machines take the zones in turn.
 func (w *world) addMachine() *machine {
-	m := &machine{world: w, host: w.newHost(), disk: newDisk(w.random.Uint64() | 1)}
+	m := &machine{world: w, host: w.net.newHost(), disk: newDisk(w.random.Uint64() | 1)}
 	if w.zones > 0 {
 		m.zone = fmt.Sprint("zone", len(w.machines)%w.zones)
 	}
@@ -144,12 +120,12 @@ func (m *machine) stop(then func()) {
 		ask = func() {
 			if released, err := l.planner.Leave(s.node.Server, s.boot, l.now()); released {
 				m.reached["roles handed back"]++
-				m.send(l.process, s.process, controlLane, exit)
+				m.net.send(l.process, s.process, masterStream, exit)
 			} else if err == nil && !s.dead {
 				l.after(planEvery, ask)
 			}
 		}
-		m.send(s.process, l.process, controlLane, ask)
+		m.net.send(s.process, l.process, masterStream, ask)
 	}
 }
 

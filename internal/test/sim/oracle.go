@@ -12,25 +12,27 @@ import (
 // oracle sees every disk and the true map, and checks the invariants.
 type oracle struct {
 	*world
-	volumes  []*truth
-	changed  []placement.VolumeID
+	volumes  []*reference         // by VolumeID
+	changed  []placement.VolumeID // written since the last checkWritten
 	tampered map[placement.ServerID]*tampering
 }
 
 func newOracle(w *world) oracle {
-	o := oracle{world: w, volumes: make([]*truth, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
+	o := oracle{world: w, volumes: make([]*reference, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
 	for v := range o.volumes {
-		o.volumes[v] = newTruth(&virtual.Replica{})
+		o.volumes[v] = newReference(&virtual.Replica{})
 	}
 	return o
 }
 
-func (o *oracle) intact(id placement.ServerID, v placement.VolumeID) bool {
+// trusted reports whether the invariants bind a replica. They do not after its disk was wiped or rolled back, until it is vouched for.
+func (o *oracle) trusted(id placement.ServerID, v placement.VolumeID) bool {
 	t := o.tampered[id]
 	return t == nil || !t.volumes[v]
 }
 
-// written sees each write to each disk.
+// written sees each write to each disk, with the updates that it commits. The first server to commit an
+// update extends the reference with it, and every other server must commit the same one.
 func (o *oracle) written(s *server, w chain.Write, committed []*chain.Update) {
 	if !slices.Contains(o.changed, w.Volume) {
 		o.changed = append(o.changed, w.Volume)
@@ -69,11 +71,11 @@ func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 	}
 }
 
-// checkDurable checks that the whole serving set has synced all that is committed.
+// checkDurable checks that every member and former member has synced all that is committed.
 func (o *oracle) checkDurable(c placement.Chain) {
 	committed := o.volumes[c.Volume].committed()
 	for _, id := range slices.Concat(c.Members, c.Former) {
-		if !o.intact(id, c.Volume) || committed == 0 || recovering(c) {
+		if !o.trusted(id, c.Volume) || committed == 0 || recovering(c) {
 			continue
 		}
 		if state := o.byID[id].disk.synced.State(c.Volume); state.Received() < committed || state.Phase != chain.PhaseWhole {
@@ -82,12 +84,13 @@ func (o *oracle) checkDurable(c placement.Chain) {
 	}
 }
 
-// checkWritten checks the paper's two invariants on the volumes that have just changed.
+// checkWritten checks the paper's two invariants on the volumes that have just changed. Update Propagation: a member's
+// history is a prefix of its predecessor's. Inprocess Requests: what a member holds beyond the committed history is in its Sent.
 func (o *oracle) checkWritten() {
 	for _, v := range o.changed {
 		var before *chain.State
 		for _, id := range o.raft.cluster.Chains[v].Members {
-			if !o.intact(id, v) || recovering(o.raft.cluster.Chains[v]) {
+			if !o.trusted(id, v) || recovering(o.raft.cluster.Chains[v]) {
 				continue
 			}
 			disk := o.byID[id].disk
@@ -104,7 +107,7 @@ func (o *oracle) checkWritten() {
 	o.changed = o.changed[:0]
 }
 
-// isPrefix compares the uncommitted parts. The committed ones are both checked against the truth.
+// isPrefix compares only the uncommitted updates. The committed ones are checked against the reference.
 func isPrefix(successor, predecessor *chain.State) bool {
 	return successor.Received() <= predecessor.Received() && !slices.ContainsFunc(successor.Sent, func(u *chain.Update) bool {
 		return u.Seq > predecessor.Committed && !same(predecessor.Sent[u.Seq-predecessor.Committed-1], u)

@@ -25,8 +25,8 @@ func (l *workload) upload(c *client, put chain.Request, deadline time.Duration, 
 		steps = slices.Insert(steps, l.random.IntN(len(steps)+1), chain.Request{Op: extra})
 	}
 	put.Parts, put.Value = chain.Parts{Size: int64(len(put.Value)), Checksum: chain.Checksum(put.Value)}, nil
-	var next func(ending)
-	next = func(r ending) {
+	var next func(callResult)
+	next = func(r callResult) {
 		if put.Parts.Upload == 0 {
 			put.Parts.Upload = r.Result.Version
 		}
@@ -45,24 +45,24 @@ func (l *workload) upload(c *client, put chain.Request, deadline time.Duration, 
 }
 
 // fetch is client.start, but follows a get of a large object with gets of its parts.
-func (l *workload) fetch(c *client, q chain.Request, deadline time.Duration, end func(ending)) {
-	c.start(q, deadline, func(whole ending) {
-		parts := whole.Object.Traits.Get().Parts
+func (l *workload) fetch(c *client, q chain.Request, deadline time.Duration, end func(callResult)) {
+	c.start(q, deadline, func(object callResult) {
+		parts := object.Object.Traits.Get().Parts
 		if q.Op != chain.OpGet || parts.Upload == 0 {
-			end(whole)
+			end(object)
 			return
 		}
 		var next func(index uint32)
 		next = func(index uint32) {
-			c.start(chain.Request{Op: chain.OpGetPart, ID: q.ID, Parts: parts, Part: index}, deadline, func(r ending) {
-				whole.Object.Value = slices.Concat(whole.Object.Value, r.Object.Value)
+			c.start(chain.Request{Op: chain.OpGetPart, ID: q.ID, Parts: parts, Part: index}, deadline, func(r callResult) {
+				object.Object.Value = slices.Concat(object.Object.Value, r.Object.Value)
 				switch {
 				case r.Result.Status != chain.StatusOK:
-					end(ending{})
-				case int64(len(whole.Object.Value)) < parts.Size:
+					end(callResult{})
+				case int64(len(object.Object.Value)) < parts.Size:
 					next(index + 1)
 				default:
-					end(whole)
+					end(object)
 				}
 			})
 		}
@@ -71,7 +71,7 @@ func (l *workload) fetch(c *client, q chain.Request, deadline time.Duration, end
 }
 
 // partsInUse returns the keys of the parts that the objects refer to.
-func (t *truth) partsInUse() (keys []string) {
+func (t *reference) partsInUse() (keys []string) {
 	for _, o := range t.Objects {
 		parts := o.Traits.Get().Parts
 		for i := 0; int64(i*parts.Bytes) < parts.Size; i++ {
@@ -82,10 +82,10 @@ func (t *truth) partsInUse() (keys []string) {
 }
 
 // checkParts checks that no large object lacks a part.
-func (o *oracle) checkParts(t *truth) {
+func (o *oracle) checkParts(t *reference) {
 	for _, key := range t.partsInUse() {
 		if _, found := t.Objects[key]; !found {
-			o.fail(fmt.Errorf("whole objects: part %q is missing after update %d", key, t.committed()))
+			o.fail(fmt.Errorf("complete objects: part %q is missing after update %d", key, t.committed()))
 		}
 	}
 }
@@ -93,7 +93,7 @@ func (o *oracle) checkParts(t *truth) {
 // awaitExpiry waits until nothing is left to expire, and every part belongs to an object.
 func (w *world) awaitExpiry() {
 	tidy := func() bool {
-		return !slices.ContainsFunc(w.oracle.volumes, func(t *truth) bool {
+		return !slices.ContainsFunc(w.oracle.volumes, func(t *reference) bool {
 			used := t.partsInUse()
 			return slices.ContainsFunc(slices.Collect(maps.Values(t.Objects)), func(o virtual.Record) bool {
 				_, isObject := chain.ObjectID(o.ID)

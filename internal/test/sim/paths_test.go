@@ -28,11 +28,11 @@ func paths(t *testing.T) map[string]bool {
 		"lease refused by a deposed leader": true,
 		"update with an unknown outcome":    true,
 	}
-	for _, name := range []string{"sound chain served beside a fault", "siege: no master", "siege: all slow"} {
+	for _, name := range []string{"intact chain served beside a fault", "lasting fault: no master", "lasting fault: all slow"} {
 		required[name] = true
 	}
-	for _, s := range sieges {
-		required["siege: "+s.name] = true
+	for _, s := range lastingFaults {
+		required["lasting fault: "+s.name] = true
 	}
 	for _, f := range faults {
 		required["fault: "+f.name] = true

@@ -25,13 +25,16 @@ var (
 	}
 )
 
+// noAnswer is the status of a call that no server answered.
+const noAnswer chain.Status = 0
+
 // unknown is an update whose caller never learned the outcome.
 type unknown struct {
 	op    history.Op
 	stamp chain.Stamp
 }
 
-// perform runs op and records it. Then gets it with its outcome, which is empty if it failed with no effect.
+// perform runs op and records it. It then calls then with op and its outcome, which is empty if it failed with no effect.
 func (l *workload) perform(c *client, op history.Op, deadline time.Duration, then func(history.Op, chain.Status)) {
 	q := chain.Request{Op: ops[op.Kind], ID: op.ID, Value: []byte(op.Value), Delta: op.Delta, Version: chain.Seq(op.IfVersion)}
 	if op.IfAbsent {
@@ -41,7 +44,7 @@ func (l *workload) perform(c *client, op history.Op, deadline time.Duration, the
 	}
 	q.TTL = op.TTL + op.TTL/8 // the head's clock may be fast
 	if op.Large {
-		l.upload(c, q, deadline, func(put chain.Request) { l.attempt(c, op, put, deadline, then) }, func() { then(op, 0) })
+		l.upload(c, q, deadline, func(put chain.Request) { l.attempt(c, op, put, deadline, then) }, func() { then(op, noAnswer) })
 		return
 	}
 	l.attempt(c, op, q, deadline, then)
@@ -49,17 +52,17 @@ func (l *workload) perform(c *client, op history.Op, deadline time.Duration, the
 
 func (l *workload) attempt(c *client, op history.Op, q chain.Request, deadline time.Duration, then func(history.Op, chain.Status)) {
 	op.Call = l.Now()
-	l.fetch(c, q, deadline, func(r ending) {
+	l.fetch(c, q, deadline, func(r callResult) {
 		switch {
 		case r.Result.Status == chain.StatusNoUpload:
 		case r.answered:
 			op.Outcome, op.Version, op.Sum = outcomes[r.Result.Status], uint64(r.Result.Version), r.Result.Sum
 			op.Got, op.Size = string(r.Object.Value), size(r.Object.Header)
 			l.record(op)
-		case r.doubt.Number != 0:
+		case r.unknown.Number != 0:
 			l.reach("update with an unknown outcome", op.String)
 			op.Outcome = history.Unknown
-			l.unknown = append(l.unknown, unknown{op, r.doubt})
+			l.unknown = append(l.unknown, unknown{op, r.unknown})
 		}
 		then(op, r.Result.Status)
 	})
@@ -75,7 +78,7 @@ func (l *workload) await(c *client, op history.Op) history.Op {
 }
 
 // check ends the open calls, and checks that the history is linearizable. Unknown updates
-// that never committed are left out: that makes the check stricter, and far quicker.
+// that never committed are left out: that makes the check stricter, and far faster.
 func (l *workload) check() {
 	l.stopped = true
 	for _, c := range l.clients {
@@ -102,7 +105,7 @@ func (l *workload) list(c *client, caller int, deadline time.Duration, then func
 			q.Volumes.Add(v)
 		}
 	}
-	c.start(q, deadline, func(r ending) {
+	c.start(q, deadline, func(r callResult) {
 		if len(r.Unlisted) > 0 {
 			l.reach("listing left a volume out", func() string { return fmt.Sprint("caller ", caller) })
 		}

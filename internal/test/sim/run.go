@@ -25,7 +25,7 @@ type Result struct {
 func Run(seed uint64, trace io.Writer) (result Result) {
 	random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // it must repeat
 	w := newWorld(randomShape(random), random, trace)
-	w.latency = pick(random, 200*time.Microsecond, 2*time.Millisecond, 15*time.Millisecond)
+	w.net.latency = pick(random, 200*time.Microsecond, 2*time.Millisecond, 15*time.Millisecond)
 	w.log(func() string { return fmt.Sprintf("seed %d: %+v", seed, w.shape) })
 	defer func() {
 		if broken := recover(); broken != nil {
@@ -39,9 +39,9 @@ func Run(seed uint64, trace io.Writer) (result Result) {
 	load.start()
 	w.run(500*time.Millisecond, nil)
 	if w.watchService(); w.chance(0.2) {
-		w.besiege()
+		(&lastingTrial{world: w}).try()
 	}
-	w.hurt()
+	w.injectFaults()
 	w.heal(load)
 	if errors.Is(w.failure, errNoWitness) {
 		w.reached["run cut short: "+errNoWitness.Error()]++
@@ -49,8 +49,8 @@ func Run(seed uint64, trace io.Writer) (result Result) {
 	} else if len(w.ops) < fewestOps {
 		w.fail(fmt.Errorf("too little traffic: %d operations", len(w.ops)))
 	}
-	// The digests catch a wrong copy, and it starts again. So only this shows that it was wrong.
-	// A disk that went back in time may rightly hold other objects than its position says.
+	// A wrong copy fails its digest and starts again, so only this count shows that there was one.
+	// A rolled-back disk is an excuse, since it may hold other objects than its position says.
 	if w.reached[string(chain.EventCopyMismatch)] > 0 && !w.rolledBack {
 		w.fail(errors.New("copies: a joiner's objects came out different from the tail's"))
 	}

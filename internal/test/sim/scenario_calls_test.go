@@ -18,31 +18,33 @@ import (
 
 // calls are what users and operators do.
 var calls = map[string]command{
-	"get": func(s *story, args []string) { s.expect(s.call(history.Op{Kind: history.Get, ID: args[0]}), args[1:]) },
-	"put": func(s *story, args []string) {
+	"get": func(s *scenario, args []string) {
+		s.expect(s.call(history.Op{Kind: history.Get, ID: args[0]}), args[1:])
+	},
+	"put": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Put, ID: args[0], Value: args[1]}), args[2:])
 	},
-	"delete": func(s *story, args []string) {
+	"delete": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Delete, ID: args[0]}), args[1:])
 	},
-	"incr": func(s *story, args []string) {
+	"incr": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Increment, ID: args[0], Delta: 1}), args[1:])
 	},
-	"ask": func(s *story, args []string) { s.expect(s.ask(s.machine(args[0]).server, args[1]), args[2:]) },
-	"result": func(s *story, args []string) {
+	"ask": func(s *scenario, args []string) { s.expect(s.ask(s.machine(args[0]).server, args[1]), args[2:]) },
+	"result": func(s *scenario, args []string) {
 		oldest := s.pending[0]
 		s.pending = s.pending[1:]
 		s.expect(oldest, args)
 	},
-	"populate": (*story).populate,
-	"reread":   (*story).reread,
-	"load":     func(s *story, _ []string) { s.stopped = false; s.start() },
-	"flood":    (*story).flood,
-	"rest":     func(s *story, _ []string) { s.stopped = true },
-	"recover":  (*story).recoverVolumes,
+	"populate":  (*scenario).populate,
+	"reread":    (*scenario).reread,
+	"load":      func(s *scenario, _ []string) { s.stopped = false; s.start() },
+	"flood":     (*scenario).flood,
+	"stop-load": func(s *scenario, _ []string) { s.stopped = true },
+	"recover":   (*scenario).recoverVolumes,
 }
 
-// answer is how a call ended, in the story's words. It is empty until then.
+// answer is how a call ended, in the scenario's words. It is empty until then.
 type answer string
 
 func describeStatus(status chain.Status) answer {
@@ -50,13 +52,13 @@ func describeStatus(status chain.Status) answer {
 	return answer(strings.ToLower(strings.ReplaceAll(name, "_", " ")))
 }
 
-func (s *story) call(op history.Op) *answer {
+func (s *scenario) call(op history.Op) *answer {
 	a := new(answer)
 	s.perform(s.user, op, s.limit, func(op history.Op, status chain.Status) {
 		switch {
 		case op.Outcome == history.Unknown:
 			*a = "unknown"
-		case status == 0:
+		case status == noAnswer:
 			*a = "no answer"
 		case status == chain.StatusOK && op.Kind == history.Get:
 			*a = answer(op.Got)
@@ -70,7 +72,7 @@ func (s *story) call(op history.Op) *answer {
 }
 
 // ask sends one get to one server, as a client with any old map might.
-func (s *story) ask(to *server, id string) *answer {
+func (s *scenario) ask(to *server, id string) *answer {
 	a := new(answer)
 	to.do(func() {
 		to.submit(chain.Request{Op: chain.OpGet, ID: id}, func(r chain.Reply, _ placement.Era) {
@@ -81,7 +83,7 @@ func (s *story) ask(to *server, id string) *answer {
 }
 
 // expect takes the end of a command: "&", "-> ANSWER", or nothing for "-> ok".
-func (s *story) expect(a *answer, rest []string) {
+func (s *scenario) expect(a *answer, rest []string) {
 	want := answer("ok")
 	switch {
 	case slices.Equal(rest, []string{"&"}):
@@ -95,7 +97,7 @@ func (s *story) expect(a *answer, rest []string) {
 	s.require(got == want, "at %v: the answer is %q, not %q", s.Now(), got, want)
 }
 
-func (s *story) outcome(a *answer) answer {
+func (s *scenario) outcome(a *answer) answer {
 	if *a == "" {
 		s.run(s.limit, func() bool { return *a != "" })
 	}
@@ -103,13 +105,13 @@ func (s *story) outcome(a *answer) answer {
 }
 
 // value is 256 bytes that no other put writes.
-func (s *story) value() string {
+func (s *scenario) value() string {
 	s.values++
 	return fmt.Sprintf("%-256d", s.values)
 }
 
 // populate writes the objects p0, p1 and so on or, given a stride, one in every so many.
-func (s *story) populate(args []string) {
+func (s *scenario) populate(args []string) {
 	stride := 1
 	if len(args) > 1 {
 		stride = s.number(args[2])
@@ -120,7 +122,7 @@ func (s *story) populate(args []string) {
 }
 
 // reread gets every object that the history mentions, which leaves a lost write no place to hide.
-func (s *story) reread([]string) {
+func (s *scenario) reread([]string) {
 	ids := map[string]bool{}
 	for _, op := range s.ops {
 		ids[op.ID] = true
@@ -131,23 +133,23 @@ func (s *story) reread([]string) {
 }
 
 // flood starts callers that write new objects without a pause.
-func (s *story) flood(args []string) {
+func (s *scenario) flood(args []string) {
 	s.stopped = false
 	var write func(history.Op, chain.Status)
 	write = func(history.Op, chain.Status) {
 		if !s.stopped {
-			s.perform(s.user, history.Op{Kind: history.Put, ID: fmt.Sprint("f", s.values), Value: s.value()}, patience, write)
+			s.perform(s.user, history.Op{Kind: history.Put, ID: fmt.Sprint("f", s.values), Value: s.value()}, commandTimeout, write)
 		}
 	}
 	for range s.number(args[0]) {
-		write(history.Op{}, 0)
+		write(history.Op{}, noAnswer)
 	}
 }
 
 // recoverVolumes accepts the loss of every volume that needs it. That ends one
 // history, and the next begins with the objects that survived.
-func (s *story) recoverVolumes(args []string) {
-	l := s.trueLeader()
+func (s *scenario) recoverVolumes(args []string) {
+	l := s.raft.trueLeader()
 	plan, d, err := l.planner.Recover(nil, true, l.now())
 	for errors.Is(err, recovery.ErrBusy) && !s.run(time.Millisecond, nil) {
 		plan, d, err = l.planner.Recover(nil, true, l.now())

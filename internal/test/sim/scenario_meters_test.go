@@ -26,12 +26,12 @@ type chunk struct {
 	bytes    int
 }
 
-func (s *story) mark([]string) {
+func (s *scenario) mark([]string) {
 	s.meters = meters{epochsBefore: s.epochs(), operationsBefore: len(s.ops)}
 	clear(s.reached)
 }
 
-func (s *story) reading(meter string) int {
+func (s *scenario) reading(meter string) int {
 	m := &s.meters
 	reading, known := map[string]int{
 		"epochs": s.epochs() - m.epochsBefore, "operations": len(s.ops) - m.operationsBefore,
@@ -42,14 +42,14 @@ func (s *story) reading(meter string) int {
 	return reading
 }
 
-func (s *story) slowest() (longest time.Duration) {
+func (s *scenario) slowest() (longest time.Duration) {
 	for _, op := range s.ops[s.meters.operationsBefore:] {
 		longest = max(longest, op.Return-op.Call)
 	}
 	return longest
 }
 
-func (s *story) epochs() (sum int) {
+func (s *scenario) epochs() (sum int) {
 	for _, c := range s.raft.cluster.Chains {
 		sum += int(c.Epoch)
 	}
@@ -57,7 +57,7 @@ func (s *story) epochs() (sum int) {
 }
 
 // watch sees each message between servers as it leaves.
-func (s *story) watch(m *chain.Message) (drop bool) {
+func (s *scenario) watch(m *chain.Message) (drop bool) {
 	s.meters.messages++
 	s.meters.bytes += m.Bytes()
 	s.meters.backlog = max(s.meters.backlog, s.backlog(s.raft.cluster.Chains[m.Volume]))
@@ -74,7 +74,7 @@ func (s *story) watch(m *chain.Message) (drop bool) {
 	return false
 }
 
-func (s *story) backlog(c placement.Chain) (bytes int) {
+func (s *scenario) backlog(c placement.Chain) (bytes int) {
 	if c.Joiner == 0 {
 		return 0
 	}

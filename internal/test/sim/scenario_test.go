@@ -17,10 +17,10 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-var tellingsFlag = flag.Uint64("tellings", 3, "how many seeds each scenario runs with")
+var scenarioSeedsFlag = flag.Uint64("scenario-seeds", 3, "how many seeds each scenario runs with")
 
-// story is a scenario being told. testdata/README.md describes the language.
-type story struct {
+// scenario is one run of a file in testdata. testdata/README.md describes the language.
+type scenario struct {
 	*workload
 	script *testscript.TestScript
 	seed   uint64
@@ -34,13 +34,13 @@ type story struct {
 	drops   [][2]*machine // links on which the next message of updates is lost
 }
 
-type command func(s *story, args []string)
+type command func(s *scenario, args []string)
 
-// patience is how long a command may take, unless within says otherwise.
-const patience = 2 * time.Minute
+// commandTimeout is how long a command may take, unless within says otherwise.
+const commandTimeout = 2 * time.Minute
 
 func TestScenarios(t *testing.T) {
-	first, count := *firstFlag, *tellingsFlag
+	first, count := *firstFlag, *scenarioSeedsFlag
 	if *seedFlag != 0 {
 		first, count = *seedFlag, 1
 	}
@@ -48,8 +48,8 @@ func TestScenarios(t *testing.T) {
 	for seed := first; seed < first+count; seed++ {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			testscript.Run(t, testscript.Params{Dir: "testdata", Cmds: language(), Setup: func(env *testscript.Env) error {
-				s := &story{seed: seed, paths: known}
-				env.Values[storyKey{}] = s
+				s := &scenario{seed: seed, paths: known}
+				env.Values[scenarioKey{}] = s
 				env.Defer(func() {
 					if err := s.end(); err != nil {
 						env.T().Fatal(err)
@@ -66,7 +66,7 @@ func language() map[string]func(*testscript.TestScript, bool, []string) {
 	for word := range calls {
 		words = append(words, word)
 	}
-	for word := range mishaps {
+	for word := range faultCommands {
 		words = append(words, word)
 	}
 	for word := range conditions {
@@ -75,30 +75,30 @@ func language() map[string]func(*testscript.TestScript, bool, []string) {
 	language := map[string]func(*testscript.TestScript, bool, []string){}
 	for _, word := range words {
 		language[word] = func(script *testscript.TestScript, negated bool, args []string) {
-			s := script.Value(storyKey{}).(*story)
-			s.script, s.limit = script, patience
+			s := script.Value(scenarioKey{}).(*scenario)
+			s.script, s.limit = script, commandTimeout
 			s.require((s.workload == nil) == (word == "cluster"), "a scenario begins with its one cluster command")
-			s.tell(word, negated, args)
+			s.execute(word, negated, args)
 			script.Check(s.failure)
 		}
 	}
 	return language
 }
 
-type storyKey struct{}
+type scenarioKey struct{}
 
-func (s *story) tell(word string, negated bool, args []string) {
+func (s *scenario) execute(word string, negated bool, args []string) {
 	s.require(!negated || conditions[word] != nil, "only a condition can be negated")
 	switch {
 	case word == "cluster":
 		s.begin(args)
 	case word == "within":
 		s.limit = s.duration(args[0])
-		s.tell(args[1], false, args[2:])
+		s.execute(args[1], false, args[2:])
 	case word == "await":
 		holds := func() bool { ok, _ := conditions[args[0]](s, args[1:]); return ok }
 		if !holds() && !s.run(s.limit, holds) {
-			s.tell(args[0], false, args[1:])
+			s.execute(args[0], false, args[1:])
 		}
 	case conditions[word] != nil:
 		holds, found := conditions[word](s, args)
@@ -106,12 +106,12 @@ func (s *story) tell(word string, negated bool, args []string) {
 	case calls[word] != nil:
 		calls[word](s, args)
 	default:
-		mishaps[word](s, args)
+		faultCommands[word](s, args)
 	}
 }
 
 // begin starts a cluster, and names its servers a, b, c and so on: first the chain of volume 0, then the rest.
-func (s *story) begin(args []string) {
+func (s *scenario) begin(args []string) {
 	shape := defaultShape()
 	set, flags := &shape.settings, flag.NewFlagSet("cluster", flag.ContinueOnError)
 	flags.IntVar(&shape.servers, "servers", 3, "")
@@ -142,7 +142,7 @@ func (s *story) begin(args []string) {
 	s.mark(nil)
 }
 
-func (s *story) end() error {
+func (s *scenario) end() error {
 	switch {
 	case s.workload == nil:
 		return nil
@@ -154,42 +154,42 @@ func (s *story) end() error {
 }
 
 // chain is that of volume 0, which is the only one in most scenarios.
-func (s *story) chain() placement.Chain { return s.raft.cluster.Chains[0] }
+func (s *scenario) chain() placement.Chain { return s.raft.cluster.Chains[0] }
 
-func (s *story) members() (members []*machine) {
+func (s *scenario) members() (members []*machine) {
 	for _, id := range s.chain().Members {
 		members = append(members, s.byID[id])
 	}
 	return members
 }
 
-func (s *story) machine(name string) *machine {
+func (s *scenario) machine(name string) *machine {
 	i := slices.IndexFunc(s.machines, func(m *machine) bool { return s.names[m] == name })
 	s.require(i >= 0, "there is no server %q", name)
 	return s.machines[i]
 }
 
-// rename puts the story's names in place of addresses.
-func (s *story) rename(text string) string {
+// rename puts the scenario's names in place of addresses.
+func (s *scenario) rename(text string) string {
 	for _, m := range slices.Backward(s.machines) { // host10 before host1
 		text = strings.ReplaceAll(text, m.address(), s.names[m])
 	}
 	return text
 }
 
-func (s *story) duration(text string) time.Duration {
+func (s *scenario) duration(text string) time.Duration {
 	d, err := time.ParseDuration(text)
 	s.script.Check(err)
 	return d
 }
 
-func (s *story) number(text string) int {
+func (s *scenario) number(text string) int {
 	n, err := strconv.Atoi(text)
 	s.script.Check(err)
 	return n
 }
 
-func (s *story) require(holds bool, format string, args ...any) {
+func (s *scenario) require(holds bool, format string, args ...any) {
 	if s.workload != nil {
 		s.script.Check(s.failure) // the oracle's complaint is the better one
 	}

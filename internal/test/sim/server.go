@@ -13,10 +13,10 @@ import (
 )
 
 const (
-	tickEvery  = 40 * time.Millisecond
-	beatEvery  = 100 * time.Millisecond
-	scrubEvery = 2 * time.Second
-	stallAfter = time.Second
+	tickEvery      = 40 * time.Millisecond
+	heartbeatEvery = 100 * time.Millisecond
+	scrubEvery     = 2 * time.Second
+	stallAfter     = time.Second
 )
 
 // machine is a host with a disk, on which servers start and die.
@@ -30,7 +30,7 @@ type machine struct {
 	boots    []uint64 // of every server that it has run
 	backups  []*disk
 
-	maplessUntil time.Duration // it gets its grants, but no change to the map
+	deafUntil time.Duration // it gets its grants, but no change to the map
 }
 
 func (m *machine) address() string { return fmt.Sprint("host", m.host) }
@@ -53,8 +53,8 @@ type server struct {
 	syncBegan     time.Duration
 	slowReadUntil time.Duration
 	syncTimes     synctime.Meter
-	beatDue       bool
-	orphan        bool // it cannot reach the masters
+	heartbeatDue  bool
+	cutOff        bool // it cannot reach the masters
 	answers       map[uint64]answerer
 	requests      uint64
 }
@@ -89,9 +89,9 @@ func (s *server) register() {
 	}
 	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address(), Zone: s.machine.zone}
 	for _, l := range s.world.raft.leaders {
-		s.world.send(s.process, l.process, controlLane, func() { l.register(s, r) })
+		s.world.net.send(s.process, l.process, masterStream, func() { l.register(s, r) })
 	}
-	s.after(beatEvery/2, s.register)
+	s.after(heartbeatEvery/2, s.register)
 }
 
 func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
@@ -119,7 +119,7 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 		s.node.Tick(s.now())
 		s.flush()
 	})
-	s.every(beatEvery, s.beat)
+	s.every(heartbeatEvery, s.sendHeartbeat)
 	s.every(time.Second, func() {
 		if s.syncTimes.WantsProbe() {
 			s.sync()
@@ -134,24 +134,25 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 	})
 }
 
-// beat goes to every master that thinks it leads.
-func (s *server) beat() {
-	if s.beatDue = false; s.orphan {
+// sendHeartbeat sends one to every master that thinks it leads.
+func (s *server) sendHeartbeat() {
+	if s.heartbeatDue = false; s.cutOff {
 		return
 	}
 	h := s.node.Heartbeat(s.now())
 	h.Mark, h.Stalled = s.disk.mark, s.syncing && s.now()-s.syncBegan > stallAfter
 	h.SyncTime = s.syncTimes.Recent(s.now())
 	for _, l := range s.world.raft.leaders {
-		s.world.send(s.process, l.process, controlLane, func() { l.heartbeat(s, h) })
+		s.world.net.send(s.process, l.process, masterStream, func() { l.heartbeat(s, h) })
 	}
 }
 
+// follow takes changes to the map, and a grant, from a master.
 func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
-	if s.node == nil || s.orphan {
+	if s.node == nil || s.cutOff {
 		return
 	}
-	if s.node.Map().Version > 0 && s.world.Now() < s.machine.maplessUntil {
+	if s.node.Map().Version > 0 && s.world.Now() < s.machine.deafUntil {
 		deltas = nil
 	}
 	for _, d := range deltas {
@@ -184,6 +185,7 @@ func (s *server) receive(m *chain.Message) {
 	}
 }
 
+// flush carries out all that the node asks for. Each call of the node is followed by one.
 func (s *server) flush() {
 	w := s.world
 	out := s.node.Flush(s.now())
@@ -191,7 +193,8 @@ func (s *server) flush() {
 		if w.intercept != nil && w.intercept(&m) {
 			continue
 		}
-		w.sendMessage(s, w.byID[m.To].serverFor(s.node.Map().Server(m.To)), &m)
+		to := w.byID[m.To].serverFor(s.node.Map().Server(m.To))
+		w.net.sendMessage(s.process, to.process, &m, func() { to.receive(&m) })
 	}
 	for _, r := range out.Replies {
 		answer := s.answers[r.Caller.Tag]
@@ -205,9 +208,9 @@ func (s *server) flush() {
 	for _, r := range slices.Concat(out.Reads, out.Scans) {
 		s.read(r)
 	}
-	if out.Heartbeat && !s.beatDue {
-		s.beatDue = true
-		s.after(w.upTo(5*time.Millisecond), s.beat)
+	if out.Heartbeat && !s.heartbeatDue {
+		s.heartbeatDue = true
+		s.after(w.upTo(5*time.Millisecond), s.sendHeartbeat)
 	}
 	if s.node.NeedsSync() {
 		s.sync()
@@ -215,6 +218,7 @@ func (s *server) flush() {
 	w.oracle.checkWritten()
 }
 
+// sync makes the writes so far durable, some time from now. Only one sync runs at a time.
 func (s *server) sync() {
 	if s.syncing {
 		return

@@ -12,7 +12,7 @@ import (
 const (
 	// calmBefore lets the messages and the notices of an earlier fault pass.
 	calmBefore = longestDelay + time.Second
-	// serviceLimit is how long a sound chain may take for an update and a query, whatever happens to the others.
+	// serviceLimit is how long an intact chain may take for an update and a query, whatever happens to the others.
 	serviceLimit = 2500 * time.Millisecond
 	serviceEvery = 100 * time.Millisecond
 )
@@ -50,7 +50,7 @@ func (s *service) watch() {
 	s.After(serviceEvery, s.watch)
 	c := s.raft.cluster.Chains[s.volume]
 	switch {
-	case c.Epoch != s.epoch || !s.sound(c):
+	case c.Epoch != s.epoch || !s.intact(c):
 		s.epoch, s.began, s.asking = c.Epoch, 0, nil
 	case s.began != 0 && s.Now()-s.began > serviceLimit:
 		s.fail(fmt.Errorf("service: nothing is wrong with %s, but it does not serve", describeChain(c)))
@@ -58,7 +58,7 @@ func (s *service) watch() {
 	case s.began != 0:
 		s.ask(c)
 	case s.chance(0.1):
-		s.began, s.next = s.Now(), chain.OpAppend // which never counts as small
+		s.began, s.next = s.Now(), chain.OpAppend // an append never counts as a small update, so it needs room in the budget
 		s.ask(c)
 	}
 }
@@ -81,15 +81,16 @@ func (s *service) ask(c placement.Chain) {
 		default:
 			s.began = 0
 			if slices.ContainsFunc(s.machines, func(m *machine) bool { return !s.well(m) }) {
-				s.reached["sound chain served beside a fault"]++
+				s.reached["intact chain served beside a fault"]++
 			}
 		}
 	})
 }
 
-// sound reports whether a chain is settled, known to its members, and has had no trouble of its own for a while.
-func (s *service) sound(c placement.Chain) bool {
-	if c.Settling || c.Joiner != 0 || len(c.Members) < s.raft.cluster.Settings.Replicas || s.Now() < after(s.weatherUntil) {
+// intact reports whether a chain is settled and full-length, its members are up, know it and can reach each other,
+// and all this has been so for a while.
+func (s *service) intact(c placement.Chain) bool {
+	if c.Settling || c.Joiner != 0 || len(c.Members) < s.raft.cluster.Settings.Replicas || s.Now() < wornOff(s.net.flakyUntil) {
 		return false
 	}
 	for _, id := range c.Members {
@@ -99,7 +100,7 @@ func (s *service) sound(c placement.Chain) bool {
 		}
 		known := m.server.node.Map()
 		if known.Chains[c.Volume].Epoch != c.Epoch || known.Chains[c.Volume].Settling || known.Settings.MinReplicas > len(c.Members) ||
-			slices.ContainsFunc(c.Members, func(to placement.ServerID) bool { return s.Now() < s.routes[m.host][s.byID[to].host].troubledUntil() }) {
+			slices.ContainsFunc(c.Members, func(to placement.ServerID) bool { return s.net.troubled(m.host, s.byID[to].host) }) {
 			return false
 		}
 	}
@@ -108,11 +109,11 @@ func (s *service) sound(c placement.Chain) bool {
 
 func (s *service) well(m *machine) bool {
 	d := m.disk
-	return !m.server.dead && m.server.node != nil && !m.server.paused() && s.Now() >= max(m.server.slowReadUntil, d.hungUntil, d.slowUntil, after(d.fullUntil))
+	return !m.server.dead && m.server.node != nil && !m.server.paused() && s.Now() >= max(m.server.slowReadUntil, d.hungUntil, d.slowUntil, wornOff(d.fullUntil))
 }
 
-// after returns when a fault that ends at the given time, if there was one, has no more effect.
-func after(end time.Duration) time.Duration {
+// wornOff returns when a fault that ends at the given time has no more effect. An end of zero means that there was no fault.
+func wornOff(end time.Duration) time.Duration {
 	if end == 0 {
 		return 0
 	}

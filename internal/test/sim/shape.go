@@ -48,7 +48,7 @@ func randomShape(random *rand.Rand) shape {
 	s.syncTime = pick(random, time.Millisecond, 10*time.Millisecond, 40*time.Millisecond)
 	s.timing.Grace = pick(random, time.Second, s.timing.Grace)
 	s.timing.Era = pick(random, 500*time.Millisecond, time.Minute)
-	// Quicker suspicion than the leases allow for leaves safety to the wait for them alone.
+	// With a lease that outlasts the time to suspect a server, only the wait for the lease keeps queries safe.
 	s.timing.Lease = pick(random, s.timing.Lease, 2*time.Second)
 	s.limits.LedgerEras = pick[placement.Era](random, 2, 10)
 	s.limits.ChunkObjects = pick(random, 1, 3, 512)

@@ -8,18 +8,19 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// The oracle follows the map to know which wiped or rolled-back replicas it may trust again.
+// A disk that was wiped or rolled back breaks the invariants through no fault of the protocol. So the oracle
+// stops trusting its replicas, and follows the map to learn when the cluster has mended each.
 
 // errNoWitness ends a run that has left the fault model. A folder was rolled
-// back by so little that the master cannot tell, and then every intact member
-// fell silent. Nobody can tell that from a plain restart, which must be served.
-var errNoWitness = errors.New("a rollback with no intact member to notice it")
+// back by so little that the master cannot execute, and then every trusted member
+// fell silent. Nobody can execute that from a plain restart, which must be served.
+var errNoWitness = errors.New("a rollback with no trusted member to notice it")
 
 // tampering is a wipe or a rollback.
 type tampering struct {
-	volumes []bool // those for which no intact member has vouched since
-	unseen  []bool // those for which the map holds no proof of it
-	after   int    // the machine's servers from this one on have the tampered disk
+	volumes []bool // by VolumeID: no trusted member has vouched for the replica since
+	unseen  []bool // by VolumeID: nothing in the map gives the tampering away
+	after   int    // an index into the machine's boots: from this one on, its servers have the tampered disk
 }
 
 // committing sees each change to the map before it is applied.
@@ -66,10 +67,11 @@ func (o *oracle) checkRemoval(old, s placement.Server) {
 	}
 }
 
+// settle sees a chain finish settling. Its members have compared their histories, so one trusted member vouches for the rest.
 func (o *oracle) settle(c placement.Chain) {
 	switch {
 	case o.raft.cluster.Chains[c.Volume].Settled == 0,
-		slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return o.intact(id, c.Volume) }):
+		slices.ContainsFunc(c.Members, func(id placement.ServerID) bool { return o.trusted(id, c.Volume) }):
 		for _, id := range c.Members {
 			o.vouch(id, c.Volume)
 		}
@@ -88,10 +90,10 @@ func (o *oracle) vouch(id placement.ServerID, v placement.VolumeID) {
 	}
 }
 
-// mayTamper reports whether every volume would keep an intact serving member without id.
+// mayTamper reports whether every volume would keep a trusted serving member without id.
 func (o *oracle) mayTamper(id placement.ServerID) bool {
 	return !slices.ContainsFunc(o.raft.cluster.Chains, func(c placement.Chain) bool {
-		return !slices.ContainsFunc(c.Members, func(other placement.ServerID) bool { return other != id && o.intact(other, c.Volume) })
+		return !slices.ContainsFunc(c.Members, func(other placement.ServerID) bool { return other != id && o.trusted(other, c.Volume) })
 	})
 }
 

@@ -21,7 +21,7 @@ func (m *machine) twin(length time.Duration) bool {
 		return false
 	}
 	m.start()
-	original.dead, original.orphan, m.original = false, true, original
+	original.dead, original.cutOff, m.original = false, true, original
 	m.After(length, func() { original.dead = true })
 	original.every(20*time.Millisecond, func() {
 		original.submit(chain.Request{Op: chain.OpGet, ID: objectID(m.random.IntN(3))}, func(chain.Reply, placement.Era) {})

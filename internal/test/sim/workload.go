@@ -15,13 +15,13 @@ const objects = 16
 // workload is what the callers of a run share.
 type workload struct {
 	*world
-	ids     []string
-	seen    map[string]uint64 // a version of each object, for conditions
-	think   time.Duration
-	exotic  float64 // the share of puts that are in parts, and of those that expire
-	values  int
-	stopped bool
-	unknown []unknown
+	ids         []string
+	seen        map[string]uint64 // a version of each object, for conditions
+	think       time.Duration
+	specialPuts float64 // the chance that a put is in parts, and also the chance that it expires
+	values      int
+	stopped     bool
+	unknown     []unknown
 }
 
 func (w *world) newWorkload() *workload {
@@ -37,15 +37,15 @@ func objectID(i int) string { return fmt.Sprint("k", i) }
 // start sets random callers going, until the workload is stopped.
 func (l *workload) start() {
 	l.think = pick(l.random, 60*time.Millisecond, 200*time.Millisecond)
-	l.exotic = pick(l.random, 0, 0.2, 0.5)
+	l.specialPuts = pick(l.random, 0, 0.2, 0.5)
 	for i := range 3 {
 		c := l.newClient()
-		c.haste = pick[time.Duration](l.random, 1, 4, 30)
+		c.speedup = pick[time.Duration](l.random, 1, 4, 30)
 		l.caller(c, 2*i, false)
 		l.caller(c, 2*i+1, i > 0)
 	}
 	if l.chance(0.5) {
-		l.prod()
+		l.queryEveryServer()
 	}
 }
 
@@ -82,7 +82,7 @@ func (l *workload) randomOp() history.Op {
 	switch op.Kind {
 	case history.Put:
 		op.Value = fmt.Sprint(l.values * 1000)
-		if op.Large = l.chance(l.exotic); l.chance(l.exotic) {
+		if op.Large = l.chance(l.specialPuts); l.chance(l.specialPuts) {
 			op.TTL = pick(l.random, 50*time.Millisecond, 500*time.Millisecond, 3*time.Second)
 		}
 	case history.Append:
@@ -99,9 +99,9 @@ func (l *workload) randomOp() history.Op {
 	return op
 }
 
-// prod asks every server for an object again and again, as clients with any
+// queryEveryServer asks each server for an object again and again, as clients with any
 // old map might. The oracle judges the answers.
-func (l *workload) prod() {
+func (l *workload) queryEveryServer() {
 	if l.stopped {
 		return
 	}
@@ -109,5 +109,5 @@ func (l *workload) prod() {
 		s, q := m.server, chain.Request{Op: chain.OpGet, ID: l.ids[l.random.IntN(3)]}
 		s.do(func() { s.submit(q, func(chain.Reply, placement.Era) {}) })
 	}
-	l.After(l.upTo(80*time.Millisecond), l.prod)
+	l.After(l.upTo(80*time.Millisecond), l.queryEveryServer)
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// checkRest checks that a healed cluster is balanced, and that not even a new leader moves anything.
-func (w *world) checkRest() {
+// checkBalance checks that a healed cluster is balanced, and that not even a new leader moves anything.
+func (w *world) checkBalance() {
 	// The master is slow to trust a disk that hung, and then gives it its share.
 	down := func(m *machine) bool { return w.raft.cluster.Server(m.id()).State != placement.Up }
 	if !w.run(healLimit, func() bool { return !slices.ContainsFunc(w.machines, down) }) {
@@ -21,9 +21,9 @@ func (w *world) checkRest() {
 	excluded := func(problem string) bool {
 		return strings.Contains(problem, "slow disk") || strings.Contains(problem, "cannot reach")
 	}
-	for end := w.Now() + healLimit; w.failure == nil && slices.ContainsFunc(w.problems(), excluded); w.run(100*time.Millisecond, nil) {
+	for end := w.Now() + healLimit; w.failure == nil && slices.ContainsFunc(w.raft.problems(), excluded); w.run(100*time.Millisecond, nil) {
 		if w.Now() > end {
-			w.fail(fmt.Errorf("liveness: a disk or a link that is well again is never trusted: %q", w.problems()))
+			w.fail(fmt.Errorf("liveness: a disk or a link that is well again is never trusted: %q", w.raft.problems()))
 		}
 	}
 	w.awaitHealth("balance", func() {})
@@ -31,8 +31,8 @@ func (w *world) checkRest() {
 		w.fail(fmt.Errorf("balance: %s: %s", why, describeDelta(w.raft.cluster.Snapshot())))
 	}
 	before := slices.Clone(w.raft.cluster.Chains)
-	w.stopMasters()
-	w.elect(0)
+	w.raft.stop()
+	w.raft.elect(0)
 	w.run(500*time.Millisecond, nil)
 	for v, c := range w.raft.cluster.Chains {
 		if c.Epoch != before[v].Epoch {

@@ -10,9 +10,9 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// truth is the one history that a volume has committed, since its start or since
-// an operator last accepted a loss.
-type truth struct {
+// reference is the one history that a volume has committed, since its start or since
+// an operator last accepted a loss. The oracle compares every replica with it.
+type reference struct {
 	virtual.Replica
 	base     chain.Seq // where the history begins
 	updates  []*chain.Update
@@ -22,8 +22,8 @@ type truth struct {
 	numbered chain.Seq // the highest that any server has stored, committed or not
 }
 
-func newTruth(from *virtual.Replica) *truth {
-	t := &truth{
+func newReference(from *virtual.Replica) *reference {
+	t := &reference{
 		Replica: virtual.Replica{Objects: map[string]virtual.Record{}, Digest: from.Digest},
 		base:    from.State.Committed, numbered: from.State.Committed,
 		digests: []chain.Digest{from.Digest}, stamps: map[chain.Stamp]bool{},
@@ -32,10 +32,10 @@ func newTruth(from *virtual.Replica) *truth {
 	return t
 }
 
-func (t *truth) committed() chain.Seq { return t.base + chain.Seq(len(t.updates)) }
+func (t *reference) committed() chain.Seq { return t.base + chain.Seq(len(t.updates)) }
 
-// explains reports whether a replica is some prefix of the truth, with the rest in its Sent.
-func (t *truth) explains(state *chain.State, digest chain.Digest) bool {
+// explains reports whether a replica is some prefix of the reference, with the rest in its Sent.
+func (t *reference) explains(state *chain.State, digest chain.Digest) bool {
 	known := t.committed()
 	return t.base <= state.Committed && state.Committed <= known && known <= state.Received() &&
 		digest == t.digests[state.Committed-t.base] &&
@@ -56,9 +56,9 @@ func (o *oracle) givenUp(s *server, v placement.VolumeID) bool {
 	return recovering(c) || s.node.Map().Chains[v].Origin != c.Origin
 }
 
-// beginHistory takes for the truth whatever a recovered chain has synced when it settles.
+// beginHistory takes for the reference whatever a recovered chain has synced when it settles.
 func (o *oracle) beginHistory(c placement.Chain) {
-	lost, next := o.volumes[c.Volume], newTruth(o.byID[c.Head()].disk.synced.Replica(c.Volume))
+	lost, next := o.volumes[c.Volume], newReference(o.byID[c.Head()].disk.synced.Replica(c.Volume))
 	if next.base < lost.numbered {
 		o.fail(fmt.Errorf("versions repeat: volume %d goes on from %d, but had reached %d", c.Volume, next.base, lost.numbered))
 	}

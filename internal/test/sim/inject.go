@@ -8,8 +8,8 @@ import (
 
 const faultyTime = 10 * time.Second
 
-// hurt gives each run its own few kinds of fault, which finds more than all of them at once.
-func (w *world) hurt() {
+// injectFaults strikes for faultyTime. Each run draws from its own few kinds of fault, which finds more bugs than all kinds at once.
+func (w *world) injectFaults() {
 	share := pick(w.random, 0.2, 0.4, 1)
 	choices := slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return !w.chance(share) })
 	choices = append(choices, pick(w.random, faults...))
@@ -28,6 +28,7 @@ func (w *world) hurt() {
 	}
 }
 
+// delicateSteps counts the changes to the map and the handovers so far.
 func (w *world) delicateSteps() int { return len(w.raft.deltas) + w.handovers }
 
 // injectOne aims at a server that is in the middle of something, if there is one.
@@ -44,27 +45,12 @@ func (w *world) injectOne(choices []fault) {
 	}
 }
 
-// partition cuts two groups apart, in one direction or in both.
-func (w *world) partition(these, those []host, length time.Duration) {
-	direction := w.random.IntN(4)
-	for _, a := range these {
-		for _, b := range those {
-			if direction != 0 {
-				w.cut(a, b, length)
-			}
-			if direction != 1 {
-				w.cut(b, a, length)
-			}
-		}
-	}
-}
-
 // split cuts the given hosts, a client and perhaps some more off from the rest.
 func (w *world) split(length time.Duration, inside ...host) {
 	inside = append(inside, pick(w.random, w.clients...).host)
 	share := pick(w.random, 0, 0.3)
 	var outside []host
-	for h := range host(len(w.routes)) {
+	for h := range w.net.hosts() {
 		switch {
 		case slices.Contains(inside, h):
 		case w.chance(share):
@@ -73,7 +59,7 @@ func (w *world) split(length time.Duration, inside ...host) {
 			outside = append(outside, h)
 		}
 	}
-	w.partition(inside, outside, length)
+	w.net.partition(inside, outside, length)
 }
 
 func (m *machine) fill(length time.Duration) {
