@@ -26,7 +26,7 @@ const (
 	memoryBytes  = 64 << 20
 	reserveBytes = 128 << 20
 
-	startPatience = 2 * time.Minute // for a very busy machine
+	startTimeout = 2 * time.Minute // for a very busy machine
 )
 
 // Cluster is a running cluster. Its methods are safe for concurrent use.
@@ -69,7 +69,7 @@ func Start(ctx context.Context) (*Cluster, error) {
 	}
 	c := &Cluster{dir: dir, ports: ports}
 	c.layOut()
-	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	if err := c.start(ctx); err != nil {
 		_ = c.Close() // it would only repeat err
@@ -116,7 +116,7 @@ func (c *Cluster) start(ctx context.Context) error {
 	return err
 }
 
-// members has the master first: stopped last, it would take the servers' silence for failure.
+// members returns the master first, so that it stops first. Otherwise it would take the servers' silence for failure.
 func (c *Cluster) members() []*member { return append([]*member{c.master}, c.servers...) }
 
 // Client returns a client that all callers share, and that [Cluster.Close] closes.

@@ -25,7 +25,7 @@ func wantError(t *testing.T, err error, text string) {
 }
 
 func TestLifeOfACluster(t *testing.T) {
-	ctx, cancel := context.WithTimeout(t.Context(), startPatience)
+	ctx, cancel := context.WithTimeout(t.Context(), startTimeout)
 	defer cancel()
 	c := New(t)
 	_, err := c.Client().Put(ctx, "id", []byte("value"))

@@ -12,13 +12,13 @@ type member struct {
 	address string
 	run     func(context.Context) error
 
-	mu      sync.Mutex
-	life    *life // nil while it is stopped
-	retired bool
+	mu        sync.Mutex
+	execution *execution // nil while it is stopped
+	retired   bool
 }
 
-// life is one run of a member.
-type life struct {
+// execution is a member from one start until it ends.
+type execution struct {
 	cancel context.CancelFunc
 	ended  chan struct{}
 	err    error // set before ended is closed
@@ -30,16 +30,16 @@ func (m *member) start() error {
 	switch {
 	case m.retired:
 		return errors.New("catenatest: the cluster is closed")
-	case m.life != nil:
+	case m.execution != nil:
 		return fmt.Errorf("catenatest: %s has not been stopped", m.address)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	l := &life{cancel: cancel, ended: make(chan struct{})}
-	m.life = l
+	e := &execution{cancel: cancel, ended: make(chan struct{})}
+	m.execution = e
 	go func() {
-		defer close(l.ended)
+		defer close(e.ended)
 		if err := m.run(ctx); err != nil {
-			l.err = fmt.Errorf("catenatest: %s failed: %w", m.address, err)
+			e.err = fmt.Errorf("catenatest: %s failed: %w", m.address, err)
 		}
 	}()
 	return nil
@@ -48,14 +48,14 @@ func (m *member) start() error {
 func (m *member) stop() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	l := m.life
-	if l == nil {
+	e := m.execution
+	if e == nil {
 		return nil
 	}
-	m.life = nil
-	l.cancel()
-	<-l.ended
-	return l.err
+	m.execution = nil
+	e.cancel()
+	<-e.ended
+	return e.err
 }
 
 // retire stops the member for good.
@@ -70,12 +70,12 @@ func (m *member) retire() error {
 func (m *member) check() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.life == nil {
+	if m.execution == nil {
 		return fmt.Errorf("catenatest: %s is stopped", m.address)
 	}
 	select {
-	case <-m.life.ended:
-		return m.life.err
+	case <-m.execution.ended:
+		return m.execution.err
 	default:
 		return nil
 	}

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	startPatience  = time.Minute
-	repairPatience = 5 * time.Minute
+	startTimeout  = time.Minute
+	repairTimeout = 5 * time.Minute
 )
 
 type catenaCluster struct {
@@ -43,7 +43,7 @@ func (c *catenaCluster) start(ctx context.Context, config local.Config) (err err
 		c.httpPorts.Release()
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	if err = c.processes.Start(); err == nil {
 		if err = c.processes.WaitHealthy(ctx); err == nil {
@@ -65,7 +65,7 @@ func (c *catenaCluster) stop() error {
 
 // inspect waits for any repair, since a short chain would flatter the next workload.
 func (c *catenaCluster) inspect(ctx context.Context) (int, error) {
-	ctx, cancel := context.WithTimeout(ctx, repairPatience)
+	ctx, cancel := context.WithTimeout(ctx, repairTimeout)
 	defer cancel()
 	if err := c.processes.WaitHealthy(ctx); err != nil {
 		return 0, err

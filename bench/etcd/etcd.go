@@ -58,7 +58,7 @@ func (etcdCluster) reachSteadyState(context.Context, func() error) error { retur
 
 // inspect looks for alarms. A member that is over its quota raises one, and reads go on as if all were well.
 func (e etcdCluster) inspect(ctx context.Context) (int, error) {
-	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	status, err := e.client.Status(ctx, e.client.Endpoints()[0])
 	switch {
@@ -122,7 +122,7 @@ func startEtcd(ctx context.Context, dir string) (cluster, error) {
 
 // dialLeader gives etcd its best set-up: a client that talks to the leader alone.
 func dialLeader(ctx context.Context, urls []string) (*clientv3.Client, error) {
-	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	for i := 0; ctx.Err() == nil; i++ {
 		url := urls[i%len(urls)]

@@ -65,8 +65,8 @@ func (c Config) Validate() error {
 
 func (c Config) objects() int { return int(c.ServerBytes * int64(c.Servers) / replicas / valueBytes) }
 
-// patience bounds a trial, generously: one copy at a time would end well within it.
-func (c Config) patience() time.Duration {
+// timeout bounds a trial, generously: one copy at a time would end well within it.
+func (c Config) timeout() time.Duration {
 	seconds := 4*c.ServerBytes/c.RecoveryRate + int64(c.objects()/100+c.Volumes/10)
 	return 2*time.Minute + 2*c.Steady + time.Duration(seconds)*time.Second
 }

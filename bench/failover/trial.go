@@ -23,7 +23,7 @@ const pollEvery = 100 * time.Millisecond
 type Result struct {
 	Strategy      placement.StrategyName `json:"placement"`
 	ReplicasLost  int                    `json:"replicas_lost"`
-	RepairSeconds float64                `json:"repair_seconds"` // from the kill until every chain is whole
+	RepairSeconds float64                `json:"repair_seconds"` // from the kill until every chain is full-length
 	MostCopies    int                    `json:"most_copies_at_once"`
 	OthersDown    int                    `json:"others_down"` // the most live servers suspected at once; above zero, the machine was too busy
 	Samples       []Sample               `json:"samples"`
@@ -74,7 +74,7 @@ func (t *trial) run(ctx context.Context) error {
 	if t.processes, err = local.New(t.cluster(t.result.Strategy, dir)); err != nil {
 		return errors.Join(err, os.RemoveAll(dir))
 	}
-	bounded, cancel := context.WithTimeout(ctx, t.patience())
+	bounded, cancel := context.WithTimeout(ctx, t.timeout())
 	defer cancel()
 	if err = errors.Join(t.measure(bounded), t.processes.Stop()); err != nil && ctx.Err() == nil {
 		return fmt.Errorf("%w\nThe logs and data are in %s", err, dir)

@@ -12,8 +12,8 @@ func (d *detailedSystem) fail(id placement.ServerID) (lost int) {
 		return 0
 	}
 	for _, v := range d.homeTo[id] {
-		if !d.strayed[v] {
-			d.strayed[v], d.strays = true, append(d.strays, v)
+		if !d.isDisplaced[v] {
+			d.isDisplaced[v], d.displaced = true, append(d.displaced, v)
 		}
 	}
 	// With no other place for its replicas, a server is replaced at once.
@@ -21,7 +21,7 @@ func (d *detailedSystem) fail(id placement.ServerID) (lost int) {
 	detected := d.now + d.cluster.Detect.Seconds()
 	server := &d.servers[id]
 	server.keptUntil, server.receivesUntil = detected+d.cluster.RepairAfter.Seconds(), d.now
-	for _, v := range d.strays {
+	for _, v := range d.displaced {
 		c := &d.m.Chains[v]
 		i := slices.Index(c.Members, id)
 		if i < 0 && c.Joiner != id {
@@ -71,7 +71,7 @@ func (d *detailedSystem) step() {
 
 // finishDue ends the copies and the settling whose time has come, and reports whether there were any.
 func (d *detailedSystem) finishDue() (changed bool) {
-	for _, v := range d.strays {
+	for _, v := range d.displaced {
 		c := &d.m.Chains[v]
 		if (c.Joiner == 0 && !c.Settling) || d.until[v] > d.now {
 			continue
@@ -103,7 +103,7 @@ func (d *detailedSystem) endCopy(c *placement.Chain) {
 // schedule starts the copies that the scheduler asks for.
 func (d *detailedSystem) schedule() {
 	waiting := 0
-	for _, v := range d.strays {
+	for _, v := range d.displaced {
 		if c := &d.m.Chains[v]; len(c.Members) < d.cluster.Replicas && c.Joiner == 0 && !c.Settling {
 			waiting++
 		}
@@ -126,12 +126,12 @@ func (d *detailedSystem) schedule() {
 
 // lookAhead finds the shortest chain and the next event.
 func (d *detailedSystem) lookAhead() {
-	if len(d.strays) == 0 {
+	if len(d.displaced) == 0 {
 		d.reset()
 		return
 	}
 	d.shortest, d.next = d.cluster.Replicas, d.round.end
-	for _, v := range d.strays {
+	for _, v := range d.displaced {
 		c := &d.m.Chains[v]
 		d.shortest = min(d.shortest, len(c.Members))
 		if c.Joiner != 0 || c.Settling {
@@ -143,5 +143,5 @@ func (d *detailedSystem) lookAhead() {
 			d.next = min(d.next, s.keptUntil)
 		}
 	}
-	d.spent += int64(100 + 15*len(d.strays) + 3*len(d.servers))
+	d.spent += int64(100 + 15*len(d.displaced) + 3*len(d.servers))
 }

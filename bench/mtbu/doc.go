@@ -1,5 +1,5 @@
 // Package mtbu estimates the mean time between unavailability (MTBU) of any
-// object: how long a whole cluster runs before every replica of some volume is
+// object: how long a healthy cluster runs before every replica of some volume is
 // gone. [Estimate] answers for one cluster, [Figure7] for the paper's grid, and
 // [Survey] describes the placement behind the answer.
 //

@@ -33,7 +33,7 @@ func TestSplittingAgreesWithDirectSampling(t *testing.T) {
 		work    int64
 	}{
 		{Paper, PaperCluster(placement.RndPar, 4, 16), 0, second / 4},
-		{Paper, PaperCluster(placement.Ring, 3, 96), 0, second / 8}, // hardly ever whole
+		{Paper, PaperCluster(placement.Ring, 3, 96), 0, second / 8}, // hardly ever healthy
 		{Paper, PaperCluster(placement.Copyset, 3, 24), 0, second / 8},
 		{Detailed, PaperCluster(placement.RndPar, 3, 6), 12, second},
 		{Detailed, PaperCluster(placement.Ring, 3, 8), 16, second},
@@ -94,10 +94,10 @@ func TestDetailedRepairWaitsAndThenGoesHome(t *testing.T) {
 		for ; d.level() > 0; d.step() {
 			seconds += d.due()
 		}
-		if seconds < c.copySeconds()/11 || len(d.strays) != len(d.homeTo[1]) {
-			t.Errorf("%s: %d chains are whole, away from home, after %v s", strategy, len(d.strays), seconds)
+		if seconds < c.copySeconds()/11 || len(d.displaced) != len(d.homeTo[1]) {
+			t.Errorf("%s: %d chains are full-length, away from home, after %v s", strategy, len(d.displaced), seconds)
 		}
-		for seconds = 0; len(d.strays) > 0; d.step() {
+		for seconds = 0; len(d.displaced) > 0; d.step() {
 			seconds += d.due()
 		}
 		if want := float64(len(d.homeTo[1])) * d.transfer; seconds < want || seconds > want+2*d.transfer {

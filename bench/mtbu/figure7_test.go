@@ -90,7 +90,7 @@ func TestASeedRepeats(t *testing.T) {
 	}
 }
 
-func TestEvenTheQuickGridIsWhole(t *testing.T) {
+func TestEvenTheQuickGridIsComplete(t *testing.T) {
 	jobs := grid(1, true)
 	detailed := slices.IndexFunc(jobs, func(j job) bool { return j.model == Detailed })
 	if detailed != 4*35 || len(jobs)-detailed != 4*3 {

@@ -15,10 +15,10 @@ type paperSystem struct {
 	setsOf   [][]int   // by ID
 	repair   []float64 // by ID: how long the server stays empty
 
-	outages []outage
-	empty   []bool  // by ID
-	lacking []uint8 // by set: its empty members
-	census  []int   // census[n] sets lack n members
+	outages     []outage
+	empty       []bool  // by ID
+	lacking     []uint8 // by set: its empty members
+	setsLacking []int   // by n: how many sets lack n members
 
 	list  serverList
 	spent int64
@@ -43,10 +43,10 @@ func newPaperSystem(c Cluster) *paperSystem {
 	sets := distinctSets(strategy.Place(firstServers(c.Servers)))
 	p := &paperSystem{
 		replicas: c.Replicas, sets: sets, setsOf: setsByServer(sets, c.Servers),
-		empty: make([]bool, c.Servers+1), lacking: make([]uint8, len(sets)), census: make([]int, c.Replicas+1),
+		empty: make([]bool, c.Servers+1), lacking: make([]uint8, len(sets)), setsLacking: make([]int, c.Replicas+1),
 		list: newServerList(c.Servers),
 	}
-	p.census[0] = len(sets)
+	p.setsLacking[0] = len(sets)
 	for _, sources := range partners(sets, c.Servers) {
 		parallel := copies
 		if c.Strategy == placement.Copyset { // few sets must not come for free
@@ -65,7 +65,7 @@ func (p *paperSystem) fail(id placement.ServerID) (lost int) {
 	}
 	p.outages = append(p.outages, outage{id, p.repair[id]})
 	p.mark(id, true)
-	if p.census[p.replicas] > 0 {
+	if p.setsLacking[p.replicas] > 0 {
 		for _, i := range p.setsOf[id] {
 			if int(p.lacking[i]) == p.replicas {
 				lost += p.sets[i].volumes
@@ -78,13 +78,13 @@ func (p *paperSystem) fail(id placement.ServerID) (lost int) {
 func (p *paperSystem) mark(id placement.ServerID, empty bool) {
 	p.empty[id] = empty
 	for _, i := range p.setsOf[id] {
-		p.census[p.lacking[i]]--
+		p.setsLacking[p.lacking[i]]--
 		if empty {
 			p.lacking[i]++
 		} else {
 			p.lacking[i]--
 		}
-		p.census[p.lacking[i]]++
+		p.setsLacking[p.lacking[i]]++
 	}
 	p.spent += int64(3 * len(p.setsOf[id]))
 }
@@ -116,7 +116,7 @@ func (p *paperSystem) step() {
 
 func (p *paperSystem) level() int {
 	level := p.replicas
-	for p.census[level] == 0 {
+	for p.setsLacking[level] == 0 {
 		level--
 	}
 	return level
@@ -139,7 +139,7 @@ func (p *paperSystem) critical() (members []placement.ServerID, chains int) {
 		}
 		p.spent += int64(len(p.setsOf[o.server]))
 	}
-	p.spent += int64(4 * p.census[level] * level * p.replicas)
+	p.spent += int64(4 * p.setsLacking[level] * level * p.replicas)
 	return p.list.ids, chains / level // each was met once for each empty member
 }
 

@@ -9,13 +9,13 @@ import (
 )
 
 const (
-	// A batch that cannot end on a whole cluster ends after this many failures, at least.
+	// A batch that cannot end on a healthy cluster ends after this many failures, at least.
 	fewestFailures = 8
 	// checkEvery is how much work may pass between looks at the context.
 	checkEvery = 1 << 20
 )
 
-// sampler runs one long history of a system, which starts again from a whole
+// sampler runs one long history of a system, which starts again from a healthy
 // cluster after each loss. So the MTBU is its length over its losses.
 //
 // With splitting it also explores the failures that did not happen (RESTART, by
@@ -75,7 +75,7 @@ func (s *sampler) tune() {
 	}
 }
 
-// batch carries the history on for about the given work. It ends on a whole
+// batch carries the history on for about the given work. It ends on a healthy
 // cluster if it can, so that batches are nearly independent.
 func (s *sampler) batch(ctx context.Context, work int64) tally {
 	s.tally, s.failures = tally{}, 0

@@ -29,7 +29,7 @@ type Traits struct {
 	// MovedOnLeave and RepairSeconds are nil if no server can be spared.
 	MovedOnJoin   float64  `json:"moved_on_join"`
 	MovedOnLeave  *float64 `json:"moved_on_leave"`
-	RepairSeconds *float64 `json:"repair_seconds"` // from a failure until every chain is whole
+	RepairSeconds *float64 `json:"repair_seconds"` // from a failure until every chain is full-length
 
 	// The chance that servers which fail together lose a volume, and how many they lose if they do.
 	LossChance  float64 `json:"loss_chance"`

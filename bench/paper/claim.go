@@ -25,8 +25,8 @@ func claim(text string, holds bool, format string, args ...any) Claim {
 	return Claim{Text: text, Holds: holds, Evidence: fmt.Sprintf(format, args...)}
 }
 
-// span is the range of some ratios. An empty one, or one with a missing value
-// behind it, is within no limits: a claim never holds for want of data.
+// span is the range of some ratios. If it is empty, or one of its values was missing, it is
+// within no limits, so that a claim never holds for want of data.
 type span struct {
 	low, high float64
 	count     int

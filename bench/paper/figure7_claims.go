@@ -13,7 +13,8 @@ import (
 // copysetServers are the sizes, with t = 3, at which copyset is judged.
 var copysetServers = []int{24, 48, 96}
 
-// estimated is zero for a lower bound, which can show that something lasts longer but never that it fails sooner.
+// estimated returns a point's MTBU, or zero, which a span takes for a missing value, if the point is only a lower bound.
+// A lower bound can show that a strategy lasts longer than another, but never that it fails sooner.
 func estimated(p mtbu.Point) float64 {
 	if p.LowerBound {
 		return 0

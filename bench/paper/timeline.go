@@ -26,8 +26,8 @@ const (
 const (
 	// shrink divides the data and the recovery rate alike, so a copy takes as long and needs less memory.
 	shrink = 1000
-	// quickHaste divides every period of a quick run but the costs, so the curves keep their shape.
-	quickHaste = 10
+	// quickSpeedup shortens every period of a quick run, except the costs, so that the curves keep their shape.
+	quickSpeedup = 10
 )
 
 // variant is a way to run Figure 6. Each gives a query curve and an update curve.
@@ -51,15 +51,15 @@ type timeline struct {
 	failures int
 
 	queries, updates []float64 // a second per client; sample i ends at minute (i+1)*sampleEvery
-	repairMinutes    float64   // from the failure until every chain is whole
+	repairMinutes    float64   // from the failure until every chain is full-length
 	joined, tailed   int       // chains that end the run with a rebooted server in them, and as their tail
 }
 
-func (t *timeline) config(o Options, haste time.Duration) testbed.Config {
+func (t *timeline) config(o Options, speedup time.Duration) testbed.Config {
 	c := manyChains(timelineServers, o.Seed)
-	c.Detect, c.GiveUp = c.Detect/haste, c.GiveUp/haste
+	c.Detect, c.GiveUp = c.Detect/speedup, c.GiveUp/speedup
 	c.BallastBytes = serverBytes / shrink * timelineServers / (manyVolumes * usualLength)
-	c.Settings.RecoveryRate = recoveryRate / shrink * int64(haste)
+	c.Settings.RecoveryRate = recoveryRate / shrink * int64(speedup)
 	if t.adjust != nil {
 		t.adjust(&c.Settings)
 	}
@@ -67,17 +67,17 @@ func (t *timeline) config(o Options, haste time.Duration) testbed.Config {
 }
 
 func (t *timeline) run(ctx context.Context, o Options, progress func(float64)) error {
-	haste := time.Duration(1)
+	speedup := time.Duration(1)
 	if o.Quick {
-		haste = quickHaste
+		speedup = quickSpeedup
 	}
-	cluster, err := testbed.NewCluster(t.config(o, haste))
+	cluster, err := testbed.NewCluster(t.config(o, speedup))
 	if err != nil {
 		return err
 	}
 	queries := testbed.Load{Clients: queryClients}.Start(cluster)
 	updates := testbed.Load{Clients: 1, UpdatePercent: 100}.Start(cluster)
-	minute := time.Minute / haste
+	minute := time.Minute / speedup
 	failedAt, sample := cluster.Now()+failMinute*minute, sampleEvery*minute
 
 	var rebooted []placement.ServerID
@@ -100,7 +100,7 @@ func (t *timeline) run(ctx context.Context, o Options, progress func(float64)) e
 		*queries, *updates = testbed.Tally{}, testbed.Tally{}
 		const looks = 20 // at the chains, in each sample
 		for range looks {
-			if cluster.Run(sample/looks, nil); now >= failMinute && t.repairMinutes == 0 && cluster.Whole() {
+			if cluster.Run(sample/looks, nil); now >= failMinute && t.repairMinutes == 0 && cluster.Repaired() {
 				t.repairMinutes = float64(cluster.Now()-failedAt) / float64(minute)
 			}
 		}

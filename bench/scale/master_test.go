@@ -26,9 +26,9 @@ type simulatedMaster struct {
 }
 
 const (
-	beatEvery = 100 * time.Millisecond
-	planEvery = 20 * time.Millisecond
-	copyTime  = time.Second
+	heartbeatEvery = 100 * time.Millisecond
+	planEvery      = 20 * time.Millisecond
+	copyTime       = time.Second
 )
 
 func (m *simulatedMaster) timed(call func()) {
@@ -69,7 +69,7 @@ func (m *simulatedMaster) plan() {
 	m.After(planEvery, m.plan)
 }
 
-func (m *simulatedMaster) beat(id placement.ServerID) {
+func (m *simulatedMaster) sendHeartbeat(id placement.ServerID) {
 	if id == m.dead {
 		return
 	}
@@ -80,7 +80,7 @@ func (m *simulatedMaster) beat(id placement.ServerID) {
 	var err error
 	m.timed(func() { _, err = m.planner.Heartbeat(h, m.Now()) })
 	must(m.b, err)
-	m.After(beatEvery, func() { m.beat(id) })
+	m.After(heartbeatEvery, func() { m.sendHeartbeat(id) })
 }
 
 func (m *simulatedMaster) runUntilHealthy() {
@@ -92,13 +92,13 @@ func (m *simulatedMaster) runUntilHealthy() {
 	m.b.Fatal("the cluster does not become healthy")
 }
 
-func (m *simulatedMaster) addServer(firstBeat time.Duration) {
+func (m *simulatedMaster) addServer(firstHeartbeat time.Duration) {
 	id := placement.ServerID(len(m.cluster.Servers) + 1)
 	d, err := m.planner.Register(recovery.Registration{Token: uint64(id), Boot: 1, Address: fmt.Sprintf("10.0.%d.%d:7401", id/250, id%250)}, m.Now())
 	must(m.b, err)
 	m.reports[id] = map[placement.VolumeID]placement.Report{}
 	m.commit(d)
-	m.After(firstBeat, func() { m.beat(id) })
+	m.After(firstHeartbeat, func() { m.sendHeartbeat(id) })
 }
 
 func startSimulatedMaster(b *testing.B, servers, volumes int) *simulatedMaster {
@@ -108,7 +108,7 @@ func startSimulatedMaster(b *testing.B, servers, volumes int) *simulatedMaster {
 	must(b, m.cluster.Apply(placement.Delta{To: 1, Cluster: "simulated", Settings: &settings}))
 	m.planner = recovery.NewPlanner(&m.cluster, recovery.DefaultTiming(), 0)
 	for i := range servers {
-		m.addServer(beatEvery * time.Duration(i) / time.Duration(servers))
+		m.addServer(heartbeatEvery * time.Duration(i) / time.Duration(servers))
 	}
 	m.plan()
 	m.runUntilHealthy()

@@ -130,11 +130,11 @@ func (r *rig) rest() {
 		busyTime  = time.Second / 5 // of processor time in a second; three idle servers take under half of it
 		busyBytes = 1 << 20         // to or from the disk in a second
 		seconds   = 4               // an idle server begins to collect after three
-		patience  = 5 * time.Minute
+		timeout   = 5 * time.Minute
 	)
 	for began, quiet := time.Now(), 0; quiet < seconds; {
-		if time.Since(began) > patience {
-			r.b.Fatalf("the servers are still busy %v after the last write", patience)
+		if time.Since(began) > timeout {
+			r.b.Fatalf("the servers are still busy %v after the last write", timeout)
 		}
 		cpu, traffic := r.cpuTime(r.Servers...), r.serverTraffic()
 		time.Sleep(time.Second)

@@ -64,16 +64,16 @@ func (r *rig) measureOverwrites(objects series, count int) {
 // measureReturn calls remove, after which every object is deleted or due, and waits until the folders stop shrinking.
 func (r *rig) measureReturn(cause string, remove func()) {
 	const (
-		patience = 5 * time.Minute
-		step     = 1e6 // bytes; a smaller fall is noise
+		timeout = 5 * time.Minute
+		step    = 1e6 // bytes; a smaller fall is noise
 	)
 	before := r.largestFolder()
 	remove()
 	began := time.Now()
 	holdsObjects := func(p *local.Process) bool { return r.gauge(p, "catena_server_objects") > 0 }
 	for ; slices.ContainsFunc(r.Servers, holdsObjects); time.Sleep(250 * time.Millisecond) {
-		if time.Since(began) > patience {
-			r.b.Fatalf("%v after the %s, a server still holds objects", patience, cause)
+		if time.Since(began) > timeout {
+			r.b.Fatalf("%v after the %s, a server still holds objects", timeout, cause)
 		}
 	}
 	gone := time.Since(began)

@@ -62,7 +62,7 @@ FILE appears, or is replaced, only once the archive is whole.`,
 	return cmd
 }
 
-func backUp(ctx context.Context, cmd *cobra.Command, c *admin.Client, path string, patience time.Duration, limit bandwidth) (summary archive.Summary, err error) {
+func backUp(ctx context.Context, cmd *cobra.Command, c *admin.Client, path string, timeout time.Duration, limit bandwidth) (summary archive.Summary, err error) {
 	var (
 		bar   progress
 		drawn time.Time
@@ -88,7 +88,7 @@ func backUp(ctx context.Context, cmd *cobra.Command, c *admin.Client, path strin
 		if limit > 0 {
 			out = pacedWriter{ctx, out, rate.NewLimiter(rate.Limit(limit), backupBurstBytes)}
 		}
-		summary, err = archive.Write(func(sink admin.BackupSink) error { return c.Backup(ctx, sink, patience) }, out, opts)
+		summary, err = archive.Write(func(sink admin.BackupSink) error { return c.Backup(ctx, sink, timeout) }, out, opts)
 		return err
 	}
 	if path == "-" {

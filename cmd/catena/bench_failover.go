@@ -25,7 +25,7 @@ func newBenchFailover() *cobra.Command {
 		Short: "Time the repair of a killed server, on real processes",
 		Long: `For each placement strategy, start a cluster on this machine and fill it. While ten
 callers query and one updates, kill a server for good. Report the throughput, and the
-time until every chain is whole. With the defaults it takes about two minutes.
+time until every chain is full-length. With the defaults it takes about two minutes.
 
 Keep --recovery-rate low enough that it decides the time, and not the CPU or the disk.
 The exit status is 1 if a call fails, or the replicas differ after the repair.`,

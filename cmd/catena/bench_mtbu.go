@@ -54,7 +54,7 @@ a real cluster. The defaults are those of the paper's Figure 7.`,
 func simulatedClusterFlags(flags *pflag.FlagSet, c *mtbu.Cluster) {
 	flags.SortFlags = false
 	flags.IntVar(&c.Servers, "servers", c.Servers, "how many servers there are")
-	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "the length of a whole chain")
+	flags.IntVar(&c.Replicas, "replicas", c.Replicas, "how many members a full-length chain has")
 	flags.IntVar(&c.Volumes, "volumes", 0, "how many volumes there are (default: 100 replicas on each server)")
 	flags.IntVar(&c.ScatterWidth, "scatter-width", 0, "for copyset, how many others each server shares chains with (default: automatic)")
 	flags.Var((*capacity)(&c.Data), "data", "the data on each server, such as 4TB")

@@ -64,8 +64,8 @@ a failure, and the chance of a loss when many servers fail together.`,
 
 // shareOf rounds up, but not for the error in a float: 16.1% of 1,000 comes out just over 161.
 func shareOf(servers int, percent float64) int {
-	const hair = 1e-9
-	return max(1, int(math.Ceil(percent*float64(servers)/100-hair)))
+	const epsilon = 1e-9
+	return max(1, int(math.Ceil(percent*float64(servers)/100-epsilon)))
 }
 
 func describePlacement(w io.Writer, r placementReport, replicas int) error {

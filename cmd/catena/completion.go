@@ -12,10 +12,10 @@ import (
 	"github.com/catenastore/catena/client"
 )
 
-// A shell waits for completions, so they are few and quick.
+// A shell waits for completions, so they are few and fast.
 const (
-	maxCompletions     = 200
-	completionPatience = 2 * time.Second
+	maxCompletions    = 200
+	completionTimeout = 2 * time.Second
 )
 
 func addCompletion(root *cobra.Command) {
@@ -64,7 +64,7 @@ func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobr
 	if err != nil || len(args) > 0 {
 		return nil, directive
 	}
-	ctx, cancel := context.WithTimeout(cmd.Context(), completionPatience)
+	ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
 	defer cancel()
 	c, err := client.Dial(ctx, masters, client.WithCertificate(clientCertificate(cmd)))
 	if err != nil {
@@ -73,7 +73,7 @@ func completeID(cmd *cobra.Command, args []string, typed string) ([]string, cobr
 	defer c.Close() //nolint:errcheck // only read
 
 	offers, err := offerIDs(ctx, c, typed)
-	if err != nil { // given only some, the shell would take what they share for certain
+	if err != nil { // offered only some IDs, the shell would fill in their common start, which others may not have
 		return nil, directive
 	}
 	if slices.ContainsFunc(offers, func(offer string) bool { return strings.HasSuffix(offer, "/") }) {

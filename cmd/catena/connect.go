@@ -72,7 +72,8 @@ func (r *remote) session(work func(context.Context, *client.Client) error) error
 	return r.call(func(_ context.Context, c *client.Client) error { return work(r.cmd.Context(), c) }, client.WithTimeout(r.timeout))
 }
 
-// administer is call for an operator's command. One that may last any time uses the command's own context instead.
+// administer is like call, but connects as an operator. An operation that may last any time ignores the context
+// that it is given, which ends with the timeout, and uses the command's own.
 func (r *remote) administer(operation func(context.Context, *admin.Client) error) error {
 	return r.dial(func(ctx context.Context, masters []string) error {
 		c, err := admin.Dial(ctx, admin.Config{Masters: masters, Certificate: clientCertificate(r.cmd)})

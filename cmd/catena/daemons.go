@@ -15,8 +15,8 @@ import (
 type daemon struct {
 	dir, listen, advertise string
 	http                   string
-	protection
-	watching
+	tlsFlags
+	diagnostics
 }
 
 func daemonFlags(cmd *cobra.Command) *daemon {
@@ -26,7 +26,7 @@ func daemonFlags(cmd *cobra.Command) *daemon {
 	cmd.Flags().StringVar(&d.advertise, "advertise", "", "the `host:port` that others reach this process at (default: --listen)")
 	cmd.Flags().StringVar(&d.http, "http", "", "the `host:port` to serve HTTP on (default: none)")
 	d.addFlags(cmd)
-	cmd.Flags().AddFlagSet(watchingFlags(&d.watching))
+	cmd.Flags().AddFlagSet(diagnosticFlags(&d.diagnostics))
 	return d
 }
 
@@ -49,7 +49,7 @@ func (d *daemon) validate() error {
 	if d.http == d.listen && !strings.HasSuffix(d.http, ":0") {
 		return usagef("--http and --listen are both %s: give each a port of its own", d.http)
 	}
-	return d.checkWatching()
+	return d.checkDiagnostics()
 }
 
 func newMaster() *cobra.Command {

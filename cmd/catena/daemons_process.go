@@ -17,21 +17,21 @@ import (
 	"github.com/catenastore/catena/internal/daemon/monitor"
 )
 
-// flushPatience is how long a daemon that has ended waits for the reader of its log.
-const flushPatience = 2 * time.Second
+// flushTimeout is how long a daemon that has ended waits for the reader of its log.
+const flushTimeout = 2 * time.Second
 
 func isDaemon(cmd *cobra.Command) bool {
 	return slices.Contains([]string{"catena up", "catena master", "catena server"}, cmd.CommandPath())
 }
 
-// runDaemon is run for a command that must outlive its log, and be restarted if it crashes.
+// runDaemon is like run, for a command that must go on when nobody reads its log, and be restarted if it crashes.
 // It changes the whole process, so only main calls it.
 func runDaemon(ctx context.Context, args []string) int {
 	outliveHangups()
 	abortOnCrash()
 	stdout, stderr := monitor.NewLogQueue(os.Stdout), monitor.NewLogQueue(unblockCrashReports())
 	defer func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushPatience)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushTimeout)
 		defer cancel()
 		stdout.Flush(ctx)
 		stderr.Flush(ctx)

@@ -29,7 +29,7 @@ func crashingMain() {
 	main()
 }
 
-// daemonCommand returns a small daemon that listens on port, and is killed if it outlasts the test's patience.
+// daemonCommand returns a small daemon that listens on port, and is killed if it outlasts localtest.Timeout.
 func daemonCommand(t *testing.T, program, role string, port int, flags ...string) *exec.Cmd {
 	t.Helper()
 	listen := fmt.Sprint("--listen=127.0.0.1:", port)
@@ -38,7 +38,7 @@ func daemonCommand(t *testing.T, program, role string, port int, flags ...string
 		"server": append(localtest.SmallServer(), listen),
 		"up":     append(localtest.SmallServer(), fmt.Sprint("--port=", port), "--servers=1", "--replicas=1", "--volumes=1"),
 	}[role]
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), localtest.Patience)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), localtest.Timeout)
 	cmd := exec.CommandContext(ctx, program, append(append([]string{role, "--dir", t.TempDir()}, args...), flags...)...)
 	t.Cleanup(func() {
 		cancel()

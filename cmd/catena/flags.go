@@ -24,7 +24,7 @@ var (
 // octal matches the numbers that pflag reads as octal, where that makes a difference.
 var octal = regexp.MustCompile(`^[-+]?0+[1-7][0-7]+$`)
 
-// checkedValue stands before a flag's own value, whether the text was typed or comes from a variable.
+// checkedValue wraps a flag's own value, and cleans each text before passing it on, whether it was typed or comes from a variable.
 type checkedValue struct {
 	pflag.Value
 	name  string
@@ -83,7 +83,7 @@ func splitList(list string) []string {
 	return items
 }
 
-// checkFlags refuses the amounts that cannot be meant, and warns of what is allowed but looks like a slip.
+// checkFlags refuses the amounts that cannot be meant, and warns of what is allowed but looks like a mistake.
 func checkFlags(cmd *cobra.Command) (err error) {
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		v, ok := flag.Value.(*checkedValue)

@@ -27,7 +27,7 @@ func TestConnectionsLeaveDescriptorsForTheDisk(t *testing.T) {
 		conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port+1))
 		must(t, err)
 		t.Cleanup(func() { must(t, conn.Close()) })
-		must(t, conn.SetDeadline(time.Now().Add(localtest.Patience)))
+		must(t, conn.SetDeadline(time.Now().Add(localtest.Timeout)))
 		_, err = conn.Read(make([]byte, 1)) // in HTTP/2 a server need not wait to speak
 		must(t, err)
 		flood = append(flood, conn)

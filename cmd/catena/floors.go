@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// floor is the least that a size, a rate or a duration can be meant to be. Less is a missing or wrong unit.
+// floor is the smallest size, rate or duration that a user can have meant. Anything less has a missing or wrong unit.
 // Zero and negative amounts are left to the command, since zero often has a meaning of its own.
 type floor struct {
 	least, usual  string // as a user would write them

@@ -16,7 +16,7 @@ import (
 // want runs a command in this process, and checks its exit status and both streams.
 func want(t *testing.T, status int, pattern string, args ...string) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Timeout)
 	defer cancel()
 	var output bytes.Buffer
 	got := run(ctx, args, strings.NewReader(""), &output, &output)
@@ -79,7 +79,7 @@ func TestAnOperatorRecoversALostVolume(t *testing.T) {
 	want(t, exitFailed, "unavailable", "list", "--timeout=200ms", master)
 	must(t, server.Wipe())
 	must(t, server.Start())
-	for deadline := time.Now().Add(localtest.Patience); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(localtest.Timeout); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		var status bytes.Buffer
 		run(t.Context(), []string{"status", master}, nil, &status, io.Discard)
 		if regexp.MustCompile(`(?s)2 unavailable.*s2 +\S+ +up`).Match(status.Bytes()) {

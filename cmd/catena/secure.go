@@ -14,13 +14,13 @@ import (
 
 const nodeCertUsage = "use TLS, with this node certificate `file` and the ca.crt beside it"
 
-// protection holds the flags that say who may reach a daemon.
-type protection struct {
+// tlsFlags holds the flags that say who may reach a daemon.
+type tlsFlags struct {
 	cert     string
 	insecure bool
 }
 
-func (p *protection) addFlags(cmd *cobra.Command) {
+func (p *tlsFlags) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.cert, "cert", "", nodeCertUsage)
 	cmd.Flags().BoolVar(&p.insecure, "insecure", false, "listen beyond loopback with no --cert, open to anyone who can reach the port")
 }

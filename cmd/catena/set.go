@@ -33,7 +33,7 @@ on its last replica is still copied.`,
 		rate                 copyRate
 		balance, maintenance toggle
 	)
-	replicas := flags.Int("replicas", 0, "the length of a whole chain")
+	replicas := flags.Int("replicas", 0, "how many members a full-length chain has")
 	minReplicas := flags.Int("min-replicas", 0, "refuse updates on a chain shorter than this")
 	repairAfter := flags.Duration("repair-after", 0, "how long to wait for a silent server before copying its volumes elsewhere")
 	flags.Var(&rate, "recovery-rate", recoveryRateUsage)

@@ -17,7 +17,7 @@ func clusterFlags(s *placement.Settings) *pflag.FlagSet {
 	flags := pflag.NewFlagSet("cluster", pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.IntVar(&s.Volumes, "volumes", s.Volumes, "how many volumes the objects are spread over")
-	flags.IntVar(&s.Replicas, "replicas", s.Replicas, "the length of a whole chain")
+	flags.IntVar(&s.Replicas, "replicas", s.Replicas, "how many members a full-length chain has")
 	flags.IntVar(&s.MinReplicas, "min-replicas", s.MinReplicas, "refuse updates on a chain shorter than this")
 	flags.IntVar(&s.ExpectServers, "expect-servers", 0, "place the first chains when this many servers have joined (default: --replicas)")
 	flags.StringVar((*string)(&s.Strategy), "placement", string(s.Strategy), "the `strategy` that places chains: ring, rndseq, rndpar or copyset")

@@ -20,7 +20,7 @@ func newStatus() *cobra.Command {
 		Use:   "status",
 		Short: "Show the health of the cluster and its servers",
 		Long: `Show the health of the cluster and its servers. It is healthy when every chain is
-placed and whole, on live servers, with no move under way or due.
+placed and full-length, on live servers, with no move under way or due.
 
 The exit status is 0 whenever a master answered, whatever it said.
 

@@ -48,7 +48,7 @@ func newUpFlags(cmd *cobra.Command) *upFlags {
 			cmd.Flags().AddFlag(flag)
 		}
 	})
-	f.forAll = watchingFlags(new(watching))
+	f.forAll = diagnosticFlags(new(diagnostics))
 	cmd.Flags().AddFlagSet(f.forAll)
 	return f
 }

@@ -41,7 +41,7 @@ func stopUp(t *testing.T, up *localtest.Up, signal syscall.Signal) {
 // wantRefusal uses a real process: were up to start in this one, its children would be the test suite.
 func wantRefusal(t *testing.T, words string, args ...string) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Timeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, "catena", args...)
 	output, err := cmd.CombinedOutput()
@@ -149,7 +149,7 @@ func TestUpLeavesNoOrphans(t *testing.T) {
 		t.Fatal("up ended before it was killed")
 	}
 
-	deadline := time.Now().Add(localtest.Patience)
+	deadline := time.Now().Add(localtest.Timeout)
 	for free := port; free < port+2; time.Sleep(20 * time.Millisecond) {
 		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", free)); err == nil {
 			must(t, listener.Close())

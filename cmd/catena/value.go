@@ -68,7 +68,7 @@ func openInput(cmd *cobra.Command, args []string) (*input, error) {
 	return in, nil
 }
 
-// measure believes only a large size: files in /proc and /sys claim small ones that are false.
+// measure takes the input's size from its file, but only a large one: files in /proc and /sys claim small sizes that are false.
 func (in *input) measure(info fs.FileInfo, offset int64) error {
 	switch left := info.Size() - offset; {
 	case info.IsDir():

@@ -61,7 +61,7 @@ func build(t *testing.T) program {
 }
 
 func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Timeout)
 	t.Cleanup(cancel)
 	return ctx
 }

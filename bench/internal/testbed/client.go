@@ -53,7 +53,7 @@ func (k *client) start(q chain.Request) {
 	k.route()
 }
 
-// watch gives up on the open request if its time has run out, or else comes back then.
+// watch gives up on the open request if its time has run out. Otherwise it runs again when that time comes.
 func (k *client) watch() {
 	left := k.began + k.host.config.GiveUp - k.host.Now()
 	switch k.watching = k.open && left > 0; {

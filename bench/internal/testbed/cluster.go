@@ -16,11 +16,11 @@ import (
 
 // The product's periods, before Config.Detect stretches them.
 const (
-	tickEvery = 20 * time.Millisecond
-	beatEvery = 100 * time.Millisecond
+	tickEvery      = 20 * time.Millisecond
+	heartbeatEvery = 100 * time.Millisecond
 )
 
-// ballastObjects is how many objects make up a volume's ballast, and so how many chunks copy it.
+// ballastObjects is how many objects hold a volume's Config.BallastBytes. Each is copied as one chunk.
 const ballastObjects = 8
 
 // Config describes a Cluster.
@@ -69,7 +69,7 @@ func NewCluster(config Config) (*Cluster, error) {
 		}
 	}
 	// The master acts on a failure only once it has heard the survivors for a while.
-	if c.Run(2*config.Detect, nil); !c.Whole() {
+	if c.Run(2*config.Detect, nil); !c.Repaired() {
 		return nil, errors.New("the first chains did not form")
 	}
 	c.objects = spread("object-", config.Settings.Volumes, config.Objects)
@@ -123,8 +123,8 @@ func (c *Cluster) send(arrive func()) { c.After(c.costs.Message, arrive) }
 // Map returns the master's live map, for reading only.
 func (c *Cluster) Map() *placement.Map { return &c.master.cluster }
 
-// Whole reports whether every chain is settled, and has all its members on running servers.
-func (c *Cluster) Whole() bool {
+// Repaired reports whether every chain is settled and full-length, with all its members running.
+func (c *Cluster) Repaired() bool {
 	dead := func(id placement.ServerID) bool { return c.servers[id-1].dead }
 	return !slices.ContainsFunc(c.Map().Chains, func(ch placement.Chain) bool {
 		return ch.Settling || len(ch.Members) < c.config.Settings.Replicas || slices.ContainsFunc(ch.Members, dead)

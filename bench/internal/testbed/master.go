@@ -27,10 +27,10 @@ func newMaster(c *Cluster) *master {
 	return m
 }
 
-// tick comes once a heartbeat, since a plan visits every chain. News is planned for at once.
+// tick plans only once a heartbeat, since a plan visits every chain. A report or a change does not wait for it.
 func (m *master) tick() {
 	m.planSoon()
-	m.host.After(m.host.config.stretch(beatEvery), m.tick)
+	m.host.After(m.host.config.stretch(heartbeatEvery), m.tick)
 }
 
 // planSoon plans once for all the news of this instant.
@@ -66,7 +66,7 @@ func (m *master) commit(d placement.Delta) {
 
 func (m *master) heartbeat(from *server, h placement.Heartbeat) {
 	if from.dead && m.cluster.Server(h.Server).Boot != h.Boot {
-		return // its successor has registered since it was sent
+		return // the server has restarted since it sent this
 	}
 	now := m.host.Now()
 	m.planner.Confirm(now)

@@ -8,18 +8,18 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// longestTick is all the idle time that a node's rate limit makes up for. Rarer ticks would slow its copies.
+// longestTick is the most idle time that a node's rate limit makes up for, so rarer ticks would slow its copies.
 const longestTick = 100 * time.Millisecond
 
 // server stands in for internal/daemon/server. It charges for a request or a message
 // before its node sees it, and that charge includes the sync.
 type server struct {
 	processor
-	host    *Cluster
-	store   chain.Store
-	node    *chain.Node
-	dead    bool
-	beatDue bool
+	host         *Cluster
+	store        chain.Store
+	node         *chain.Node
+	dead         bool
+	heartbeatDue bool
 }
 
 func newServer(c *Cluster, record placement.Server, store chain.Store) *server {
@@ -27,7 +27,7 @@ func newServer(c *Cluster, record placement.Server, store chain.Store) *server {
 	limits.Resend, limits.Patience = c.config.stretch(limits.Resend), c.config.stretch(limits.Patience)
 	s := &server{host: c, store: store, node: chain.NewNode(chain.Config{Server: record.ID, Boot: record.Boot, Store: store, Limits: limits})}
 	s.follow(c.Map().Snapshot())
-	s.every(c.config.stretch(beatEvery), s.beat)
+	s.every(c.config.stretch(heartbeatEvery), s.sendHeartbeat)
 	s.every(min(c.config.stretch(tickEvery), longestTick), func() {
 		s.node.Tick(c.Now())
 		s.flush()
@@ -47,8 +47,8 @@ func (s *server) every(period time.Duration, run func()) {
 	s.host.After(time.Duration(s.host.random.Int64N(int64(period))), repeat)
 }
 
-func (s *server) beat() {
-	if s.beatDue = false; !s.dead {
+func (s *server) sendHeartbeat() {
+	if s.heartbeatDue = false; !s.dead {
 		h := s.node.Heartbeat(s.host.Now())
 		s.host.send(func() { s.host.master.heartbeat(s, h) })
 	}
@@ -87,6 +87,7 @@ func (s *server) take(m *chain.Message) {
 	}
 }
 
+// flush carries out all that the node asks for. A sync ends at once, because the charge for the work included it.
 func (s *server) flush() {
 	s.emit()
 	for s.node.NeedsSync() {
@@ -108,8 +109,8 @@ func (s *server) emit() {
 		caller, result := out.Replies[i].Caller, out.Replies[i].Result
 		c.send(func() { c.clients[caller.Stream].receive(caller.Tag, result) })
 	}
-	if out.Heartbeat && !s.beatDue {
-		s.beatDue = true
-		c.After(0, s.beat)
+	if out.Heartbeat && !s.heartbeatDue {
+		s.heartbeatDue = true
+		c.After(0, s.sendHeartbeat)
 	}
 }

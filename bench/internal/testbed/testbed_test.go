@@ -79,7 +79,7 @@ func TestRepairKeepsToTheRate(t *testing.T) {
 		t.Fatal(err)
 	}
 	began := c.Now()
-	c.Run(time.Hour, c.Whole)
+	c.Run(time.Hour, c.Repaired)
 	if took := c.Now() - began; took < 95*time.Second || took > 105*time.Second {
 		t.Errorf("one server took in 100 s worth of data in %v", took)
 	}

@@ -21,8 +21,8 @@ type caller struct {
 }
 
 // perform returns op with its times and its answer. The outcome is empty if the call failed with no effect.
-func (c *caller) perform(ctx context.Context, op history.Op, patience time.Duration) history.Op {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (c *caller) perform(ctx context.Context, op history.Op, timeout time.Duration) history.Op {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	op.Caller, op.Call = c.number, time.Since(c.began)
 	err := c.send(ctx, &op)
@@ -87,8 +87,8 @@ func (c *caller) outcome(err error) history.Outcome {
 }
 
 // list returns a stat of each of a round's objects, or nil if it failed.
-func (c *caller) list(ctx context.Context, r *round, patience time.Duration) []history.Op {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (c *caller) list(ctx context.Context, r *round, timeout time.Duration) []history.Op {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	stats, call := make([]history.Op, len(r.objects)), time.Since(c.began)
 	for i, o := range r.objects {
@@ -114,7 +114,7 @@ func (c *caller) list(ctx context.Context, r *round, patience time.Duration) []h
 // read gets an object, however long that takes. It reports false if ctx ended first.
 func (c *caller) read(ctx context.Context, id string) (history.Op, bool) {
 	for ctx.Err() == nil {
-		if op := c.perform(ctx, history.Op{Kind: history.Get, ID: id}, longPatience); op.Outcome != "" {
+		if op := c.perform(ctx, history.Op{Kind: history.Get, ID: id}, longTimeout); op.Outcome != "" {
 			return op, true
 		}
 	}

@@ -20,15 +20,15 @@ const (
 // checker judges each round once its calls have ended, and keeps only enough
 // of it to judge one more read of each object.
 type checker struct {
-	read    func(ctx context.Context, id string) (history.Op, bool)
-	limit   time.Duration
-	remains []remains
-	checked int          // operations
-	expired atomic.Int64 // objects, between the end of their round and the last read
+	read      func(ctx context.Context, id string) (history.Op, bool)
+	limit     time.Duration
+	summaries []summary
+	checked   int          // operations
+	expired   atomic.Int64 // objects, between the end of their round and the last read
 }
 
-// remains stands for an object's history.
-type remains struct {
+// summary is as much of an object's history as is needed to judge a later read.
+type summary struct {
 	id string
 	// ops are a put of what it last held, if it existed, and the updates that may yet take effect.
 	ops []history.Op
@@ -43,14 +43,14 @@ func (c *checker) retire(ctx context.Context, r *round) error {
 			break
 		}
 		r.ops = append(r.ops, last)
-		c.remains = append(c.remains, summarize(r.ops, last))
+		c.summaries = append(c.summaries, summarize(r.ops, last))
 	}
 	c.checked += len(r.ops)
 	return history.Check(r.ops, c.limit)
 }
 
-func summarize(ops []history.Op, last history.Op) remains {
-	kept := remains{id: last.ID}
+func summarize(ops []history.Op, last history.Op) summary {
+	kept := summary{id: last.ID}
 	if last.Outcome == history.OK {
 		last.Kind, last.Value, last.Got = history.Put, last.Got, ""
 		last.TTL = lifeLeft(ops, last)
@@ -90,7 +90,7 @@ func lifeLeft(ops []history.Op, read history.Op) (left time.Duration) {
 func (c *checker) reread(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(readParallelism)
-	for _, kept := range c.remains {
+	for _, kept := range c.summaries {
 		group.Go(func() error {
 			op, ok := c.read(ctx, kept.id)
 			if !ok {

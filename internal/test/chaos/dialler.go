@@ -15,7 +15,7 @@ import (
 // connection to port to, or zero if none does.
 type finder func(pids []int, from, to int) int
 
-// chooseFinder returns the quickest that works here, by trying each on a connection of our own.
+// chooseFinder returns the fastest that works here, by trying each on a connection of our own.
 func chooseFinder() (finder, error) {
 	listener, err := net.Listen("tcp4", "127.0.0.1:0")
 	if err != nil {

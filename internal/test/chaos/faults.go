@@ -9,7 +9,7 @@ import (
 	"github.com/catenastore/catena/internal/base/wait"
 )
 
-// kind is a way to hurt the cluster. Its harm returns when it has been undone.
+// kind is a sort of fault. Its harm function returns once the fault has been undone.
 type kind struct {
 	name    string
 	victims func(context.Context, *stage, fault) []*member
@@ -18,8 +18,8 @@ type kind struct {
 
 // effect is what came of a fault. It is zero if there was no victim, or a cut met no traffic.
 type effect struct {
-	struck bool
-	bites  int64
+	struck  bool
+	stopped int64
 }
 
 var processFaults = []kind{
@@ -85,9 +85,9 @@ func kill(ctx context.Context, _ *stage, f fault, victims []*member) effect {
 			length = between(f.random, 0, f.length)
 		}
 		dead.Go(func() {
-			m.hold(1, 0)
+			m.beginKill()
 			wait.Sleep(ctx, length)
-			m.hold(-1, 0)
+			m.endKill()
 		})
 	}
 	dead.Wait()
@@ -95,9 +95,9 @@ func kill(ctx context.Context, _ *stage, f fault, victims []*member) effect {
 }
 
 func pause(ctx context.Context, _ *stage, f fault, victims []*member) effect {
-	victims[0].hold(0, 1)
+	victims[0].beginPause()
 	wait.Sleep(ctx, f.length)
-	victims[0].hold(0, -1)
+	victims[0].endPause()
 	return effect{struck: true}
 }
 
@@ -106,8 +106,8 @@ func wipe(ctx context.Context, s *stage, f fault, victims []*member) effect {
 	m := victims[0]
 	s.wiping.Lock()
 	defer s.wiping.Unlock()
-	m.hold(1, 0)
-	defer m.hold(-1, 0)
+	m.beginKill()
+	defer m.endKill()
 
 	status := s.awaitStatus(ctx, func(status *api.StatusReply) bool { return canSpare(status, m.Address(), s.wiped) })
 	if status == nil {
@@ -140,7 +140,7 @@ func cutFromCallers(ctx context.Context, s *stage, f fault, victims []*member) e
 	return s.sever(ctx, f, anyCut(f, nodes(victims...), []node{callers}))
 }
 
-// isolate leaves its victim to the callers, and keeps the news from some of
+// isolate cuts its victim off from every process but the callers, and hides the masters' new map from some of
 // them. Those go on asking a deposed member while the others update its successor.
 func isolate(ctx context.Context, s *stage, f fault, victims []*member) effect {
 	defer s.network.sever(&cut{from: nodes(s.masters...), to: []node{someCallers}, oneWay: true})()
@@ -159,7 +159,7 @@ func (s *stage) sever(ctx context.Context, f fault, c *cut) effect {
 	heal := s.network.sever(c)
 	wait.Sleep(ctx, f.length)
 	heal()
-	bites := c.bites.Load()
-	s.journal.note("healed %v, which stopped %d connections", c, bites)
-	return effect{struck: bites > 0, bites: bites}
+	stopped := c.stopped.Load()
+	s.journal.note("healed %v, which stopped %d connections", c, stopped)
+	return effect{struck: stopped > 0, stopped: stopped}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/catenastore/catena/internal/test/history"
 )
 
-// maxProblems bounds a report. The first is the cause, and the rest are mostly its echoes.
+// maxProblems bounds a report. The first problem is the cause, and the rest mostly follow from it.
 const maxProblems = 20
 
 // journal tells what happens, and collects what went wrong.

@@ -23,8 +23,8 @@ const (
 	uploadsPerRound = 8
 	longestGap      = time.Second // between two other calls on a large object
 
-	// streamPatience is less than the time for which a replaced version stays, so ErrReplaced has no excuse.
-	streamPatience = 20 * time.Second
+	// streamTimeout is less than the time for which a replaced version stays, so ErrReplaced has no excuse.
+	streamTimeout = 20 * time.Second
 )
 
 // A large value is a short label, which stands for it in the history, and padding that follows from the label.
@@ -66,7 +66,7 @@ func readLabel(r io.Reader, size int64) (string, error) {
 
 // stream carries out a get. Its version is fixed once Open returns, so the history has it end there.
 func (c *caller) stream(ctx context.Context, op *history.Op) (client.Info, error) {
-	ctx, cancel := context.WithTimeout(ctx, streamPatience)
+	ctx, cancel := context.WithTimeout(ctx, streamTimeout)
 	defer cancel()
 	r, err := c.client.Open(ctx, op.ID)
 	if err != nil {
@@ -92,7 +92,7 @@ func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller
 				if op.Kind == history.Append {
 					op.Value = fmt.Sprint(",", reads.IntN(1e6))
 				}
-				w.record(r, o, reader.perform(ctx, op, longPatience))
+				w.record(r, o, reader.perform(ctx, op, longTimeout))
 			}
 		})
 		for i := 0; i < uploadsPerRound && working.Err() == nil; i++ {
@@ -100,14 +100,14 @@ func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller
 			if i%3 == 2 {
 				put.TTL = uploadEvery / 2
 			}
-			w.record(r, o, writer.perform(ctx, put, longPatience))
-			w.record(r, o, writer.perform(ctx, history.Op{Kind: history.Get, ID: o.id}, longPatience))
+			w.record(r, o, writer.perform(ctx, put, longTimeout))
+			w.record(r, o, writer.perform(ctx, history.Op{Kind: history.Get, ID: o.id}, longTimeout))
 			wait.Sleep(working, uploadEvery)
 		}
 		stop()
 		other.Wait()
 		if working.Err() == nil { // only the last stays, however long the run
-			w.record(r, o, writer.perform(ctx, history.Op{Kind: history.Delete, ID: o.id}, longPatience))
+			w.record(r, o, writer.perform(ctx, history.Op{Kind: history.Delete, ID: o.id}, longTimeout))
 		}
 		w.closed <- r
 	}

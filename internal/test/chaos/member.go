@@ -8,28 +8,24 @@ import (
 	"github.com/catenastore/catena/internal/tools/local"
 )
 
-// member is a process that several faults may hold at once. It runs when none does.
+// member is a process that several faults may keep dead or paused at once. It runs when none does.
 type member struct {
 	*local.Process
 	journal *journal
 
 	mu            sync.Mutex
-	kills, pauses int
+	kills, pauses int // the faults that keep it dead, and paused
 }
 
-// hold adds to the faults that keep the process dead or paused, or takes from them.
-func (m *member) hold(kills, pauses int) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.kills += kills
-	m.pauses += pauses
-	if err := m.obey(); err != nil {
-		m.journal.fail(err)
-	}
-}
+func (m *member) start()     { m.change(func() {}) }
+func (m *member) beginKill() { m.change(func() { m.kills++ }) }
+func (m *member) endKill()   { m.change(func() { m.kills-- }) }
 
-// stop is a hold on a process that is asked to end, and must do so cleanly.
-func (m *member) stop() {
+func (m *member) beginPause() { m.change(func() { m.pauses++ }) }
+func (m *member) endPause()   { m.change(func() { m.pauses-- }) }
+
+// beginStop is like beginKill, but asks the process to end, which it must do cleanly. endKill undoes it.
+func (m *member) beginStop() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.kills++
@@ -38,7 +34,17 @@ func (m *member) stop() {
 	}
 }
 
-func (m *member) obey() error {
+func (m *member) change(counts func()) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	counts()
+	if err := m.reconcile(); err != nil {
+		m.journal.fail(err)
+	}
+}
+
+// reconcile kills, starts, pauses or resumes the process, as the counts require. The caller holds the mutex.
+func (m *member) reconcile() error {
 	if err := m.Err(); err != nil { // a restart would hide it
 		return err
 	}

@@ -24,8 +24,8 @@ type cut struct {
 	// the cut to heal and then arrive late, as they do when packets vanish.
 	reset bool
 
-	bites  atomic.Int64 // how often it has stopped a connection
-	healed chan struct{}
+	stopped atomic.Int64 // how often it has stopped a connection
+	healed  chan struct{}
 }
 
 func (c *cut) String() string {
@@ -98,7 +98,7 @@ func (n *network) pass(ctx context.Context, from, to func() []node) bool {
 		if i < 0 {
 			return true
 		}
-		if cuts[i].bites.Add(1); cuts[i].reset {
+		if cuts[i].stopped.Add(1); cuts[i].reset {
 			return false
 		}
 		select {

@@ -77,7 +77,7 @@ func TestABlackHoleDelaysOnePairOneWay(t *testing.T) {
 	send(t, a)
 	var arrived atomic.Bool
 	go func() { arrived.Store(receive(fromA) == nil) }()
-	await.True(t, "the cut bite", func() bool { return hole.bites.Load() == 1 })
+	await.True(t, "the cut to stop a connection", func() bool { return hole.stopped.Load() == 1 })
 	for _, open := range [][2]net.Conn{{fromA, a}, {c, fromC}, {fromC, c}} {
 		send(t, open[0])
 		must(t, receive(open[1]))
@@ -86,7 +86,7 @@ func TestABlackHoleDelaysOnePairOneWay(t *testing.T) {
 		t.Fatal("a byte crossed the cut")
 	}
 	heal()
-	await.True(t, "the byte arrive late", arrived.Load)
+	await.True(t, "the byte to arrive late", arrived.Load)
 }
 
 func TestAResetLosesAReply(t *testing.T) {

@@ -13,20 +13,20 @@ import (
 	"github.com/catenastore/catena/internal/client/admin"
 )
 
-// backupPatience is how long one volume may make no headway.
-const backupPatience = 30 * time.Second
+// backupTimeout is how long one volume may make no headway.
+const backupTimeout = 30 * time.Second
 
 // An operator's tasks take their turn among the faults, and must come through them.
 
-// taskPatience outlasts any burst of faults.
-const taskPatience = time.Minute
+// taskTimeout outlasts any burst of faults.
+const taskTimeout = time.Minute
 
 // restart sends SIGTERM, on which a server hands back its roles.
 func restart(ctx context.Context, _ *stage, f fault, victims []*member) effect {
 	m := victims[0]
-	m.stop()
+	m.beginStop()
 	wait.Sleep(ctx, f.length)
-	m.hold(-1, 0)
+	m.endKill()
 	return effect{struck: true}
 }
 
@@ -38,9 +38,9 @@ func replaceMaster(_ context.Context, s *stage, _ fault, victims []*member) effe
 	}
 	defer s.replacing.Unlock()
 	m, began := victims[0], time.Now()
-	ctx, cancel := context.WithTimeout(s.journal.ctx, taskPatience)
+	ctx, cancel := context.WithTimeout(s.journal.ctx, taskTimeout)
 	defer cancel()
-	err := insist(ctx, func(ctx context.Context) error {
+	err := retry(ctx, func(ctx context.Context) error {
 		masters, err := s.operator.Masters(ctx)
 		if err == nil && slices.ContainsFunc(masters, func(listed admin.MasterStatus) bool { return listed.Address == m.Address() }) {
 			return s.operator.RemoveMaster(ctx, m.Address())
@@ -48,12 +48,12 @@ func replaceMaster(_ context.Context, s *stage, _ fault, victims []*member) effe
 		return err
 	})
 	if err == nil {
-		m.hold(1, 0)
+		m.beginKill()
 		err = m.Wipe()
-		m.hold(-1, 0)
+		m.endKill()
 	}
 	if err == nil {
-		err = insist(ctx, func(ctx context.Context) error { return s.operator.AddMaster(ctx, m.Address()) })
+		err = retry(ctx, func(ctx context.Context) error { return s.operator.AddMaster(ctx, m.Address()) })
 	}
 	if err != nil && !s.journal.over() {
 		s.journal.fail(fmt.Errorf("replace %s: %w", m.Name, err))
@@ -62,10 +62,10 @@ func replaceMaster(_ context.Context, s *stage, _ fault, victims []*member) effe
 	return effect{struck: true}
 }
 
-// insist repeats a task that a fault may have made the masters refuse.
-func insist(ctx context.Context, task func(context.Context) error) error {
+// retry repeats a task that a fault may have made the masters refuse.
+func retry(ctx context.Context, task func(context.Context) error) error {
 	for {
-		try, cancel := context.WithTimeout(ctx, statusPatience)
+		try, cancel := context.WithTimeout(ctx, statusTimeout)
 		err := task(try)
 		cancel()
 		if err == nil || !wait.Sleep(ctx, askEvery) {
@@ -76,26 +76,29 @@ func insist(ctx context.Context, task func(context.Context) error) error {
 
 // backUp expects a backup to be slow at worst, and to hold all of the ballast.
 func backUp(ctx context.Context, s *stage, _ fault, _ []*member) effect {
-	ctx, cancel := context.WithTimeout(ctx, 2*statusPatience)
+	ctx, cancel := context.WithTimeout(ctx, 2*statusTimeout)
 	defer cancel()
-	var found ballastCount
-	switch err := s.operator.Backup(ctx, &found, backupPatience); {
+	var found ballastCounter
+	switch err := s.operator.Backup(ctx, &found, backupTimeout); {
 	case err != nil && ctx.Err() != nil:
 		return effect{}
 	case err != nil:
 		s.journal.fail(err)
-	case found.whole != ballastObjects:
-		s.journal.fail(fmt.Errorf("a backup holds %d of the %d objects that nobody updates", found.whole, ballastObjects))
+	case found.ended != ballastObjects:
+		s.journal.fail(fmt.Errorf("a backup holds %d of the %d objects that nobody updates", found.ended, ballastObjects))
 	}
 	return effect{struck: true}
 }
 
-// ballastCount is an admin.BackupSink.
-type ballastCount struct{ whole, open int }
+// ballastCounter is an admin.BackupSink.
+type ballastCounter struct {
+	ended int // objects of the volumes that have ended
+	open  int // of the volume under way
+}
 
-func (*ballastCount) Begin(string, int) error { return nil }
+func (*ballastCounter) Begin(string, int) error { return nil }
 
-func (b *ballastCount) Object(info client.Info, value io.Reader) error {
+func (b *ballastCounter) Object(info client.Info, value io.Reader) error {
 	n, err := io.Copy(io.Discard, value)
 	if err == nil && n == ballastBytes && strings.HasPrefix(info.ID, ballastPrefix) {
 		b.open++
@@ -103,12 +106,12 @@ func (b *ballastCount) Object(info client.Info, value io.Reader) error {
 	return err
 }
 
-func (b *ballastCount) Restart(error) error {
+func (b *ballastCounter) Restart(error) error {
 	b.open = 0
 	return nil
 }
 
-func (b *ballastCount) EndVolume(client.Version) error {
-	b.whole, b.open = b.whole+b.open, 0
+func (b *ballastCounter) EndVolume(client.Version) error {
+	b.ended, b.open = b.ended+b.open, 0
 	return nil
 }

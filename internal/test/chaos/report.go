@@ -63,7 +63,7 @@ type FaultCount struct {
 }
 
 func (c *FaultCount) add(e effect) {
-	c.Stopped += e.bites
+	c.Stopped += e.stopped
 	if e.struck {
 		c.Struck++
 	} else {

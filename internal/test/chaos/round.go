@@ -8,7 +8,7 @@ import (
 )
 
 // The check is exponential in the calls that overlap on one object, and an
-// update of unknown outcome overlaps all later ones. These keep it quick.
+// update of unknown outcome overlaps all later ones. These keep it fast.
 const (
 	turnsPerObject = 200
 	maxOpenUpdates = 5

@@ -18,8 +18,8 @@ const (
 	longestFault  = 3 * time.Second
 	longestDelay  = 1500 * time.Millisecond // of a fault within its burst
 	longestCalm   = 700 * time.Millisecond
-	// statusPatience bounds a wait for a leader, a server that can be spared, or service.
-	statusPatience = 4 * time.Second
+	// statusTimeout bounds a wait for a leader, a server that can be spared, or service.
+	statusTimeout = 4 * time.Second
 )
 
 // fault is one entry of a schedule.
@@ -35,14 +35,14 @@ type burst struct {
 	calm   time.Duration
 }
 
-// schedule deals from two decks in turn, so that even a short run has faults of both sorts.
+// schedule takes a fault of a link and a fault of a process in turn, so that even a short run has both sorts.
 type schedule struct {
 	random *rand.Rand
 	decks  [2]deck
 	dealt  int
 }
 
-// deck gives each kind a turn before any has another.
+// deck draws kinds at random, and gives each a turn before any has another.
 type deck struct{ all, left []kind }
 
 func newSchedule(seed uint64) *schedule {
@@ -101,7 +101,7 @@ func (s *stage) play(ctx context.Context, plan *schedule) []FaultCount {
 		}
 		active.Wait()
 		if s.awaitStatus(ctx, serving) == nil && ctx.Err() == nil {
-			s.journal.note("some volumes are still unavailable %v after the faults", statusPatience)
+			s.journal.note("some volumes are still unavailable %v after the faults", statusTimeout)
 		}
 		wait.Sleep(ctx, b.calm)
 	}

@@ -28,12 +28,12 @@ func TestASeedFixesAScheduleOfEveryKind(t *testing.T) {
 	}
 }
 
-func TestAWipeLeavesEveryVolumeAnIntactMember(t *testing.T) {
+func TestAWipeLeavesEveryVolumeAMemberWithItsData(t *testing.T) {
 	for name, test := range map[string]struct {
 		healthy, want                    bool
 		victimHas, wipedHas, unavailable uint32
 	}{
-		"whole chains":                  {healthy: true, victimHas: 5, want: true},
+		"full-length chains":            {healthy: true, victimHas: 5, want: true},
 		"chains that go on without it":  {want: true},
 		"a member of short chains":      {victimHas: 1},
 		"a chain that may fall back":    {unavailable: 1},

@@ -77,7 +77,7 @@ func (s *stage) identify(find finder, from, to int) node {
 
 func (s *stage) start() {
 	for _, m := range s.members() {
-		m.hold(0, 0)
+		m.start()
 	}
 }
 

@@ -17,7 +17,7 @@ const (
 
 // awaitStatus returns the first status that accept likes, or nil if none comes in time.
 func (s *stage) awaitStatus(ctx context.Context, accept func(*api.StatusReply) bool) *api.StatusReply {
-	ctx, cancel := context.WithTimeout(ctx, statusPatience)
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
 	for {
 		if status := s.status(ctx); status != nil && accept(status) {
@@ -72,7 +72,7 @@ func (s *stage) leader(ctx context.Context) *member {
 	return nil
 }
 
-// canSpare reports whether every volume keeps an intact serving member without
+// canSpare reports whether every volume keeps a serving member that has its data, without
 // the dead server at address, given the IDs of the folders wiped before.
 func canSpare(status *api.StatusReply, address string, wiped []uint32) bool {
 	for _, server := range status.Servers {

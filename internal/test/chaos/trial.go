@@ -16,13 +16,13 @@ import (
 const (
 	clients = 4
 
-	// Ballast gives a copy something to carry from the start.
+	// Ballast is objects that nobody updates. They give a copy something to carry from the start.
 	ballastPrefix  = "ballast/"
 	ballastObjects = 128
 	ballastBytes   = 16 << 10
 
-	// phasePatience outlasts the time for which masters keep apart two servers whose link was cut.
-	phasePatience = 3 * time.Minute
+	// phaseTimeout outlasts the time for which masters keep apart two servers whose link was cut.
+	phaseTimeout  = 3 * time.Minute
 	progressEvery = 10 * time.Second
 )
 
@@ -43,7 +43,7 @@ func (t *trial) run() {
 	var watcher sync.WaitGroup
 	watching, stop := context.WithCancel(t.journal.ctx)
 	watcher.Go(func() { t.stage.watch(watching) })
-	t.finished = t.phase("starting", t.prepare) && t.torment() && t.phase("reading back", t.inspect)
+	t.finished = t.phase("starting", t.prepare) && t.runFaults() && t.phase("reading back", t.inspect)
 	stop()
 	watcher.Wait()
 	for _, c := range t.clients {
@@ -63,7 +63,7 @@ func (t *trial) phase(name string, do func(context.Context) error) bool {
 		return false
 	}
 	t.journal.note("%s", name)
-	ctx, cancel := context.WithTimeout(t.journal.ctx, phasePatience)
+	ctx, cancel := context.WithTimeout(t.journal.ctx, phaseTimeout)
 	defer cancel()
 	if err := do(ctx); err != nil && !t.journal.over() {
 		t.journal.fail(fmt.Errorf("%s: %w", name, err))
@@ -95,16 +95,16 @@ func (t *trial) prepare(ctx context.Context) error {
 	t.checker = checker{read: auditor.read, limit: checkLimit}
 	for i := range ballastObjects {
 		put := history.Op{Kind: history.Put, ID: fmt.Sprint(ballastPrefix, i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)}
-		if put = auditor.perform(ctx, put, longPatience); put.Outcome != history.OK {
+		if put = auditor.perform(ctx, put, longTimeout); put.Outcome != history.OK {
 			return errors.New("the new cluster takes no updates")
 		}
-		t.checker.remains = append(t.checker.remains, remains{id: put.ID, ops: []history.Op{put}})
+		t.checker.summaries = append(t.checker.summaries, summary{id: put.ID, ops: []history.Op{put}})
 	}
 	return nil
 }
 
-// torment runs the callers and the checker through the faults, and lets the cluster heal.
-func (t *trial) torment() bool {
+// runFaults runs the callers and the checker through the faults, and lets the cluster heal.
+func (t *trial) runFaults() bool {
 	ctx := t.journal.ctx
 	working, stop := context.WithTimeout(ctx, t.config.Duration)
 	defer stop()
@@ -140,11 +140,11 @@ func (t *trial) torment() bool {
 		case <-checked:
 			return nil
 		case <-ctx.Done():
-			return fmt.Errorf("the last rounds were not read and checked within %v", phasePatience)
+			return fmt.Errorf("the last rounds were not read and checked within %v", phaseTimeout)
 		}
 	})
 	workers.Wait()
-	t.report.Traffic, t.report.Checked, t.report.Objects = load.meter.traffic, t.checker.checked, len(t.checker.remains)
+	t.report.Traffic, t.report.Checked, t.report.Objects = load.meter.traffic, t.checker.checked, len(t.checker.summaries)
 	return !t.journal.over()
 }
 

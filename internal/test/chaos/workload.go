@@ -19,8 +19,8 @@ const (
 
 	// A query soon gives up, which frees its caller to ask elsewhere while a
 	// fault lasts. Nearly all updates outwait the faults, so that few end unknown.
-	shortPatience = 200 * time.Millisecond
-	longPatience  = time.Minute
+	shortTimeout = 200 * time.Millisecond
+	longTimeout  = time.Minute
 )
 
 // workload is what the callers share.
@@ -82,14 +82,14 @@ func (w *workload) turn(ctx context.Context, c *caller, r *round, random *rand.R
 		if o.queries.take() {
 			defer o.queries.free()
 			query := history.Op{Kind: pick(random, history.Get, history.Get, history.Stat), ID: o.id}
-			w.record(r, o, c.perform(ctx, query, shortPatience))
+			w.record(r, o, c.perform(ctx, query, shortTimeout))
 		}
 	case o.updates.take():
-		patience := longPatience
+		timeout := longTimeout
 		if random.IntN(20) == 0 {
-			patience = shortPatience
+			timeout = shortTimeout
 		}
-		op := c.perform(ctx, randomUpdate(random, o.id, r.seenVersion(o)), patience)
+		op := c.perform(ctx, randomUpdate(random, o.id, r.seenVersion(o)), timeout)
 		if w.record(r, o, op); op.Outcome != history.Unknown {
 			o.updates.free()
 		}
@@ -101,7 +101,7 @@ func (w *workload) list(ctx context.Context, c *caller, r *round) {
 		return
 	}
 	defer r.lists.free()
-	stats := c.list(ctx, r, shortPatience)
+	stats := c.list(ctx, r, shortTimeout)
 	for i, stat := range stats {
 		r.record(r.objects[i], stat)
 	}

@@ -17,12 +17,12 @@ func BenchmarkFailover(b *testing.B) {
 			times := map[string][]time.Duration{}
 			for b.Loop() {
 				for place, role := range []string{"head", "middle", "tail"} {
-					_, err := c.Put(patient(b), "x", nil)
+					_, err := c.Put(stepContext(b), "x", nil)
 					must(b, err)
 					victim := cluster.Find(dial(b, cluster).Locate("x").Chain[place])
 					killed := time.Now()
 					victim.Kill()
-					_, err = c.Put(patient(b), "x", nil)
+					_, err = c.Put(stepContext(b), "x", nil)
 					must(b, err)
 					times[role] = append(times[role], time.Since(killed))
 					must(b, victim.Start())

@@ -13,7 +13,7 @@ import (
 
 func TestAListingSurvivesAKill(t *testing.T) {
 	cluster := start(t, 1, 4, "--volumes=32")
-	c, ctx := dial(t, cluster), patient(t)
+	c, ctx := dial(t, cluster), stepContext(t)
 
 	// Each server holds more than one page of the IDs, so a single call has to ask again after the kill.
 	var ids, level []string
@@ -60,7 +60,7 @@ func TestAListingSurvivesAKill(t *testing.T) {
 
 // listInPages lists tree/, and calls each with the count after every entry. A limit of zero makes one call.
 func listInPages(t *testing.T, c *client.Client, delimiter string, limit int, each func(listed int)) (names []string) {
-	ctx := patient(t)
+	ctx := stepContext(t)
 	for after := ""; ; {
 		before := len(names)
 		for info, err := range c.List(ctx, "tree/", client.After(after), client.Delimiter(delimiter), client.Limit(limit)) {

@@ -47,7 +47,7 @@ func startCounting(t testing.TB, c *client.Client) *counting {
 }
 
 func (l *counting) count(c *client.Client, caller, i int) error {
-	ctx, cancel := context.WithTimeout(context.Background(), localtest.Patience)
+	ctx, cancel := context.WithTimeout(context.Background(), localtest.Timeout)
 	defer cancel()
 	id, want := fmt.Sprint("counter-", caller, "-", i%countersEach), i/countersEach+1
 	began := time.Now()
@@ -84,7 +84,7 @@ func startSome(t testing.TB, started, servers int, flags ...string) *local.Clust
 
 func verify(t testing.TB, cluster *local.Cluster) {
 	t.Helper()
-	if found, err := administer(t, cluster).Verify(patient(t), nil); err != nil || len(found.Problems) > 0 {
+	if found, err := administer(t, cluster).Verify(stepContext(t), nil); err != nil || len(found.Problems) > 0 {
 		t.Errorf("verify found %+v, %v", found, err)
 	}
 }

@@ -44,16 +44,16 @@ func start(t testing.TB, masters, servers int, flags ...string) *local.Cluster {
 	return localtest.Start(t, local.Config{Binary: binary, Masters: masters, Servers: servers, MasterFlags: flags})
 }
 
-// patient returns a context for one step of a test.
-func patient(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+// stepContext returns a context for one step of a test.
+func stepContext(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Timeout)
 	t.Cleanup(cancel)
 	return ctx
 }
 
 func dial(t testing.TB, cluster *local.Cluster) *client.Client {
 	t.Helper()
-	c, err := client.Dial(patient(t), cluster.MasterAddresses())
+	c, err := client.Dial(stepContext(t), cluster.MasterAddresses())
 	must(t, err)
 	t.Cleanup(func() { must(t, c.Close()) })
 	return c
@@ -61,7 +61,7 @@ func dial(t testing.TB, cluster *local.Cluster) *client.Client {
 
 func administer(t testing.TB, cluster *local.Cluster) *admin.Client {
 	t.Helper()
-	c, err := cluster.Admin(patient(t))
+	c, err := cluster.Admin(stepContext(t))
 	must(t, err)
 	t.Cleanup(c.Close)
 	return c
@@ -71,7 +71,7 @@ func command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	binary, err := build()
 	must(t, err)
-	return exec.CommandContext(patient(t), binary, args...)
+	return exec.CommandContext(stepContext(t), binary, args...)
 }
 
 // catena runs a command that must succeed, and returns its output.

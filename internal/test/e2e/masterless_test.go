@@ -11,7 +11,7 @@ import (
 
 // useWithoutMasters updates and reads objects of many volumes, for longer than any lease lasts.
 func useWithoutMasters(t *testing.T, cluster *local.Cluster) {
-	c, ctx := dial(t, cluster), patient(t)
+	c, ctx := dial(t, cluster), stepContext(t)
 	for _, master := range cluster.Masters {
 		master.Kill()
 	}

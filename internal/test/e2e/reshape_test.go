@@ -17,7 +17,7 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 	c, first := dial(t, cluster), cluster.Servers[0]
 	load := startCounting(t, c)
 	for server, want := range map[string]string{first.Address(): "nowhere to go", "s9": "no server has"} {
-		if _, err := administer(t, cluster).Drain(patient(t), server); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := administer(t, cluster).Drain(stepContext(t), server); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("draining %s: got %v, want %q", server, err, want)
 		}
 	}
@@ -60,7 +60,7 @@ func TestAClusterGrowsRestartsAndShrinksUnderLoad(t *testing.T) {
 
 func statusOf(t testing.TB, cluster *local.Cluster) admin.Status {
 	t.Helper()
-	status, err := administer(t, cluster).Status(patient(t))
+	status, err := administer(t, cluster).Status(stepContext(t))
 	must(t, err)
 	return status
 }
@@ -97,7 +97,7 @@ func BenchmarkThreeServersToSevenAndBack(b *testing.B) {
 
 				began = time.Now()
 				for _, p := range cluster.Servers[:4] {
-					_, err := administer(b, cluster).Drain(patient(b), p.Address())
+					_, err := administer(b, cluster).Drain(stepContext(b), p.Address())
 					must(b, err)
 				}
 				for _, p := range cluster.Servers[:4] {
@@ -131,7 +131,7 @@ func BenchmarkRollingRestart(b *testing.B) {
 						continue
 					case "SIGKILL":
 						p.Kill()
-						time.Sleep(time.Second) // as a reboot would, it outlasts the master's patience
+						time.Sleep(time.Second) // as a reboot would, it outlasts the master's wait for a heartbeat
 					default:
 						must(b, p.Stop())
 					}

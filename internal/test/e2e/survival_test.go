@@ -90,12 +90,12 @@ func (s *saboteur) Upload(ctx context.Context, id string, r io.Reader, size int6
 }
 
 func importThroughKills(t *testing.T, cluster *local.Cluster, source string) {
-	leader, err := cluster.Leader(patient(t))
+	leader, err := cluster.Leader(stepContext(t))
 	must(t, err)
 	server := cluster.Servers[0]
 	sink := &saboteur{client: dial(t, cluster), kills: map[int64]func(){files / 3: server.Kill, files/3 + 20: leader.Kill}}
 
-	tally, err := tree.Import(patient(t), sink, source, tree.Options{})
+	tally, err := tree.Import(stepContext(t), sink, source, tree.Options{})
 	must(t, err)
 	if tally.Files != files || server.Running() || leader.Running() {
 		t.Fatalf("imported %+v; the server runs: %v; the leader runs: %v", tally, server.Running(), leader.Running())
@@ -114,7 +114,7 @@ func awaitOtherMembers(t *testing.T, cluster *local.Cluster, doomed []*local.Pro
 
 func wantExport(t *testing.T, cluster *local.Cluster, source string) {
 	t.Helper()
-	_, err := cluster.Leader(patient(t)) // a command gives up at once if no master listens yet
+	_, err := cluster.Leader(stepContext(t)) // a command gives up at once if no master listens yet
 	must(t, err)
 	out := t.TempDir()
 	catena(t, cluster, "export", out)

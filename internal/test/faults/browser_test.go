@@ -87,7 +87,7 @@ func (b *browser) do(method string, params fields) json.RawMessage {
 	}
 	_, err := b.commands.WriteString(asJSON(b.t, command) + "\x00")
 	must(b.t, err)
-	must(b.t, b.replies.SetReadDeadline(time.Now().Add(localtest.Patience)))
+	must(b.t, b.replies.SetReadDeadline(time.Now().Add(localtest.Timeout)))
 	for {
 		var message struct {
 			ID                    int

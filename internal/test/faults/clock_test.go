@@ -89,7 +89,7 @@ func TestWallClockJumpsByHours(t *testing.T) {
 			c := layOut(t, local.Config{Binary: binary, Masters: 3, Servers: 3, ServerFlags: []string{"--log-level=debug"}})
 			c.start()
 			c.fill([]string{onlyID}, 100)
-			leader, err := c.Leader(patient(t))
+			leader, err := c.Leader(stepContext(t))
 			must(t, err)
 
 			t.Log("the clocks jump one by one, and nobody is suspected")
@@ -113,18 +113,18 @@ func TestWallClockJumpsByHours(t *testing.T) {
 			})
 			l.advance(100)
 			l.stop()
-			heir, err := c.Leader(patient(t))
+			newLeader, err := c.Leader(stepContext(t))
 			must(t, err)
 			survivors := c.awaitChain(onlyID, 2)
-			for _, p := range append(survivors, heir) {
+			for _, p := range append(survivors, newLeader) {
 				clocks.awaitShiftedLog(c, p)
 			}
 			c.start()
-			c.wantWhole()
+			c.wantHealed()
 
 			t.Log("a lease still runs out on time")
 			c.wantLeaseToEnd(func(tail *local.Process) { clocks.set(3*hours, tail) })
-			c.wantWhole()
+			c.wantHealed()
 		})
 	}
 }
@@ -141,13 +141,13 @@ func (c *cluster) countThrough(fault func()) {
 		return err
 	})
 	c.model.note("counter", contentOf(fmt.Append(nil, increments)), nil)
-	must(c.t, c.read(patient(c.t), "counter"))
+	must(c.t, c.read(stepContext(c.t), "counter"))
 }
 
 // wantLeaseToEnd cuts one server off from all others, just after it has used its lease.
 func (c *cluster) wantLeaseToEnd(jump func(tail *local.Process)) {
 	tail := c.awaitChain(onlyID, 3)[2]
-	must(c.t, c.read(patient(c.t), onlyID))
+	must(c.t, c.read(stepContext(c.t), onlyID))
 	others := slices.DeleteFunc(c.Processes(), func(p *local.Process) bool { return p == tail })
 	c.halt(others...)
 	jump(tail)

@@ -71,36 +71,36 @@ func (c *cluster) start() {
 // dial replaces the clients with ones that have the latest map.
 func (c *cluster) dial() {
 	c.t.Helper()
-	_, err := c.Leader(patient(c.t)) // Dial gives up at once if no master listens yet
+	_, err := c.Leader(stepContext(c.t)) // Dial gives up at once if no master listens yet
 	must(c.t, err)
 	var options []client.Option
 	if c.Certificate() != "" {
 		options = append(options, client.WithCertificate(c.Certificate()))
 	}
-	fresh, err := client.Dial(patient(c.t), c.MasterAddresses(), options...)
+	fresh, err := client.Dial(stepContext(c.t), c.MasterAddresses(), options...)
 	must(c.t, err)
 	c.t.Cleanup(func() { must(c.t, fresh.Close()) })
 	c.client = fresh
-	c.admin, err = c.Admin(patient(c.t))
+	c.admin, err = c.Admin(stepContext(c.t))
 	must(c.t, err)
 	c.t.Cleanup(c.admin.Close)
 }
 
-// admit starts a server and waits for its registration. Before that, the
-// masters' word that it is up may be about its last life.
-func (c *cluster) admit(server *local.Process) {
+// register starts a server and waits for its registration. Before that, the
+// masters' word that it is up may be about its previous run.
+func (c *cluster) register(server *local.Process) {
 	c.t.Helper()
-	c.tryToAdmit(server)
+	c.tryToRegister(server)
 	must(c.t, server.Err())
 }
 
-// tryToAdmit also returns if the server ends.
-func (c *cluster) tryToAdmit(server *local.Process) {
+// tryToRegister also returns if the server ends.
+func (c *cluster) tryToRegister(server *local.Process) {
 	c.t.Helper()
-	lives := strings.Count(c.log(server), "msg=serving")
+	runs := strings.Count(c.log(server), "msg=serving")
 	must(c.t, server.Start())
 	await.True(c.t, server.Name+" to register", func() bool {
-		return !server.Running() || strings.Count(c.log(server), "msg=serving") > lives
+		return !server.Running() || strings.Count(c.log(server), "msg=serving") > runs
 	})
 }
 
@@ -124,7 +124,7 @@ func (c *cluster) awaitChain(id string, length int) (members []*local.Process) {
 
 func (c *cluster) status() admin.Status {
 	c.t.Helper()
-	status, err := c.admin.Status(patient(c.t))
+	status, err := c.admin.Status(stepContext(c.t))
 	must(c.t, err)
 	return status
 }
@@ -150,7 +150,7 @@ func (c *cluster) catena(args ...string) (string, error) {
 	if c.Certificate() != "" {
 		args = append(args, "--cert="+c.Certificate())
 	}
-	output, err := exec.CommandContext(patient(c.t), c.binary, args...).CombinedOutput()
+	output, err := exec.CommandContext(stepContext(c.t), c.binary, args...).CombinedOutput()
 	return string(output), err
 }
 
@@ -161,9 +161,9 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// patient returns a context for one step of a test.
-func patient(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), localtest.Patience)
+// stepContext returns a context for one step of a test.
+func stepContext(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), localtest.Timeout)
 	t.Cleanup(cancel)
 	return ctx
 }

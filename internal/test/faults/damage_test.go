@@ -26,7 +26,7 @@ func damageable(t *testing.T, value []byte, serverFlags ...string) (*cluster, *l
 	c := layOut(t, local.Config{Masters: 1, Servers: 4, ServerFlags: serverFlags}, "--repair-after=3s")
 	c.start()
 	c.fill(numbered("small ", 1000), 1000)
-	must(t, c.put(patient(t), onlyID, value)) // not last, or a restart would find it in flight and keep it in memory
+	must(t, c.put(stepContext(t), onlyID, value)) // not last, or a restart would find it in flight and keep it in memory
 	c.fill(numbered("large ", 40), 100_000)
 	victim := c.awaitChain(onlyID, 3)[2]
 	// With the master away, the victim keeps its places.
@@ -69,7 +69,7 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 		c, victim, value := haltWithValueInLog(t)
 		victim.Kill()
 		flipValue(t, victim, value)
-		c.admit(victim)
+		c.register(victim)
 		c.wantObjects()
 		c.wantRepair(victim)
 	})
@@ -80,15 +80,15 @@ func TestBitFlipsOnOneReplica(t *testing.T) {
 		c.wantObjects()
 		c.wantRepair(victim)
 		must(t, victim.Stop())
-		c.admit(victim)
-		c.wantWhole()
+		c.register(victim)
+		c.wantHealed()
 	})
 }
 
 func (c *cluster) resume(victim *local.Process) {
 	c.t.Helper()
 	must(c.t, c.Masters[0].Start())
-	c.admit(victim)
+	c.register(victim)
 	c.awaitHealth()
 }
 
@@ -99,7 +99,7 @@ func haltWithValueInLog(t *testing.T) (c *cluster, victim *local.Process, value 
 	await.True(t, "a put with no checkpoint after it", func() bool {
 		victim, value = c.awaitChain(onlyID, 3)[2], noise(1000)
 		before := c.checkpoint(victim)
-		must(t, c.put(patient(t), onlyID, value))
+		must(t, c.put(stepContext(t), onlyID, value))
 		if c.halt(victim); c.checkpoint(victim) == before {
 			return true
 		}
@@ -115,7 +115,7 @@ func (c *cluster) wantRepair(victim *local.Process) {
 	await.True(c.t, victim.Name+" to find the damage", func() bool { return strings.Contains(c.log(victim), "damaged") })
 	await.True(c.t, "a copy", func() bool { return strings.Contains(c.log(c.Masters[0]), "copies finished") })
 	c.awaitHealing()
-	c.wantWhole()
+	c.wantHealed()
 	for _, server := range c.Servers {
 		if server != victim && strings.Contains(c.log(server), "damaged") {
 			c.t.Errorf("the damage spread to %s", server.Name)
@@ -135,7 +135,7 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 				} else {
 					flipAllOver(t, victim, files)
 					must(t, c.Masters[0].Start())
-					c.tryToAdmit(victim)
+					c.tryToRegister(victim)
 				}
 				c.wantObjects()
 				c.fill(numbered("later ", 8000), 2000) // enough for a checkpoint
@@ -146,16 +146,16 @@ func TestBitsFlipAllOverOneServer(t *testing.T) {
 				}
 
 				t.Log("the victim starts again, with whatever damage is left")
-				c.tryToAdmit(victim)
+				c.tryToRegister(victim)
 				c.awaitHealing()
 				if err := victim.Err(); err != nil {
 					wantWords(t, err.Error(), advice)
 					must(t, victim.Wipe())
-					c.admit(victim)
+					c.register(victim)
 				} else if files == "identity" {
 					t.Fatal("the server started with both copies of its identity damaged")
 				}
-				c.wantWhole()
+				c.wantHealed()
 			})
 		}
 	}
@@ -173,14 +173,14 @@ func TestDamagedTablesCostNoReplica(t *testing.T) {
 				must(t, server.Stop())
 			}
 			if flipAllOver(t, server, tables); state == "stopped" {
-				c.admit(server)
+				c.register(server)
 			}
 			listed := 0
-			for _, err := range c.client.List(patient(t), "object ") {
+			for _, err := range c.client.List(stepContext(t), "object ") {
 				must(t, err)
 				listed++
 			}
-			c.wantWhole()
+			c.wantHealed()
 			if log := c.log(server); listed != len(ids) || !strings.Contains(log, "is whole again") || strings.Contains(log, "replica damaged") {
 				t.Errorf("%d of %d objects are listed, and the log is:\n%s", listed, len(ids), log)
 			}
@@ -188,11 +188,11 @@ func TestDamagedTablesCostNoReplica(t *testing.T) {
 	}
 }
 
-// awaitHealing waits for sound, whole chains, on whichever servers still run.
+// awaitHealing waits for full-length, undamaged chains, on whichever servers still run.
 func (c *cluster) awaitHealing() {
 	c.t.Helper()
 	await.True(c.t, "the cluster to heal", func() bool {
-		verification, err := c.admin.Verify(patient(c.t), nil)
+		verification, err := c.admin.Verify(stepContext(c.t), nil)
 		must(c.t, err)
 		return len(verification.Problems) == 0 && c.status().Healthy
 	})

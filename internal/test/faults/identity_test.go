@@ -38,11 +38,11 @@ func TestEveryServersAddressChanges(t *testing.T) {
 		}
 		for i, server := range c.Servers {
 			server.Listen = addresses[i]
-			c.admit(server)
+			c.register(server)
 		}
 		c.wantObjects()
 		c.fill(ids, 100)
-		c.wantWhole()
+		c.wantHealed()
 		if servers := c.status().Servers; len(servers) != len(c.Servers) {
 			t.Fatalf("a new address made a new server: %+v", servers)
 		}
@@ -72,7 +72,7 @@ func returnWithout(t *testing.T, backUp func(*local.Process) string) {
 	c.fill(ids[:30], 100)
 	must(t, server.Stop())
 	old := backUp(server)
-	c.admit(server)
+	c.register(server)
 	restore := func() {
 		must(t, server.Wipe())
 		must(t, os.CopyFS(server.Dir, os.DirFS(old)))
@@ -87,23 +87,23 @@ func returnWithout(t *testing.T, backUp func(*local.Process) string) {
 	c.awaitHealth()
 	server.Kill()
 	restore()
-	c.admit(server)
+	c.register(server)
 	c.wantObjects()
-	c.wantWhole()
+	c.wantHealed()
 
 	moveOn()
 	server.Kill()
-	c.admit(server) // so that the masters have stored how far this folder has come
+	c.register(server) // so that the masters have stored how far this folder has come
 	c.awaitHealth()
 	c.Kill()
 	restore()
 	must(t, c.Masters[0].Start())
-	c.admit(server)
+	c.register(server)
 	c.awaitProblem("all of its servers")
 	c.wantNoAnswer()
 	must(t, c.Start())
 	c.wantObjects()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 // wantRefusal runs a server on a folder, and checks that it gives up in the given words.
@@ -135,9 +135,9 @@ func TestServerIsPointedAtAnotherCluster(t *testing.T) {
 	if servers := other.status().Servers; len(servers) != 1 {
 		t.Fatalf("the other cluster took the server in: %+v", servers)
 	}
-	home.admit(stray)
-	home.wantWhole()
-	other.wantWhole()
+	home.register(stray)
+	home.wantHealed()
+	other.wantHealed()
 }
 
 func TestTwoServersShareAFolder(t *testing.T) {
@@ -151,5 +151,5 @@ func TestTwoServersShareAFolder(t *testing.T) {
 	for _, name := range []string{dir, alias} {
 		c.wantRefusal(name, name, "in use by another server")
 	}
-	c.wantWhole()
+	c.wantHealed()
 }

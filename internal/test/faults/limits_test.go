@@ -20,18 +20,18 @@ func TestIDIsNotUTF8AndValueIsEmptyOrAtTheLimit(t *testing.T) {
 		longest[1:]:       0,
 		longest:           placement.MaxValueBytes,
 	} {
-		must(t, c.put(patient(t), id, noise(size)))
+		must(t, c.put(stepContext(t), id, noise(size)))
 	}
-	c.wantWhole()
+	c.wantHealed()
 
 	t.Log("a server gets them all by repair, restarts, and is left to serve alone")
-	heir := c.Servers[0]
-	heir.Kill()
-	must(t, heir.Wipe())
-	c.admit(heir)
-	c.wantWhole()
-	must(t, heir.Stop())
-	c.admit(heir)
+	survivor := c.Servers[0]
+	survivor.Kill()
+	must(t, survivor.Wipe())
+	c.register(survivor)
+	c.wantHealed()
+	must(t, survivor.Stop())
+	c.register(survivor)
 	c.awaitHealth()
 	c.Servers[1].Kill()
 	c.Servers[2].Kill()
@@ -43,7 +43,7 @@ func TestIDIsNotUTF8AndValueIsEmptyOrAtTheLimit(t *testing.T) {
 		longest:   {longest},
 	} {
 		var got []string
-		for info, err := range c.client.List(patient(t), prefix) {
+		for info, err := range c.client.List(stepContext(t), prefix) {
 			must(t, err)
 			got = append(got, info.ID)
 		}

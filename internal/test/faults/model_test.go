@@ -118,7 +118,7 @@ func numbered(prefix string, count int) []string {
 // each runs an operation, which must succeed, on several objects at a time.
 func (c *cluster) each(ids []string, operation func(context.Context, string) error) {
 	c.t.Helper()
-	group, ctx := errgroup.WithContext(patient(c.t))
+	group, ctx := errgroup.WithContext(stepContext(c.t))
 	group.SetLimit(32)
 	for _, id := range ids {
 		group.Go(func() error { return operation(ctx, id) })
@@ -140,7 +140,7 @@ func (c *cluster) wantObjects() {
 	for _, id := range c.model.ids() {
 		listed[id] = content{}
 	}
-	for info, err := range c.client.List(patient(c.t), "") {
+	for info, err := range c.client.List(stepContext(c.t), "") {
 		must(c.t, err)
 		listed[info.ID] = content{true, int(info.Size), info.Checksum}
 	}
@@ -151,11 +151,11 @@ func (c *cluster) wantObjects() {
 	}
 }
 
-// wantWhole checks that the cluster heals, with equal replicas of the right objects.
-func (c *cluster) wantWhole() {
+// wantHealed checks that the cluster heals, with equal replicas of the right objects.
+func (c *cluster) wantHealed() {
 	c.t.Helper()
 	c.awaitHealth()
-	verification, err := c.admin.Verify(patient(c.t), nil)
+	verification, err := c.admin.Verify(stepContext(c.t), nil)
 	must(c.t, err)
 	if len(verification.Problems) > 0 {
 		c.t.Fatalf("verify found %v", verification.Problems)

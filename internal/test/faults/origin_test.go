@@ -47,9 +47,9 @@ func TestAWebPageCannotUseTheObjects(t *testing.T) {
 	c := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1")
 	page := startWithPage(c)
 	const secret = `window.secret = "kept";`
-	version, err := c.client.Put(patient(t), "secret.js", []byte(secret), client.WithContentType("text/javascript"))
+	version, err := c.client.Put(stepContext(t), "secret.js", []byte(secret), client.WithContentType("text/javascript"))
 	must(t, err)
-	_, err = c.client.Put(patient(t), "page.html", []byte(scriptedPage), client.WithContentType("text/html"))
+	_, err = c.client.Put(stepContext(t), "page.html", []byte(scriptedPage), client.WithContentType("text/html"))
 	must(t, err)
 	object := page + "v1/objects/secret.js"
 
@@ -68,7 +68,7 @@ func TestAWebPageCannotUseTheObjects(t *testing.T) {
 		if seen := b.eval(fmt.Sprintf(tryObject, object)); seen != "" {
 			t.Errorf("a page at %s learned something by: %s", origin, seen)
 		}
-		if value, info, err := c.client.Get(patient(t), "secret.js"); err != nil || string(value) != secret || info.Version != version {
+		if value, info, err := c.client.Get(stepContext(t), "secret.js"); err != nil || string(value) != secret || info.Version != version {
 			t.Errorf("after a page at %s the object is %q, version %d, %v", origin, value, info.Version, err)
 		}
 		// Where nothing guards them, the same script and the same page do their work.
@@ -84,7 +84,7 @@ func TestAWebPageCannotUseTheObjects(t *testing.T) {
 	// The request that was refused above is a good one from the gateway's own origin.
 	b.visit(page)
 	b.eval(fmt.Sprintf(`await fetch(%q, { method: "POST", mode: "no-cors", body: "x" })`, object+"?op=append"))
-	if value, _, err := c.client.Get(patient(t), "secret.js"); err != nil || string(value) != secret+"x" {
+	if value, _, err := c.client.Get(stepContext(t), "secret.js"); err != nil || string(value) != secret+"x" {
 		t.Errorf("after an append from its own origin the object is %q, %v", value, err)
 	}
 }

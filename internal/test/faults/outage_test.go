@@ -29,7 +29,7 @@ func TestClientsServerSilentlyVanishes(t *testing.T) {
 	c.fill(ids, 100)
 	c.fill(ids, 100)
 	must(t, errors.Join(head.Resume(), tail.Resume()))
-	c.wantWhole()
+	c.wantHealed()
 }
 
 const onlyID = "object"
@@ -41,12 +41,12 @@ func dieOneByOne(t *testing.T) (c *cluster, stale []byte) {
 	for i, value := range [][]byte{stale, noise(100), noise(100)} {
 		await.True(t, "every running server to hold the update", func() bool {
 			before := c.client.Locate(onlyID)
-			must(t, c.put(patient(t), onlyID, value))
+			must(t, c.put(stepContext(t), onlyID, value))
 			return len(before.Chain) == 3-i && c.client.Locate(onlyID).Epoch == before.Epoch
 		})
 		c.Servers[i].Kill()
 	}
-	c.admit(c.Servers[0])
+	c.register(c.Servers[0])
 
 	reason := fmt.Sprintf("all of its servers (%s) are down", c.Servers[2].Address())
 	c.awaitProblem(reason + ": start one, or accept the loss with `catena recover`")
@@ -60,25 +60,25 @@ func TestMembersDieOneByOneAndTheFirstReturnsFirst(t *testing.T) {
 		t.Parallel()
 		skipIfShort(t)
 		c, _ := dieOneByOne(t)
-		c.admit(c.Servers[2])
+		c.register(c.Servers[2])
 		c.wantObjects()
 	})
 
 	t.Run("then the operator accepts the loss", func(t *testing.T) {
 		t.Parallel()
 		c, stale := dieOneByOne(t)
-		heir := c.serverID(c.Servers[0])
-		c.wantRecovery("volume 0 would start again from the stale replica on "+heir+"\nNothing was changed", "recover")
+		survivor := c.serverID(c.Servers[0])
+		c.wantRecovery("volume 0 would start again from the stale replica on "+survivor+"\nNothing was changed", "recover")
 		c.wantNoAnswer()
 
-		c.wantRecovery("volume 0 starts again from the stale replica on "+heir, "recover", "--accept-loss")
+		c.wantRecovery("volume 0 starts again from the stale replica on "+survivor, "recover", "--accept-loss")
 		c.model.note(onlyID, contentOf(stale), nil)
 		c.wantObjects()
 
 		t.Log("the lost updates stay lost when their servers return")
 		must(t, c.Start())
 		c.fill([]string{"sequel"}, 100)
-		c.wantWhole()
+		c.wantHealed()
 	})
 }
 
@@ -118,16 +118,16 @@ func TestChainIsShorterThanMinReplicas(t *testing.T) {
 	second.Kill()
 	c.awaitProblem("too few to take updates")
 	c.wantObjects()
-	for _, err := range []error{c.put(patient(t), ids[0], noise(100)), c.remove(patient(t), ids[1])} {
+	for _, err := range []error{c.put(stepContext(t), ids[0], noise(100)), c.remove(stepContext(t), ids[1])} {
 		if !errors.Is(err, client.ErrTooFewReplicas) || errors.Is(err, client.ErrOutcomeUnknown) {
 			t.Fatalf("got error %v, want a plain %v", err, client.ErrTooFewReplicas)
 		}
 	}
 	c.wantObjects()
 
-	c.admit(second)
+	c.register(second)
 	await.True(t, "updates to resume", func() bool {
-		err := c.put(patient(t), ids[0], noise(100))
+		err := c.put(stepContext(t), ids[0], noise(100))
 		if !errors.Is(err, client.ErrTooFewReplicas) {
 			must(t, err)
 		}

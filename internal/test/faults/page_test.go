@@ -82,7 +82,7 @@ func TestThePageFollowsAFailure(t *testing.T) {
 	page := startWithPage(c)
 	photo := func(i int) string { return fmt.Sprintf("photos/%04d.jpg", i%1024) }
 	for i := range 1024 {
-		_, err := c.client.Put(patient(t), photo(i), make([]byte, 16<<10))
+		_, err := c.client.Put(stepContext(t), photo(i), make([]byte, 16<<10))
 		must(t, err)
 	}
 	var reader sync.WaitGroup
@@ -108,7 +108,7 @@ func TestThePageFollowsAFailure(t *testing.T) {
 	}
 
 	setRate := func(rate int64) {
-		_, err := c.admin.Configure(patient(t), admin.SettingsChange{RecoveryRate: &rate})
+		_, err := c.admin.Configure(stepContext(t), admin.SettingsChange{RecoveryRate: &rate})
 		must(t, err)
 	}
 	setRate(32 << 10)
@@ -129,7 +129,7 @@ func TestThePageFollowsAFailure(t *testing.T) {
 	}
 
 	setRate(0)
-	c.admit(victim)
+	c.register(victim)
 	b.awaitText("#legend", "256 healthy")
 	stop()
 	must(t, c.Masters[0].Pause())

@@ -45,14 +45,14 @@ func (c *cluster) replicasOf(server *local.Process) (replicas int) {
 	return replicas
 }
 
-func TestStuckChainsStarveNoWholeOne(t *testing.T) {
+func TestStuckChainsStarveNoIntactOne(t *testing.T) {
 	t.Parallel()
 	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 1, Servers: 4}, "--volumes=128")
 	c.start()
 	head, dead := c.Servers[0].Address(), c.Servers[1]
 	broken := c.idsWhere(48, func(chain []string) bool { return chain[0] == head && slices.Contains(chain, dead.Address()) })
-	whole := c.idsWhere(8, func(chain []string) bool { return chain[0] == head && !slices.Contains(chain, dead.Address()) })
+	intact := c.idsWhere(8, func(chain []string) bool { return chain[0] == head && !slices.Contains(chain, dead.Address()) })
 	c.Masters[0].Kill()
 	dead.Kill()
 
@@ -73,11 +73,11 @@ func TestStuckChainsStarveNoWholeOne(t *testing.T) {
 	if _, err := c.client.Put(late, broken[0], nil); err == nil {
 		t.Fatal("a broken chain took an update")
 	}
-	for _, id := range whole {
+	for _, id := range intact {
 		c.fill([]string{id}, 20_000)
 		c.fill([]string{id}, 1<<20)
 		c.each([]string{id}, c.read)
-		_, err := c.client.Append(patient(t), id, []byte("x"))
+		_, err := c.client.Append(stepContext(t), id, []byte("x"))
 		must(t, err)
 	}
 }
@@ -150,7 +150,7 @@ func TestALinkStallsOnLargeFrames(t *testing.T) {
 	c.awaitProblem(fmt.Sprintf("cannot reach %s (%s)", c.serverID(server), server.Address()))
 	mend()
 	await.True(t, "the link to be trusted again", func() bool { s := c.status(); return s.Healthy && len(s.Problems) == 0 })
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestEveryFolderIsRemoved(t *testing.T) {
@@ -175,10 +175,10 @@ func TestAServerAdvertisesAPortOnWhichNothingListens(t *testing.T) {
 	stray := c.Servers[1]
 	stray.Advertise = freeAddresses(t, 1)[0]
 	must(t, c.Masters[0].Start())
-	c.admit(c.Servers[0])
+	c.register(c.Servers[0])
 	c.dial()
 	c.fill(numbered("object ", 10), 100)
-	c.admit(stray)
+	c.register(stray)
 	c.awaitProblem(fmt.Sprintf("(%s) cannot be reached at that address: restart it with an --advertise", stray.Advertise))
 	if problems := strings.Join(c.status().Problems, "\n"); strings.Contains(problems, ": wait") {
 		t.Errorf("status says to wait:\n%s", problems)
@@ -186,9 +186,9 @@ func TestAServerAdvertisesAPortOnWhichNothingListens(t *testing.T) {
 
 	must(t, stray.Stop())
 	stray.Advertise = ""
-	c.admit(stray)
+	c.register(stray)
 	await.True(t, "the server to get its share", func() bool { return c.replicasOf(stray) > 0 })
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestStatusNamesAServerThatWasReplaced(t *testing.T) {
@@ -198,7 +198,7 @@ func TestStatusNamesAServerThatWasReplaced(t *testing.T) {
 	old := c.serverID(server)
 	server.Kill()
 	must(t, server.Wipe())
-	c.admit(server)
+	c.register(server)
 	c.awaitProblem(fmt.Sprintf("%s (%s) was replaced by s4, which has its address and another folder: run `catena remove %[1]s`", old, server.Address()))
 	c.awaitHealth()
 	output, err := c.catena("remove", server.Address())
@@ -218,13 +218,13 @@ func TestACopyThatFindsItsOriginalAliveExits(t *testing.T) {
 	server, copied := c.Servers[0], t.TempDir()
 	must(t, server.Stop())
 	must(t, os.CopyFS(copied, os.DirFS(server.Dir)))
-	c.admit(server)
+	c.register(server)
 	c.fill(numbered("object ", 10), 100)
 
 	c.wantRefusal(copied, "so this folder is a copy")
 	must(t, server.Stop())
-	c.admit(server)
-	c.wantWhole()
+	c.register(server)
+	c.wantHealed()
 }
 
 func TestAStrangerAmongTheMastersStopsNoServer(t *testing.T) {
@@ -234,7 +234,7 @@ func TestAStrangerAmongTheMastersStopsNoServer(t *testing.T) {
 	server := c.Servers[0]
 	must(t, server.Stop())
 	server.Flags = []string{"--master=" + stranger.Masters[0].Address() + "," + c.Masters[0].Address()}
-	c.admit(server)
+	c.register(server)
 
 	must(t, c.Masters[0].Pause())
 	await.True(t, "the stranger's refusal", func() bool {
@@ -243,7 +243,7 @@ func TestAStrangerAmongTheMastersStopsNoServer(t *testing.T) {
 	must(t, c.Masters[0].Resume())
 	must(t, server.Err())
 	c.fill(numbered("object ", 10), 100)
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestManyClientsLeaveRoomForRequestIDs(t *testing.T) {
@@ -252,14 +252,14 @@ func TestManyClientsLeaveRoomForRequestIDs(t *testing.T) {
 	c := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1", "--volumes=5000")
 	c.start()
 	for range 60 {
-		other, err := client.Dial(patient(t), c.MasterAddresses())
+		other, err := client.Dial(stepContext(t), c.MasterAddresses())
 		must(t, err)
-		_, err = other.Put(patient(t), "hot", nil)
+		_, err = other.Put(stepContext(t), "hot", nil)
 		must(t, err)
 		must(t, other.Close())
 	}
 	for _, name := range numbered("request ", 100) { // more than the volume's own share
-		_, err := c.client.Put(patient(t), "hot", nil, client.WithRequestID(name))
+		_, err := c.client.Put(stepContext(t), "hot", nil, client.WithRequestID(name))
 		must(t, err)
 	}
 }

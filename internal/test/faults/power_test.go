@@ -79,7 +79,7 @@ func TestEveryProcessLosesPowerAtOnce(t *testing.T) {
 			must(t, p.Start())
 			time.Sleep(delay) // part of the fault: the early ones get to act on the others' absence
 		}
-		c.wantWhole()
+		c.wantHealed()
 	}
 	for _, server := range c.Servers {
 		if log := c.log(server); strings.Contains(log, "damaged") {

@@ -77,7 +77,7 @@ func TestOneDiskIsSlow(t *testing.T) {
 	await.True(t, "its return", func() bool { return c.replicasOf(slow) > 0 })
 	c.awaitHealth()
 	l.stop()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestEveryDiskIsSlow(t *testing.T) {
@@ -96,7 +96,7 @@ func TestEveryDiskIsSlow(t *testing.T) {
 		mend()
 	}
 	l.stop()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestReadsHang(t *testing.T) {
@@ -108,13 +108,13 @@ func TestReadsHang(t *testing.T) {
 	c.wantObjects()
 	c.awaitProblem(fmt.Sprintf("(%s) has a disk that does not respond", server.Address()))
 	mend()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestTheLeadersDiskHangs(t *testing.T) {
 	c := layOut(t, local.Config{Masters: 3, Servers: 3})
 	c.start()
-	hung, err := c.Leader(patient(t))
+	hung, err := c.Leader(stepContext(t))
 	must(t, err)
 	leads := func() (count int) {
 		for _, master := range c.Masters {
@@ -131,10 +131,10 @@ func TestTheLeadersDiskHangs(t *testing.T) {
 	l.advance(500)
 	c.awaitProblem(fmt.Sprintf("the master at %s has a disk that does not respond", hung.Address()))
 	mend()
-	c.admit(c.Servers[0])
+	c.register(c.Servers[0])
 	await.True(t, "no problem", func() bool { return len(c.status().Problems) == 0 })
 	l.stop()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestAFullServerMissesTheDeletes(t *testing.T) {
@@ -149,12 +149,12 @@ func TestAFullServerMissesTheDeletes(t *testing.T) {
 	late.Kill()
 	c.awaitOut(late)
 	disks[0].crowd(reserve - 8<<20)
-	c.admit(late)
+	c.register(late)
 	c.awaitProblem(fmt.Sprintf("(%s) is short of disk space", late.Address()))
 	c.each(ids, c.remove)
 	c.awaitHealth()
 	c.fill(numbered("new ", 20), 256<<10)
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestBusyCoresRemoveNobody(t *testing.T) {
@@ -186,5 +186,5 @@ func (c *cluster) wantNobodyRemoved(removals, suspects int) {
 	if c.removals() != removals || len(c.suspects()) != suspects {
 		c.t.Errorf("%d removals, and %v suspected", c.removals()-removals, c.suspects()[suspects:])
 	}
-	c.wantWhole()
+	c.wantHealed()
 }

@@ -49,7 +49,7 @@ func TestDiskFills(t *testing.T) {
 			c.wantFull(full, small[50:100])
 			must(t, os.Remove(d.filler()))
 			c.refill(large, valueBytes)
-			c.wantWhole()
+			c.wantHealed()
 			if chain := c.awaitChain(onlyID, 3); chain[place] != full {
 				t.Errorf("%s did not stay the %s", full.Name, role)
 			}
@@ -70,7 +70,7 @@ func TestDeletesFreeADiskThatAnotherProgramHasFilled(t *testing.T) {
 	c.each(ids[:10], c.remove)
 	server.Kill()
 	d.crowd(0)
-	c.admit(server)
+	c.register(server)
 	c.each(ids[10:], c.remove)
 	c.awaitUsage("deleted values to go", func(bytes int64) bool { return bytes < valueBytes*objects/3 })
 }
@@ -78,7 +78,7 @@ func TestDeletesFreeADiskThatAnotherProgramHasFilled(t *testing.T) {
 // tryPut reports whether there was room.
 func (c *cluster) tryPut(id string, size int) bool {
 	c.t.Helper()
-	err := c.put(patient(c.t), id, noise(size))
+	err := c.put(stepContext(c.t), id, noise(size))
 	if !errors.Is(err, client.ErrNoSpace) || errors.Is(err, client.ErrOutcomeUnknown) {
 		must(c.t, err)
 	}
@@ -88,7 +88,7 @@ func (c *cluster) tryPut(id string, size int) bool {
 // fillUp puts objects until one is refused, and returns the others.
 func (c *cluster) fillUp(prefix string, size int) (ids []string) {
 	c.t.Helper()
-	for ctx := patient(c.t); ctx.Err() == nil; {
+	for ctx := stepContext(c.t); ctx.Err() == nil; {
 		id := fmt.Sprint(prefix, len(ids))
 		if !c.tryPut(id, size) {
 			return ids
@@ -131,7 +131,7 @@ func TestMuchIsDeletedOrOverwritten(t *testing.T) {
 			c.awaitUsage("overwritten values to go", func(bytes int64) bool { return bytes > liveBytes && bytes < liveBytes*3/2+slack })
 			c.each(ids[1:], c.remove)
 			c.awaitUsage("deleted values to go", func(bytes int64) bool { return bytes < slack })
-			c.wantWhole()
+			c.wantHealed()
 		})
 	}
 }

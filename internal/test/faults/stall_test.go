@@ -29,7 +29,7 @@ func TestDiskHangsWhileHeartbeatsGoOn(t *testing.T) {
 	d.thaw()
 	c.awaitHealth()
 	l.stop()
-	c.wantWhole()
+	c.wantHealed()
 
 	t.Log("the disk hangs amid checkpoints and collections")
 	l = c.startLoad(mixedSizes...)
@@ -39,7 +39,7 @@ func TestDiskHangsWhileHeartbeatsGoOn(t *testing.T) {
 	l.stop()
 	c.wantObjects()
 	d.thaw()
-	c.wantWhole()
+	c.wantHealed()
 }
 
 func TestRepairRunsUnderLoad(t *testing.T) {
@@ -64,5 +64,5 @@ func TestRepairRunsUnderLoad(t *testing.T) {
 	if strings.Contains(log, "copies dropped") {
 		t.Errorf("copies had to start again:\n%s", log)
 	}
-	c.wantWhole()
+	c.wantHealed()
 }

@@ -57,7 +57,7 @@ func (s object) apply(op *Op) (object, Outcome) {
 		return object{exists: true, value: value, large: s.large, expires: s.expires, floor: s.floor}, OK
 	}
 	switch {
-	// A version that was seen before the call has been named by now, so an unnamed one differs from it.
+	// IfVersion is one that some earlier answer has named. So if no answer has named the present version, the two differ.
 	case op.IfAbsent && s.exists, op.IfVersion != 0 && (!s.exists || s.version != op.IfVersion):
 		return s, ConditionFailed
 	case op.Kind == Put:

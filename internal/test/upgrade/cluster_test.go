@@ -61,8 +61,8 @@ func (c *cluster) command(r release, arguments ...string) {
 	c.step(strings.TrimSpace(fmt.Sprintf("%s by %s is done. %s", arguments[0], r.name, printed)))
 }
 
-// picture gives a letter for the release of each member of a chain.
-func (c *cluster) picture(chain []string) string {
+// pattern gives a letter for the release of each member of a chain.
+func (c *cluster) pattern(chain []string) string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	letters := make([]byte, len(chain))
@@ -117,7 +117,7 @@ func (c *cluster) rejoin(p *local.Process, l *load) {
 }
 
 func (c *cluster) status() admin.Status {
-	ctx, cancel := context.WithTimeout(c.t.Context(), localtest.Patience)
+	ctx, cancel := context.WithTimeout(c.t.Context(), localtest.Timeout)
 	defer cancel()
 	status, err := c.operator.Status(ctx)
 	must(c.t, err)

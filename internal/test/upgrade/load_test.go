@@ -20,11 +20,11 @@ type load struct {
 	running sync.WaitGroup
 	ending  atomic.Bool
 
-	appendedThrough sync.Map // pictures of chains
+	appendedThrough sync.Map // patterns of chains
 }
 
 func startLoad(c *cluster) *load {
-	library, err := client.Dial(c.t.Context(), c.MasterAddresses(), client.WithTimeout(localtest.Patience))
+	library, err := client.Dial(c.t.Context(), c.MasterAddresses(), client.WithTimeout(localtest.Timeout))
 	must(c.t, err)
 	l := &load{cluster: c, client: library}
 	c.t.Cleanup(func() {
@@ -53,13 +53,13 @@ func (l *load) run(ctx context.Context, c *caller) {
 			return
 		}
 		if l.client.Locate(log).Epoch == before.Epoch {
-			l.appendedThrough.Store(l.picture(before.Chain), true)
+			l.appendedThrough.Store(l.pattern(before.Chain), true)
 		}
 	}
 }
 
-// await returns once every caller has begun and ended a round, and appends have gone through chains of the given pictures.
-func (l *load) await(pictures ...string) {
+// await returns once every caller has begun and ended a round, and appends have gone through chains of the given patterns.
+func (l *load) await(patterns ...string) {
 	l.t.Helper()
 	l.appendedThrough.Clear()
 	var targets []int64
@@ -69,9 +69,9 @@ func (l *load) await(pictures ...string) {
 	for i, c := range l.callers {
 		l.cluster.await("the caller of "+c.prefix, func() bool { return c.rounds.Load() >= targets[i] })
 	}
-	for _, picture := range pictures {
-		l.cluster.await("an append through a chain like "+picture, func() bool {
-			_, seen := l.appendedThrough.Load(picture)
+	for _, pattern := range patterns {
+		l.cluster.await("an append through a chain like "+pattern, func() bool {
+			_, seen := l.appendedThrough.Load(pattern)
 			return seen
 		})
 	}

@@ -16,7 +16,7 @@ const release1Commit = "172fd37"
 // release is a build of catena.
 type release struct {
 	name   string
-	letter byte // stands for it in the picture of a chain
+	letter byte // stands for it in the pattern of a chain
 	binary string
 }
 

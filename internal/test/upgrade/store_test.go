@@ -58,7 +58,7 @@ func (s commandStore) run(ctx context.Context, input []byte, command, argument s
 	const notFoundStatus = 3
 	s.masterUp.Lock()
 	defer s.masterUp.Unlock()
-	printed, err := execute(ctx, "", input, s.binary, command, argument, s.masterFlag, "--timeout="+localtest.Patience.String())
+	printed, err := execute(ctx, "", input, s.binary, command, argument, s.masterFlag, "--timeout="+localtest.Timeout.String())
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.ExitCode() == notFoundStatus {
 		return nil, client.ErrNotFound
 	}

@@ -52,13 +52,13 @@ func testServerRefusals(t *testing.T, address string) {
 	}
 }
 
-// twins are two counters in one volume. A writer raises the first and then the second, for ever.
-type twins struct {
+// counterPair is two counters in one volume. A writer raises the first and then the second, for ever.
+type counterPair struct {
 	first, second string
 	rounds        atomic.Int64
 }
 
-func newTwins(c *client.Client, volume int) *twins {
+func newCounterPair(c *client.Client, volume int) *counterPair {
 	in := func(prefix string) string {
 		for i := 0; ; i++ {
 			if id := fmt.Sprint(prefix, i); c.Locate(id).Volume == volume {
@@ -66,10 +66,10 @@ func newTwins(c *client.Client, volume int) *twins {
 			}
 		}
 	}
-	return &twins{first: in("a"), second: in("z")}
+	return &counterPair{first: in("a"), second: in("z")}
 }
 
-func (w *twins) run(ctx context.Context, c *client.Client) error {
+func (w *counterPair) run(ctx context.Context, c *client.Client) error {
 	for {
 		for _, id := range []string{w.first, w.second} {
 			if _, err := c.Increment(ctx, id, 1); err != nil {
@@ -80,19 +80,19 @@ func (w *twins) run(ctx context.Context, c *client.Client) error {
 	}
 }
 
-func (w *twins) awaitRounds(ctx context.Context) {
+func (w *counterPair) awaitRounds(ctx context.Context) {
 	for goal := w.rounds.Load() + 3; w.rounds.Load() < goal && ctx.Err() == nil; {
 		time.Sleep(time.Millisecond)
 	}
 }
 
-func (w *twins) check(items []item, roundsBefore int64) error {
+func (w *counterPair) check(items []item, roundsBefore int64) error {
 	counts := map[string]int64{}
 	for _, i := range items {
 		counts[i.ID], _ = strconv.ParseInt(i.value, 10, 64)
 	}
 	if first, second := counts[w.first], counts[w.second]; second < roundsBefore || first < second || first > second+1 {
-		return fmt.Errorf("the twins are at %d and %d, and were at %d before the backup", first, second, roundsBefore)
+		return fmt.Errorf("the counters are at %d and %d, and were at %d before the backup", first, second, roundsBefore)
 	}
 	return nil
 }
@@ -117,13 +117,13 @@ func testConsistency(t *testing.T, c *client.Client, backup Source) {
 			t.Errorf("a writer failed: %v", err)
 		}
 	}()
-	var all []*twins
+	var all []*counterPair
 	for volume := range 4 {
-		w := newTwins(c, volume)
+		w := newCounterPair(c, volume)
 		all = append(all, w)
 		writers.Go(func() error { return w.run(ctx, c) })
 	}
-	judge := func(take Source, all ...*twins) (err error) {
+	judge := func(take Source, all ...*counterPair) (err error) {
 		var before []int64
 		for _, w := range all {
 			w.awaitRounds(ctx)

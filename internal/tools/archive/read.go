@@ -11,11 +11,11 @@ import (
 )
 
 var (
-	errWithdrawn = errors.New("the volume starts again")
+	errRestarted = errors.New("the volume starts again")
 	errChanged   = errors.New("the archive has changed since it was checked")
 )
 
-// Checked is an archive that is whole and intact.
+// Checked is an archive that was read to its end, and passed every checksum.
 type Checked struct {
 	Summary
 	starts []int64 // for each volume, the offset of the try that counts
@@ -35,7 +35,7 @@ func Check(ctx context.Context, in io.Reader) (*Checked, error) {
 	return &r.found, nil
 }
 
-// each reads the archive again, and visits the objects that were not withdrawn.
+// each reads the archive again, and visits its objects. A backup may have tried a volume several times, and only the last try counts.
 func (c *Checked) each(ctx context.Context, in io.Reader, visit func(client.Info, io.Reader) error) error {
 	r, err := newReader(in)
 	if err != nil {
@@ -56,7 +56,7 @@ func (c *Checked) each(ctx context.Context, in io.Reader, visit func(client.Info
 	return err
 }
 
-// reader holds an archive to its grammar.
+// reader checks that an archive's frames come in a valid order, and add up.
 type reader struct {
 	frames *frameReader
 	found  Checked
@@ -96,11 +96,11 @@ func (r *reader) run(ctx context.Context, visit func(client.Info) error) error {
 		case k == kindVolume:
 			err = r.endVolume(payload)
 		case k == kindRestart:
-			err = errWithdrawn
+			err = errRestarted
 		default:
 			err = r.frames.damaged("a frame of kind %q is out of place", k)
 		}
-		if errors.Is(err, errWithdrawn) {
+		if errors.Is(err, errRestarted) {
 			r.restart()
 		} else if err != nil {
 			return err
@@ -135,11 +135,12 @@ func (r *reader) object(ctx context.Context, payload []byte, visit func(client.I
 	if _, err := io.Copy(io.Discard, &r.value); !errors.Is(err, errWrongValue) {
 		return err
 	}
-	// A backup learns of a wrong value only once it has written it.
+	// A backup learns that a value is wrong only once it has written it, and then starts the volume again.
+	// So a wrong value is damage unless a restart follows.
 	if k, _, err := r.frames.read(); err != nil {
 		return err
 	} else if k == kindRestart {
-		return errWithdrawn
+		return errRestarted
 	}
 	return r.frames.damaged("object %.80q fails its checksum", info.ID)
 }

@@ -56,14 +56,14 @@ func Restore(ctx context.Context, to *client.Client, archive *Checked, in io.Rea
 		if err := memory.Acquire(ctx, info.Size); err != nil {
 			return err
 		}
-		whole := bytes.NewBuffer(make([]byte, 0, info.Size+bytes.MinRead))
-		if _, err := whole.ReadFrom(value); err != nil {
+		buffered := bytes.NewBuffer(make([]byte, 0, info.Size+bytes.MinRead))
+		if _, err := buffered.ReadFrom(value); err != nil {
 			return err
 		}
 		group.Go(func() error {
 			defer memory.Release(info.Size)
 			return r.object(ctx, info, func(opts []client.UpdateOption) (client.Version, error) {
-				return to.Put(ctx, info.ID, whole.Bytes(), opts...)
+				return to.Put(ctx, info.ID, buffered.Bytes(), opts...)
 			})
 		})
 		return nil

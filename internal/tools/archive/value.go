@@ -47,7 +47,7 @@ func (v *value) advance() error {
 	case err != nil:
 		return err
 	case k == kindRestart:
-		return errWithdrawn
+		return errRestarted
 	case k != kindData || len(payload) == 0 || int64(len(payload)) > v.left:
 		return v.frames.damaged("object %.80q does not have its %d bytes", v.info.ID, v.info.Size)
 	}

@@ -67,7 +67,7 @@ func awaitLog(t *testing.T, p *Process, words string, times int) {
 	})
 }
 
-func TestAProcessLivesAgainAndAgain(t *testing.T) {
+func TestAProcessCanBeKilledWipedAndRestarted(t *testing.T) {
 	t.Parallel()
 	cluster := newStandIn(t)
 	p := cluster.Servers[0]

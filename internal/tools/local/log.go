@@ -12,9 +12,9 @@ import (
 const (
 	// maxLogBytes is the size above which a start moves the log to NAME.log.old.
 	maxLogBytes = 64 << 20
-	// lastWordsBytes is how much of a log is searched for the cause of a death.
+	// causeSearchBytes is how much of a log is searched for the cause of a death.
 	// A crash prints its cause first, and then the stack of every goroutine.
-	lastWordsBytes = 16 << 20
+	causeSearchBytes = 16 << 20
 )
 
 // Log returns what the process has logged, over all its runs.
@@ -42,19 +42,20 @@ func (p *Process) openLog() (*os.File, int64, error) {
 	return log, offset, err
 }
 
-// obituary says how a run ended, in the child's own words if it left any.
-func (p *Process) obituary(r *run) error {
+// exitError says how a run ended, with the cause that the child logged, if it did.
+func (p *Process) exitError(r *run) error {
 	how := "exit status 0"
 	if r.err != nil {
 		how = r.err.Error()
 	}
-	if words := p.lastWords(r); words != "" {
+	if words := p.loggedCause(r); words != "" {
 		how += ": " + words
 	}
 	return fmt.Errorf("%s ended (%s); see %s", p.Name, how, p.LogFile)
 }
 
-func (p *Process) lastWords(r *run) string {
+// loggedCause returns the first line of a run's log that reports an error or a crash, or "".
+func (p *Process) loggedCause(r *run) string {
 	log, err := os.Open(p.LogFile)
 	if err != nil {
 		return ""
@@ -64,7 +65,7 @@ func (p *Process) lastWords(r *run) string {
 	if err != nil {
 		return ""
 	}
-	tail, _ := io.ReadAll(io.NewSectionReader(log, max(r.logOffset, end-lastWordsBytes), lastWordsBytes))
+	tail, _ := io.ReadAll(io.NewSectionReader(log, max(r.logOffset, end-causeSearchBytes), causeSearchBytes))
 	for line := range strings.Lines(string(tail)) {
 		for _, mark := range []string{"catena: ", "panic: ", "fatal error: "} {
 			if strings.HasPrefix(line, mark) {

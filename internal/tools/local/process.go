@@ -37,13 +37,13 @@ type Process struct {
 	last *run // nil before the first start
 }
 
-// run is one life of a Process.
+// run is a Process from one start until it ends.
 type run struct {
-	process   *os.Process
-	logOffset int64
-	dismissed atomic.Bool // Kill or Stop asked for the end
-	ended     chan struct{}
-	err       error // set before ended is closed
+	process    *os.Process
+	logOffset  int64
+	askedToEnd atomic.Bool // Kill or Stop asked for the end
+	ended      chan struct{}
+	err        error // set before ended is closed
 }
 
 func (r *run) alive() bool {
@@ -80,8 +80,8 @@ func (p *Process) PID() int {
 
 // Err says how the process ended, if it did so without a call to Kill or Stop.
 func (p *Process) Err() error {
-	if r := p.current(); r != nil && !r.alive() && !r.dismissed.Load() {
-		return p.obituary(r)
+	if r := p.current(); r != nil && !r.alive() && !r.askedToEnd.Load() {
+		return p.exitError(r)
 	}
 	return nil
 }
@@ -128,7 +128,7 @@ func (p *Process) Start() error {
 // Kill sends SIGKILL, and waits until the process is gone.
 func (p *Process) Kill() {
 	if r := p.current(); r.alive() {
-		r.dismissed.Store(true)
+		r.askedToEnd.Store(true)
 		_ = r.process.Kill() // fails only if it has just ended
 		<-r.ended
 	}
@@ -140,7 +140,7 @@ func (p *Process) Stop() error {
 	if !r.alive() {
 		return nil
 	}
-	r.dismissed.Store(true)
+	r.askedToEnd.Store(true)
 	_ = r.process.Signal(syscall.SIGTERM) // fails only if it has just ended
 	_ = r.process.Signal(syscall.SIGCONT)
 	select {
@@ -152,7 +152,7 @@ func (p *Process) Stop() error {
 	if r.err == nil || diedOfSIGTERM(r.err) {
 		return nil
 	}
-	return p.obituary(r)
+	return p.exitError(r)
 }
 
 // diedOfSIGTERM is true of a child that was stopped before it could set its handler.

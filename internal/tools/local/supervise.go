@@ -9,7 +9,7 @@ import (
 	"github.com/catenastore/catena/internal/base/wait"
 )
 
-// A child that keeps dying waits twice as long each time. One that lived for longestPause starts afresh.
+// The pause before a restart doubles each time that a child dies. It goes back to firstPause once a child has lived for longestPause.
 const (
 	firstPause   = 2 * time.Second
 	longestPause = time.Minute
@@ -44,7 +44,7 @@ func (p *Process) supervise(ctx context.Context, report func(news string)) {
 		if time.Since(since) >= longestPause {
 			pause = firstPause
 		}
-		for cause := p.obituary(r); cause != nil; cause = p.Start() {
+		for cause := p.exitError(r); cause != nil; cause = p.Start() {
 			report(fmt.Sprintf("%v; restarting it in %v", cause, pause))
 			if !wait.Sleep(ctx, pause) {
 				return

@@ -9,8 +9,8 @@ import (
 	"github.com/catenastore/catena/internal/tools/local"
 )
 
-// Patience bounds a wait that should end in moments, with room for a slow machine.
-const Patience = 2 * time.Minute
+// Timeout bounds a wait that should end in moments, with room for a slow machine.
+const Timeout = 2 * time.Minute
 
 // SmallServer is the flags of a server that shares its machine with many others.
 func SmallServer() []string { return []string{"--memory=64MiB", "--reserve=128MiB"} }
@@ -42,7 +42,7 @@ func Start(t testing.TB, config local.Config) *local.Cluster {
 // WaitHealthy ends the test unless the cluster becomes healthy.
 func WaitHealthy(t testing.TB, cluster *local.Cluster) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), Timeout)
 	defer cancel()
 	if err := cluster.WaitHealthy(ctx); err != nil {
 		t.Fatal(err)

@@ -42,19 +42,19 @@ func TestEveryMastersAddressChanges(t *testing.T) {
 	wantWords(t, c.log(first), "catena masters move")
 
 	for _, master := range append(c.Masters, first) { // a repeat is harmless
-		output, err := exec.CommandContext(patient(t), c.binary, append([]string{"masters", "move", "--dir=" + master.Dir}, pairs...)...).CombinedOutput()
+		output, err := exec.CommandContext(stepContext(t), c.binary, append([]string{"masters", "move", "--dir=" + master.Dir}, pairs...)...).CombinedOutput()
 		wantWords(t, fmt.Sprint(string(output), err), "start this master with --advertise "+master.Listen)
 	}
 	c.start()
 	c.fill(numbered("after ", 40), 100)
-	c.wantWhole()
+	c.wantHealed()
 
 	t.Log("a master with an empty folder learns the new addresses from the log, and counts in a quorum")
 	first.Kill()
 	must(t, first.Wipe())
 	must(t, first.Start())
 	await.True(t, "every master", func() bool {
-		masters, err := c.admin.Masters(patient(t))
+		masters, err := c.admin.Masters(stepContext(t))
 		return err == nil && len(masters) == 3 && !slices.ContainsFunc(masters, func(m admin.MasterStatus) bool { return m.State != "up" })
 	})
 	c.Masters[1].Kill()
@@ -94,9 +94,9 @@ func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 		must(t, conn.Close())
 	}
 	c.Servers[0].Kill()
-	c.admit(c.Servers[0])
+	c.register(c.Servers[0])
 	c.fill(numbered("after ", 20), 100)
-	c.wantWhole()
+	c.wantHealed()
 }
 
 // scrapeAsTheManualSays uses the settings of the example for Prometheus.
@@ -141,7 +141,7 @@ func TestARestoreOutlastsAFailure(t *testing.T) {
 	wantWords(t, fmt.Sprint(output, err), "<nil>")
 	must(t, to.Servers[0].Resume())
 	to.Servers[1].Kill()
-	to.admit(to.Servers[1])
+	to.register(to.Servers[1])
 	from.Cluster, from.client, from.admin = to.Cluster, to.client, to.admin
-	from.wantWhole()
+	from.wantHealed()
 }

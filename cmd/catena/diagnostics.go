@@ -14,15 +14,15 @@ import (
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
-// watching holds the flags with which an operator looks into a daemon.
-type watching struct {
+// diagnostics holds the flags with which an operator looks into a daemon.
+type diagnostics struct {
 	level  slog.Level
 	format monitor.LogFormat
 	pprof  bool
 }
 
-func watchingFlags(w *watching) *pflag.FlagSet {
-	flags := pflag.NewFlagSet("watching", pflag.ContinueOnError)
+func diagnosticFlags(w *diagnostics) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("diagnostics", pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.TextVar(&w.level, "log-level", slog.LevelInfo, "the least `level` to log: debug, info, warn or error")
 	flags.TextVar(&w.format, "log-format", monitor.LogText, "the `format` of the log: text or json")
@@ -30,7 +30,7 @@ func watchingFlags(w *watching) *pflag.FlagSet {
 	return flags
 }
 
-func (w *watching) logger(cmd *cobra.Command) *slog.Logger {
+func (w *diagnostics) logger(cmd *cobra.Command) *slog.Logger {
 	if queue, ok := cmd.ErrOrStderr().(*monitor.LogQueue); ok {
 		queue.SetFormat(w.format)
 	}
@@ -38,7 +38,7 @@ func (w *watching) logger(cmd *cobra.Command) *slog.Logger {
 }
 
 // serve runs a daemon, and says why it ends, whatever --log-level is.
-func (w *watching) serve(cmd *cobra.Command, daemon func(context.Context) error) error {
+func (w *diagnostics) serve(cmd *cobra.Command, daemon func(context.Context) error) error {
 	ctx, log := cmd.Context(), monitor.NewLogger(cmd.ErrOrStderr(), w.format, slog.LevelInfo)
 	said := make(chan struct{})
 	cancel := context.AfterFunc(ctx, func() { // at once, since the stop may hang
@@ -55,7 +55,7 @@ func (w *watching) serve(cmd *cobra.Command, daemon func(context.Context) error)
 	return err
 }
 
-func (d *daemon) checkWatching() error {
+func (d *daemon) checkDiagnostics() error {
 	if d.pprof && d.http == "" {
 		return usagef("--pprof needs --http: give an address to serve the profiles at")
 	}

@@ -24,7 +24,7 @@ func TestDaemonsCanBeWatchedThroughAChangeOfLeader(t *testing.T) {
 	}
 	c.start()
 	get := func(p *local.Process, path string) string {
-		request, err := http.NewRequestWithContext(patient(t), http.MethodGet, "http://"+p.HTTP+path, nil)
+		request, err := http.NewRequestWithContext(stepContext(t), http.MethodGet, "http://"+p.HTTP+path, nil)
 		must(t, err)
 		reply, err := http.DefaultClient.Do(request)
 		must(t, err)
