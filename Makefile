@@ -16,7 +16,7 @@ GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 TAGS := faults
 
 .DEFAULT_GOAL := build
-.PHONY: build static image dist run test race soak test-planted test-faults test-compose test-dist test-upgrade \
+.PHONY: build static image dist run test test-long race soak test-planted test-faults test-compose test-dist test-upgrade \
 	bench bench-etcd bench-scale vet lint generate surface golden clean help
 
 build: ## Build bin/catena
@@ -36,8 +36,17 @@ dist: ## Build archives and checksums for Linux and macOS, amd64 and arm64, into
 run: build ## Start a local cluster; pass flags as ARGS="--servers 5"
 	bin/catena up $(ARGS)
 
-test: ## Run the tests
-	go test ./...
+test: ## Run the tests, without the long experiments
+	go test -short ./...
+
+# The packages with experiments that -short skips. Their names start with TestLong.
+EXPERIMENTS := ./bench/mtbu ./bench/paper
+# The packages with random tests, which try fewer cases under -short.
+RANDOMIZED := ./placement ./recovery ./volume/... ./internal/client/retry ./internal/daemon/serve
+
+test-long: ## Run what make test leaves out: the paper's figures, and the random tests at full length
+	go test -run '^TestLong' $(EXPERIMENTS)
+	go test $(RANDOMIZED)
 
 # The packages that share memory between goroutines. The rest are pure, or test other processes.
 RACE := ./catenatest ./client ./volume/... ./bench/load \

@@ -12,9 +12,6 @@ import (
 )
 
 func TestATrialRepairsUnderLoadAndCleansUp(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it runs a real cluster")
-	}
 	binary, err := localtest.Build(t.TempDir())
 	if err != nil {
 		t.Fatal(err)

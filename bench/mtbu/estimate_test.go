@@ -22,9 +22,9 @@ func mustEstimate(t *testing.T, model Model, c Cluster, work int64, split bool) 
 
 func (p Point) margin() float64 { return math.Log(p.High / p.Days) }
 
-func TestSplittingAgreesWithDirectSampling(t *testing.T) {
+func TestLongSplittingAgreesWithDirectSampling(t *testing.T) {
 	if testing.Short() {
-		t.Skip("direct sampling takes long")
+		t.Skip("make test-long runs it")
 	}
 	for _, test := range []struct {
 		model   Model

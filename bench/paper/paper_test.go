@@ -45,11 +45,11 @@ func expect(t *testing.T, claims []Claim, failing ...string) {
 func skipIfShort(t *testing.T) {
 	t.Helper()
 	if testing.Short() {
-		t.Skip("it simulates for some seconds")
+		t.Skip("make test-long runs it")
 	}
 }
 
-func TestFigure4(t *testing.T) {
+func TestLongFigure4(t *testing.T) {
 	skipIfShort(t)
 	f := newFigure4(quick)
 	expect(t, claimsOf(t, f))
@@ -63,12 +63,12 @@ func TestFigure4(t *testing.T) {
 	expect(t, f.claims(), "Chain is never below", "Weak loses", "Chain is within", "Primary/backup is within")
 }
 
-func TestFigure5(t *testing.T) {
+func TestLongFigure5(t *testing.T) {
 	skipIfShort(t)
 	expect(t, claimsOf(t, newFigure5(quick)))
 }
 
-func TestFigure6(t *testing.T) {
+func TestLongFigure6(t *testing.T) {
 	skipIfShort(t)
 	f := newFigure6(quick)
 	f.timelines = slices.Delete(f.timelines, 2, len(f.timelines)-1) // the claims need no others
@@ -76,7 +76,7 @@ func TestFigure6(t *testing.T) {
 }
 
 // docs/placement.md explains the one miss.
-func TestFigure7(t *testing.T) {
+func TestLongFigure7(t *testing.T) {
 	skipIfShort(t)
 	expect(t, claimsOf(t, newFigure7(quick)), "Catena's own: copyset lasts twice as long as the best of the three, in the detailed model")
 }
@@ -125,7 +125,6 @@ func TestASeedDecidesTheResultsOnAnyNumberOfCores(t *testing.T) {
 }
 
 func TestRunWritesASelfContainedReport(t *testing.T) {
-	skipIfShort(t)
 	o, progress := quick, 0
 	o.Figure, o.Out, o.Progress = 4, filepath.Join(t.TempDir(), "new", "folder"), func(percent int) { progress = percent }
 	claims, err := Run(t.Context(), o)

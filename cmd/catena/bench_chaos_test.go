@@ -30,9 +30,6 @@ var startedAs = regexp.MustCompile(`starts as pid (\d+)`)
 // runChaos shows meddle each line of progress, and checks that no child outlives the run.
 func runChaos(t *testing.T, meddle func(line string, parent *os.Process, children []int)) chaosRun {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("starts a cluster of eight processes")
-	}
 	dir := t.TempDir()
 	cmd := exec.CommandContext(t.Context(), "catena", "bench", "chaos", "--duration=15s", "--seed=1", "--json", "--dir", dir)
 	var stdout, progress bytes.Buffer

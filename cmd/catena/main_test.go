@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
@@ -79,13 +79,11 @@ func TestAnOperatorRecoversALostVolume(t *testing.T) {
 	want(t, exitFailed, "unavailable", "list", "--timeout=200ms", master)
 	must(t, server.Wipe())
 	must(t, server.Start())
-	for deadline := time.Now().Add(localtest.Timeout); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	await.True(t, "the empty server to register", func() bool {
 		var status bytes.Buffer
 		run(t.Context(), []string{"status", master}, nil, &status, io.Discard)
-		if regexp.MustCompile(`(?s)2 unavailable.*s2 +\S+ +up`).Match(status.Bytes()) {
-			break
-		}
-	}
+		return regexp.MustCompile(`(?s)2 unavailable.*s2 +\S+ +up`).Match(status.Bytes())
+	})
 	want(t, exitDone, "not healthy", "status", master)
 	want(t, exitFailed, "problems in 2 of 2 volumes", "verify", master)
 	want(t, exitDone, "volume 1 would start again empty on s2\nNothing was changed", "recover", master)

@@ -41,9 +41,6 @@ func TestInputThatTakesItsTime(t *testing.T) {
 		want(t, exitNotFound, "", "stat", "id", master)
 	}
 
-	if testing.Short() {
-		return
-	}
 	const timeout = 5 * time.Second
 	status, output := put(t.Context(), func(typist io.Closer) {
 		time.Sleep(timeout)

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
@@ -149,13 +149,13 @@ func TestUpLeavesNoOrphans(t *testing.T) {
 		t.Fatal("up ended before it was killed")
 	}
 
-	deadline := time.Now().Add(localtest.Timeout)
-	for free := port; free < port+2; time.Sleep(20 * time.Millisecond) {
-		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", free)); err == nil {
-			must(t, listener.Close())
-			free++
-		} else if time.Now().After(deadline) {
-			t.Fatalf("a child still holds its port: %v", err)
-		}
+	for _, childPort := range []int{port, port + 1} {
+		await.Success(t, func() error {
+			listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", childPort))
+			if err != nil {
+				return fmt.Errorf("a child still holds its port: %w", err)
+			}
+			return listener.Close()
+		})
 	}
 }

@@ -27,9 +27,6 @@ func TestFilesSurvive(t *testing.T) {
 	source := makeFiles(t)
 	for _, strategy := range []placement.StrategyName{placement.Ring, placement.RndSeq, placement.RndPar, placement.Copyset} {
 		t.Run(string(strategy), func(t *testing.T) {
-			if testing.Short() && strategy != placement.RndPar {
-				t.Skip("a short run takes only the default strategy")
-			}
 			cluster := start(t, 3, 5, "--placement="+string(strategy), "--volumes=16", "--repair-after=1s")
 
 			t.Log("a server and the leading master are killed during an import, and a second server after it")

@@ -176,10 +176,3 @@ func wantWords(t *testing.T, text string, phrases ...string) {
 		}
 	}
 }
-
-func skipIfShort(t *testing.T) {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("too slow for a short run")
-	}
-}

@@ -26,7 +26,6 @@ func freeAddresses(t *testing.T, count int) []string {
 
 func TestEveryServersAddressChanges(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	fresh := freeAddresses(t, 3)
 	c, ids := start(t), numbered("object ", 40)
 	c.fill(ids, 100)
@@ -56,7 +55,6 @@ func TestServerReturnsWithAnEmptyDisk(t *testing.T) {
 
 func TestServerReturnsWithLastWeeksDisk(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	returnWithout(t, func(server *local.Process) string {
 		old := t.TempDir()
 		must(t, os.CopyFS(old, os.DirFS(server.Dir)))

@@ -25,7 +25,6 @@ import (
 
 func TestEveryMastersAddressChanges(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 3, Servers: 3})
 	c.start()
 	c.fill(numbered("before ", 40), 100)
@@ -65,7 +64,6 @@ func TestEveryMastersAddressChanges(t *testing.T) {
 
 func TestACertificateIsRenewedAfterAWarning(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	dir := t.TempDir()
 	must(t, authority.Init(dir, []string{"localhost"}, 29*24*time.Hour))
 	c := layOut(t, local.Config{Masters: 1, Servers: 3, Certificate: filepath.Join(dir, "node.pem")})
@@ -127,7 +125,6 @@ func scrapeAsTheManualSays(t *testing.T, certs, address string) string {
 
 func TestARestoreOutlastsAFailure(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	from, file := start(t), filepath.Join(t.TempDir(), "backup")
 	from.fill(numbered("small ", 2000), 1000)
 	from.fill(numbered("large ", 10), 1<<20)

@@ -13,7 +13,6 @@ import (
 
 func TestClientsServerSilentlyVanishes(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c, ids := start(t, "--volumes=1"), numbered("object ", 10)
 	c.fill(ids, 100)
 	c.wantObjects() // the client now has a connection to each end of the chain
@@ -58,7 +57,6 @@ func TestMembersDieOneByOneAndTheFirstReturnsFirst(t *testing.T) {
 	t.Parallel()
 	t.Run("then the last returns", func(t *testing.T) {
 		t.Parallel()
-		skipIfShort(t)
 		c, _ := dieOneByOne(t)
 		c.register(c.Servers[2])
 		c.wantObjects()

@@ -47,7 +47,6 @@ func (c *cluster) replicasOf(server *local.Process) (replicas int) {
 
 func TestStuckChainsStarveNoIntactOne(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 1, Servers: 4}, "--volumes=128")
 	c.start()
 	head, dead := c.Servers[0].Address(), c.Servers[1]
@@ -137,7 +136,6 @@ func (l *narrowLink) narrow() (mend func()) {
 
 func TestALinkStallsOnLargeFrames(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 1, Servers: 3}, "--volumes=8")
 	server := c.Servers[0]
 	link := newNarrowLink(t, server.Listen)
@@ -170,7 +168,6 @@ func TestEveryFolderIsRemoved(t *testing.T) {
 
 func TestAServerAdvertisesAPortOnWhichNothingListens(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 1, Servers: 2}, "--replicas=1", "--expect-servers=1")
 	stray := c.Servers[1]
 	stray.Advertise = freeAddresses(t, 1)[0]
@@ -248,7 +245,6 @@ func TestAStrangerAmongTheMastersStopsNoServer(t *testing.T) {
 
 func TestManyClientsLeaveRoomForRequestIDs(t *testing.T) {
 	t.Parallel()
-	skipIfShort(t)
 	c := layOut(t, local.Config{Masters: 1, Servers: 1}, "--replicas=1", "--volumes=5000")
 	c.start()
 	for range 60 {

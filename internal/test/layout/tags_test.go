@@ -12,18 +12,22 @@ import (
 // toolchainTag matches the tags that the platform or the go command sets.
 var toolchainTag = regexp.MustCompile(`^(unix|linux|darwin|windows|\w+bsd|amd64|arm64|cgo|race|go1\.\d+)$`)
 
-var makefileTags = regexp.MustCompile(`(?m)^TAGS := (\S+)$`)
-
-func TestLintersKnowEveryBuildTag(t *testing.T) {
+// makeVariable returns the value that the Makefile gives a variable, on one line.
+func makeVariable(t *testing.T, name string) string {
+	t.Helper()
 	makefile, err := fs.ReadFile(root, "Makefile")
 	if err != nil {
 		t.Fatal(err)
 	}
-	match := makefileTags.FindSubmatch(makefile)
+	match := regexp.MustCompile(`(?m)^` + name + ` := (.+)$`).FindSubmatch(makefile)
 	if match == nil {
-		t.Fatal("the Makefile sets no TAGS")
+		t.Fatalf("the Makefile sets no %s", name)
 	}
-	known := strings.Split(string(match[1]), ",")
+	return string(match[1])
+}
+
+func TestLintersKnowEveryBuildTag(t *testing.T) {
+	known := strings.Split(makeVariable(t, "TAGS"), ",")
 	for _, s := range sources(t) {
 		for _, tag := range buildTags(s) {
 			if !toolchainTag.MatchString(tag) && !slices.Contains(known, tag) {

@@ -21,6 +21,7 @@ import (
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/transport/wire"
 )
 
@@ -80,10 +81,9 @@ func (w *counterPair) run(ctx context.Context, c *client.Client) error {
 	}
 }
 
-func (w *counterPair) awaitRounds(ctx context.Context) {
-	for goal := w.rounds.Load() + 3; w.rounds.Load() < goal && ctx.Err() == nil; {
-		time.Sleep(time.Millisecond)
-	}
+func (w *counterPair) awaitRounds(ctx context.Context, t *testing.T) {
+	goal := w.rounds.Load() + 3
+	await.True(t, "a writer to get ahead", func() bool { return w.rounds.Load() >= goal || ctx.Err() != nil })
 }
 
 func (w *counterPair) check(items []item, roundsBefore int64) error {
@@ -126,11 +126,11 @@ func testConsistency(t *testing.T, c *client.Client, backup Source) {
 	judge := func(take Source, all ...*counterPair) (err error) {
 		var before []int64
 		for _, w := range all {
-			w.awaitRounds(ctx)
+			w.awaitRounds(ctx, t)
 			before = append(before, w.rounds.Load())
 		}
 		items, err := contents(ctx, written(t, func(sink admin.BackupSink) error {
-			return take(slowSink{sink, func() { all[0].awaitRounds(ctx) }})
+			return take(slowSink{sink, func() { all[0].awaitRounds(ctx, t) }})
 		}))
 		must(t, err)
 		for i, w := range all {

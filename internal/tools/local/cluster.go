@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 )
 
 // MaxServers bounds the servers on one machine.
@@ -58,8 +59,9 @@ type Cluster struct {
 	Masters []*Process
 	Servers []*Process
 
-	config Config
-	ports  *Ports // nil if the caller chose them
+	config     Config
+	ports      *Ports        // nil if the caller chose them
+	firstPause time.Duration // before Supervise restarts a child
 }
 
 // ErrHTTPPort is wrapped by a New that finds one of the HTTP ports taken.
@@ -70,7 +72,7 @@ func New(config Config) (*Cluster, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	c := &Cluster{config: config}
+	c := &Cluster{config: config, firstPause: firstPause}
 	port, count := config.Port, config.Masters+config.Servers
 	if port == 0 {
 		ports, err := ReservePorts(count)

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/catenastore/catena/internal/test/await"
 )
@@ -112,9 +113,10 @@ func TestSupervisorBacksOff(t *testing.T) {
 	cluster.Servers[0].Flags = []string{"--fail"}
 	must(t, cluster.Start())
 
+	cluster.firstPause = 20 * time.Millisecond
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	want := []string{"restarting it in 2s", "server-1 restarted", "restarting it in 4s"}
+	want := []string{"restarting it in 20ms", "server-1 restarted", "restarting it in 40ms"}
 	cluster.Supervise(ctx, func(news string) {
 		if !strings.Contains(news, want[0]) {
 			t.Errorf("heard %q, want %q", news, want[0])

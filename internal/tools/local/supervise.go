@@ -33,7 +33,7 @@ func (c *Cluster) Supervise(ctx context.Context, report func(news string)) {
 }
 
 func (p *Process) supervise(ctx context.Context, report func(news string)) {
-	pause := firstPause
+	pause := p.cluster.firstPause
 	for r := p.current(); r != nil; r = p.current() {
 		since := time.Now()
 		select {
@@ -42,7 +42,7 @@ func (p *Process) supervise(ctx context.Context, report func(news string)) {
 		case <-r.ended:
 		}
 		if time.Since(since) >= longestPause {
-			pause = firstPause
+			pause = p.cluster.firstPause
 		}
 		for cause := p.exitError(r); cause != nil; cause = p.Start() {
 			report(fmt.Sprintf("%v; restarting it in %v", cause, pause))
