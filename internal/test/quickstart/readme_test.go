@@ -40,7 +40,7 @@ func blocks(t *testing.T, language string) []string {
 	return found
 }
 
-// terminal types the README's commands, with free ports and a temporary folder for its defaults.
+// terminal types a page's commands, with free ports and a temporary folder for its defaults.
 type terminal struct {
 	t     *testing.T
 	dir   string
@@ -49,15 +49,19 @@ type terminal struct {
 }
 
 func newTerminal(t *testing.T, dir string) *terminal {
-	ports, err := local.ReservePorts(90)
+	ports, err := local.ReservePorts(99)
 	must(t, err)
 	t.Cleanup(ports.Release)
-	port := strconv.Itoa(ports.First)
+	first := (ports.First + 9) / 10 * 10 // it ends in 0, as 7400 does
+	port := strconv.Itoa(first)
 	env := slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(variable, "CATENA_") || strings.HasPrefix(variable, "MAKEFLAGS=")
 	})
 	env = append(env, "CATENA_DIR="+t.TempDir(), "CATENA_PORT="+port, "CATENA_MASTER=127.0.0.1:"+port, "no_proxy=127.0.0.1")
-	return &terminal{t, dir, env, strings.NewReplacer(":7400", ":"+port, ":7480", fmt.Sprint(":", ports.First+80))}
+	return &terminal{t, dir, env, strings.NewReplacer(
+		":740", fmt.Sprint(":", first/10), // 7400 to 7409, also where a variable gives the last digit
+		":7480", fmt.Sprint(":", first+80),
+	)}
 }
 
 func (term *terminal) command(ctx context.Context, line string) *exec.Cmd {
@@ -117,11 +121,15 @@ func (term *terminal) writeExample(dir string) (file, source string) {
 	return file, source
 }
 
-func TestTheREADMEWorks(t *testing.T) {
+// readSources makes a change to catena's sources, or to the Makefile, void the test's cached verdict.
+func readSources(t *testing.T) {
 	must(t, localtest.ReadSources())
-	_, err := os.Stat(filepath.Join(checkout, "Makefile")) // so that a change to it voids the cached verdict too
+	_, err := os.Stat(filepath.Join(checkout, "Makefile"))
 	must(t, err)
+}
 
+func TestTheREADMEWorks(t *testing.T) {
+	readSources(t)
 	term := newTerminal(t, checkout)
 	term.run("make build", "") // first, since a slow build would count against the cluster's start
 	stop := term.follow(strings.NewReplacer())
