@@ -124,7 +124,8 @@ func TestASeedDecidesTheResultsOnAnyNumberOfCores(t *testing.T) {
 	}
 }
 
-func TestRunWritesASelfContainedReport(t *testing.T) {
+func TestLongRunWritesASelfContainedReport(t *testing.T) {
+	skipIfShort(t)
 	o, progress := quick, 0
 	o.Figure, o.Out, o.Progress = 4, filepath.Join(t.TempDir(), "new", "folder"), func(percent int) { progress = percent }
 	claims, err := Run(t.Context(), o)
