@@ -12,9 +12,9 @@ type member struct {
 	address string
 	run     func(context.Context) error
 
-	mu        sync.Mutex
-	execution *execution // nil while it is stopped
-	retired   bool
+	mu      sync.Mutex
+	current *execution // nil while it is stopped
+	retired bool
 }
 
 // execution is a member from one start until it ends.
@@ -30,12 +30,12 @@ func (m *member) start() error {
 	switch {
 	case m.retired:
 		return errors.New("catenatest: the cluster is closed")
-	case m.execution != nil:
+	case m.current != nil:
 		return fmt.Errorf("catenatest: %s has not been stopped", m.address)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	e := &execution{cancel: cancel, ended: make(chan struct{})}
-	m.execution = e
+	m.current = e
 	go func() {
 		defer close(e.ended)
 		if err := m.run(ctx); err != nil {
@@ -48,11 +48,11 @@ func (m *member) start() error {
 func (m *member) stop() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	e := m.execution
+	e := m.current
 	if e == nil {
 		return nil
 	}
-	m.execution = nil
+	m.current = nil
 	e.cancel()
 	<-e.ended
 	return e.err
@@ -70,12 +70,12 @@ func (m *member) retire() error {
 func (m *member) check() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.execution == nil {
+	if m.current == nil {
 		return fmt.Errorf("catenatest: %s is stopped", m.address)
 	}
 	select {
-	case <-m.execution.ended:
-		return m.execution.err
+	case <-m.current.ended:
+		return m.current.err
 	default:
 		return nil
 	}

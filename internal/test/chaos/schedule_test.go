@@ -9,21 +9,21 @@ import (
 )
 
 func TestASeedFixesAScheduleOfEveryKind(t *testing.T) {
-	deal := func(seed uint64) (story []string, kinds map[string]bool) {
+	deal := func(seed uint64) (dealt []string, kinds map[string]bool) {
 		kinds = map[string]bool{}
-		for plan := newSchedule(seed); len(story) < 2*len(processFaults); {
+		for plan := newSchedule(seed); len(dealt) < 2*len(processFaults); {
 			for _, f := range plan.next().faults {
-				story, kinds[f.kind.name] = append(story, fmt.Sprint(f.kind.name, f.delay, f.length, f.random.Uint64())), true
+				dealt, kinds[f.kind.name] = append(dealt, fmt.Sprint(f.kind.name, f.delay, f.length, f.random.Uint64())), true
 			}
 		}
-		return story, kinds
+		return dealt, kinds
 	}
 	for seed := range uint64(50) {
-		story, kinds := deal(seed)
+		dealt, kinds := deal(seed)
 		again, _ := deal(seed)
 		other, _ := deal(seed + 1)
-		if !slices.Equal(story, again) || slices.Equal(story, other) || len(kinds) != len(processFaults)+len(linkFaults) {
-			t.Fatalf("seed %d dealt %q, then %q; the next seed dealt %q", seed, story, again, other)
+		if !slices.Equal(dealt, again) || slices.Equal(dealt, other) || len(kinds) != len(processFaults)+len(linkFaults) {
+			t.Fatalf("seed %d dealt %q, then %q; the next seed dealt %q", seed, dealt, again, other)
 		}
 	}
 }

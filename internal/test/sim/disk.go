@@ -9,13 +9,13 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// disk is a server's data folder. Its Store is what the process sees, which is always synced with the unsynced writes applied.
+// disk is a server's data folder. Its Store is what the process sees: the durable part, in synced, with the unsynced writes on top.
 type disk struct {
 	*virtual.Store
 	synced   *virtual.Store
 	unsynced []chain.Write
 	token    uint64 // names the folder to the master
-	mark     uint64 // counts its syncs, so that the master can execute an old copy
+	mark     uint64 // counts its syncs, so that the master can tell an old copy
 	upgraded bool   // a server newer than release 1 has run on it, so one of release 1 no longer can
 
 	hungUntil time.Duration

@@ -12,8 +12,8 @@ import (
 // stops trusting its replicas, and follows the map to learn when the cluster has mended each.
 
 // errNoWitness ends a run that has left the fault model. A folder was rolled
-// back by so little that the master cannot execute, and then every trusted member
-// fell silent. Nobody can execute that from a plain restart, which must be served.
+// back by so little that the master cannot tell, and then every trusted member
+// fell silent. Nobody can tell that from a plain restart, which must be served.
 var errNoWitness = errors.New("a rollback with no trusted member to notice it")
 
 // tampering is a wipe or a rollback.
