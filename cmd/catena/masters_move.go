@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/catenastore/catena/internal/daemon/master"
+	"github.com/catenastore/catena/internal/daemon/master/offline"
 )
 
 func newMastersMove() *cobra.Command {
@@ -35,7 +35,7 @@ with the new --master. Nothing is lost, and a repeat is harmless.`,
 			}
 			addresses[from] = to
 		}
-		self, all, err := master.Move(*dir, addresses)
+		self, all, err := offline.Move(*dir, addresses)
 		if err == nil {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "start this master with --advertise %s --peers %s\n", self, strings.Join(all, ","))
 		}

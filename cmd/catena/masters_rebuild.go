@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/catenastore/catena/internal/daemon/master"
+	"github.com/catenastore/catena/internal/daemon/master/offline"
 )
 
 // maxCensusBytes has room for a replica of each of the most volumes.
@@ -30,11 +31,11 @@ func newCensus() *cobra.Command {
 		if *dir == "" {
 			return usagef("--dir is missing: name a stopped server's folder")
 		}
-		census, err := master.TakeCensus(*dir)
+		census, err := offline.TakeCensus(*dir)
 		if err != nil {
 			return err
 		}
-		return writeJSON(cmd.OutOrStdout(), census)
+		return writeJSON[master.Census](cmd.OutOrStdout(), census)
 	}
 	return cmd
 }
@@ -57,17 +58,17 @@ Unless it can prove that no acknowledged update is lost, it changes nothing with
 		if *dir == "" || len(files) == 0 {
 			return usagef("give --dir, and a file from `catena masters census` for each server")
 		}
-		censuses := make([]master.Census, len(files))
+		censuses := make([]offline.Census, len(files))
 		for i, file := range files {
 			if censuses[i], err = readCensus(file); err != nil {
 				return err
 			}
 		}
-		outlook, err := master.Rebuild(*dir, censuses, *acceptLoss)
-		if err != nil && !errors.Is(err, master.ErrUnproven) {
+		assessment, err := offline.Rebuild(*dir, censuses, *acceptLoss)
+		if err != nil && !errors.Is(err, offline.ErrUnproven) {
 			return err
 		}
-		printOutlook(cmd.OutOrStdout(), outlook)
+		printAssessment(cmd.OutOrStdout(), assessment)
 		if err != nil {
 			return fmt.Errorf("%w, so nothing was changed: count every server that still has its folder, and then give --accept-loss", err)
 		}
@@ -77,7 +78,7 @@ Unless it can prove that no acknowledged update is lost, it changes nothing with
 	return cmd
 }
 
-func readCensus(path string) (census master.Census, err error) {
+func readCensus(path string) (census offline.Census, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return census, err
@@ -94,15 +95,15 @@ func readCensus(path string) (census master.Census, err error) {
 	return census, nil
 }
 
-func printOutlook(w io.Writer, o master.Outlook) {
-	fmt.Fprintf(w, "Proven whole: %d of %s\n", o.Volumes-len(o.Doubtful)-len(o.Lost), count(o.Volumes, "volume"))
-	if len(o.Missing) > 0 {
-		fmt.Fprintln(w, "Servers with no census:", printable(strings.Join(o.Missing, ", ")))
+func printAssessment(w io.Writer, a offline.Assessment) {
+	fmt.Fprintf(w, "Proven whole: %d of %s\n", a.Volumes-len(a.Unproven)-len(a.Lost), count(a.Volumes, "volume"))
+	if len(a.Missing) > 0 {
+		fmt.Fprintln(w, "Servers with no census:", printable(strings.Join(a.Missing, ", ")))
 	}
-	if len(o.Doubtful) > 0 {
-		fmt.Fprintln(w, "Volumes that lose updates if a server with no census served them without the others:", o.Doubtful)
+	if len(a.Unproven) > 0 {
+		fmt.Fprintln(w, "Volumes that lose updates if a server with no census served them without the others:", a.Unproven)
 	}
-	if len(o.Lost) > 0 {
-		fmt.Fprintln(w, "Volumes with no current replica, unavailable until `catena recover`:", o.Lost)
+	if len(a.Lost) > 0 {
+		fmt.Fprintln(w, "Volumes with no current replica, unavailable until `catena recover`:", a.Lost)
 	}
 }

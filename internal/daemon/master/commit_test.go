@@ -36,6 +36,7 @@ func (l lossyListener) Accept() (net.Conn, error) {
 }
 
 func TestALeaderWhoseEntriesDoNotArriveIsReplaced(t *testing.T) {
+	t.Parallel()
 	g, sender := newGroup(t, 3), new(atomic.Pointer[string])
 	g.wrap = func(socket net.Listener) net.Listener { return lossyListener{socket, sender} }
 	g.start(g.masters...)

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"slices"
-	"strings"
 
+	"github.com/catenastore/catena/internal/daemon/master/peers"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
@@ -39,7 +39,7 @@ func (c Config) check() error {
 		return fmt.Errorf("--listen: %w", err)
 	}
 	if c.Advertise != "" {
-		if err := checkReachable(c.Advertise); err != nil {
+		if err := peers.CheckReachable(c.Advertise); err != nil {
 			return fmt.Errorf("--advertise: %w", err)
 		}
 	}
@@ -58,11 +58,11 @@ func (c Config) checkPeers() error {
 	if len(c.Peers) == 0 {
 		return nil
 	}
-	if n := len(c.Peers); n > maxMasters {
-		return fmt.Errorf("--peers must list at most %d masters, this one included, not %d", maxMasters, n)
+	if n := len(c.Peers); n > peers.MaxMasters {
+		return fmt.Errorf("--peers must list at most %d masters, this one included, not %d", peers.MaxMasters, n)
 	}
 	for i, peer := range c.Peers {
-		if err := checkReachable(peer); err != nil {
+		if err := peers.CheckReachable(peer); err != nil {
 			return fmt.Errorf("--peers: %w", err)
 		}
 		if slices.Contains(c.Peers[:i], peer) {
@@ -75,16 +75,17 @@ func (c Config) checkPeers() error {
 	return nil
 }
 
-// checkReachable refuses the addresses that suit only a listener.
-func checkReachable(address string) error {
-	if err := wire.CheckAddress(address); err != nil {
-		return err
+// checkRecord refuses a folder that belongs to another master, or to a cluster whose fixed settings contradict the flags.
+func (c Config) checkRecord(r storage.Record) error {
+	switch {
+	case !r.AlwaysAlone() && r.Self != c.self():
+		return fmt.Errorf("it belongs to the master at %s, not %s: give each master its own folder or, if the masters have new addresses, run `catena masters move` on each",
+			r.Self, c.self())
+	case r.Settings != nil:
+		fixed := slices.DeleteFunc(c.unverifiedFlags(r), func(name string) bool { return slices.Contains(liveFlags, name) })
+		return c.checkFlags(fixed, *r.Settings, *r.Settings)
 	}
-	host, port, _ := net.SplitHostPort(address)
-	if host == "" || net.ParseIP(host).IsUnspecified() || strings.Trim(port, "0") == "" {
-		return fmt.Errorf("address %q must name a host and a port that others can reach", address)
-	}
-	return nil
+	return c.Settings.Validate()
 }
 
 func (c Config) self() string {
@@ -94,8 +95,8 @@ func (c Config) self() string {
 	return c.Listen
 }
 
-// group returns the masters in a fixed order, or nil for one that is alone.
-func (c Config) group() []string {
+// sortedPeers returns Peers in a fixed order, or nil if it names no other master.
+func (c Config) sortedPeers() []string {
 	if len(c.Peers) < 2 {
 		return nil
 	}

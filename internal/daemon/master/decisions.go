@@ -106,7 +106,7 @@ func changedSettings(old, next placement.Settings) []slog.Attr {
 }
 
 // log writes a line and an event for each server and setting, and for each kind of change to chains.
-func (s decisions) log(log *slog.Logger, events *chronicle) {
+func (s decisions) log(log *slog.Logger, events *eventLog) {
 	now := time.Now()
 	servers := func(level slog.Level, what string, list []placement.Server) {
 		for _, server := range list {

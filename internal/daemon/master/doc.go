@@ -1,19 +1,21 @@
-// Package master runs one master: the shell that gives a recovery.Planner a
-// clock, Raft and gRPC.
+// Package master runs one master: the shell that gives a recovery.Planner a clock,
+// a replicated log and gRPC.
 //
-// Every master applies the Raft log to its atlas, from which watchers read the
-// map. The leader also runs a reign: a Planner, fed by the servers' heartbeats,
-// whose changes go through Raft one at a time. A reign ends at the first doubt
-// about leadership, and the next begins from the map alone.
+// Every master keeps a copy of the map, from which it serves watchers. The one that is
+// elected also runs a leader (leader.go): a Planner, fed by the servers' heartbeats
+// (heartbeats.go), whose changes to the map are committed one at a time. A leader lasts
+// for one term, and the next begins from the map alone. Followers pass clients' calls
+// on to it (forward.go). [Run] puts these together, and serves until its context ends.
 //
-// The Raft configuration says who the masters are, and flags matter only to an
-// empty folder. Rebuild makes a new quorum of one from a surviving folder and a
-// census of the servers, and Move gives the masters new addresses.
+// This package does not import Raft. The packages under it deal with that:
 //
-// Raft and gRPC share one port. The folder holds its format, the Raft log, its
-// snapshots, and a record of which master of which cluster owns them. A master
-// stops at anything in it that is damaged or that it does not know.
+//   - quorum: this master's part in the Raft group: enrolment, terms and membership.
+//   - replicated: the map, and the state machine that applies the log to it.
+//   - storage: the folder, with the log, the snapshots and the master's record.
+//   - raftnet: Raft's transport, and the port that it shares with gRPC.
+//   - peers: who the masters are, and the client that asks them about themselves.
+//   - raftslog: Raft's messages, as slog records.
+//   - offline: census, rebuild and move, which work on the folders of stopped processes.
 //
-// Run serves until its context ends. Rebuild, Move and TakeCensus need the
-// folder's process to be stopped, and fail if it is not.
+// The tests here start real masters, so they also cover what those packages do together.
 package master

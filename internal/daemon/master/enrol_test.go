@@ -6,14 +6,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/test/await"
 )
 
 func TestWipedMastersNeverFoundASecondCluster(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 3)
 	g.addServers(3)
 	before := g.healthy()
@@ -40,6 +39,7 @@ func TestWipedMastersNeverFoundASecondCluster(t *testing.T) {
 }
 
 func TestWipedMasterDoesNotVoteForOneThatMissedAChange(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 3)
 	keeper, followers := g.leader()
 	wiped, behind := followers[0], followers[1]
@@ -48,40 +48,42 @@ func TestWipedMasterDoesNotVoteForOneThatMissedAChange(t *testing.T) {
 	g.addServer(registration(1))
 	hasServer := func(s *api.StatusReply) bool { return len(s.GetServers()) == 1 }
 	g.await("the registration", hasServer)
-	survey := func(m *member) progress {
-		reply, _ := peerpb.NewQuorumClient(m.conn).Survey(t.Context(), &peerpb.SurveyRequest{}) // zero until it answers
-		return progress{Term: reply.GetTerm(), LogTerm: reply.GetLogTerm(), LogIndex: reply.GetLogIndex()}
+	progress := func(m *member) storage.Progress {
+		reply := m.ask(t.Context()).Reply
+		return storage.Progress{Term: reply.GetTerm(), LogTerm: reply.GetLogTerm(), LogIndex: reply.GetLogIndex()}
 	}
-	floor := survey(keeper)
+	minimum := progress(keeper)
 	g.stop(keeper, wiped)
 
-	// The wiped master has made its survey, and the keeper dies before it can fill it.
+	// The wiped master has polled its peers, and the keeper dies before it can fill it.
 	wiped.Dir = t.TempDir()
 	f := wiped.openFolder(t)
-	must(t, f.claim(wiped.Config, raft.ServerID(wiped.Listen), finding{}, floor))
-	must(t, f.edit(func(r *record) { r.Term = floor.Term }))
-	must(t, f.close())
+	must(t, f.Edit(func(r *storage.Record) {
+		r.ID, r.Self, r.MinProgress, r.Term = wiped.Listen, wiped.Listen, minimum, minimum.Term
+	}))
+	must(t, f.Close())
 	g.start(wiped, behind)
 	await.True(t, "elections fail", func() bool {
 		if reply, err := behind.status(t.Context()); err == nil {
 			t.Fatalf("a master leads without the registration: %v", reply)
 		}
-		return survey(behind).Term > floor.Term+1
+		return progress(behind).Term > minimum.Term+1
 	})
 	g.start(keeper)
 	g.await("the registration", hasServer)
 }
 
 func TestNewMasterRefusesPeersThatDisagree(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 4)
-	m, stranger := g.masters[0], g.masters[3]
+	m, outsider := g.masters[0], g.masters[3]
 	for _, each := range g.masters {
 		each.Peers = each.Peers[:3]
 	}
-	stranger.Peers = nil
+	outsider.Peers = nil
 	g.start(g.masters...)
 	m.watch(t, "the map", reaches(1))
-	stranger.watch(t, "its own map", reaches(1))
+	outsider.watch(t, "its own map", reaches(1))
 	g.masters[1].watch(t, "the map", reaches(1))
 	g.stop(m)
 	m.Dir = t.TempDir()
@@ -92,44 +94,23 @@ func TestNewMasterRefusesPeersThatDisagree(t *testing.T) {
 
 	m.Dir = t.TempDir()
 	c = m.Config
-	c.Peers = []string{m.Listen, g.masters[1].Listen, stranger.Listen}
+	c.Peers = []string{m.Listen, g.masters[1].Listen, outsider.Listen}
 	wantError(t, g.refusal(m, c), "give every master the same --peers")
 	g.start(m)
 	m.watch(t, "the map", reaches(1))
 }
 
-func TestFloorKeepsForgottenPromises(t *testing.T) {
-	floor := progress{Term: 5, LogTerm: 3, LogIndex: 90}.furthest(progress{Term: 4, LogTerm: 4, LogIndex: 70})
-	for _, c := range []struct {
-		call    raft.RPC
-		allowed bool
-	}{
-		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 4, LastLogIndex: 70}}, true},
-		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 5, LastLogIndex: 60}}, true},
-		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 5, LastLogTerm: 4, LastLogIndex: 70}}, false},
-		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 4, LastLogIndex: 69}}, false},
-		{raft.RPC{Command: &raft.RequestVoteRequest{Term: 6, LastLogTerm: 3, LastLogIndex: 90}}, false},
-		{raft.RPC{Command: &raft.RequestPreVoteRequest{Term: 4}}, false},
-		{raft.RPC{Command: &raft.AppendEntriesRequest{Term: 5}}, true},
-		{raft.RPC{Command: &raft.AppendEntriesRequest{Term: 4}}, false},
-		{raft.RPC{Command: &raft.InstallSnapshotRequest{Term: 4}}, false},
-	} {
-		if floor.allows(c.call) != c.allowed {
-			t.Errorf("%+v: want allowed = %v", c.call.Command, c.allowed)
-		}
-	}
-}
-
 func TestWipedMasterIsFilledFromASnapshotAndRestarts(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 3)
-	g.tuning.election, g.tuning.snapshotEvery, g.tuning.snapshotAfter = 2*g.tuning.election, 50*time.Millisecond, 2
+	g.tuning.Election, g.tuning.SnapshotEvery, g.tuning.SnapshotAfter = 2*g.tuning.Election, 50*time.Millisecond, 2
 	g.start(g.masters...)
 	g.addServers(3)
 	version := g.healthy().GetMapVersion()
 	leader, followers := g.leader()
 	await.True(t, "a log that was cut", func() bool {
-		snapshots, err := os.ReadDir(filepath.Join(leader.Dir, snapshotsName))
-		return err == nil && len(snapshots) >= keptSnapshots
+		snapshots, err := os.ReadDir(filepath.Join(leader.Dir, "snapshots"))
+		return err == nil && len(snapshots) >= storage.KeptSnapshots
 	})
 	wiped := followers[0]
 	g.stop(wiped)
@@ -140,7 +121,7 @@ func TestWipedMasterIsFilledFromASnapshotAndRestarts(t *testing.T) {
 		g.stop(wiped)
 	}
 	f := wiped.openFolder(t)
-	if must(t, f.close()); f.read().Snapshot == "" {
+	if must(t, f.Close()); f.Record().Snapshot == "" {
 		t.Error("it has no snapshot")
 	}
 }

@@ -25,18 +25,19 @@ type event struct {
 	count int // of volumes; zero for an event that is about something else
 }
 
-// chronicle keeps a reign's latest events.
-type chronicle struct {
+// eventLog keeps a leader's latest events. It is safe for concurrent use.
+type eventLog struct {
 	mu     sync.Mutex
 	events []event
 }
 
-// add adds a count to a recent event of its kind, unless other news has come between them.
-func (c *chronicle) add(e event) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for i := len(c.events) - 1; i >= 0 && e.count > 0; i-- {
-		earlier := &c.events[i]
+// add appends an event. One that counts volumes is merged into a recent event with the same text
+// instead, unless an event of another sort has come between them.
+func (l *eventLog) add(e event) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for i := len(l.events) - 1; i >= 0 && e.count > 0; i-- {
+		earlier := &l.events[i]
 		if earlier.count == 0 || e.at.Sub(earlier.at) > mergeWithin {
 			break
 		}
@@ -45,14 +46,14 @@ func (c *chronicle) add(e event) {
 			return
 		}
 	}
-	c.events = append(slices.Delete(c.events, 0, max(0, len(c.events)+1-keptEvents)), e)
+	l.events = append(slices.Delete(l.events, 0, max(0, len(l.events)+1-keptEvents)), e)
 }
 
-func (c *chronicle) list() []*api.Event {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	list := make([]*api.Event, len(c.events))
-	for i, e := range c.events {
+func (l *eventLog) list() []*api.Event {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	list := make([]*api.Event, len(l.events))
+	for i, e := range l.events {
 		if e.count > 0 {
 			e.text = fmt.Sprintf("%s: %d", e.text, e.count)
 		}

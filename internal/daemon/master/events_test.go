@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-func TestTheChronicleMergesStepsAndStaysShort(t *testing.T) {
-	var c chronicle
+func TestTheEventLogMergesStepsAndStaysShort(t *testing.T) {
+	var c eventLog
 	start := time.Now()
 	for i, e := range []event{{text: "started", count: 2}, {text: "finished", count: 1}, {text: "started", count: 3}, {text: "s1 down", level: slog.LevelWarn}, {text: "started", count: 1}} {
 		e.at = start.Add(time.Duration(i) * time.Second)

@@ -14,7 +14,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// fakeServer holds no data. It finds the leader, beats, and says that it has done whatever the map asks.
+// fakeServer holds no data. It finds the leader, sends heartbeats, and says that it has done whatever the map asks.
 type fakeServer struct {
 	group   *group
 	request *peerpb.RegisterRequest
@@ -46,7 +46,7 @@ func (g *group) addServer(request *peerpb.RegisterRequest) *fakeServer {
 		for i := 0; wait.Sleep(ctx, 10*time.Millisecond); i++ {
 			control := peerpb.NewControlClient(g.masters[i%len(g.masters)].conn)
 			if s.id != 0 || s.register(ctx, control) {
-				s.pulse(ctx, control)
+				s.sendHeartbeats(ctx, control)
 			}
 		}
 	})
@@ -72,8 +72,8 @@ func (s *fakeServer) apply(d placement.Delta) {
 	}
 }
 
-// pulse sends each heartbeat once the last is answered, until the stream ends.
-func (s *fakeServer) pulse(ctx context.Context, control peerpb.ControlClient) {
+// sendHeartbeats sends each heartbeat once the last is answered, until the stream ends.
+func (s *fakeServer) sendHeartbeats(ctx context.Context, control peerpb.ControlClient) {
 	stream, err := control.Pulse(ctx)
 	for err == nil && wait.Sleep(ctx, 20*time.Millisecond) {
 		var directive *peerpb.Directive

@@ -6,25 +6,23 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/catenastore/catena/internal/base/wait"
-	"github.com/catenastore/catena/internal/peerpb"
-	"github.com/catenastore/catena/internal/transport/wire"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/placement"
 )
 
 // liveFlags can change on a running cluster, so only a leader can say that one is wrong.
 var liveFlags = []string{"replicas", "min-replicas", "expect-servers", "repair-after", "recovery-rate"}
 
-// doubtful returns the explicit flags that the record does not vouch for.
-func (c Config) doubtful(r record) []string {
+// unverifiedFlags returns the explicit flags that match neither the record's settings nor the master's first flags.
+func (c Config) unverifiedFlags(r storage.Record) []string {
 	given := flagValues(c.Settings)
 	return slices.DeleteFunc(slices.Clone(c.Explicit), func(name string) bool {
 		return given[name] == r.FirstFlags[name] || (r.Settings != nil && given[name] == flagValues(*r.Settings)[name])
 	})
 }
 
-// agrees returns an error for the first of the named flags that fits neither settings.
-func (c Config) agrees(names []string, founding, present placement.Settings) error {
+// checkFlags returns an error for the first of the named flags that has neither its founding nor its present value.
+func (c Config) checkFlags(names []string, founding, present placement.Settings) error {
 	given, made, now := flagValues(c.Settings), flagValues(founding), flagValues(present)
 	for _, name := range names {
 		switch {
@@ -39,75 +37,48 @@ func (c Config) agrees(names []string, founding, present placement.Settings) err
 	return nil
 }
 
-// agreesWith checks all the explicit flags against a leader.
-func (c Config) agreesWith(leader *peerpb.SurveyReply) error {
-	founding, present := settingsOf(leader)
-	return c.agrees(c.Explicit, founding, present)
+// checkAllFlags is checkFlags for every flag that the user gave.
+func (c Config) checkAllFlags(founding, present placement.Settings) error {
+	return c.checkFlags(c.Explicit, founding, present)
 }
 
-func settingsOf(leader *peerpb.SurveyReply) (founding, present placement.Settings) {
-	present = wire.ToSettings(leader.GetPresent())
-	if leader.GetSettings() == nil { // it has only just made the cluster
-		return present, present
-	}
-	return wire.ToSettings(leader.GetSettings()), present
-}
-
-// keepSettings notes the cluster and its first settings in the folder, and
-// checks the flags that the folder could not.
-func (m *master) keepSettings(ctx context.Context) error {
-	for {
-		changed := m.atlas.changes()
-		if cluster, settings := m.atlas.charter(); cluster != "" {
-			if err := m.folder.keepCharter(cluster, settings); err != nil {
-				return err
-			}
-			return m.checkFlags(ctx)
-		}
+// recordCluster waits until the map exists, and then puts the cluster's ID and its earliest known settings in the record.
+func (m *master) recordCluster(ctx context.Context) error {
+	for changed := m.clusterMap.Changed(); !m.clusterMap.Exists(); changed = m.clusterMap.Changed() {
 		select {
 		case <-changed:
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 	}
+	cluster, settings := m.clusterMap.Cluster(), m.clusterMap.Settings()
+	return m.folder.Edit(func(r *storage.Record) {
+		if r.Cluster = cluster; r.Settings == nil {
+			r.Settings = &settings
+		}
+	})
 }
 
-func (m *master) checkFlags(ctx context.Context) error {
-	if names := m.config.doubtful(m.folder.read()); len(names) > 0 {
-		leader, err := m.awaitLeader(ctx)
+// verifyFlags checks with the leader the flags that the record could not settle. After the master's
+// first good start it records the flags, so that they stay acceptable whatever changes later.
+func (m *master) verifyFlags(ctx context.Context) error {
+	if names := m.config.unverifiedFlags(m.folder.Record()); len(names) > 0 {
+		founding, present, err := m.group.LeaderSettings(ctx)
 		if err != nil {
 			return err
 		}
-		founding, present := settingsOf(leader)
-		if err := m.config.agrees(names, founding, present); err != nil {
+		if err := m.config.checkFlags(names, founding, present); err != nil {
 			return err
 		}
 	}
-	if m.folder.read().FirstFlags != nil {
+	if m.folder.Record().FirstFlags != nil {
 		return nil
 	}
 	given, first := flagValues(m.config.Settings), map[string]string{}
 	for _, name := range m.config.Explicit {
 		first[name] = given[name]
 	}
-	return m.folder.edit(func(r *record) { r.FirstFlags = first })
-}
-
-func (m *master) awaitLeader(ctx context.Context) (*peerpb.SurveyReply, error) {
-	for {
-		var reply *peerpb.SurveyReply // stays nil after a failure, which the next try may mend
-		if leader := m.leader(); leader == m.self {
-			reply, _ = m.describeSelf()
-		} else if leader != "" {
-			reply, _ = m.ask(ctx, leader)
-		}
-		if reply.GetLeading() {
-			return reply, nil
-		}
-		if !wait.Sleep(ctx, surveyPause) {
-			return nil, context.Cause(ctx)
-		}
-	}
+	return m.folder.Edit(func(r *storage.Record) { r.FirstFlags = first })
 }
 
 func flagValues(s placement.Settings) map[string]string {

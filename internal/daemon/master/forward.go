@@ -12,6 +12,9 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
+
+	"github.com/catenastore/catena/internal/daemon/master/peers"
+	"github.com/catenastore/catena/internal/daemon/master/quorum"
 )
 
 const (
@@ -23,18 +26,25 @@ const (
 	forwardTimeout = 2 * time.Second
 )
 
-// forward is the interceptor by which a follower passes a client's call to the leader.
-func (m *master) forward(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	leader := m.leader()
+// forwarder passes the calls that clients make to a follower on to the leader.
+type forwarder struct {
+	self   string
+	group  *quorum.Group
+	client *peers.Client
+}
+
+// intercept is a grpc.UnaryServerInterceptor.
+func (f forwarder) intercept(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	leader := f.group.Leader()
 	forwarded := len(metadata.ValueFromIncomingContext(ctx, forwardedKey)) > 0
-	if !strings.HasPrefix(info.FullMethod, clientMethods) || leader == "" || leader == m.self || forwarded {
+	if !strings.HasPrefix(info.FullMethod, clientMethods) || leader == "" || leader == f.self || forwarded {
 		return handle(ctx, request)
 	}
 	reply, err := emptyReply(info.FullMethod)
 	if err != nil {
 		return nil, err
 	}
-	conn, err := m.dialer.dial(leader)
+	conn, err := f.client.Conn(leader)
 	if err != nil {
 		return nil, err
 	}

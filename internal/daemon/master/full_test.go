@@ -13,12 +13,12 @@ import (
 
 func fullGroup(t *testing.T, size int) (*group, map[*member]*atomic.Bool) {
 	g, full := newGroup(t, size), map[*member]*atomic.Bool{}
-	g.tuning.election *= 3
+	g.tuning.Election *= 3
 	for _, m := range g.masters {
 		flag := new(atomic.Bool)
 		full[m], m.beforeWrite = flag, func() error {
 			if flag.Load() {
-				return &fs.PathError{Op: "write", Path: databaseName, Err: syscall.ENOSPC}
+				return &fs.PathError{Op: "write", Path: "raft.db", Err: syscall.ENOSPC}
 			}
 			return nil
 		}
@@ -28,6 +28,7 @@ func fullGroup(t *testing.T, size int) (*group, map[*member]*atomic.Bool) {
 }
 
 func TestALeaderWithAFullDiskWaitsForSpace(t *testing.T) {
+	t.Parallel()
 	g, full := fullGroup(t, 3)
 	bad, _ := g.leader()
 	full[bad].Store(true)
@@ -38,7 +39,8 @@ func TestALeaderWithAFullDiskWaitsForSpace(t *testing.T) {
 	})
 }
 
-func TestALoneMasterWithAFullDiskSaysSoAndCanBeStopped(t *testing.T) {
+func TestAStandaloneMasterWithAFullDiskSaysSoAndCanBeStopped(t *testing.T) {
+	t.Parallel()
 	g, full := fullGroup(t, 1)
 	m, _ := g.leader()
 	full[m].Store(true)

@@ -3,7 +3,6 @@ package master
 import (
 	"bytes"
 	"context"
-	"io"
 	"log/slog"
 	"net"
 	"strings"
@@ -11,25 +10,25 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashicorp/raft"
-	"github.com/lni/goutils/leaktest"
 	"google.golang.org/grpc"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/master/peers"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
+	"github.com/catenastore/catena/internal/peerpb"
 	"github.com/catenastore/catena/internal/test/await"
-	"github.com/catenastore/catena/internal/transport/security"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
 
-const patience = 30 * time.Second
+const testTimeout = 30 * time.Second
 
 // group is a set of masters in this process.
 type group struct {
 	t       *testing.T
 	tuning  tuning
 	masters []*member
-	logs    journal
+	logs    logBuffer
 	wrap    func(net.Listener) net.Listener // may be nil
 }
 
@@ -43,21 +42,20 @@ type member struct {
 }
 
 func newGroup(t *testing.T, size int) *group {
-	t.Cleanup(leaktest.AfterTest(t))
 	g := &group{t: t, tuning: defaultTuning()}
-	g.tuning.trial = 0
+	g.tuning.Probation = 0
 	settings := placement.DefaultSettings()
 	settings.Volumes = 8
-	var peers []string
+	var addresses []string
 	for range size {
 		m := &member{port: holdPort(t)}
 		m.Config = Config{Dir: t.TempDir(), Listen: m.port.Addr().String(), Settings: settings, Logger: slog.New(slog.NewTextHandler(&g.logs, nil))}
-		g.masters, peers = append(g.masters, m), append(peers, m.Listen)
+		g.masters, addresses = append(g.masters, m), append(addresses, m.Listen)
 	}
 	for _, m := range g.masters {
 		conn, err := wire.Dial(m.Listen)
 		must(t, err)
-		m.Peers, m.conn = peers, conn
+		m.Peers, m.conn = addresses, conn
 		t.Cleanup(func() { must(t, conn.Close()) })
 	}
 	t.Cleanup(func() {
@@ -72,7 +70,7 @@ func newGroup(t *testing.T, size int) *group {
 // startGroup returns a group that keeps its leader even on a busy machine.
 func startGroup(t *testing.T, size int) *group {
 	g := newGroup(t, size)
-	g.tuning.election *= 3
+	g.tuning.Election *= 3
 	g.start(g.masters...)
 	g.leader()
 	return g
@@ -105,9 +103,23 @@ func (g *group) stop(masters ...*member) {
 
 // refusal runs a master that should not start.
 func (g *group) refusal(m *member, c Config) error {
-	ctx, cancel := context.WithTimeout(g.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(g.t.Context(), testTimeout)
 	defer cancel()
 	return run(ctx, c, m.port.open(), g.tuning)
+}
+
+// openFolder opens the folder of a master that is stopped.
+func (m *member) openFolder(t *testing.T) *storage.Folder {
+	t.Helper()
+	f, err := storage.Open(storage.Options{Dir: m.Dir, Accept: m.checkRecord, Fail: func(err error) { t.Error(err) }})
+	must(t, err)
+	return f
+}
+
+// ask returns what a master says of itself to the others. The reply is nil if it says nothing.
+func (m *member) ask(ctx context.Context) peers.Answer {
+	reply, err := peerpb.NewQuorumClient(m.conn).Survey(ctx, &peerpb.SurveyRequest{})
+	return peers.Answer{Address: m.Listen, Reply: reply, Err: err}
 }
 
 func (m *member) status(ctx context.Context) (*api.StatusReply, error) {
@@ -156,57 +168,21 @@ func (g *group) awaitLog(text string) {
 	await.True(g.t, "a log of "+text, func() bool { return strings.Contains(g.logs.String(), text) })
 }
 
-type journal struct {
+type logBuffer struct {
 	mu   sync.Mutex
 	text bytes.Buffer
 }
 
-func (j *journal) Write(line []byte) (int, error) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.text.Write(line)
+func (b *logBuffer) Write(line []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.Write(line)
 }
 
-func (j *journal) String() string {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.text.String()
-}
-
-// heldPort keeps a master's port between its runs, so that no other process
-// can take it. While the master is stopped, it hangs up on callers.
-type heldPort struct {
-	net.Listener
-	mu   sync.Mutex
-	user *lane
-}
-
-func holdPort(t *testing.T) *heldPort {
-	socket, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { must(t, socket.Close()) })
-	p := &heldPort{Listener: socket}
-	must(t, p.open().Close())
-	go func() {
-		for conn, err := socket.Accept(); err == nil; conn, err = socket.Accept() {
-			p.mu.Lock()
-			user := p.user
-			p.mu.Unlock()
-			select {
-			case user.conns <- conn:
-			case <-user.ctx.Done():
-				_ = conn.Close()
-			}
-		}
-	}()
-	return p
-}
-
-func (p *heldPort) open() net.Listener {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.user = newLane(context.Background(), p.Addr())
-	return p.user
+func (b *logBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
 }
 
 func must(t *testing.T, err error) {
@@ -221,11 +197,4 @@ func wantError(t *testing.T, err error, text string) {
 	if err == nil || !strings.Contains(err.Error(), text) {
 		t.Errorf("error = %v, want %q", err, text)
 	}
-}
-
-// callRaft returns the transport of a master that is not one of the group.
-func callRaft(t *testing.T, id *security.Identity) *raft.NetworkTransport {
-	transport := raft.NewNetworkTransport(raftLayer{lane: newLane(t.Context(), nil), self: "caller", greeter: newGreeter(id, slog.New(slog.DiscardHandler))}, 1, patience, io.Discard)
-	t.Cleanup(func() { must(t, transport.Close()) })
-	return transport
 }

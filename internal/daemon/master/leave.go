@@ -12,10 +12,11 @@ import (
 	"github.com/catenastore/catena/recovery"
 )
 
+// Leave returns once the planner has released a server that is about to stop.
 func (s *controlService) Leave(ctx context.Context, request *peerpb.LeaveRequest) (*peerpb.LeaveReply, error) {
-	g := s.reign.Load()
-	if g == nil {
-		return nil, s.notLeading()
+	l, err := s.leading()
+	if err != nil {
+		return nil, err
 	}
 	if err := s.checkServersCluster(request.GetCluster()); err != nil {
 		return nil, err
@@ -25,7 +26,7 @@ func (s *controlService) Leave(ctx context.Context, request *peerpb.LeaveRequest
 			released bool
 			refusal  error
 		)
-		g.consult(func(p *recovery.Planner, now time.Duration) {
+		l.withPlanner(func(p *recovery.Planner, now time.Duration) {
 			released, refusal = p.Leave(placement.ServerID(request.GetServer()), request.GetBoot(), now)
 		})
 		switch {
@@ -36,8 +37,8 @@ func (s *controlService) Leave(ctx context.Context, request *peerpb.LeaveRequest
 		}
 		select {
 		case <-time.After(planEvery):
-		case <-g.ctx.Done():
-			return nil, s.notLeading()
+		case <-l.term.Done():
+			return nil, s.group.NotLeading()
 		case <-ctx.Done():
 			return nil, status.FromContextError(ctx.Err()).Err()
 		}

@@ -1,6 +1,7 @@
 package master
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strconv"
@@ -14,6 +15,9 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/daemon/master/quorum"
+	"github.com/catenastore/catena/internal/daemon/master/replicated"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/placement"
 )
@@ -45,11 +49,12 @@ func count(ctx context.Context, t *testing.T, c user) (finish func()) {
 }
 
 func TestEveryMasterIsReplacedUnderLoad(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 3)
 	first, second, third := g.masters[0], g.masters[1], g.masters[2]
 	first.Peers, first.Settings.Replicas, first.Settings.ExpectServers = nil, 1, 1
 	third.Advertise = strings.Replace(third.Listen, "127.0.0.1", "localhost", 1)
-	g.tuning.election *= 3
+	g.tuning.Election *= 3
 	g.start(first)
 	s := g.startServer(first)
 	cluster := g.healthy().GetCluster()
@@ -82,25 +87,26 @@ func TestEveryMasterIsReplacedUnderLoad(t *testing.T) {
 }
 
 func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 3)
-	founder, second, stranger := g.masters[0], g.masters[1], g.masters[2]
-	founder.Peers, stranger.Peers = nil, nil
-	g.tuning.election, g.tuning.announce = 3*g.tuning.election, 0
-	g.start(founder, stranger)
-	stranger.watch(t, "its own map", reaches(1))
+	founder, second, outsider := g.masters[0], g.masters[1], g.masters[2]
+	founder.Peers, outsider.Peers = nil, nil
+	g.tuning.Election, g.tuning.Announce = 3*g.tuning.Election, 0
+	g.start(founder, outsider)
+	outsider.watch(t, "its own map", reaches(1))
 	c, ctx := g.dial(founder)
 	cluster := founder.watch(t, "the map", reaches(1)).Cluster
 
-	wantError(t, c.admin.AddMaster(ctx, stranger.Listen), "has a past of its own")
+	wantError(t, c.admin.AddMaster(ctx, outsider.Listen), "has a past of its own")
 	wantError(t, c.admin.AddMaster(ctx, strings.Replace(founder.Listen, "127.0.0.1", "localhost", 1)), "calls itself")
 	wantError(t, c.admin.AddMaster(ctx, ":1"), "others can reach")
 	reply, err := api.NewMastersClient(founder.conn).Add(ctx, &api.AddMasterRequest{Address: second.Listen})
 	if err != nil || !strings.Contains(reply.GetWaitingFor(), "start it with an empty folder") {
 		t.Errorf("reply %v, error %v", reply, err)
 	}
-	g.stop(stranger)
+	g.stop(outsider)
 	g.join(ctx, c, second, founder)
-	g.join(ctx, c, stranger, founder)
+	g.join(ctx, c, outsider, founder)
 	must(t, c.admin.AddMaster(ctx, second.Listen))
 
 	g.stop(founder)
@@ -109,7 +115,7 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 
 	// The founder's folder is lost. Its first flags would have it make a new cluster.
 	founder.Dir = t.TempDir()
-	g.tuning.listen = patience
+	g.tuning.Listen = testTimeout
 	wantError(t, g.refusal(founder, founder.Config), "must not make a new cluster")
 	founder.Peers = addressesOf(founder, second)
 	g.start(founder)
@@ -119,28 +125,27 @@ func TestUnsafeChangesOfMastersAreRefused(t *testing.T) {
 	await.True(t, "the founder's vote", func() bool { return c.admin.RemoveMaster(ctx, second.Listen) == nil })
 }
 
-func TestTwoMastersCannotFoundACluster(t *testing.T) {
-	m := &master{config: Config{Peers: []string{"a:1", "b:1"}}}
-	wantError(t, m.found(nil), "1, 3 or 5 masters")
-}
-
-func TestMasterBelowItsFloorDoesNotElectItself(t *testing.T) {
+func TestMasterBelowItsMinProgressDoesNotElectItself(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 1)
 	m := g.masters[0]
 	g.stop(m)
 	f := m.openFolder(t)
-	term := f.read().Term
-	must(t, f.edit(func(r *record) { r.Floor = progress{Term: term, LogTerm: term, LogIndex: 1 << 20} }))
-	must(t, f.close())
-	g.tuning.election = 20 * time.Millisecond
+	term := f.Record().Term
+	must(t, f.Edit(func(r *storage.Record) {
+		r.MinProgress = storage.Progress{Term: term, LogTerm: term, LogIndex: 1 << 20}
+	}))
+	must(t, f.Close())
+	g.tuning.Election = 20 * time.Millisecond
 	g.start(m)
-	g.awaitLog(errBelowFloor.Error())
+	g.awaitLog(quorum.ErrBelowMinimum.Error())
 	if reply, err := m.status(t.Context()); err == nil {
 		t.Fatalf("it leads: %v", reply)
 	}
 }
 
 func TestFlagsMayBeTheFoundingOrThePresentSettings(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 1)
 	m := g.masters[0]
 	m.Explicit = []string{"recovery-rate"}
@@ -151,16 +156,16 @@ func TestFlagsMayBeTheFoundingOrThePresentSettings(t *testing.T) {
 
 	changed := founding
 	changed.RecoveryRate++
-	command, err := encodeCommand(placement.Delta{From: 1, To: 2, Settings: &changed})
+	command, err := replicated.Encode(placement.Delta{From: 1, To: 2, Settings: &changed})
 	must(t, err)
 	f := m.openFolder(t)
 	var last raft.Log
-	index, err := f.entries.LastIndex()
+	index, err := f.Log().LastIndex()
 	must(t, err)
-	must(t, f.entries.GetLog(index, &last))
-	must(t, f.entries.StoreLog(&raft.Log{Index: index + 1, Term: last.Term, Type: raft.LogCommand, Data: command}))
-	must(t, f.keepCharter("", founding))
-	must(t, f.close())
+	must(t, f.Log().GetLog(index, &last))
+	must(t, f.Log().StoreLog(&raft.Log{Index: index + 1, Term: last.Term, Type: raft.LogCommand, Data: command}))
+	must(t, f.Edit(func(r *storage.Record) { r.Cluster, r.Settings = "", cmp.Or(r.Settings, &founding) }))
+	must(t, f.Close())
 
 	for _, m.Settings = range []placement.Settings{founding, changed} {
 		g.start(m)

@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/master/offline"
 	"github.com/catenastore/catena/internal/test/await"
 )
 
@@ -45,6 +47,7 @@ func answerDNS(conn net.Conn, last byte) {
 	_, _ = conn.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(reply))), reply...))
 }
 
+// It replaces the process's resolver, so it does not run in parallel.
 func TestNamedMasterComesBackAtAnotherIPAddress(t *testing.T) {
 	var last atomic.Uint32
 	last.Store(1)
@@ -57,7 +60,7 @@ func TestNamedMasterComesBackAtAnotherIPAddress(t *testing.T) {
 		t.Skipf("no second loopback address: %v", err)
 	}
 	founder.Peers, named.Advertise = nil, "moving.test:"+port
-	g.tuning.election, g.tuning.announce = 2*g.tuning.election, 0
+	g.tuning.Election, g.tuning.Announce = 2*g.tuning.Election, 0
 	g.start(founder)
 	c, ctx := g.dial(founder)
 	g.join(ctx, c, named, founder)
@@ -75,4 +78,32 @@ func TestNamedMasterComesBackAtAnotherIPAddress(t *testing.T) {
 	if masters, err := c.admin.Masters(ctx); err != nil || len(masters) != 1 || masters[0].Address != named.Advertise {
 		t.Errorf("masters %v, error %v", masters, err)
 	}
+}
+
+func TestMastersThatAllMoveKeepTheirCluster(t *testing.T) {
+	t.Parallel()
+	g := newGroup(t, 6)
+	old, moved := g.masters[:3], g.masters[3:]
+	addresses := map[string]string{}
+	for i, m := range old {
+		m.Peers, moved[i].Peers, moved[i].Dir = addressesOf(old...), addressesOf(moved...), m.Dir
+		addresses[m.Listen] = moved[i].Listen
+	}
+	g.start(old...)
+	var cluster string
+	for _, m := range old {
+		cluster = m.watch(t, "the map", reaches(1)).Cluster
+	}
+	g.stop(old...)
+
+	for _, m := range moved {
+		self, all, err := offline.Move(m.Dir, addresses)
+		if err != nil || self != m.Listen || !slices.Equal(all, m.sortedPeers()) {
+			t.Fatalf("it is %s of %v, error %v", self, all, err)
+		}
+	}
+	g.start(moved...)
+	g.await("the cluster at its new addresses", func(s *api.StatusReply) bool {
+		return s.GetCluster() == cluster && slices.Equal(s.GetMasters(), moved[0].sortedPeers())
+	})
 }

@@ -1,6 +1,8 @@
 package master
 
-import "testing"
+import (
+	"testing"
+)
 
 func TestEveryMethodHasARole(t *testing.T) {
 	server := new(master).newServer()

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"io"
-	"net"
 	"testing"
 
 	"google.golang.org/grpc/codes"
@@ -16,7 +15,10 @@ import (
 	"github.com/catenastore/catena/internal/test/await"
 )
 
-const futurePreface = raftPreface + "99\n"
+const (
+	raftPreface   = "catena raft "
+	futurePreface = raftPreface + "99\n"
+)
 
 type futureMaster struct {
 	peerpb.UnimplementedQuorumServer
@@ -26,7 +28,8 @@ func (futureMaster) Survey(context.Context, *peerpb.SurveyRequest) (*peerpb.Surv
 	return &peerpb.SurveyReply{Protocol: 99}, nil
 }
 
-func TestSurveyOfAnotherProtocolIsRefused(t *testing.T) {
+func TestPeerOfAnotherProtocolIsRefused(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 3)
 	founder, newcomer, future := g.masters[0], g.masters[1], g.masters[2]
 	server := serve.NewServer()
@@ -43,20 +46,8 @@ func TestSurveyOfAnotherProtocolIsRefused(t *testing.T) {
 	wantRefusal(t, err, want)
 }
 
-func TestRaftCallerOfAnotherProtocolIsToldOurs(t *testing.T) {
-	g := startGroup(t, 1)
-	conn, err := net.Dial("tcp", g.masters[0].Listen)
-	must(t, err)
-	defer func() { must(t, conn.Close()) }()
-	_, err = io.WriteString(conn, futurePreface)
-	must(t, err)
-	if answer, err := io.ReadAll(conn); err != nil || string(answer) != "catena raft 1\n" {
-		t.Errorf("answer %q, error %v", answer, err)
-	}
-	g.awaitLog("speaks protocol 99, and this master 1")
-}
-
 func TestRaftPeerOfAnotherProtocolIsLogged(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 3)
 	_, followers := g.leader()
 	g.stop(followers[0])
@@ -74,8 +65,9 @@ func TestRaftPeerOfAnotherProtocolIsLogged(t *testing.T) {
 }
 
 func TestRunningServerOfAnotherProtocolIsRefused(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 1)
-	g.openPulse(g.masters[0])
+	g.openHeartbeats(g.masters[0])
 	stream, err := peerpb.NewControlClient(g.masters[0].conn).Pulse(t.Context())
 	must(t, err)
 	err = exchange(stream, &peerpb.Heartbeat{Protocol: 99, Server: 1, Boot: registration(1).GetBoot()})

@@ -10,37 +10,26 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
 	"github.com/lni/goutils/syncutil"
-	"google.golang.org/grpc"
 
-	"github.com/catenastore/catena/api"
-	"github.com/catenastore/catena/internal/base/wait"
-	"github.com/catenastore/catena/internal/daemon/access"
+	"github.com/catenastore/catena/internal/daemon/master/peers"
+	"github.com/catenastore/catena/internal/daemon/master/quorum"
+	"github.com/catenastore/catena/internal/daemon/master/raftnet"
+	"github.com/catenastore/catena/internal/daemon/master/replicated"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/daemon/serve"
-	"github.com/catenastore/catena/internal/peerpb"
+	"github.com/catenastore/catena/recovery"
 )
 
-// maxRequestBytes has room for a heartbeat with two reports on each of the most volumes.
-const maxRequestBytes = 8 << 20
+// tuning holds what tests change.
+type tuning struct {
+	quorum.Timing
+	planner     recovery.Timing
+	beforeWrite func() error // may be nil
+}
 
-// master is what the services and workers of one process share.
-type master struct {
-	config Config
-	tuning tuning
-	log    *slog.Logger
-	self   string
-	dialer dialer
-	folder *folder
-	atlas  *atlas
-	fail   context.CancelCauseFunc // ends Run with an error
-
-	raft  atomic.Pointer[raft.Raft] // nil while a new master surveys its peers
-	reign atomic.Pointer[reign]     // nil unless this master leads
-
-	givenUpTerm  atomic.Uint64 // in which it sends nothing more as the leader
-	reachedFloor atomic.Bool
-	trialEnd     atomic.Pointer[time.Time] // nil unless this process made a cluster alone
+func defaultTuning() tuning {
+	return tuning{Timing: quorum.DefaultTiming(watchHeartbeatEvery), planner: recovery.DefaultTiming()}
 }
 
 // Run serves as a master until ctx ends, and then returns nil.
@@ -56,102 +45,100 @@ func Run(ctx context.Context, c Config) error {
 	return run(ctx, c, socket, defaultTuning())
 }
 
-// run takes over the socket.
+// run takes over the socket, and puts the parts of a master together.
 func run(parent context.Context, c Config, socket net.Listener, t tuning) (err error) {
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)
 	}
 	ctx, fail := context.WithCancelCause(parent)
 	defer fail(nil)
-	m := &master{config: c, tuning: t, log: c.Logger, self: c.self(), atlas: newAtlas(), fail: fail}
-	if strings.HasSuffix(m.self, ":0") {
-		m.self = socket.Addr().String()
+	self := c.self()
+	if strings.HasSuffix(self, ":0") {
+		self = socket.Addr().String()
 	}
-	m.dialer.options = c.Identity.DialOptions()
-	port := sharePort(socket, newGreeter(c.Identity, c.Logger))
-	defer port.close()
+	port := raftnet.Share(socket, c.Identity, c.Logger)
+	defer port.Close()
 
-	if m.folder, err = openFolder(c, fail); err != nil {
+	folder, err := storage.Open(storage.Options{Dir: c.Dir, Logger: c.Logger, Accept: c.checkRecord, Fail: fail, BeforeWrite: t.beforeWrite})
+	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, m.folder.close()) }()
-	m.folder.timer.beforeWrite, m.folder.timer.awaitSpace = t.beforeWrite, m.spaceWaiter(ctx)
-	defer m.dialer.keepOnly(nil)
+	defer func() { err = errors.Join(err, folder.Close()) }()
+	folder.WaitWhenFull(ctx)
 
-	err = m.serve(ctx, port)
+	client := peers.NewClient(self, c.Identity.DialOptions())
+	defer client.Close()
+
+	clusterMap := replicated.NewMap()
+	group := quorum.New(quorum.Config{
+		Self: self, Peers: c.sortedPeers(), Settings: c.Settings, CheckSettings: c.checkAllFlags,
+		Folder: folder, Map: clusterMap, Port: port, Client: client, Identity: c.Identity,
+		Timing: t.Timing, Logger: c.Logger, Fail: fail,
+	})
+	m := &master{config: c, self: self, plannerTiming: t.planner, folder: folder, clusterMap: clusterMap, group: group, client: client}
+	err = m.serve(ctx, port.GRPC(), fail)
 	if parent.Err() != nil && errors.Is(err, context.Cause(parent)) {
 		return nil
 	}
 	return err
 }
 
-// clientService serves api.Master. A follower gets only the calls that forward could not pass on.
-type clientService struct {
-	api.UnimplementedMasterServer
-	*master
+// master is what the services and workers of one process share. Only leader changes after it is made.
+type master struct {
+	config        Config
+	self          string // the address at which others reach it
+	plannerTiming recovery.Timing
+	folder        *storage.Folder
+	clusterMap    *replicated.Map
+	group         *quorum.Group
+	client        *peers.Client
+
+	leader atomic.Pointer[leader] // read it through leading
 }
 
-// controlService serves the servers, while this master leads.
-type controlService struct {
-	peerpb.UnimplementedControlServer
-	*master
-}
-
-// newServer has every service of a master, behind the policy.
-func (m *master) newServer() *grpc.Server {
-	// A call is authorised before it is forwarded, since the leader sees only this master's role.
-	server := serve.NewServer(append(access.ServerOptions(m.config.Identity, policy), grpc.MaxRecvMsgSize(maxRequestBytes), grpc.ChainUnaryInterceptor(m.forward, refuseUnknownFields))...)
-	api.RegisterMasterServer(server, &clientService{master: m})
-	api.RegisterMastersServer(server, &membership{master: m, joining: map[string]admission{}})
-	peerpb.RegisterControlServer(server, &controlService{master: m})
-	peerpb.RegisterQuorumServer(server, &quorumService{master: m})
-	return server
-}
-
-// serve returns the cause of its end.
-func (m *master) serve(ctx context.Context, port *sharedPort) error {
-	server := m.newServer()
-
-	// Raft stops last, because it may never answer those who wait on it then.
-	hangUp, stopRaft := func() {}, func() {}
-	workers := syncutil.NewStopper()
+// serve runs the master until ctx ends, which fail brings about, and returns the cause.
+func (m *master) serve(ctx context.Context, listener net.Listener, fail func(error)) error {
+	server, workers := m.newServer(), syncutil.NewStopper()
 	defer func() {
 		server.Stop()
-		hangUp() // so a leader steps down, which frees a worker that waits for a commit
+		m.group.Disconnect() // frees a worker that waits for a commit
 		workers.Stop()
-		stopRaft()
+		m.group.Close()
 	}()
-	workers.RunWorker(func() { m.fail(server.Serve(port.grpc)) })
-	m.log.Info("master listening", "address", m.self, "masters", max(1, len(m.config.Peers)))
+	workers.RunWorker(func() { fail(server.Serve(listener)) })
+	m.config.Logger.Info("master listening", "address", m.self, "masters", max(1, len(m.config.Peers)))
 
-	if !m.folder.used {
-		if err := m.enrol(ctx, port); err != nil {
-			return err
-		}
-	}
-	transport, err := m.startRaft(port)
-	if err != nil {
+	if err := m.group.Start(ctx); err != nil {
 		return err
 	}
-	// Neither step can fail.
-	hangUp, stopRaft = func() { _ = transport.Close() }, func() { _ = m.raft.Load().Shutdown().Error() }
-	if err := m.checkSeats(); err != nil {
-		return err
-	}
-	workers.RunWorker(func() { m.lead(ctx) })
-	workers.RunWorker(func() { m.fail(m.folder.watchPresence(ctx)) })
+	workers.RunWorker(func() { m.group.Run(ctx, m.lead) })
+	workers.RunWorker(func() { fail(m.folder.WatchPresence(ctx)) })
 	workers.RunWorker(func() {
-		for len(m.folder.read().Moved) > 0 && wait.Sleep(ctx, surveyPause) {
-			if err := m.forgetMoves(); err != nil {
-				m.fail(err)
-			}
-		}
-	})
-	workers.RunWorker(func() {
-		if err := m.keepSettings(ctx); err != nil {
-			m.fail(err)
+		if err := m.recordCluster(ctx); err != nil {
+			fail(err)
+		} else if err := m.verifyFlags(ctx); err != nil {
+			fail(err)
 		}
 	})
 	<-ctx.Done()
 	return context.Cause(ctx)
+}
+
+// lead runs the planner for one term, and returns the reason why it stopped.
+func (m *master) lead(term *quorum.Term) error {
+	l := newLeader(term, m.clusterMap, m.plannerTiming, m.config.Logger, m.group.NotLeading)
+	l.events.add(event{at: time.Now(), text: "the master at " + m.self + " leads"})
+	m.leader.Store(l)
+	defer m.leader.Store(nil)
+	m.config.Logger.Info("leading", "term", term.Number(), "map_version", m.clusterMap.Version())
+	return l.run()
+}
+
+// leading returns the leader, or an error that tells a caller why this master has none.
+func (m *master) leading() (*leader, error) {
+	// A leader that is waiting for a stalled disk stays in place after its term has ended.
+	if l := m.leader.Load(); l != nil && l.term.Err() == nil {
+		return l, nil
+	}
+	return nil, m.group.NotLeading()
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/catenastore/catena/api"
+	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
@@ -21,7 +22,7 @@ import (
 // watch follows a master's map until it passes the test.
 func (m *member) watch(t *testing.T, what string, test func(*placement.Map) bool) *placement.Map {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testTimeout)
 	defer cancel()
 	var seen placement.Map
 	await.True(t, what, func() bool {
@@ -42,6 +43,7 @@ func reaches(version uint64) func(*placement.Map) bool {
 }
 
 func TestClusterRepairsItselfAcrossAChangeOfLeader(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 3)
 	for _, m := range g.masters {
 		m.Settings.RepairAfter, m.Settings.ExpectServers = 0, 4
@@ -77,11 +79,12 @@ func TestClusterRepairsItselfAcrossAChangeOfLeader(t *testing.T) {
 }
 
 func TestMasterWithoutAQuorumEndsItsStreamsAndSaysWhy(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 3)
 	leader, followers := g.leader()
 	watch, err := api.NewMasterClient(leader.conn).Watch(t.Context(), &api.WatchRequest{})
 	must(t, err)
-	pulse := g.openPulse(leader)
+	heartbeats := g.openHeartbeats(leader)
 	g.stop(followers...)
 
 	for err == nil {
@@ -89,19 +92,20 @@ func TestMasterWithoutAQuorumEndsItsStreamsAndSaysWhy(t *testing.T) {
 	}
 	wantError(t, err, "the masters have no leader")
 	for err = nil; err == nil; {
-		_, err = pulse.Recv()
+		_, err = heartbeats.Recv()
 	}
 	wantError(t, err, "Unavailable")
 	_, err = leader.status(t.Context())
 	wantError(t, err, "the masters have no leader")
 }
 
-func TestLoneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
+func TestStandaloneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 2)
 	first, second := g.masters[0], g.masters[1]
 	first.Peers, second.Peers, second.Dir = nil, nil, first.Dir
 	second.Settings = placement.DefaultSettings()
-	g.tuning.snapshotEvery, g.tuning.snapshotAfter = 20*time.Millisecond, 2
+	g.tuning.SnapshotEvery, g.tuning.SnapshotAfter = 20*time.Millisecond, 2
 	g.start(first)
 	servers := g.addServers(3)
 	before := g.healthy()
@@ -115,13 +119,13 @@ func TestLoneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
 				snapshots[entry.Name()] = true
 			}
 		}
-		return len(snapshots) > keptSnapshots+1
+		return len(snapshots) > storage.KeptSnapshots+1
 	})
 	g.stop(first)
 
 	f := first.openFolder(t)
-	err := f.entries.GetLog(before.GetMapVersion(), new(raft.Log))
-	if must(t, f.close()); !errors.Is(err, raft.ErrLogNotFound) {
+	err := f.Log().GetLog(before.GetMapVersion(), new(raft.Log))
+	if must(t, f.Close()); !errors.Is(err, raft.ErrLogNotFound) {
 		t.Fatalf("entry %d is still in the log: %v", before.GetMapVersion(), err)
 	}
 
@@ -133,6 +137,7 @@ func TestLoneMasterCompactsItsLogAndRestartsAtAnotherAddress(t *testing.T) {
 }
 
 func TestRunEndsWithItsContext(t *testing.T) {
+	t.Parallel()
 	g := newGroup(t, 1)
 	c := g.masters[0].Config
 	c.Listen, c.Peers = "127.0.0.1:0", nil
@@ -145,6 +150,7 @@ func TestRunEndsWithItsContext(t *testing.T) {
 }
 
 func TestBadConfigLeavesNoFolder(t *testing.T) {
+	t.Parallel()
 	taken := holdPort(t).Addr().String()
 	for want, edit := range map[string]func(*Config){
 		"address already in use":     func(c *Config) { c.Listen = taken },
@@ -166,6 +172,7 @@ func TestBadConfigLeavesNoFolder(t *testing.T) {
 }
 
 func TestFolderRefusesAMasterThatItDoesNotBelongTo(t *testing.T) {
+	t.Parallel()
 	g := startGroup(t, 3)
 	m, other := g.masters[0], g.masters[1]
 	cluster := m.watch(t, "the map", reaches(1)).Cluster

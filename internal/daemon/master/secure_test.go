@@ -16,6 +16,7 @@ import (
 )
 
 func TestOnlyNodesHeartbeatAndVoteOverTLS(t *testing.T) {
+	t.Parallel()
 	certs, ctx := t.TempDir(), t.Context()
 	must(t, authority.Init(certs, nil, time.Hour))
 	as := func(role security.Role) *security.Identity {
@@ -33,7 +34,7 @@ func TestOnlyNodesHeartbeatAndVoteOverTLS(t *testing.T) {
 	for _, m := range g.masters {
 		m.Identity, m.conn = as(security.Node), dial(m, as(security.Node))
 	}
-	g.tuning.election *= 3
+	g.tuning.Election *= 3
 	g.start(g.masters...)
 	g.addServers(3)
 	g.healthy()
@@ -53,9 +54,9 @@ func TestOnlyNodesHeartbeatAndVoteOverTLS(t *testing.T) {
 	wantError(t, err, "not one of the masters")
 	_, err = peerpb.NewControlClient(admin).Register(ctx, registration(9))
 	wantError(t, err, "with the role node")
-	pulse, err := peerpb.NewControlClient(admin).Pulse(ctx)
+	heartbeats, err := peerpb.NewControlClient(admin).Pulse(ctx)
 	must(t, err)
-	_, err = pulse.Recv()
+	_, err = heartbeats.Recv()
 	wantError(t, err, "with the role node")
 
 	poll := func(id *security.Identity) error {

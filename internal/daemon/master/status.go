@@ -2,6 +2,7 @@ package master
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/catenastore/catena/api"
@@ -10,17 +11,22 @@ import (
 )
 
 func (s *clientService) Status(_ context.Context, _ *api.StatusRequest) (*api.StatusReply, error) {
-	g := s.reign.Load()
-	if g == nil {
-		return nil, s.notLeading()
+	l, err := s.leading()
+	if err != nil {
+		return nil, err
 	}
 	var view recovery.Status
-	g.consult(func(p *recovery.Planner, now time.Duration) { view = p.Status(now) })
-	g.health.addTo(&view, s.seats())
-	cluster, settings := s.atlas.charter()
+	l.withPlanner(func(p *recovery.Planner, now time.Duration) { view = p.Status(now) })
+	// The planner knows nothing of the masters, or of the wall clock.
+	if !l.term.Committing() {
+		view.Healthy = false
+		view.Problems = slices.Insert(view.Problems, 0, "the masters commit nothing, so no failure would be mended: most of them need a disk that works, and a network that passes large messages")
+	}
+	view.Problems = append(view.Problems, l.term.Problems()...)
+	view.Problems = append(view.Problems, l.certificates.problems(l.term.LastPoll(), view.Servers)...)
 	reply := fromStatus(view)
-	reply.Cluster, reply.Settings, reply.Events = cluster, wire.FromSettings(settings), g.chronicle.list()
-	reply.Leader, reply.Masters = s.self, s.masters()
+	reply.Cluster, reply.Settings, reply.Events = s.clusterMap.Cluster(), wire.FromSettings(s.clusterMap.Settings()), l.events.list()
+	reply.Leader, reply.Masters = s.self, s.group.Masters()
 	return reply, nil
 }
 

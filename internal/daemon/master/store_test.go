@@ -54,7 +54,7 @@ type user struct {
 }
 
 func (g *group) dial(m *member) (c user, ctx context.Context) {
-	ctx, cancel := context.WithTimeout(context.Background(), 4*patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 4*testTimeout)
 	g.t.Cleanup(cancel)
 	await.True(g.t, "a client", func() bool { c.Client, _ = client.Dial(ctx, addressesOf(m)); return c.Client != nil })
 	g.t.Cleanup(func() { must(g.t, c.Close()) })

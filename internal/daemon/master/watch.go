@@ -9,22 +9,22 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// watchPulse is how often a watcher hears that its master is alive.
-const watchPulse = 500 * time.Millisecond
+// watchHeartbeatEvery is how often a watcher hears that its master is alive.
+const watchHeartbeatEvery = 500 * time.Millisecond
 
 // Watch sends the changes to the map, and to the set of masters.
 func (s *clientService) Watch(request *api.WatchRequest, stream api.Master_WatchServer) error {
-	pulse := time.NewTicker(watchPulse)
-	defer pulse.Stop()
+	heartbeats := time.NewTicker(watchHeartbeatEvery)
+	defer heartbeats.Stop()
 	var (
 		sent     = placement.Version(request.GetVersion())
 		newcomer = sent == 0 // it knows only the addresses that it was given
 		told     []string
 	)
 	for due := true; ; {
-		changed := s.atlas.changes()
-		d, newer := s.atlas.since(sent)
-		mapped := s.atlas.version() != 0 // until then, a watcher of another cluster cannot be told from one of ours
+		changed := s.clusterMap.Changed()
+		d, newer := s.clusterMap.Since(sent)
+		mapped := s.clusterMap.Exists() // until then, a watcher of another cluster cannot be told from one of ours
 		// This comes after the read, since the map may only just have been made.
 		if err := s.checkCluster(request.GetCluster()); err != nil {
 			return err
@@ -35,7 +35,7 @@ func (s *clientService) Watch(request *api.WatchRequest, stream api.Master_Watch
 				event.Delta, sent = wire.FromDelta(d), d.To
 			}
 			// A removed master follows no leader, and would replace a good list with an old one.
-			if masters := s.masters(); !slices.Equal(masters, told) && (newcomer || (s.leader() != "" && s.filled() && mapped)) {
+			if masters := s.group.Masters(); !slices.Equal(masters, told) && (newcomer || (s.group.Leader() != "" && s.group.CaughtUp() && mapped)) {
 				event.Masters, told = masters, masters
 			}
 			if err := stream.Send(event); err != nil {
@@ -45,9 +45,9 @@ func (s *clientService) Watch(request *api.WatchRequest, stream api.Master_Watch
 		}
 		select {
 		case <-changed:
-		case <-pulse.C:
-			if s.leader() == "" {
-				return s.notLeading()
+		case <-heartbeats.C:
+			if s.group.Leader() == "" {
+				return s.group.NotLeading()
 			}
 			due = true
 		case <-stream.Context().Done():

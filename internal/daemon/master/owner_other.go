@@ -1,7 +1,0 @@
-//go:build !unix
-
-package master
-
-import "io/fs"
-
-func copyOwner(fs.FileInfo, string) {}
