@@ -68,7 +68,7 @@ func awaitLog(t *testing.T, p *Process, words string, times int) {
 	})
 }
 
-func TestAProcessCanBeKilledWipedAndRestarted(t *testing.T) {
+func TestAProcessRunsAgainAfterAKillAndAWipe(t *testing.T) {
 	t.Parallel()
 	cluster := newStandIn(t)
 	p := cluster.Servers[0]
