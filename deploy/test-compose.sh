@@ -7,15 +7,15 @@ deploy=$(cd "$(dirname "$0")" && pwd)
 project=catena-test-$$-$RANDOM
 network=${project}_default
 daemons=(master1 master2 master3 server1 server2 server3 server4)
-patience=180 # seconds, for each step
+step_timeout=180 # seconds, for each step
 work=$(mktemp -d)
 CERTS_GID=$(id -g)
 export CERTS_GID CERTS=$work/certs IMAGE=$project HTTP_PORT= # any free port
 
 tool=(docker compose)
 docker compose version >/dev/null 2>&1 || tool=(docker-compose)
-compose() { timeout $patience "${tool[@]}" -p "$project" -f "$deploy/compose.yml" "$@"; }
-engine() { timeout $patience docker "$@"; }
+compose() { timeout $step_timeout "${tool[@]}" -p "$project" -f "$deploy/compose.yml" "$@"; }
+engine() { timeout $step_timeout docker "$@"; }
 step() { echo "== ${SECONDS}s: $*"; }
 fail() { echo "FAIL: $*" >&2 && exit 1; }
 
@@ -42,7 +42,7 @@ address() { engine inspect -f '{{range .NetworkSettings.Networks}}{{.IPAddress}}
 
 # await PATTERN... waits until one status matches them all.
 await() {
-	local deadline=$((SECONDS + patience)) status pattern
+	local deadline=$((SECONDS + step_timeout)) status pattern
 	while [ $SECONDS -lt $deadline ]; do
 		status=$(catena status --json) || true
 		for pattern; do
@@ -52,7 +52,7 @@ await() {
 	done
 	fail "no status matched $*; the last was: $status $(cat "$work/stderr")"
 }
-await_whole() { limit=$((patience - 10))s must status --wait --all-up >/dev/null; }
+await_health() { limit=$((step_timeout - 10))s must status --wait --all-up >/dev/null; }
 
 # write NAME stores a hundred more objects, and check compares all so far.
 write() {
@@ -85,7 +85,7 @@ step "start the cluster"
 engine build -q -t "$IMAGE" -f "$deploy/Dockerfile" "$context"
 "$deploy/certs.sh" "$context/catena" "$CERTS"
 compose up -d
-await_whole
+await_health
 write first
 
 step "try HTTPS, with a certificate and without"
@@ -103,16 +103,16 @@ check
 step "renew the certificates, and connect both again"
 "$deploy/certs.sh" "$context/catena" "$CERTS"
 for name in server2 "$leader"; do engine network connect --alias "$name" "$network" "$(container "$name")"; done
-await_whole
+await_health
 
 step "restart a master and a server at new addresses"
 move master2 server3
 write moved
-await_whole
+await_health
 
 step "restart everything at new addresses"
 move "${daemons[@]}"
-await_whole
+await_health
 write last
 check
 must verify
