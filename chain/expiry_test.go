@@ -114,7 +114,7 @@ func TestMoreDeadlinesThanTheAgendaHolds(t *testing.T) {
 		g.linger(time.Second)
 		g.expectStored(left)
 		if bytes := g.head().expiry.expirers[0].queue.bytes; bytes > limits.AgendaBytes {
-			t.Fatalf("the agenda holds %d bytes", bytes)
+			t.Fatalf("the queue of deadlines holds %d bytes", bytes)
 		}
 	}
 }

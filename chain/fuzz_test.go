@@ -135,7 +135,7 @@ func play(t *testing.T, d dice, forge bool) {
 			n.Receive(d.message(n.Map().Chains[0].Epoch), g.now)
 		}
 	}
-	// An update may be held for one spell of patience, and await its commit for another.
+	// An update may be held for one timeout, and await its commit for another.
 	for range 2 {
 		g.tick(limits.Patience)
 		g.step()

@@ -24,7 +24,7 @@
 //  1. A server's heartbeats stop, and it is marked down (detector.go).
 //  2. Each of its chains starts a new epoch without it, and is settling: it
 //     commits nothing for now (reform.go).
-//  3. The remaining members bring their histories level, and report Ready. Once
+//  3. The remaining members make their histories equal, and report Ready. Once
 //     the removed server can no longer answer under a lease (lease.go), the
 //     chain is settled, and serves again with one member fewer.
 //  4. The short chain gets a joiner: the same server if it returns in time, or

@@ -12,6 +12,8 @@ import (
 
 // Store holds all the volumes of one server.
 type Store struct {
+	_ [0]func() // not comparable, so that it may gain any field
+
 	*env
 	folder  *folder
 	catalog *catalog

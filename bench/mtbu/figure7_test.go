@@ -34,7 +34,7 @@ func TestPaperModelIsWithinAFactorOfTwoOfThePaper(t *testing.T) {
 		if _, err := fmt.Sscanln(fmt.Sprintln(row[0], row[1], row[2], row[3]), &want.Strategy, &want.Replicas, &want.Servers, &want.Days); err != nil {
 			t.Fatal(err)
 		}
-		if want.Replicas == 4 && want.Servers == 4 { // a known miss: docs/placement.md
+		if want.Replicas == 4 && want.Servers == 4 { // a known miss: docs/experiments.md
 			continue
 		}
 		compared++

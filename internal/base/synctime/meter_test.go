@@ -14,7 +14,7 @@ func TestMeter(t *testing.T) {
 		want  time.Duration
 		probe bool
 	}{
-		{"quick", []time.Duration{2 * ms}, 0, 2 * ms, false},
+		{"fast", []time.Duration{2 * ms}, 0, 2 * ms, false},
 		{"slow", []time.Duration{300 * ms}, 0, 300 * ms, true},
 		{"slow every other time", []time.Duration{ms, 499 * ms}, 0, 250 * ms, true},
 		{"busy with large batches", []time.Duration{200 * ms}, 16 << 20, time.Microsecond, false},

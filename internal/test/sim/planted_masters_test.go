@@ -5,7 +5,7 @@ var plantedInMasters = []plantedBug{
 		"l.detector.applied(f.server) < f.version && now < f.until", "false"},
 	{"no wait for the last leader's leases", "recovery/lease.go",
 		"inheritedEnd: now + withDrift(v.timing.leaseHorizon()),", "inheritedEnd: now,"},
-	{"members trade places before they are level", "recovery/balance.go",
+	{"members trade places before their histories are equal", "recovery/balance.go",
 		"changed = append(changed, b.goal.markPlanned(startSettling(c)))",
 		"c.Members = b.goal.lastHome(c.Volume)\nchanged = append(changed, b.goal.markPlanned(startSettling(c)))"},
 	{"a slow disk stays in its chains", "recovery/reform_members.go",
