@@ -142,7 +142,7 @@ func (t *lastingTrial) slowAll() {
 
 // keepWriting gives a volume updates until the trial ends, since a fault that holds up nothing need not be found.
 func (t *lastingTrial) keepWriting(v placement.VolumeID, valueBytes int) {
-	q := chain.Request{Op: chain.OpAppend, ID: t.idIn(v, "siege")} // an append never counts as a small update, so it needs room in the budget
+	q := chain.Request{Op: chain.OpAppend, ID: t.idIn(v, "lasting")} // an append never counts as a small update, so it needs room in the budget
 	if valueBytes > 0 {
 		q.Op, q.Value = chain.OpPut, make([]byte, valueBytes)
 	}
