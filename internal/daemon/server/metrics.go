@@ -64,7 +64,7 @@ func scrapeNode(sheet metrics.Sheet, c *core) {
 	sheet.Counter("catena_server_cache_lookups_total", "Requests that needed a stored object.", counts.lookups)
 	sheet.Counter("catena_server_cache_misses_total", "Objects read from disk for a request.", counts.misses)
 	for i, e := range eventNames {
-		sheet.Counter("catena_server_events_total", "Uncommon nodeCounts of the chain protocol.", counts.events[i], "event", e.name)
+		sheet.Counter("catena_server_events_total", "Uncommon steps of the chain protocol.", counts.events[i], "event", e.name)
 	}
 }
 

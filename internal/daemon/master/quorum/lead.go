@@ -49,6 +49,7 @@ func (g *Group) Run(ctx context.Context, lead func(*Term) error) {
 func (g *Group) runTerm(t *Term, lead func(*Term) error) {
 	var watching sync.WaitGroup
 	defer watching.Wait()
+	defer t.end(nil) // or a panic would wait for the watchdog for ever, and not end the process
 	dog := watchdog{Config: g.config, node: g.node, transport: g.transport, term: t}
 	watching.Go(dog.watchMasters) // before the first commit, since even that may never come
 	if err := g.beginTerm(t); err != nil {
