@@ -13,7 +13,7 @@ import (
 // request is either in inFlight, or in the ledger, or has not been numbered.
 type head struct {
 	replica   *replica
-	inFlight  map[requestID]*Update // the stamped updates in Sent
+	inFlight  map[stampKey]*Update // the stamped updates in Sent
 	writers   []writer
 	heldBytes int // of this chain's requests that wait in the node's admission queue
 }
@@ -81,7 +81,7 @@ func (h *head) answerRetry(q *Request) bool {
 	if !q.Stamp.isSet() {
 		return false
 	}
-	if original := h.inFlight[q.Stamp.requestID()]; original != nil {
+	if original := h.inFlight[q.Stamp.key()]; original != nil {
 		r.observe(EventRetryInFlight)
 		h.awaitCommit(q.Caller, original)
 		return true
@@ -152,12 +152,12 @@ func (h *head) track(u *Update) {
 		return
 	}
 	if h.inFlight == nil {
-		h.inFlight = map[requestID]*Update{}
+		h.inFlight = map[stampKey]*Update{}
 	}
-	h.inFlight[u.Stamp.requestID()] = u
+	h.inFlight[u.Stamp.key()] = u
 }
 
-func (h *head) untrack(u *Update) { delete(h.inFlight, u.Stamp.requestID()) }
+func (h *head) untrack(u *Update) { delete(h.inFlight, u.Stamp.key()) }
 
 func (h *head) awaitCommit(caller Caller, u *Update) {
 	r := h.replica

@@ -22,7 +22,7 @@ type history struct {
 	synced   Standing
 	unsynced bool // it is on the syncTracker's list
 
-	generation  int           // rises when the history is replaced, which voids a sync or a read in progress
+	rebases     int           // how often the history has been replaced, which voids a sync or a read in progress
 	lastArrival time.Duration // when this process got the last update, or later
 	checks      []check       // the latest
 }
@@ -85,7 +85,7 @@ func (h *history) rebase(standing Standing, seq Seq, ledger *Ledger) {
 	h.unindexAll()
 	r.node.listings.withdraw(r.chain.Volume)
 	h.write(Write{Kind: WriteRebase, Standing: standing, Seq: seq, Ledger: ledger})
-	h.generation++
+	h.rebases++
 	r.meter.setSpeed(speedFast)
 	r.quota.recount()
 	h.lastArrival = r.node.now

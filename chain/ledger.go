@@ -20,13 +20,13 @@ type Stamp struct {
 
 func (s Stamp) isSet() bool { return s.Number != 0 }
 
-// requestID is the part of a stamp that is the same in every try.
-type requestID struct {
+// stampKey is the part of a stamp that is the same in every try.
+type stampKey struct {
 	client ClientID
 	number uint64
 }
 
-func (s Stamp) requestID() requestID { return requestID{s.Client, s.Number} }
+func (s Stamp) key() stampKey { return stampKey{s.Client, s.Number} }
 
 // Ledger holds the results of a volume's committed updates, so that a retry is
 // answered instead of applied again. It is replicated with the objects.

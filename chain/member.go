@@ -117,9 +117,9 @@ func (m *member) receiveAck(message *Message) {
 	}
 }
 
-// settled reports whether a member of a settling chain has synced the epoch and all
+// ready reports whether a member of a settling chain has synced the epoch and all
 // that the head holds, and has seen that its successor holds no more.
-func (m *member) settled() bool {
+func (m *member) ready() bool {
 	h := &m.replica.history
 	return m.inSync && h.synced.Epoch == m.replica.chain.Epoch && h.durable == h.Received() &&
 		(m.down.server == noServer || m.down.linked)

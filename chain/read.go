@@ -38,7 +38,7 @@ func (b *readBudget) flushed() { b.answeredBytes = 0 }
 func (b *readBudget) start(r *replica, q *Request, unread int) {
 	n := b.node
 	read := &queryRead{
-		replica: r, generation: r.history.generation, caller: q.Caller,
+		replica: r, rebases: r.history.rebases, caller: q.Caller,
 		volume: r.chain.Volume, key: q.ID, withValue: q.Op != OpStat, bytes: readCost + unread,
 	}
 	b.readingBytes += read.bytes
@@ -55,13 +55,13 @@ func (b *readBudget) finished(bytes int) {
 // queryRead gets the answer to a query from the disk. It may find a later version than the query
 // had to see. That is as good an answer, so long as the replica has kept to the volume's history.
 type queryRead struct {
-	replica    *replica
-	generation int
-	caller     Caller
-	volume     placement.VolumeID
-	key        string
-	withValue  bool
-	bytes      int
+	replica   *replica
+	rebases   int
+	caller    Caller
+	volume    placement.VolumeID
+	key       string
+	withValue bool
+	bytes     int
 
 	object Object
 	found  bool
@@ -76,7 +76,7 @@ func (q *queryRead) finish() {
 	r, n := q.replica, q.replica.node
 	n.reads.finished(q.bytes)
 	switch {
-	case r.gone || !r.serving() || r.history.generation != q.generation:
+	case r.gone || !r.serving() || r.history.rebases != q.rebases:
 		r.observe(EventReadVoided)
 		n.refuse(q.caller, StatusMoved)
 	case q.err != nil:

@@ -40,7 +40,7 @@ func (r *replica) progress() placement.ReportKind {
 		return placement.CopyFailed
 	case role == roleJoiner && r.joiner.caughtUp():
 		return placement.CaughtUp
-	case r.chain.Settling && r.member.settled():
+	case r.chain.Settling && r.member.ready():
 		return placement.Ready
 	}
 	return noProgress

@@ -9,10 +9,10 @@ type syncTracker struct {
 
 // sealedHistory is what a replica will have on disk when the running sync ends.
 type sealedHistory struct {
-	history    *history
-	generation int
-	received   Seq
-	standing   Standing
+	history  *history
+	rebases  int
+	received Seq
+	standing Standing
 }
 
 // add notes a write that the next sync must cover.
@@ -34,7 +34,7 @@ func (n *Node) Seal() {
 	t := &n.syncs
 	for _, h := range t.unsynced {
 		h.unsynced = false
-		t.sealed = append(t.sealed, sealedHistory{h, h.generation, h.Received(), h.Standing})
+		t.sealed = append(t.sealed, sealedHistory{h, h.rebases, h.Received(), h.Standing})
 	}
 	t.unsynced, t.unsyncedBytes = t.unsynced[:0], 0
 }
@@ -43,7 +43,7 @@ func (n *Node) Seal() {
 func (n *Node) Synced() {
 	t := &n.syncs
 	for _, s := range t.sealed {
-		if h := s.history; h.generation == s.generation {
+		if h := s.history; h.rebases == s.rebases {
 			h.durable, h.synced = s.received, s.standing
 			h.replica.touch()
 		}

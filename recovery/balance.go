@@ -17,7 +17,7 @@ const (
 // balancer moves chains to their homes, in steps that never leave one short:
 //
 //  1. A server of the home joins the chain (step).
-//  2. The chain has a member to spare, which leaves (dropSpareMember).
+//  2. The chain has a member to spare, which leaves (dropExtraMember).
 //  3. Once it is on the right servers, they take the right order (reorder).
 type balancer struct {
 	view
@@ -120,9 +120,9 @@ func (b *balancer) cancelMoves() (changed []placement.Chain) {
 	return changed
 }
 
-// dropSpareMember takes one member out of a settled chain that is too long. It
+// dropExtraMember takes one member out of a settled chain that is too long. It
 // waits until all are stable, since a member that fails is the one to go.
-func (b *balancer) dropSpareMember(c placement.Chain) (placement.Chain, bool) {
+func (b *balancer) dropExtraMember(c placement.Chain) (placement.Chain, bool) {
 	if !b.m.overlong(&c) || !all(c.Members, b.detector.stable) {
 		return c, false
 	}

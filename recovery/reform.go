@@ -92,7 +92,7 @@ func (r *reformer) stepChain(c placement.Chain, cuts []cut) (placement.Chain, bo
 	case c.Joiner != 0:
 		return r.copier.finish(c, cuts)
 	case !c.Settling:
-		return r.balancer.dropSpareMember(c)
+		return r.balancer.dropExtraMember(c)
 	case slices.ContainsFunc(c.Members, r.detector.live):
 		delete(r.fallbackAt, c.Volume)
 		return r.settle(c)

@@ -65,7 +65,7 @@ func (c *Conn) Do(ctx context.Context, r Request) (*api.Reply, error) {
 		defer c.session.close(r.Volume, number)
 		k.rules = retry.Update(r.Volume, number, c.session.era())
 	case r.Member != 0:
-		k.rules = retry.Probe(r.Volume, r.Member)
+		k.rules = retry.QueryOf(r.Volume, r.Member)
 	case r.Op == api.Op_OP_LIST:
 		k.rules = listRules(r.Volume)
 	default:

@@ -11,7 +11,7 @@ type kind uint8
 
 const (
 	query kind = iota
-	probe
+	memberQuery
 	update
 )
 
@@ -43,10 +43,10 @@ func Query(volume placement.VolumeID, spread uint32) Call {
 	return Call{kind: query, volume: volume, spread: spread}
 }
 
-// Probe returns a query that only member may answer. It fails with
+// QueryOf returns a query that only member may answer. It fails with
 // STATUS_MOVED once that server has left the chain.
-func Probe(volume placement.VolumeID, member placement.ServerID) Call {
-	return Call{kind: probe, volume: volume, target: member}
+func QueryOf(volume placement.VolumeID, member placement.ServerID) Call {
+	return Call{kind: memberQuery, volume: volume, target: member}
 }
 
 // Update returns a call for the head. The era is the highest that the client has seen.

@@ -4,7 +4,7 @@
 //
 // For each operation, the caller:
 //
-//  1. Makes a [Call] with [Query], [Probe] or [Update]. An update's number comes
+//  1. Makes a [Call] with [Query], [QueryOf] or [Update]. An update's number comes
 //     from [Numbers.Open].
 //  2. Calls [Call.Route] with its latest map, and follows the [Step].
 //  3. Ends each try that it sent with just one of [Call.Answered] and

@@ -35,7 +35,7 @@ func (c *Call) Answered(status api.Status, era placement.Era) Step {
 	case api.Status_STATUS_BUSY:
 		return c.backOff()
 	case api.Status_STATUS_MOVED:
-		if c.kind != probe {
+		if c.kind != memberQuery {
 			c.noteUnknownOutcome()
 			return c.backOff()
 		}

@@ -54,7 +54,7 @@ func TestRoute(t *testing.T) {
 		{"a suspect comes last", Query(0, 0), healthy, ids{2, 3}, api.Status_STATUS_BUSY, ids{1, 1, 1, 3}},
 		{"suspects are better than nobody", Query(0, 0), healthy, ids{1, 2, 3}, api.Status_STATUS_BUSY, ids{3, 2, 1, 3}},
 		{"a damaged copy is asked once", Query(0, 0), healthy, ids{2}, api.Status_STATUS_DAMAGED, ids{3, 1, 2}},
-		{"a probe stays with its member", Probe(0, 2), healthy, ids{2}, api.Status_STATUS_BUSY, ids{2, 2, 2, 2}},
+		{"a query of one member stays with it", QueryOf(0, 2), healthy, ids{2}, api.Status_STATUS_BUSY, ids{2, 2, 2, 2}},
 	} {
 		suspect := func(id placement.ServerID) bool { return slices.Contains(tt.suspects, id) }
 		if got := asked(tt.call, tt.m, suspect, tt.status, 4); !slices.Equal(got, tt.want) {
@@ -69,9 +69,9 @@ func TestRouteWithNobodyToAsk(t *testing.T) {
 			t.Errorf("with no members: %+v", step)
 		}
 	}
-	c := Probe(0, 4)
+	c := QueryOf(0, 4)
 	if step := c.Route(chainOf(1, 1, 2), nil); step != (Step{Action: Fail, Status: api.Status_STATUS_MOVED}) {
-		t.Errorf("a probe of a stranger: %+v", step)
+		t.Errorf("a query of a server that is no member: %+v", step)
 	}
 	c = Query(0, 0)
 	c.Route(chainOf(1, 1, 2), nil)

@@ -22,7 +22,7 @@ func (c *Call) Route(m *placement.Map, suspect func(placement.ServerID) bool) St
 		c.epoch, c.failures = chain.Epoch, 0
 	}
 	switch {
-	case c.kind == probe:
+	case c.kind == memberQuery:
 		if !chain.Has(c.target) {
 			return Step{Action: Fail, Status: api.Status_STATUS_MOVED}
 		}

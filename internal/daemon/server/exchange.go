@@ -67,9 +67,9 @@ func (e *exchanges) receiveRequests(ctx context.Context, stream api.Store_Exchan
 			continue
 		}
 		arrived := e.meter.received(len(batch.Requests))
-		for chunk := range slices.Chunk(batch.Requests, translatedRequests) {
+		for some := range slices.Chunk(batch.Requests, translatedRequests) {
 			wall := time.Now()
-			for _, r := range chunk {
+			for _, r := range some {
 				q := toRequest(batch, r, wall)
 				q.Caller.Stream = uint64(newRequestInfo(c.stream, q.countedAs(), arrived))
 				requests = append(requests, q)

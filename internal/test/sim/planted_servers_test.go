@@ -48,7 +48,7 @@ var plantedInServers = []plantedBug{
 	{"a replaced object keeps its parts", "chain/head.go",
 		"h.releaseParts(replaced)", "_ = replaced"},
 	{"a read outlives its replica", "chain/read.go",
-		"case r.gone || !r.serving() || r.history.generation != q.generation:", "case false:"},
+		"case r.gone || !r.serving() || r.history.rebases != q.rebases:", "case false:"},
 	{"an update uses an object that has since changed", "chain/view.go",
 		"if delete(v.operands, u.ID); isPartKey", "if isPartKey"},
 	{"a chunk holds objects that have since changed", "chain/source.go",
