@@ -16,6 +16,7 @@ const (
 	catenaName   systemName = "Catena"
 	baselineName systemName = "baseline"
 	etcdName     systemName = "etcd"
+	controlName  systemName = "control" // Catena with few objects: see measureBesideControl
 )
 
 // system can start a cluster in a folder.
@@ -59,7 +60,8 @@ func (s *set) measure(ctx context.Context) error {
 	return nil
 }
 
-func (s *set) takeTurn(ctx context.Context, of system) (err error) {
+// with runs use on a fresh cluster, and then removes the cluster.
+func (of system) with(ctx context.Context, use func(cluster) error) (err error) {
 	dir, err := os.MkdirTemp("", "catena-bench-")
 	if err != nil {
 		return err
@@ -69,34 +71,58 @@ func (s *set) takeTurn(ctx context.Context, of system) (err error) {
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, c.stop()) }()
+	return errors.Join(use(c), c.stop())
+}
 
+func (s *set) takeTurn(ctx context.Context, of system) error {
+	return of.with(ctx, func(c cluster) error {
+		if of.name != catenaName || s.controlObjects == 0 {
+			return s.measureRows(ctx, of.name, c, func(row) error { return nil })
+		}
+		return of.with(ctx, func(small cluster) error {
+			return s.measureBesideControl(ctx, c.(*catenaCluster), small.(*catenaCluster))
+		})
+	})
+}
+
+func (s *set) measureRows(ctx context.Context, name systemName, c cluster, afterRow func(row) error) error {
 	collect := s.collect
 	for _, r := range s.Rows {
-		objects := drive.NewObjects(c, prefix, r.ValueSize)
 		if collect && r.Updates > 0 {
 			collect = false
 			if err := c.reachSteadyState(ctx, func() error {
-				_, err := drive.For(ctx, r.Callers, 0, 2*time.Second, objects.Mix(s.Objects, 100))
+				_, err := drive.For(ctx, r.Callers, 0, 2*time.Second, drive.NewObjects(c, prefix, r.ValueSize).Mix(s.Objects, 100))
 				return err
 			}); err != nil {
 				return err
 			}
 		}
-		var got measurement
-		if got.Result, err = s.run(ctx, c, objects, r.workload); err == nil {
-			got.Removals, err = c.inspect(ctx)
+		if err := s.measureRow(ctx, name, c, s.Objects, r); err != nil {
+			return err
 		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", r.Name, err)
+		if err := afterRow(r); err != nil {
+			return err
 		}
-		r.Rounds[of.name] = append(r.Rounds[of.name], got)
-		fmt.Fprintf(os.Stderr, "  %-16s %8.0f/s  p50 %6.2f ms  p99 %6.2f ms\n", r.Name, got.OpsPerSecond, got.P50, got.P99)
 	}
 	return nil
 }
 
-func (s *set) run(ctx context.Context, store drive.Store, objects *drive.Objects, w workload) (drive.Result, error) {
+// measureRow adds a round to the row, on a cluster that holds the given number of objects, or is to be filled with them.
+func (s *set) measureRow(ctx context.Context, name systemName, c cluster, count int, r row) (err error) {
+	var got measurement
+	if got.Result, err = s.run(ctx, c, count, r.workload); err == nil {
+		got.Removals, err = c.inspect(ctx)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", r.Name, err)
+	}
+	r.Rounds[name] = append(r.Rounds[name], got)
+	fmt.Fprintf(os.Stderr, "  %-8s %-16s %8.0f/s  p50 %6.2f ms  p99 %6.2f ms\n", name, r.Name, got.OpsPerSecond, got.P50, got.P99)
+	return nil
+}
+
+func (s *set) run(ctx context.Context, store drive.Store, count int, w workload) (drive.Result, error) {
+	objects := drive.NewObjects(store, prefix, w.ValueSize)
 	switch w.Kind {
 	case fill:
 		// A short fill would mostly time new connections and growing heaps, so a few other objects go first.
@@ -105,10 +131,10 @@ func (s *set) run(ctx context.Context, store drive.Store, objects *drive.Objects
 			return drive.Result{}, err
 		}
 		defer time.Sleep(3 * time.Second) // or the next workload would pay for the fill's background work
-		return drive.Times(ctx, w.Callers, s.Objects, objects.Fill(0))
+		return drive.Times(ctx, w.Callers, count, objects.Fill(0))
 	case listing:
-		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.ListOne(s.Objects))
+		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.ListOne(count))
 	default:
-		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.Mix(s.Objects, w.Updates))
+		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.Mix(count, w.Updates))
 	}
 }

@@ -59,9 +59,3 @@ func (r row) removals() (count int) {
 	}
 	return count
 }
-
-// kept is Catena's rate over its rate at the same workload in the small set, which has every workload.
-func (r row) kept(small *set) float64 {
-	twin := small.Rows[slices.IndexFunc(small.Rows, func(other row) bool { return other.workload == r.workload })]
-	return r.median(catenaName, rate) / twin.median(catenaName, rate)
-}

@@ -75,17 +75,15 @@ func run(o options) error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	var small *set
 	for _, s := range sets {
 		if err := s.measure(ctx); err != nil {
 			return fmt.Errorf("%d objects: %w", s.Objects, err)
 		}
 		// At once, so that a failure in the large set does not lose the small one.
-		s.print(small)
+		s.print()
 		if err := s.save(o.out); err != nil {
 			return err
 		}
-		small = s
 	}
 	return nil
 }

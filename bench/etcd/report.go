@@ -29,8 +29,7 @@ func (s *set) includes(name systemName) bool {
 	return slices.ContainsFunc(s.systems, func(other system) bool { return other.name == name })
 }
 
-// columns compares s with small too, unless that is nil.
-func (s *set) columns(small *set) []column {
+func (s *set) columns() []column {
 	both := func(f figure) func(row) string {
 		return func(r row) string {
 			return number(r.median(catenaName, f), 2) + " / " + number(r.median(etcdName, f), 2)
@@ -49,16 +48,16 @@ func (s *set) columns(small *set) []column {
 	if s.includes(baselineName) {
 		columns = append(columns, column{"Times the baseline", func(r row) string { return number(r.ratio(baselineName, rate), 2) }})
 	}
-	if small != nil {
-		title := fmt.Sprintf("Share of its rate with %d objects", small.Objects)
-		columns = append(columns, column{title, func(r row) string { return number(r.kept(small), 2) }})
+	if s.controlObjects > 0 {
+		title := fmt.Sprintf("Share of its rate with %d objects", s.controlObjects)
+		columns = append(columns, column{title, func(r row) string { return number(r.ratio(controlName, rate), 2) }})
 	}
 	return columns
 }
 
 // print writes a Markdown table.
-func (s *set) print(small *set) {
-	columns := s.columns(small)
+func (s *set) print() {
+	columns := s.columns()
 	line := func(cell func(column) string) {
 		for _, c := range columns {
 			fmt.Printf("| %s ", cell(c))

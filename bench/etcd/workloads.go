@@ -43,9 +43,10 @@ type set struct {
 	size
 	Rows []row
 
-	file    string // of its figures and plot, less the extension
-	systems []system
-	collect bool // garbage collection reaches its steady state before the first mix with updates
+	file           string // of its figures and plot, less the extension
+	systems        []system
+	controlObjects int  // of the small cluster that Catena is compared with, or zero for none
+	collect        bool // garbage collection reaches its steady state before the first mix with updates
 }
 
 // row is a workload, and what each round measured of it on each system.
@@ -67,7 +68,7 @@ func chooseSets(o options) ([]*set, error) {
 		systems = []system{{etcdName, startEtcd}, systems[0]}
 	}
 	small := &set{size: o.small, file: "etcd", systems: slices.Clone(systems)}
-	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true}
+	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true, controlObjects: o.small.Objects}
 	if o.baseline != "" {
 		small.systems = append(small.systems, catenaSystem(baselineName, o.baseline, o))
 	}
