@@ -44,6 +44,9 @@ type Node struct {
 	rounds   uint64        // confirmation rounds begun, by all replicas
 	out      Output
 
+	// The map names another process for this server. Its chains do not wait for our lease, so that is void.
+	superseded bool
+
 	replicas map[placement.VolumeID]*replica // where this server is a member or the joiner
 	clean    placement.VolumeSet             // replicas that, with a lease, could answer any query at once
 
@@ -138,7 +141,7 @@ func (n *Node) Grant(g placement.Grant) {
 	}
 }
 
-func (n *Node) hasLease() bool { return n.now < n.leaseEnd }
+func (n *Node) hasLease() bool { return n.now < n.leaseEnd && !n.superseded }
 
 // Tick drives timeouts and rate limits.
 func (n *Node) Tick(now time.Duration) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -102,5 +103,23 @@ func TestWaitingQueriesAreAnsweredAFewMegabytesAtATime(t *testing.T) {
 		if g.pass(0); len(g.replies)-before != want {
 			t.Fatalf("%d are answered, want %d", len(g.replies)-before, want)
 		}
+	}
+}
+
+func TestALeaseIsVoidOnceTheMapNamesAnotherProcess(t *testing.T) {
+	g := newRig(t, 2, DefaultLimits())
+	g.do(put("x", "1"), StatusOK)
+	tail := g.nodes[1]
+	tail.Grant(placement.Grant{Sent: g.now, Length: time.Hour, Version: g.version})
+	answersAlone := func() bool {
+		g.submit(tail, Request{Op: OpGet, ID: "x"})
+		return len(tail.Flush(g.now).Replies) > 0
+	}
+	if !answersAlone() {
+		t.Fatal("the lease has no effect")
+	}
+	g.apply(placement.Delta{Servers: []placement.Server{{ID: tail.Server, Boot: 2}}})
+	if answersAlone() {
+		t.Fatal("a process that was replaced answers alone")
 	}
 }

@@ -20,6 +20,9 @@ func (n *Node) Apply(d placement.Delta, now time.Duration) error {
 	if rate != n.cluster.Settings.RecoveryRate { // the debt from a very low rate could last for days
 		n.copies.inbound, n.copies.outbound = rateLimit{}, rateLimit{}
 	}
+	if len(d.Servers) > 0 {
+		n.superseded = n.cluster.Server(n.Server).Boot != n.Boot
+	}
 	for _, c := range d.Chains {
 		n.configure(c)
 	}

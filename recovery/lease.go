@@ -27,6 +27,7 @@ import (
 //
 // All the times here are real time.
 type leases struct {
+	m        *clusterMap
 	timing   Timing
 	clock    *clock
 	detector *detector
@@ -59,6 +60,7 @@ type fence struct {
 func newLeases(v view) *leases {
 	now := v.clock.now
 	l := &leases{
+		m:            v.m,
 		timing:       v.timing,
 		clock:        v.clock,
 		detector:     v.detector,
@@ -99,7 +101,22 @@ func (l *leases) grant(id placement.ServerID) time.Duration {
 // or have moved to another host.
 func (l *leases) noteNewProcess(id placement.ServerID) {
 	previous := l.servers.replace(id, leaseEnds{})
-	l.servers.of(id).replaced = max(previous.replaced, previous.present)
+	if l.bindsAChain(id) {
+		l.servers.of(id).replaced = max(previous.replaced, previous.present)
+	}
+}
+
+// bindsAChain reports whether a lease of id could let it answer for some chain.
+// Once every chain that it left has settled, each lease that still runs is used
+// with a map that has it in no chain. A map that brings it back also names its
+// next process, which ends the lease.
+func (l *leases) bindsAChain(id placement.ServerID) bool {
+	for v := range l.chains {
+		if l.m.Chains[v].Has(id) || slices.ContainsFunc(l.chains[v].fences, func(f fence) bool { return f.server == id }) {
+			return true
+		}
+	}
+	return false
 }
 
 // noteChain sets a fence for each member that a committed change has removed.

@@ -88,6 +88,22 @@ func TestARestartAtAnyAddressWaitsOutEarlierLeases(t *testing.T) {
 	}
 }
 
+func TestAProcessThatLeftItsChainsIsNotWaitedFor(t *testing.T) {
+	c, head, _, tail := oneChain(t)
+	c.until("its release", func() bool { return c.leave(head) })
+	c.untilSettled()
+	if c.heartbeat(head).Length == 0 {
+		t.Fatal("it has no lease that the chain could wait for")
+	}
+	c.must(c.restart(head, nil))
+	c.until("its return", func() bool { return c.chain().Has(head) })
+	c.server(tail).faults[0] = placement.Damaged
+	c.untilRemoved(tail)
+	if waited := c.untilSettled(); waited >= c.p.timing.Lease/4 {
+		t.Errorf("settled after %v", waited)
+	}
+}
+
 func TestNewLeaderWaitsOutLeasesThatItCannotKnowOf(t *testing.T) {
 	c, _, _, tail := oneChain(t)
 	c.server(tail).faults[0] = placement.Lost // so the map does not list it as former

@@ -122,10 +122,6 @@ func (r *referee) suffer(e mishap) {
 		if err := r.restart(id, edit); !errors.Is(err, errStillRunning) {
 			r.must(err)
 		}
-		// Only the loss of its port proves that a process is dead.
-		if successor := r.server(id); successor != s && successor.Address == s.Address {
-			r.leases = slices.DeleteFunc(r.leases, func(l heldLease) bool { return l.holder == s })
-		}
 	}
 	mishaps := []func(){
 		func() { s.silent = !s.silent },
@@ -169,7 +165,6 @@ func (r *referee) heal() {
 	r.must(r.configure(func(s *placement.Settings) { s.Maintenance = false }))
 	for i, s := range r.servers {
 		if id := placement.ServerID(i + 1); r.p.detector.leaving(id) {
-			r.leases = slices.DeleteFunc(r.leases, func(l heldLease) bool { return l.holder == s })
 			r.must(r.restart(id, nil))
 			r.server(id).faults = s.faults
 		}
