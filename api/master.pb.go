@@ -183,6 +183,7 @@ type MapDelta struct {
 	Settings      *Settings              `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
 	Servers       []*Server              `protobuf:"bytes,6,rep,name=servers,proto3" json:"servers,omitempty"`
 	Chains        []*Chain               `protobuf:"bytes,7,rep,name=chains,proto3" json:"chains,omitempty"`
+	Protocol      uint32                 `protobuf:"varint,8,opt,name=protocol,proto3" json:"protocol,omitempty"` // that every server and master speaks; it never falls, and zero leaves it as it is
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -264,6 +265,13 @@ func (x *MapDelta) GetChains() []*Chain {
 		return x.Chains
 	}
 	return nil
+}
+
+func (x *MapDelta) GetProtocol() uint32 {
+	if x != nil {
+		return x.Protocol
+	}
+	return 0
 }
 
 type Settings struct {
@@ -1635,7 +1643,7 @@ const file_catena_v1_master_proto_rawDesc = "" +
 	"\n" +
 	"WatchEvent\x12)\n" +
 	"\x05delta\x18\x01 \x01(\v2\x13.catena.v1.MapDeltaR\x05delta\x12\x18\n" +
-	"\amasters\x18\x02 \x03(\tR\amasters\"\xe2\x01\n" +
+	"\amasters\x18\x02 \x03(\tR\amasters\"\xfe\x01\n" +
 	"\bMapDelta\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x04R\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\x04R\x02to\x12\x18\n" +
@@ -1643,7 +1651,8 @@ const file_catena_v1_master_proto_rawDesc = "" +
 	"\x03era\x18\x04 \x01(\x04R\x03era\x12/\n" +
 	"\bsettings\x18\x05 \x01(\v2\x13.catena.v1.SettingsR\bsettings\x12+\n" +
 	"\aservers\x18\x06 \x03(\v2\x11.catena.v1.ServerR\aservers\x12(\n" +
-	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\"\x84\x03\n" +
+	"\x06chains\x18\a \x03(\v2\x10.catena.v1.ChainR\x06chains\x12\x1a\n" +
+	"\bprotocol\x18\b \x01(\rR\bprotocol\"\x84\x03\n" +
 	"\bSettings\x12\x18\n" +
 	"\avolumes\x18\x01 \x01(\rR\avolumes\x12\x1a\n" +
 	"\breplicas\x18\x02 \x01(\rR\breplicas\x12!\n" +

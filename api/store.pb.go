@@ -39,6 +39,11 @@ const (
 	Op_OP_PUT_PART     Op = 12 // all parts but the last must have one size
 	Op_OP_RENEW_UPLOAD Op = 13 // an upload is given up 2 minutes after it was begun or renewed
 	Op_OP_ABORT_UPLOAD Op = 14
+	// The servers use these among themselves, for any layout but LAYOUT_LOCAL.
+	Op_OP_STAT_PART   Op = 15 // of a stripe
+	Op_OP_STAT_UPLOAD Op = 16 // by `home` and `upload`; not found once no part of it is needed
+	Op_OP_DELETE_PART Op = 17 // of a stripe
+	Op_OP_HOLD_PARTS  Op = 18 // the head of `volume` begins to free no stripe for `ttl_nanos`, up to a minute
 )
 
 // Enum value maps for Op.
@@ -59,6 +64,10 @@ var (
 		12: "OP_PUT_PART",
 		13: "OP_RENEW_UPLOAD",
 		14: "OP_ABORT_UPLOAD",
+		15: "OP_STAT_PART",
+		16: "OP_STAT_UPLOAD",
+		17: "OP_DELETE_PART",
+		18: "OP_HOLD_PARTS",
 	}
 	Op_value = map[string]int32{
 		"OP_UNSPECIFIED":  0,
@@ -76,6 +85,10 @@ var (
 		"OP_PUT_PART":     12,
 		"OP_RENEW_UPLOAD": 13,
 		"OP_ABORT_UPLOAD": 14,
+		"OP_STAT_PART":    15,
+		"OP_STAT_UPLOAD":  16,
+		"OP_DELETE_PART":  17,
+		"OP_HOLD_PARTS":   18,
 	}
 )
 
@@ -155,6 +168,57 @@ func (Condition) EnumDescriptor() ([]byte, []int) {
 	return file_catena_v1_store_proto_rawDescGZIP(), []int{1}
 }
 
+// Layout says where the parts of a large object are. docs/grpc.md gives the steps of each.
+// A cluster takes all but the first only once the protocol in its map is 2 or more.
+type Layout int32
+
+const (
+	Layout_LAYOUT_LOCAL     Layout = 0 // in the volume of the object's ID
+	Layout_LAYOUT_STRIPED   Layout = 1 // spread over all volumes
+	Layout_LAYOUT_MULTIPART Layout = 2 // in the stripes of its pieces, which a manifest lists
+)
+
+// Enum value maps for Layout.
+var (
+	Layout_name = map[int32]string{
+		0: "LAYOUT_LOCAL",
+		1: "LAYOUT_STRIPED",
+		2: "LAYOUT_MULTIPART",
+	}
+	Layout_value = map[string]int32{
+		"LAYOUT_LOCAL":     0,
+		"LAYOUT_STRIPED":   1,
+		"LAYOUT_MULTIPART": 2,
+	}
+)
+
+func (x Layout) Enum() *Layout {
+	p := new(Layout)
+	*p = x
+	return p
+}
+
+func (x Layout) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Layout) Descriptor() protoreflect.EnumDescriptor {
+	return file_catena_v1_store_proto_enumTypes[2].Descriptor()
+}
+
+func (Layout) Type() protoreflect.EnumType {
+	return &file_catena_v1_store_proto_enumTypes[2]
+}
+
+func (x Layout) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Layout.Descriptor instead.
+func (Layout) EnumDescriptor() ([]byte, []int) {
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{2}
+}
+
 // A status that a client does not know leaves the outcome of an update unknown.
 type Status int32
 
@@ -227,11 +291,11 @@ func (x Status) String() string {
 }
 
 func (Status) Descriptor() protoreflect.EnumDescriptor {
-	return file_catena_v1_store_proto_enumTypes[2].Descriptor()
+	return file_catena_v1_store_proto_enumTypes[3].Descriptor()
 }
 
 func (Status) Type() protoreflect.EnumType {
-	return &file_catena_v1_store_proto_enumTypes[2]
+	return &file_catena_v1_store_proto_enumTypes[3]
 }
 
 func (x Status) Number() protoreflect.EnumNumber {
@@ -240,15 +304,18 @@ func (x Status) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Status.Descriptor instead.
 func (Status) EnumDescriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{2}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{3}
 }
 
 // A batch, in either direction, is at most 16 MiB, and holds at most 16,384 requests.
 type RequestBatch struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Requests      []*Request             `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`
-	Client        []byte                 `protobuf:"bytes,2,opt,name=client,proto3" json:"client,omitempty"`   // 16 random bytes; needed for updates with a number
-	Cluster       string                 `protobuf:"bytes,3,opt,name=cluster,proto3" json:"cluster,omitempty"` // if set, a server of another cluster ends the stream
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Requests []*Request             `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`
+	Client   []byte                 `protobuf:"bytes,2,opt,name=client,proto3" json:"client,omitempty"`   // 16 random bytes; needed for updates with a number
+	Cluster  string                 `protobuf:"bytes,3,opt,name=cluster,proto3" json:"cluster,omitempty"` // if set, a server of another cluster ends the stream
+	// The client knows every Layout. To any other client, a server shows each large object as
+	// LAYOUT_LOCAL, and fetches the parts on its behalf.
+	Layouts       bool `protobuf:"varint,4,opt,name=layouts,proto3" json:"layouts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -302,6 +369,13 @@ func (x *RequestBatch) GetCluster() string {
 		return x.Cluster
 	}
 	return ""
+}
+
+func (x *RequestBatch) GetLayouts() bool {
+	if x != nil {
+		return x.Layouts
+	}
+	return false
 }
 
 type ReplyBatch struct {
@@ -393,7 +467,8 @@ type Request struct {
 	Volumes []byte `protobuf:"bytes,19,opt,name=volumes,proto3" json:"volumes,omitempty"`
 	// OP_LIST: up to 4,096 bytes. IDs that hold it after the prefix are cut off at its end, and
 	// listed once as a common prefix. That counts towards the limit, and must be above `after`.
-	Delimiter     []byte `protobuf:"bytes,20,opt,name=delimiter,proto3" json:"delimiter,omitempty"`
+	Delimiter     []byte      `protobuf:"bytes,20,opt,name=delimiter,proto3" json:"delimiter,omitempty"`
+	Source        *CopySource `protobuf:"bytes,21,opt,name=source,proto3" json:"source,omitempty"` // OP_PUT_PART of a stripe, in the place of `value`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -568,6 +643,13 @@ func (x *Request) GetDelimiter() []byte {
 	return nil
 }
 
+func (x *Request) GetSource() *CopySource {
+	if x != nil {
+		return x.Source
+	}
+	return nil
+}
+
 // Attributes are kept with an object, and mean nothing to the store.
 type Attributes struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -623,13 +705,22 @@ func (x *Attributes) GetMetadata() map[string]string {
 	return nil
 }
 
-// Parts names the pieces of a large object, which go to the volume of its ID.
+// Parts names an upload, or a part of one.
 type Parts struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Upload        uint64                 `protobuf:"varint,1,opt,name=upload,proto3" json:"upload,omitempty"`
-	Index         uint32                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`        // OP_GET_PART and OP_PUT_PART: below 5,120
-	Size          uint64                 `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`          // OP_PUT: of the whole object, up to 5 GiB
-	Checksum      uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"` // OP_PUT: xxhash64 of the whole object
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Upload    uint64                 `protobuf:"varint,1,opt,name=upload,proto3" json:"upload,omitempty"`
+	Index     uint32                 `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`        // of a part: below 5,120, or in a stripe below 5,242,880
+	Size      uint64                 `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`          // OP_PUT: of the whole object, up to 5 GiB, or for a stripe 5 TiB. To begin or renew a stripe: the most that it will get before the next renewal
+	Checksum  uint64                 `protobuf:"fixed64,4,opt,name=checksum,proto3" json:"checksum,omitempty"` // OP_PUT: xxhash64 of the whole object
+	Layout    Layout                 `protobuf:"varint,5,opt,name=layout,proto3,enum=catena.v1.Layout" json:"layout,omitempty"`
+	PartBytes uint32                 `protobuf:"varint,6,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"` // to begin a stripe: the size of each part but the last
+	Home      uint64                 `protobuf:"fixed64,7,opt,name=home,proto3" json:"home,omitempty"`                           // xxhash64 of the object's ID; requests about a stripe's parts have it in the place of `id`
+	// OP_GET_PART: a length that is not zero asks for only these bytes. The reply's checksum is then of them.
+	Offset uint32 `protobuf:"varint,8,opt,name=offset,proto3" json:"offset,omitempty"`
+	Length uint32 `protobuf:"varint,9,opt,name=length,proto3" json:"length,omitempty"`
+	// The stripe is for this piece of a multipart upload, and not for the object itself.
+	Multipart     uint64 `protobuf:"varint,10,opt,name=multipart,proto3" json:"multipart,omitempty"`
+	Piece         uint32 `protobuf:"varint,11,opt,name=piece,proto3" json:"piece,omitempty"` // 1 to 10,000
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -692,6 +783,150 @@ func (x *Parts) GetChecksum() uint64 {
 	return 0
 }
 
+func (x *Parts) GetLayout() Layout {
+	if x != nil {
+		return x.Layout
+	}
+	return Layout_LAYOUT_LOCAL
+}
+
+func (x *Parts) GetPartBytes() uint32 {
+	if x != nil {
+		return x.PartBytes
+	}
+	return 0
+}
+
+func (x *Parts) GetHome() uint64 {
+	if x != nil {
+		return x.Home
+	}
+	return 0
+}
+
+func (x *Parts) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Parts) GetLength() uint32 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+func (x *Parts) GetMultipart() uint64 {
+	if x != nil {
+		return x.Multipart
+	}
+	return 0
+}
+
+func (x *Parts) GetPiece() uint32 {
+	if x != nil {
+		return x.Piece
+	}
+	return 0
+}
+
+// CopySource names some bytes of a large object, which the server fetches itself.
+// If the object has been replaced and its parts are gone, the status is STATUS_NOT_FOUND.
+type CopySource struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// These four are as in the reply to a get or a stat.
+	Upload        uint64 `protobuf:"varint,2,opt,name=upload,proto3" json:"upload,omitempty"`
+	Layout        Layout `protobuf:"varint,3,opt,name=layout,proto3,enum=catena.v1.Layout" json:"layout,omitempty"`
+	PartBytes     uint32 `protobuf:"varint,4,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"`
+	Size          uint64 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
+	Offset        uint64 `protobuf:"varint,6,opt,name=offset,proto3" json:"offset,omitempty"`
+	Length        uint32 `protobuf:"varint,7,opt,name=length,proto3" json:"length,omitempty"` // up to 8 MiB
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopySource) Reset() {
+	*x = CopySource{}
+	mi := &file_catena_v1_store_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopySource) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopySource) ProtoMessage() {}
+
+func (x *CopySource) ProtoReflect() protoreflect.Message {
+	mi := &file_catena_v1_store_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopySource.ProtoReflect.Descriptor instead.
+func (*CopySource) Descriptor() ([]byte, []int) {
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *CopySource) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *CopySource) GetUpload() uint64 {
+	if x != nil {
+		return x.Upload
+	}
+	return 0
+}
+
+func (x *CopySource) GetLayout() Layout {
+	if x != nil {
+		return x.Layout
+	}
+	return Layout_LAYOUT_LOCAL
+}
+
+func (x *CopySource) GetPartBytes() uint32 {
+	if x != nil {
+		return x.PartBytes
+	}
+	return 0
+}
+
+func (x *CopySource) GetSize() uint64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *CopySource) GetOffset() uint64 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *CopySource) GetLength() uint32 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
 type Reply struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Tag               uint64                 `protobuf:"varint,1,opt,name=tag,proto3" json:"tag,omitempty"`
@@ -699,7 +934,7 @@ type Reply struct {
 	Version           uint64                 `protobuf:"varint,3,opt,name=version,proto3" json:"version,omitempty"` // after a failed condition, the object's version, or zero if it is absent
 	Value             []byte                 `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
 	Size              uint64                 `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
-	Checksum          uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value
+	Checksum          uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"` // xxhash64 of the value; zero if it was made of several pieces
 	Sum               int64                  `protobuf:"zigzag64,7,opt,name=sum,proto3" json:"sum,omitempty"`          // of an increment
 	Headers           []*Header              `protobuf:"bytes,8,rep,name=headers,proto3" json:"headers,omitempty"`
 	More              bool                   `protobuf:"varint,9,opt,name=more,proto3" json:"more,omitempty"` // the listed volumes have further matches
@@ -710,13 +945,14 @@ type Reply struct {
 	Upload            uint64                 `protobuf:"varint,14,opt,name=upload,proto3" json:"upload,omitempty"`                        // if set, there is no value: read the parts
 	PartBytes         uint32                 `protobuf:"varint,15,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"` // the size of each but the last
 	Unlisted          []byte                 `protobuf:"bytes,16,opt,name=unlisted,proto3" json:"unlisted,omitempty"`                     // those of `volumes` that this page leaves out: ask another server, or again
+	Layout            Layout                 `protobuf:"varint,17,opt,name=layout,proto3,enum=catena.v1.Layout" json:"layout,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_catena_v1_store_proto_msgTypes[5]
+	mi := &file_catena_v1_store_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +964,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[5]
+	mi := &file_catena_v1_store_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +977,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{5}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Reply) GetTag() uint64 {
@@ -856,6 +1092,13 @@ func (x *Reply) GetUnlisted() []byte {
 	return nil
 }
 
+func (x *Reply) GetLayout() Layout {
+	if x != nil {
+		return x.Layout
+	}
+	return Layout_LAYOUT_LOCAL
+}
+
 type Header struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Id                []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -871,7 +1114,7 @@ type Header struct {
 
 func (x *Header) Reset() {
 	*x = Header{}
-	mi := &file_catena_v1_store_proto_msgTypes[6]
+	mi := &file_catena_v1_store_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -883,7 +1126,7 @@ func (x *Header) String() string {
 func (*Header) ProtoMessage() {}
 
 func (x *Header) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[6]
+	mi := &file_catena_v1_store_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -896,7 +1139,7 @@ func (x *Header) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Header.ProtoReflect.Descriptor instead.
 func (*Header) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{6}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Header) GetId() []byte {
@@ -958,7 +1201,7 @@ type Digest struct {
 
 func (x *Digest) Reset() {
 	*x = Digest{}
-	mi := &file_catena_v1_store_proto_msgTypes[7]
+	mi := &file_catena_v1_store_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -970,7 +1213,7 @@ func (x *Digest) String() string {
 func (*Digest) ProtoMessage() {}
 
 func (x *Digest) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[7]
+	mi := &file_catena_v1_store_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -983,7 +1226,7 @@ func (x *Digest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digest.ProtoReflect.Descriptor instead.
 func (*Digest) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{7}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Digest) GetCount() uint64 {
@@ -1003,13 +1246,14 @@ func (x *Digest) GetSum() uint64 {
 type AuditRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Volume        uint32                 `protobuf:"varint,1,opt,name=volume,proto3" json:"volume,omitempty"`
+	Parts         bool                   `protobuf:"varint,2,opt,name=parts,proto3" json:"parts,omitempty"` // also look for every part of the volume's large objects, in whichever volume it is
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_catena_v1_store_proto_msgTypes[8]
+	mi := &file_catena_v1_store_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1265,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[8]
+	mi := &file_catena_v1_store_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1278,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{8}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AuditRequest) GetVolume() uint32 {
@@ -1044,16 +1288,25 @@ func (x *AuditRequest) GetVolume() uint32 {
 	return 0
 }
 
+func (x *AuditRequest) GetParts() bool {
+	if x != nil {
+		return x.Parts
+	}
+	return false
+}
+
 type AuditReply struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Damage        string                 `protobuf:"bytes,1,opt,name=damage,proto3" json:"damage,omitempty"` // empty if the replica is intact
+	Broken        []*BrokenObject        `protobuf:"bytes,2,rep,name=broken,proto3" json:"broken,omitempty"` // the first 100
+	BrokenCount   uint64                 `protobuf:"varint,3,opt,name=broken_count,json=brokenCount,proto3" json:"broken_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AuditReply) Reset() {
 	*x = AuditReply{}
-	mi := &file_catena_v1_store_proto_msgTypes[9]
+	mi := &file_catena_v1_store_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1065,7 +1318,7 @@ func (x *AuditReply) String() string {
 func (*AuditReply) ProtoMessage() {}
 
 func (x *AuditReply) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[9]
+	mi := &file_catena_v1_store_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1078,12 +1331,79 @@ func (x *AuditReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditReply.ProtoReflect.Descriptor instead.
 func (*AuditReply) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{9}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AuditReply) GetDamage() string {
 	if x != nil {
 		return x.Damage
+	}
+	return ""
+}
+
+func (x *AuditReply) GetBroken() []*BrokenObject {
+	if x != nil {
+		return x.Broken
+	}
+	return nil
+}
+
+func (x *AuditReply) GetBrokenCount() uint64 {
+	if x != nil {
+		return x.BrokenCount
+	}
+	return 0
+}
+
+// BrokenObject is a large object that cannot be read to its end.
+type BrokenObject struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Cause         string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"` // names the first bad part, and its volume
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BrokenObject) Reset() {
+	*x = BrokenObject{}
+	mi := &file_catena_v1_store_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BrokenObject) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BrokenObject) ProtoMessage() {}
+
+func (x *BrokenObject) ProtoReflect() protoreflect.Message {
+	mi := &file_catena_v1_store_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BrokenObject.ProtoReflect.Descriptor instead.
+func (*BrokenObject) Descriptor() ([]byte, []int) {
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *BrokenObject) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *BrokenObject) GetCause() string {
+	if x != nil {
+		return x.Cause
 	}
 	return ""
 }
@@ -1099,7 +1419,7 @@ type SnapshotRequest struct {
 
 func (x *SnapshotRequest) Reset() {
 	*x = SnapshotRequest{}
-	mi := &file_catena_v1_store_proto_msgTypes[10]
+	mi := &file_catena_v1_store_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1431,7 @@ func (x *SnapshotRequest) String() string {
 func (*SnapshotRequest) ProtoMessage() {}
 
 func (x *SnapshotRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[10]
+	mi := &file_catena_v1_store_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1444,7 @@ func (x *SnapshotRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotRequest.ProtoReflect.Descriptor instead.
 func (*SnapshotRequest) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{10}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SnapshotRequest) GetCluster() string {
@@ -1159,7 +1479,7 @@ type SnapshotReply struct {
 
 func (x *SnapshotReply) Reset() {
 	*x = SnapshotReply{}
-	mi := &file_catena_v1_store_proto_msgTypes[11]
+	mi := &file_catena_v1_store_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1491,7 @@ func (x *SnapshotReply) String() string {
 func (*SnapshotReply) ProtoMessage() {}
 
 func (x *SnapshotReply) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[11]
+	mi := &file_catena_v1_store_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1504,7 @@ func (x *SnapshotReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotReply.ProtoReflect.Descriptor instead.
 func (*SnapshotReply) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{11}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *SnapshotReply) GetPieces() []*SnapshotPiece {
@@ -1211,7 +1531,7 @@ type SnapshotPiece struct {
 
 func (x *SnapshotPiece) Reset() {
 	*x = SnapshotPiece{}
-	mi := &file_catena_v1_store_proto_msgTypes[12]
+	mi := &file_catena_v1_store_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1543,7 @@ func (x *SnapshotPiece) String() string {
 func (*SnapshotPiece) ProtoMessage() {}
 
 func (x *SnapshotPiece) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[12]
+	mi := &file_catena_v1_store_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1556,7 @@ func (x *SnapshotPiece) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotPiece.ProtoReflect.Descriptor instead.
 func (*SnapshotPiece) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{12}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SnapshotPiece) GetObject() *SnapshotObject {
@@ -1264,7 +1584,7 @@ type SnapshotObject struct {
 
 func (x *SnapshotObject) Reset() {
 	*x = SnapshotObject{}
-	mi := &file_catena_v1_store_proto_msgTypes[13]
+	mi := &file_catena_v1_store_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1276,7 +1596,7 @@ func (x *SnapshotObject) String() string {
 func (*SnapshotObject) ProtoMessage() {}
 
 func (x *SnapshotObject) ProtoReflect() protoreflect.Message {
-	mi := &file_catena_v1_store_proto_msgTypes[13]
+	mi := &file_catena_v1_store_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1289,7 +1609,7 @@ func (x *SnapshotObject) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotObject.ProtoReflect.Descriptor instead.
 func (*SnapshotObject) Descriptor() ([]byte, []int) {
-	return file_catena_v1_store_proto_rawDescGZIP(), []int{13}
+	return file_catena_v1_store_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SnapshotObject) GetHeader() *Header {
@@ -1310,17 +1630,18 @@ var File_catena_v1_store_proto protoreflect.FileDescriptor
 
 const file_catena_v1_store_proto_rawDesc = "" +
 	"\n" +
-	"\x15catena/v1/store.proto\x12\tcatena.v1\"p\n" +
+	"\x15catena/v1/store.proto\x12\tcatena.v1\"\x8a\x01\n" +
 	"\fRequestBatch\x12.\n" +
 	"\brequests\x18\x01 \x03(\v2\x12.catena.v1.RequestR\brequests\x12\x16\n" +
 	"\x06client\x18\x02 \x01(\fR\x06client\x12\x18\n" +
-	"\acluster\x18\x03 \x01(\tR\acluster\"k\n" +
+	"\acluster\x18\x03 \x01(\tR\acluster\x12\x18\n" +
+	"\alayouts\x18\x04 \x01(\bR\alayouts\"k\n" +
 	"\n" +
 	"ReplyBatch\x12*\n" +
 	"\areplies\x18\x01 \x03(\v2\x10.catena.v1.ReplyR\areplies\x12\x1f\n" +
 	"\vmap_version\x18\x02 \x01(\x04R\n" +
 	"mapVersion\x12\x10\n" +
-	"\x03era\x18\x03 \x01(\x04R\x03era\"\xbe\x04\n" +
+	"\x03era\x18\x03 \x01(\x04R\x03era\"\xed\x04\n" +
 	"\aRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12\x1d\n" +
 	"\x02op\x18\x02 \x01(\x0e2\r.catena.v1.OpR\x02op\x12\x0e\n" +
@@ -1344,19 +1665,39 @@ const file_catena_v1_store_proto_rawDesc = "" +
 	"\x05parts\x18\x11 \x01(\v2\x10.catena.v1.PartsR\x05parts\x12\x12\n" +
 	"\x04name\x18\x12 \x01(\fR\x04name\x12\x18\n" +
 	"\avolumes\x18\x13 \x01(\fR\avolumes\x12\x1c\n" +
-	"\tdelimiter\x18\x14 \x01(\fR\tdelimiter\"\xad\x01\n" +
+	"\tdelimiter\x18\x14 \x01(\fR\tdelimiter\x12-\n" +
+	"\x06source\x18\x15 \x01(\v2\x15.catena.v1.CopySourceR\x06source\"\xad\x01\n" +
 	"\n" +
 	"Attributes\x12!\n" +
 	"\fcontent_type\x18\x01 \x01(\tR\vcontentType\x12?\n" +
 	"\bmetadata\x18\x02 \x03(\v2#.catena.v1.Attributes.MetadataEntryR\bmetadata\x1a;\n" +
 	"\rMetadataEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"e\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa7\x02\n" +
 	"\x05Parts\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\x04R\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12\x12\n" +
 	"\x04size\x18\x03 \x01(\x04R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\"\xf9\x03\n" +
+	"\bchecksum\x18\x04 \x01(\x06R\bchecksum\x12)\n" +
+	"\x06layout\x18\x05 \x01(\x0e2\x11.catena.v1.LayoutR\x06layout\x12\x1d\n" +
+	"\n" +
+	"part_bytes\x18\x06 \x01(\rR\tpartBytes\x12\x12\n" +
+	"\x04home\x18\a \x01(\x06R\x04home\x12\x16\n" +
+	"\x06offset\x18\b \x01(\rR\x06offset\x12\x16\n" +
+	"\x06length\x18\t \x01(\rR\x06length\x12\x1c\n" +
+	"\tmultipart\x18\n" +
+	" \x01(\x04R\tmultipart\x12\x14\n" +
+	"\x05piece\x18\v \x01(\rR\x05piece\"\xc2\x01\n" +
+	"\n" +
+	"CopySource\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
+	"\x06upload\x18\x02 \x01(\x04R\x06upload\x12)\n" +
+	"\x06layout\x18\x03 \x01(\x0e2\x11.catena.v1.LayoutR\x06layout\x12\x1d\n" +
+	"\n" +
+	"part_bytes\x18\x04 \x01(\rR\tpartBytes\x12\x12\n" +
+	"\x04size\x18\x05 \x01(\x04R\x04size\x12\x16\n" +
+	"\x06offset\x18\x06 \x01(\x04R\x06offset\x12\x16\n" +
+	"\x06length\x18\a \x01(\rR\x06length\"\xa4\x04\n" +
 	"\x05Reply\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\x04R\x03tag\x12)\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x11.catena.v1.StatusR\x06status\x12\x18\n" +
@@ -1377,7 +1718,8 @@ const file_catena_v1_store_proto_rawDesc = "" +
 	"\x06upload\x18\x0e \x01(\x04R\x06upload\x12\x1d\n" +
 	"\n" +
 	"part_bytes\x18\x0f \x01(\rR\tpartBytes\x12\x1a\n" +
-	"\bunlisted\x18\x10 \x01(\fR\bunlisted\"\xcc\x01\n" +
+	"\bunlisted\x18\x10 \x01(\fR\bunlisted\x12)\n" +
+	"\x06layout\x18\x11 \x01(\x0e2\x11.catena.v1.LayoutR\x06layout\"\xcc\x01\n" +
 	"\x06Header\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x12\n" +
@@ -1388,12 +1730,18 @@ const file_catena_v1_store_proto_rawDesc = "" +
 	"\tis_prefix\x18\a \x01(\bR\bisPrefix\"0\n" +
 	"\x06Digest\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x10\n" +
-	"\x03sum\x18\x02 \x01(\x06R\x03sum\"&\n" +
+	"\x03sum\x18\x02 \x01(\x06R\x03sum\"<\n" +
 	"\fAuditRequest\x12\x16\n" +
-	"\x06volume\x18\x01 \x01(\rR\x06volume\"$\n" +
+	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
+	"\x05parts\x18\x02 \x01(\bR\x05parts\"x\n" +
 	"\n" +
 	"AuditReply\x12\x16\n" +
-	"\x06damage\x18\x01 \x01(\tR\x06damage\"]\n" +
+	"\x06damage\x18\x01 \x01(\tR\x06damage\x12/\n" +
+	"\x06broken\x18\x02 \x03(\v2\x17.catena.v1.BrokenObjectR\x06broken\x12!\n" +
+	"\fbroken_count\x18\x03 \x01(\x04R\vbrokenCount\"4\n" +
+	"\fBrokenObject\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x14\n" +
+	"\x05cause\x18\x02 \x01(\tR\x05cause\"]\n" +
 	"\x0fSnapshotRequest\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x16\n" +
 	"\x06volume\x18\x02 \x01(\rR\x06volume\x12\x18\n" +
@@ -1408,7 +1756,7 @@ const file_catena_v1_store_proto_rawDesc = "" +
 	"\x06header\x18\x01 \x01(\v2\x11.catena.v1.HeaderR\x06header\x125\n" +
 	"\n" +
 	"attributes\x18\x02 \x01(\v2\x15.catena.v1.AttributesR\n" +
-	"attributes*\xf8\x01\n" +
+	"attributes*\xc5\x02\n" +
 	"\x02Op\x12\x12\n" +
 	"\x0eOP_UNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -1427,11 +1775,19 @@ const file_catena_v1_store_proto_rawDesc = "" +
 	"\x0fOP_BEGIN_UPLOAD\x10\v\x12\x0f\n" +
 	"\vOP_PUT_PART\x10\f\x12\x13\n" +
 	"\x0fOP_RENEW_UPLOAD\x10\r\x12\x13\n" +
-	"\x0fOP_ABORT_UPLOAD\x10\x0e*S\n" +
+	"\x0fOP_ABORT_UPLOAD\x10\x0e\x12\x10\n" +
+	"\fOP_STAT_PART\x10\x0f\x12\x12\n" +
+	"\x0eOP_STAT_UPLOAD\x10\x10\x12\x12\n" +
+	"\x0eOP_DELETE_PART\x10\x11\x12\x11\n" +
+	"\rOP_HOLD_PARTS\x10\x12*S\n" +
 	"\tCondition\x12\x19\n" +
 	"\x15CONDITION_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11CONDITION_VERSION\x10\x01\x12\x14\n" +
-	"\x10CONDITION_ABSENT\x10\x02*\xcb\x02\n" +
+	"\x10CONDITION_ABSENT\x10\x02*D\n" +
+	"\x06Layout\x12\x10\n" +
+	"\fLAYOUT_LOCAL\x10\x00\x12\x12\n" +
+	"\x0eLAYOUT_STRIPED\x10\x01\x12\x14\n" +
+	"\x10LAYOUT_MULTIPART\x10\x02*\xcb\x02\n" +
 	"\x06Status\x12\x16\n" +
 	"\x12STATUS_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tSTATUS_OK\x10\x01\x12\x14\n" +
@@ -1465,55 +1821,63 @@ func file_catena_v1_store_proto_rawDescGZIP() []byte {
 	return file_catena_v1_store_proto_rawDescData
 }
 
-var file_catena_v1_store_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_catena_v1_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_catena_v1_store_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_catena_v1_store_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_catena_v1_store_proto_goTypes = []any{
 	(Op)(0),                 // 0: catena.v1.Op
 	(Condition)(0),          // 1: catena.v1.Condition
-	(Status)(0),             // 2: catena.v1.Status
-	(*RequestBatch)(nil),    // 3: catena.v1.RequestBatch
-	(*ReplyBatch)(nil),      // 4: catena.v1.ReplyBatch
-	(*Request)(nil),         // 5: catena.v1.Request
-	(*Attributes)(nil),      // 6: catena.v1.Attributes
-	(*Parts)(nil),           // 7: catena.v1.Parts
-	(*Reply)(nil),           // 8: catena.v1.Reply
-	(*Header)(nil),          // 9: catena.v1.Header
-	(*Digest)(nil),          // 10: catena.v1.Digest
-	(*AuditRequest)(nil),    // 11: catena.v1.AuditRequest
-	(*AuditReply)(nil),      // 12: catena.v1.AuditReply
-	(*SnapshotRequest)(nil), // 13: catena.v1.SnapshotRequest
-	(*SnapshotReply)(nil),   // 14: catena.v1.SnapshotReply
-	(*SnapshotPiece)(nil),   // 15: catena.v1.SnapshotPiece
-	(*SnapshotObject)(nil),  // 16: catena.v1.SnapshotObject
-	nil,                     // 17: catena.v1.Attributes.MetadataEntry
+	(Layout)(0),             // 2: catena.v1.Layout
+	(Status)(0),             // 3: catena.v1.Status
+	(*RequestBatch)(nil),    // 4: catena.v1.RequestBatch
+	(*ReplyBatch)(nil),      // 5: catena.v1.ReplyBatch
+	(*Request)(nil),         // 6: catena.v1.Request
+	(*Attributes)(nil),      // 7: catena.v1.Attributes
+	(*Parts)(nil),           // 8: catena.v1.Parts
+	(*CopySource)(nil),      // 9: catena.v1.CopySource
+	(*Reply)(nil),           // 10: catena.v1.Reply
+	(*Header)(nil),          // 11: catena.v1.Header
+	(*Digest)(nil),          // 12: catena.v1.Digest
+	(*AuditRequest)(nil),    // 13: catena.v1.AuditRequest
+	(*AuditReply)(nil),      // 14: catena.v1.AuditReply
+	(*BrokenObject)(nil),    // 15: catena.v1.BrokenObject
+	(*SnapshotRequest)(nil), // 16: catena.v1.SnapshotRequest
+	(*SnapshotReply)(nil),   // 17: catena.v1.SnapshotReply
+	(*SnapshotPiece)(nil),   // 18: catena.v1.SnapshotPiece
+	(*SnapshotObject)(nil),  // 19: catena.v1.SnapshotObject
+	nil,                     // 20: catena.v1.Attributes.MetadataEntry
 }
 var file_catena_v1_store_proto_depIdxs = []int32{
-	5,  // 0: catena.v1.RequestBatch.requests:type_name -> catena.v1.Request
-	8,  // 1: catena.v1.ReplyBatch.replies:type_name -> catena.v1.Reply
+	6,  // 0: catena.v1.RequestBatch.requests:type_name -> catena.v1.Request
+	10, // 1: catena.v1.ReplyBatch.replies:type_name -> catena.v1.Reply
 	0,  // 2: catena.v1.Request.op:type_name -> catena.v1.Op
 	1,  // 3: catena.v1.Request.condition:type_name -> catena.v1.Condition
-	6,  // 4: catena.v1.Request.attributes:type_name -> catena.v1.Attributes
-	7,  // 5: catena.v1.Request.parts:type_name -> catena.v1.Parts
-	17, // 6: catena.v1.Attributes.metadata:type_name -> catena.v1.Attributes.MetadataEntry
-	2,  // 7: catena.v1.Reply.status:type_name -> catena.v1.Status
-	9,  // 8: catena.v1.Reply.headers:type_name -> catena.v1.Header
-	10, // 9: catena.v1.Reply.digest:type_name -> catena.v1.Digest
-	6,  // 10: catena.v1.Reply.attributes:type_name -> catena.v1.Attributes
-	15, // 11: catena.v1.SnapshotReply.pieces:type_name -> catena.v1.SnapshotPiece
-	16, // 12: catena.v1.SnapshotPiece.object:type_name -> catena.v1.SnapshotObject
-	9,  // 13: catena.v1.SnapshotObject.header:type_name -> catena.v1.Header
-	6,  // 14: catena.v1.SnapshotObject.attributes:type_name -> catena.v1.Attributes
-	3,  // 15: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
-	11, // 16: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
-	13, // 17: catena.v1.Store.Snapshot:input_type -> catena.v1.SnapshotRequest
-	4,  // 18: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
-	12, // 19: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
-	14, // 20: catena.v1.Store.Snapshot:output_type -> catena.v1.SnapshotReply
-	18, // [18:21] is the sub-list for method output_type
-	15, // [15:18] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	7,  // 4: catena.v1.Request.attributes:type_name -> catena.v1.Attributes
+	8,  // 5: catena.v1.Request.parts:type_name -> catena.v1.Parts
+	9,  // 6: catena.v1.Request.source:type_name -> catena.v1.CopySource
+	20, // 7: catena.v1.Attributes.metadata:type_name -> catena.v1.Attributes.MetadataEntry
+	2,  // 8: catena.v1.Parts.layout:type_name -> catena.v1.Layout
+	2,  // 9: catena.v1.CopySource.layout:type_name -> catena.v1.Layout
+	3,  // 10: catena.v1.Reply.status:type_name -> catena.v1.Status
+	11, // 11: catena.v1.Reply.headers:type_name -> catena.v1.Header
+	12, // 12: catena.v1.Reply.digest:type_name -> catena.v1.Digest
+	7,  // 13: catena.v1.Reply.attributes:type_name -> catena.v1.Attributes
+	2,  // 14: catena.v1.Reply.layout:type_name -> catena.v1.Layout
+	15, // 15: catena.v1.AuditReply.broken:type_name -> catena.v1.BrokenObject
+	18, // 16: catena.v1.SnapshotReply.pieces:type_name -> catena.v1.SnapshotPiece
+	19, // 17: catena.v1.SnapshotPiece.object:type_name -> catena.v1.SnapshotObject
+	11, // 18: catena.v1.SnapshotObject.header:type_name -> catena.v1.Header
+	7,  // 19: catena.v1.SnapshotObject.attributes:type_name -> catena.v1.Attributes
+	4,  // 20: catena.v1.Store.Exchange:input_type -> catena.v1.RequestBatch
+	13, // 21: catena.v1.Store.Audit:input_type -> catena.v1.AuditRequest
+	16, // 22: catena.v1.Store.Snapshot:input_type -> catena.v1.SnapshotRequest
+	5,  // 23: catena.v1.Store.Exchange:output_type -> catena.v1.ReplyBatch
+	14, // 24: catena.v1.Store.Audit:output_type -> catena.v1.AuditReply
+	17, // 25: catena.v1.Store.Snapshot:output_type -> catena.v1.SnapshotReply
+	23, // [23:26] is the sub-list for method output_type
+	20, // [20:23] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_catena_v1_store_proto_init() }
@@ -1526,8 +1890,8 @@ func file_catena_v1_store_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_catena_v1_store_proto_rawDesc), len(file_catena_v1_store_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   15,
+			NumEnums:      4,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -24,10 +24,11 @@ type Limits struct {
 	receipts   int           // unfinished updates of one client in one volume
 	Names      int           // updates that users named, in all ledgers together
 
-	AgendaBytes    int           // the queues of the next objects to expire, in all volumes together
-	ClockEvery     time.Duration // how often an idle head records the clock while something waits to expire
-	UploadPatience time.Duration // an upload that is not renewed for this long is given up
-	ReaderPatience time.Duration // how long the parts of a replaced object stay for its readers
+	AgendaBytes       int           // the queues of the next objects to expire, in all volumes together
+	ClockEvery        time.Duration // how often an idle head records the clock while something waits to expire
+	UploadPatience    time.Duration // an upload that is not renewed for this long is given up
+	ReaderPatience    time.Duration // how long the parts of a replaced object stay for its readers
+	MultipartPatience time.Duration // a multipart upload that gets no piece for this long is given up
 }
 
 // DefaultLimits suits a server with 512 MiB of memory.
@@ -46,9 +47,10 @@ func DefaultLimits() Limits {
 		receipts:     1 << 16,
 		Names:        1 << 18,
 
-		AgendaBytes:    16 << 20,
-		ClockEvery:     time.Minute,
-		UploadPatience: 2 * time.Minute,
-		ReaderPatience: 30 * time.Second,
+		AgendaBytes:       16 << 20,
+		ClockEvery:        time.Minute,
+		UploadPatience:    2 * time.Minute,
+		ReaderPatience:    30 * time.Second,
+		MultipartPatience: 7 * 24 * time.Hour,
 	}
 }

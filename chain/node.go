@@ -23,6 +23,7 @@ type Output struct {
 	Reads     []Read               // of one object each
 	Scans     []Read               // of many objects, which the others should not wait for
 	ReadBytes int                  // about what Reads will bring into memory for replies
+	Errands   []Errand             // requests for other volumes
 	Audits    []placement.VolumeID // replicas to read back from disk soon
 	Heartbeat bool                 // the master should hear news at once
 	More      bool                 // queries are ready for their answers, so Tick soon
@@ -58,6 +59,7 @@ type Node struct {
 	sentBytes bytesBySpeed // of their uncommitted updates
 	headBytes bytesBySpeed // the part of that in chains headed here
 	names     int          // named updates in their ledgers
+	errands   int          // that the shell has yet to finish
 
 	// What the replicas share.
 	syncs     syncTracker

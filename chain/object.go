@@ -37,7 +37,18 @@ type Parts struct {
 	Bytes    int   // of each part but the last
 	Size     int64 // of them all
 	Checksum uint64
+	Layout   Layout
 }
+
+// Layout says in which volumes the parts of a large object are.
+type Layout uint8
+
+// The layouts. Their values match api.Layout, and are stored.
+const (
+	LayoutLocal     Layout = iota // in the object's own volume
+	LayoutStriped                 // spread over all volumes
+	LayoutMultipart               // in the stripes of its pieces, which a manifest lists
+)
 
 // Get returns the traits, which are all zero if t is nil.
 func (t *Traits) Get() Traits {
@@ -81,11 +92,14 @@ func Checksum(value []byte) uint64 { return xxhash.Sum64(value) }
 
 // Sum is the header's share of a Digest.
 func (h Header) Sum() uint64 {
-	var words [11 * 8]byte
+	var words [12 * 8]byte
 	b := appendWords(words[:0], xxhash.Sum64String(h.ID), uint64(h.Version), uint64(h.Size), h.Checksum, uint64(h.Modified))
 	if t := h.Traits; t != nil {
 		p := t.Parts
 		b = appendWords(b, uint64(t.Expires), xxhash.Sum64String(t.Attributes), uint64(p.Upload), uint64(p.Bytes), uint64(p.Size), p.Checksum)
+		if p.Layout != LayoutLocal { // release 1 must get the same sum for all that it can hold
+			b = appendWords(b, uint64(p.Layout))
+		}
 	}
 	return xxhash.Sum64(b)
 }

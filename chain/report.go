@@ -10,6 +10,9 @@ import (
 // Heartbeat returns what the master should know now. The shell adds Mark, Stalled, SyncTime and Unreached.
 func (n *Node) Heartbeat(now time.Duration) placement.Heartbeat {
 	h := placement.Heartbeat{Server: n.Server, Boot: n.Boot, Sent: now, Applied: n.cluster.Version, Full: n.pressure.diskFull}
+	if !n.plain {
+		h.Protocol = placement.StripedProtocol
+	}
 	h.Cuts, h.Unreachable = n.links.broken()
 	for _, r := range n.active {
 		if r.gone {

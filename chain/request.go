@@ -25,6 +25,10 @@ const (
 	OpPutPart
 	OpRenewUpload
 	OpAbortUpload
+	OpStatPart   // of a stripe
+	OpStatUpload // by Home and Parts.Upload; not found once no part of it is needed
+	OpDeletePart // of a stripe
+	OpHoldParts  // the head of Volume begins to free no stripe for TTL
 )
 
 func (op Op) isKnown() bool { return OpGet <= op && op <= OpAbortUpload }
@@ -81,8 +85,13 @@ type Request struct {
 	Modified   int64 // updates only: the wall clock
 	TTL        time.Duration
 	Attributes string
-	Parts      Parts // Upload; and for OpPut, Size and Checksum
+	Parts      Parts // Upload and Layout. To begin or renew a stripe, also Bytes and the most Size; for OpPut, Size and Checksum
 	Part       uint32
+
+	Home           uint64 // the hash of the object's ID, in place of it, for OpStatUpload and for the parts of a stripe
+	Offset, Length int    // OpGetPart: if Length is not zero, only these bytes
+	Multipart      Seq    // if not zero, the stripe is for a piece of this upload
+	Piece          uint32
 }
 
 // Status is the outcome of a Request. The values match api.Status, and are stored.

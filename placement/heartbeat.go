@@ -20,6 +20,7 @@ type Heartbeat struct {
 	SyncTime    time.Duration // what its latest syncs took, beyond what their size explains; zero if there were none
 	Unreachable []ServerID    // the Cuts, and earlier ones whose link is still broken
 	Unreached   bool          // nobody has reached it at its address, and it cannot reach itself there
+	Protocol    Protocol      // the newest that it speaks
 }
 
 // Report is a fact about one replica. It counts only in the epoch it names.

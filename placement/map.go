@@ -26,6 +26,12 @@ type Version uint64
 // so nothing that expires by it depends on a wall clock.
 type Era uint64
 
+// Protocol numbers what a cluster's processes can say to each other. Zero stands for release 1's.
+type Protocol uint32
+
+// StripedProtocol spreads the parts of large objects over all volumes.
+const StripedProtocol Protocol = 2
+
 // ServerState says whether the master counts on a server.
 type ServerState uint8
 
@@ -107,6 +113,7 @@ type Map struct {
 	Cluster  string // chosen at random when the cluster was made
 	Version  Version
 	Era      Era
+	Protocol Protocol // every server and master speaks it; it never falls
 	Settings Settings
 	Servers  []Server // Servers[i].ID == i+1
 	Chains   []Chain  // Chains[v].Volume == v, for all Settings.Volumes
@@ -134,6 +141,7 @@ type Delta struct {
 	To       Version
 	Cluster  string    // snapshots only
 	Era      Era       // zero leaves it as it is
+	Protocol Protocol  // so does zero here
 	Settings *Settings // nil leaves them as they are
 	Servers  []Server  // replaced or, in order of ID, added
 	Chains   []Chain   // replaced
@@ -144,7 +152,7 @@ var errConflict = errors.New("the change was made for another version of the map
 // Snapshot returns the Delta that turns an empty or older Map into m.
 func (m *Map) Snapshot() Delta {
 	c := m.Clone()
-	return Delta{To: c.Version, Cluster: c.Cluster, Era: c.Era, Settings: &c.Settings, Servers: c.Servers, Chains: c.Chains}
+	return Delta{To: c.Version, Cluster: c.Cluster, Era: c.Era, Protocol: c.Protocol, Settings: &c.Settings, Servers: c.Servers, Chains: c.Chains}
 }
 
 // Apply changes m in place. If d is malformed, or was made for another version
@@ -163,7 +171,7 @@ func (m *Map) Apply(d Delta) error {
 		}
 	}
 	m.Version = d.To
-	m.Era = max(m.Era, d.Era)
+	m.Era, m.Protocol = max(m.Era, d.Era), max(m.Protocol, d.Protocol)
 	if d.Settings != nil {
 		m.Settings = *d.Settings
 	}

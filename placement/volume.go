@@ -12,7 +12,7 @@ const (
 	MaxIDBytes    = 4096
 	MaxValueBytes = 8 << 20 // in one update
 
-	MaxObjectBytes = 5 << 30 // in parts
+	MaxObjectBytes = 5 << 30 // in parts that share its volume
 	MaxParts       = 5 << 10
 
 	MaxTTL = 100 * 365 * 24 * time.Hour

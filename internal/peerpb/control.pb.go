@@ -23,17 +23,18 @@ const (
 )
 
 type RegisterRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Protocol      uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"` // the oldest that the server speaks
-	Cluster       string                 `protobuf:"bytes,2,opt,name=cluster,proto3" json:"cluster,omitempty"`    // empty for a folder that has never registered
-	Token         uint64                 `protobuf:"fixed64,3,opt,name=token,proto3" json:"token,omitempty"`
-	Boot          uint64                 `protobuf:"fixed64,4,opt,name=boot,proto3" json:"boot,omitempty"`
-	Replaces      uint64                 `protobuf:"fixed64,5,opt,name=replaces,proto3" json:"replaces,omitempty"` // the boot that the master last named, so that a delayed request cannot win
-	Mark          uint64                 `protobuf:"varint,6,opt,name=mark,proto3" json:"mark,omitempty"`
-	Address       string                 `protobuf:"bytes,7,opt,name=address,proto3" json:"address,omitempty"`
-	Zone          string                 `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Protocol       uint32                 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"` // the oldest that the server speaks
+	Cluster        string                 `protobuf:"bytes,2,opt,name=cluster,proto3" json:"cluster,omitempty"`    // empty for a folder that has never registered
+	Token          uint64                 `protobuf:"fixed64,3,opt,name=token,proto3" json:"token,omitempty"`
+	Boot           uint64                 `protobuf:"fixed64,4,opt,name=boot,proto3" json:"boot,omitempty"`
+	Replaces       uint64                 `protobuf:"fixed64,5,opt,name=replaces,proto3" json:"replaces,omitempty"` // the boot that the master last named, so that a delayed request cannot win
+	Mark           uint64                 `protobuf:"varint,6,opt,name=mark,proto3" json:"mark,omitempty"`
+	Address        string                 `protobuf:"bytes,7,opt,name=address,proto3" json:"address,omitempty"`
+	Zone           string                 `protobuf:"bytes,8,opt,name=zone,proto3" json:"zone,omitempty"`
+	NewestProtocol uint32                 `protobuf:"varint,9,opt,name=newest_protocol,json=newestProtocol,proto3" json:"newest_protocol,omitempty"` // that the server speaks; zero from release 1
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RegisterRequest) Reset() {
@@ -120,6 +121,13 @@ func (x *RegisterRequest) GetZone() string {
 		return x.Zone
 	}
 	return ""
+}
+
+func (x *RegisterRequest) GetNewestProtocol() uint32 {
+	if x != nil {
+		return x.NewestProtocol
+	}
+	return 0
 }
 
 type RegisterReply struct {
@@ -210,6 +218,7 @@ type Heartbeat struct {
 	Unreachable       []uint32 `protobuf:"varint,14,rep,packed,name=unreachable,proto3" json:"unreachable,omitempty"`                               // the cuts, and earlier ones that are not mended yet
 	Unreached         bool     `protobuf:"varint,15,opt,name=unreached,proto3" json:"unreached,omitempty"`                                          // nobody has reached it at its address, and nor can it
 	CertificateExpiry int64    `protobuf:"varint,16,opt,name=certificate_expiry,json=certificateExpiry,proto3" json:"certificate_expiry,omitempty"` // in Unix seconds; zero with no TLS
+	NewestProtocol    uint32   `protobuf:"varint,17,opt,name=newest_protocol,json=newestProtocol,proto3" json:"newest_protocol,omitempty"`          // that the server speaks; zero from release 1
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -352,6 +361,13 @@ func (x *Heartbeat) GetUnreached() bool {
 func (x *Heartbeat) GetCertificateExpiry() int64 {
 	if x != nil {
 		return x.CertificateExpiry
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetNewestProtocol() uint32 {
+	if x != nil {
+		return x.NewestProtocol
 	}
 	return 0
 }
@@ -637,7 +653,7 @@ var File_catena_peer_v1_control_proto protoreflect.FileDescriptor
 
 const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x1ccatena/peer/v1/control.proto\x12\x0ecatena.peer.v1\x1a\x16catena/v1/master.proto\"\xcf\x01\n" +
+	"\x1ccatena/peer/v1/control.proto\x12\x0ecatena.peer.v1\x1a\x16catena/v1/master.proto\"\xf8\x01\n" +
 	"\x0fRegisterRequest\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\acluster\x18\x02 \x01(\tR\acluster\x12\x14\n" +
@@ -646,12 +662,13 @@ const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"\breplaces\x18\x05 \x01(\x06R\breplaces\x12\x12\n" +
 	"\x04mark\x18\x06 \x01(\x04R\x04mark\x12\x18\n" +
 	"\aaddress\x18\a \x01(\tR\aaddress\x12\x12\n" +
-	"\x04zone\x18\b \x01(\tR\x04zone\"|\n" +
+	"\x04zone\x18\b \x01(\tR\x04zone\x12'\n" +
+	"\x0fnewest_protocol\x18\t \x01(\rR\x0enewestProtocol\"|\n" +
 	"\rRegisterReply\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12%\n" +
 	"\x03map\x18\x03 \x01(\v2\x13.catena.v1.MapDeltaR\x03map\x12\x18\n" +
-	"\amasters\x18\x04 \x03(\tR\amasters\"\xd8\x03\n" +
+	"\amasters\x18\x04 \x03(\tR\amasters\"\x81\x04\n" +
 	"\tHeartbeat\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12\x1d\n" +
@@ -671,7 +688,8 @@ const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"sync_nanos\x18\r \x01(\x03R\tsyncNanos\x12 \n" +
 	"\vunreachable\x18\x0e \x03(\rR\vunreachable\x12\x1c\n" +
 	"\tunreached\x18\x0f \x01(\bR\tunreached\x12-\n" +
-	"\x12certificate_expiry\x18\x10 \x01(\x03R\x11certificateExpiry\"J\n" +
+	"\x12certificate_expiry\x18\x10 \x01(\x03R\x11certificateExpiry\x12'\n" +
+	"\x0fnewest_protocol\x18\x11 \x01(\rR\x0enewestProtocol\"J\n" +
 	"\x06Report\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x12\n" +

@@ -51,6 +51,11 @@ func (m *RegisterRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.NewestProtocol != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.NewestProtocol))
+		i--
+		dAtA[i] = 0x48
+	}
 	if len(m.Zone) > 0 {
 		i -= len(m.Zone)
 		copy(dAtA[i:], m.Zone)
@@ -207,6 +212,13 @@ func (m *Heartbeat) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.NewestProtocol != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.NewestProtocol))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x88
 	}
 	if m.CertificateExpiry != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.CertificateExpiry))
@@ -632,6 +644,9 @@ func (m *RegisterRequest) SizeVT() (n int) {
 	if l > 0 {
 		n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 	}
+	if m.NewestProtocol != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.NewestProtocol))
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -733,6 +748,9 @@ func (m *Heartbeat) SizeVT() (n int) {
 	}
 	if m.CertificateExpiry != 0 {
 		n += 2 + protohelpers.SizeOfVarint(uint64(m.CertificateExpiry))
+	}
+	if m.NewestProtocol != 0 {
+		n += 2 + protohelpers.SizeOfVarint(uint64(m.NewestProtocol))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1026,6 +1044,25 @@ func (m *RegisterRequest) UnmarshalVT(dAtA []byte) error {
 			}
 			m.Zone = string(dAtA[iNdEx:postIndex])
 			iNdEx = postIndex
+		case 9:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field NewestProtocol", wireType)
+			}
+			m.NewestProtocol = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.NewestProtocol |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -1669,6 +1706,25 @@ func (m *Heartbeat) UnmarshalVT(dAtA []byte) error {
 				b := dAtA[iNdEx]
 				iNdEx++
 				m.CertificateExpiry |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 17:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field NewestProtocol", wireType)
+			}
+			m.NewestProtocol = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.NewestProtocol |= uint32(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}

@@ -473,6 +473,7 @@ type Traits struct {
 	PartBytes     uint32                 `protobuf:"varint,4,opt,name=part_bytes,json=partBytes,proto3" json:"part_bytes,omitempty"`
 	Size          int64                  `protobuf:"varint,5,opt,name=size,proto3" json:"size,omitempty"`
 	Checksum      uint64                 `protobuf:"fixed64,6,opt,name=checksum,proto3" json:"checksum,omitempty"`
+	Layout        uint32                 `protobuf:"varint,7,opt,name=layout,proto3" json:"layout,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -545,6 +546,13 @@ func (x *Traits) GetSize() int64 {
 func (x *Traits) GetChecksum() uint64 {
 	if x != nil {
 		return x.Checksum
+	}
+	return 0
+}
+
+func (x *Traits) GetLayout() uint32 {
+	if x != nil {
+		return x.Layout
 	}
 	return 0
 }
@@ -937,7 +945,7 @@ const file_catena_peer_v1_peer_proto_rawDesc = "" +
 	"\x06traits\x18\x10 \x01(\v2\x16.catena.peer.v1.TraitsR\x06traits\x12\x16\n" +
 	"\x06offset\x18\x11 \x01(\rR\x06offset\x12\x1d\n" +
 	"\n" +
-	"hash_state\x18\x12 \x01(\fR\thashState\"\xa9\x01\n" +
+	"hash_state\x18\x12 \x01(\fR\thashState\"\xc1\x01\n" +
 	"\x06Traits\x12\x18\n" +
 	"\aexpires\x18\x01 \x01(\x03R\aexpires\x12\x1e\n" +
 	"\n" +
@@ -947,7 +955,8 @@ const file_catena_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
 	"part_bytes\x18\x04 \x01(\rR\tpartBytes\x12\x12\n" +
 	"\x04size\x18\x05 \x01(\x03R\x04size\x12\x1a\n" +
-	"\bchecksum\x18\x06 \x01(\x06R\bchecksum\"\xb5\x02\n" +
+	"\bchecksum\x18\x06 \x01(\x06R\bchecksum\x12\x16\n" +
+	"\x06layout\x18\a \x01(\rR\x06layout\"\xb5\x02\n" +
 	"\bTransfer\x12\x18\n" +
 	"\ahorizon\x18\x01 \x01(\x04R\ahorizon\x123\n" +
 	"\bsessions\x18\x02 \x03(\v2\x17.catena.peer.v1.SessionR\bsessions\x12!\n" +

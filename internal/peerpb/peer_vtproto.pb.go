@@ -427,6 +427,11 @@ func (m *Traits) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Layout != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Layout))
+		i--
+		dAtA[i] = 0x38
+	}
 	if m.Checksum != 0 {
 		i -= 8
 		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Checksum))
@@ -1108,6 +1113,9 @@ func (m *Traits) SizeVT() (n int) {
 	}
 	if m.Checksum != 0 {
 		n += 9
+	}
+	if m.Layout != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Layout))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -2431,6 +2439,25 @@ func (m *Traits) UnmarshalVT(dAtA []byte) error {
 			}
 			m.Checksum = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
+		case 7:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Layout", wireType)
+			}
+			m.Layout = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Layout |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

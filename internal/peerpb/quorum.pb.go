@@ -75,6 +75,7 @@ type SurveyReply struct {
 	SyncNanos         int64                  `protobuf:"varint,13,opt,name=sync_nanos,json=syncNanos,proto3" json:"sync_nanos,omitempty"`                         // what its latest writes took; zero if there were none
 	Stalled           bool                   `protobuf:"varint,14,opt,name=stalled,proto3" json:"stalled,omitempty"`                                              // its disk hangs
 	CertificateExpiry int64                  `protobuf:"varint,15,opt,name=certificate_expiry,json=certificateExpiry,proto3" json:"certificate_expiry,omitempty"` // in Unix seconds; zero with no TLS
+	NewestProtocol    uint32                 `protobuf:"varint,16,opt,name=newest_protocol,json=newestProtocol,proto3" json:"newest_protocol,omitempty"`          // that it speaks; zero from release 1
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -214,6 +215,13 @@ func (x *SurveyReply) GetCertificateExpiry() int64 {
 	return 0
 }
 
+func (x *SurveyReply) GetNewestProtocol() uint32 {
+	if x != nil {
+		return x.NewestProtocol
+	}
+	return 0
+}
+
 // Seat is a master's place in the Raft configuration.
 type Seat struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -280,7 +288,7 @@ var File_catena_peer_v1_quorum_proto protoreflect.FileDescriptor
 const file_catena_peer_v1_quorum_proto_rawDesc = "" +
 	"\n" +
 	"\x1bcatena/peer/v1/quorum.proto\x12\x0ecatena.peer.v1\x1a\x16catena/v1/master.proto\"\x0f\n" +
-	"\rSurveyRequest\"\xe7\x03\n" +
+	"\rSurveyRequest\"\x90\x04\n" +
 	"\vSurveyReply\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x18\n" +
 	"\amasters\x18\x02 \x03(\tR\amasters\x12\x12\n" +
@@ -298,7 +306,8 @@ const file_catena_peer_v1_quorum_proto_rawDesc = "" +
 	"\n" +
 	"sync_nanos\x18\r \x01(\x03R\tsyncNanos\x12\x18\n" +
 	"\astalled\x18\x0e \x01(\bR\astalled\x12-\n" +
-	"\x12certificate_expiry\x18\x0f \x01(\x03R\x11certificateExpiry\"F\n" +
+	"\x12certificate_expiry\x18\x0f \x01(\x03R\x11certificateExpiry\x12'\n" +
+	"\x0fnewest_protocol\x18\x10 \x01(\rR\x0enewestProtocol\"F\n" +
 	"\x04Seat\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +

@@ -83,6 +83,13 @@ func (m *SurveyReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.NewestProtocol != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.NewestProtocol))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x80
+	}
 	if m.CertificateExpiry != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.CertificateExpiry))
 		i--
@@ -364,6 +371,9 @@ func (m *SurveyReply) SizeVT() (n int) {
 	}
 	if m.CertificateExpiry != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.CertificateExpiry))
+	}
+	if m.NewestProtocol != 0 {
+		n += 2 + protohelpers.SizeOfVarint(uint64(m.NewestProtocol))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -858,6 +868,25 @@ func (m *SurveyReply) UnmarshalVT(dAtA []byte) error {
 				b := dAtA[iNdEx]
 				iNdEx++
 				m.CertificateExpiry |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 16:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field NewestProtocol", wireType)
+			}
+			m.NewestProtocol = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.NewestProtocol |= uint32(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}

@@ -94,7 +94,7 @@ func fromTraits(t *chain.Traits) *peerpb.Traits {
 	}
 	return &peerpb.Traits{
 		Expires: int64(t.Expires), Attributes: []byte(t.Attributes),
-		Upload: uint64(t.Parts.Upload), PartBytes: uint32(t.Parts.Bytes), Size: t.Parts.Size, Checksum: t.Parts.Checksum,
+		Upload: uint64(t.Parts.Upload), PartBytes: uint32(t.Parts.Bytes), Size: t.Parts.Size, Checksum: t.Parts.Checksum, Layout: uint32(t.Parts.Layout),
 	}
 }
 
@@ -104,7 +104,7 @@ func toTraits(p *peerpb.Traits) *chain.Traits {
 	}
 	return &chain.Traits{
 		Expires: time.Duration(p.Expires), Attributes: string(p.Attributes),
-		Parts: chain.Parts{Upload: chain.Seq(p.Upload), Bytes: int(p.PartBytes), Size: p.Size, Checksum: p.Checksum},
+		Parts: chain.Parts{Upload: chain.Seq(p.Upload), Bytes: int(p.PartBytes), Size: p.Size, Checksum: p.Checksum, Layout: chain.Layout(narrow(p.Layout))},
 	}
 }
 

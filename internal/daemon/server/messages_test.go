@@ -10,7 +10,7 @@ import (
 
 func everyField() chain.Message {
 	result := chain.Result{Status: chain.StatusOverflow, Version: 1, Sum: -2}
-	traits := &chain.Traits{Expires: 28, Attributes: "\xfe", Parts: chain.Parts{Upload: 29, Bytes: 30, Size: 31, Checksum: 32}}
+	traits := &chain.Traits{Expires: 28, Attributes: "\xfe", Parts: chain.Parts{Upload: 29, Bytes: 30, Size: 31, Checksum: 32, Layout: chain.LayoutMultipart}}
 	return chain.Message{
 		Kind: 8, Flags: 64, From: 1, To: 2, Volume: 3, Epoch: 4, Committed: 5, Seq: 6, Round: 7,
 		Updates: []*chain.Update{{

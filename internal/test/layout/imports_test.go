@@ -15,21 +15,23 @@ import (
 var mayImport = map[string][]string{
 	"placement":                {},
 	"api":                      {},
-	"chain":                    {"placement"},
+	"chain":                    {"placement", "internal/stripe"},
+	"internal/stripe":          {"placement"},
 	"recovery":                 {"placement"},
 	"volume":                   {"placement", "chain", "internal/base"},
-	"client":                   {"placement", "api", "internal/base/wait", "internal/transport", "internal/client/dispatch"},
+	"client":                   {"placement", "api", "internal/base/wait", "internal/transport", "internal/stripe", "internal/client/dispatch", "internal/client/parts"},
+	"internal/client/parts":    {"placement", "api", "internal/base/wait", "internal/transport", "internal/stripe", "internal/client/dispatch"},
 	"internal/base":            {},
 	"internal/peerpb":          {"api"},
 	"internal/transport":       {"placement", "api"},
 	"internal/client/retry":    {"placement", "api"},
 	"internal/client/dispatch": {"placement", "api", "internal/base/wait", "internal/transport", "internal/client/retry"},
-	"internal/client/admin":    {"placement", "api", "client", "internal/base", "internal/transport", "internal/client"},
-	"internal/tools":           {"placement", "api", "client", "internal/base", "internal/transport", "internal/client"},
+	"internal/client/admin":    {"placement", "api", "client", "internal/base", "internal/transport", "internal/stripe", "internal/client"},
+	"internal/tools":           {"placement", "api", "client", "internal/base", "internal/transport", "internal/stripe", "internal/client"},
 	"internal/daemon": {
-		"placement", "api", "client", "chain", "recovery", "volume", "internal/base", "internal/transport", "internal/client", "internal/peerpb",
+		"placement", "api", "client", "chain", "recovery", "volume", "internal/base", "internal/transport", "internal/stripe", "internal/client", "internal/peerpb",
 	},
-	"internal/test/sim":     {"placement", "api", "chain", "recovery", "internal/base/synctime", "internal/client/retry", "internal/test/history", "internal/test/virtual"},
+	"internal/test/sim":     {"placement", "api", "chain", "recovery", "internal/base/synctime", "internal/stripe", "internal/client/retry", "internal/test/history", "internal/test/virtual"},
 	"internal/test/virtual": {"placement", "chain"},
 }
 
@@ -139,7 +141,7 @@ func clientSources(t *testing.T) []source {
 
 func TestTheClientLinksOnlyWhatItNeeds(t *testing.T) {
 	want := []string{
-		"api", "client", "internal/base/wait", "internal/client/dispatch", "internal/client/retry",
+		"api", "client", "internal/base/wait", "internal/client/dispatch", "internal/client/parts", "internal/client/retry", "internal/stripe",
 		"internal/transport/security", "internal/transport/wire", "placement",
 	}
 	if got := slices.Sorted(maps.Keys(linkedBy(sources(t), "client"))); !slices.Equal(got, want) {

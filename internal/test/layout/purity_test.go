@@ -8,7 +8,7 @@ import (
 
 // The pure packages must behave the same in virtual time as in a real cluster.
 var (
-	purePackages  = []string{"placement", "chain", "recovery"}
+	purePackages  = []string{"placement", "chain", "recovery", "internal/stripe"}
 	impureImports = []string{"net", "os", "sync", "syscall", "crypto/rand", "golang.org/x/sync", "golang.org/x/sys", "google.golang.org/grpc"}
 	clockCalls    = []string{"Now", "Since", "Until", "Sleep", "After", "AfterFunc", "Tick", "NewTimer", "NewTicker"}
 )

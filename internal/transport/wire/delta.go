@@ -10,12 +10,13 @@ import (
 // FromDelta returns the message that carries d.
 func FromDelta(d placement.Delta) *api.MapDelta {
 	message := &api.MapDelta{
-		From:    uint64(d.From),
-		To:      uint64(d.To),
-		Cluster: d.Cluster,
-		Era:     uint64(d.Era),
-		Servers: each(d.Servers, fromServer),
-		Chains:  each(d.Chains, fromChain),
+		From:     uint64(d.From),
+		To:       uint64(d.To),
+		Cluster:  d.Cluster,
+		Era:      uint64(d.Era),
+		Protocol: uint32(d.Protocol),
+		Servers:  each(d.Servers, fromServer),
+		Chains:   each(d.Chains, fromChain),
 	}
 	if d.Settings != nil {
 		message.Settings = FromSettings(*d.Settings)
@@ -26,12 +27,13 @@ func FromDelta(d placement.Delta) *api.MapDelta {
 // ToDelta undoes FromDelta. Nil gives the zero Delta, which no Map accepts.
 func ToDelta(message *api.MapDelta) placement.Delta {
 	d := placement.Delta{
-		From:    placement.Version(message.GetFrom()),
-		To:      placement.Version(message.GetTo()),
-		Cluster: message.GetCluster(),
-		Era:     placement.Era(message.GetEra()),
-		Servers: each(message.GetServers(), toServer),
-		Chains:  each(message.GetChains(), toChain),
+		From:     placement.Version(message.GetFrom()),
+		To:       placement.Version(message.GetTo()),
+		Cluster:  message.GetCluster(),
+		Era:      placement.Era(message.GetEra()),
+		Protocol: placement.Protocol(message.GetProtocol()),
+		Servers:  each(message.GetServers(), toServer),
+		Chains:   each(message.GetChains(), toChain),
 	}
 	if s := message.GetSettings(); s != nil {
 		d.Settings = new(ToSettings(s))

@@ -72,9 +72,10 @@ func CheckValue(o *chain.Object) error {
 func AppendHeader(b []byte, h *chain.Header) []byte {
 	b = appendWord(appendNumber(appendNumber(b, h.Version), h.Size), h.Checksum)
 	t := h.Traits
-	if b = appendFlag(appendWord(b, uint64(h.Modified)), t != nil); t == nil {
-		return b
+	if b = appendWord(b, uint64(h.Modified)); t == nil {
+		return appendNumber(b, 0)
 	}
+	b = appendNumber(b, 1+uint64(t.Parts.Layout))
 	b = appendBytes(appendNumber(b, t.Expires), t.Attributes)
 	return appendWord(appendNumber(appendNumber(appendNumber(b, t.Parts.Upload), t.Parts.Bytes), t.Parts.Size), t.Parts.Checksum)
 }
@@ -87,14 +88,17 @@ func (r *Reader) Header(id string) chain.Header {
 	}
 }
 
-// Traits reads a flag and, if it is set, an object's traits.
+// Traits reads an object's traits. They start with 0 if there are none, and otherwise with 1 more than the layout.
 func (r *Reader) Traits() *chain.Traits {
-	if !r.flag() {
+	start := r.UpTo(1 + int(chain.LayoutMultipart))
+	if start == 0 {
 		return nil
 	}
 	return &chain.Traits{
 		Expires:    time.Duration(r.Number()),
 		Attributes: r.Text(),
-		Parts:      chain.Parts{Upload: chain.Seq(r.Number()), Bytes: int(r.Number()), Size: int64(r.Number()), Checksum: r.Word()},
+		Parts: chain.Parts{
+			Upload: chain.Seq(r.Number()), Bytes: int(r.Number()), Size: int64(r.Number()), Checksum: r.Word(), Layout: chain.Layout(start - 1),
+		},
 	}
 }

@@ -62,11 +62,12 @@ func (m *Map) Since(version placement.Version) (placement.Delta, bool) {
 		return m.current.Snapshot(), true
 	}
 	return placement.Delta{
-		From:    version,
-		To:      m.current.Version,
-		Era:     m.current.Era,
-		Servers: stampedAfter(version, m.current.Servers, m.servers),
-		Chains:  stampedAfter(version, m.current.Chains, m.chains),
+		From:     version,
+		To:       m.current.Version,
+		Era:      m.current.Era,
+		Protocol: m.current.Protocol,
+		Servers:  stampedAfter(version, m.current.Servers, m.servers),
+		Chains:   stampedAfter(version, m.current.Chains, m.chains),
 	}, true
 }
 
