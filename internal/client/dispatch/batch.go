@@ -68,6 +68,7 @@ func (b *batch) add(k *call, s *session) {
 	}
 	if m, e := b.spare[n], k.Extras; e != nil {
 		m.Attributes, m.TtlNanos, m.ModifiedUnixNanos, m.Parts, m.Name = e.Attributes, int64(e.TTL), e.Modified, e.Parts, e.Name
+		m.Source = e.Source
 	}
 	if number != 0 && !k.Named() {
 		b.spare[n].Done = s.done(k.rules.Volume())

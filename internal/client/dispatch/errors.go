@@ -37,6 +37,7 @@ var (
 	ErrExpired   = errors.New("the servers no longer remember this update")
 	ErrMalformed = errors.New("the server's reply is malformed")
 	ErrInvalid   = errors.New("the server rejected the request as invalid")
+	ErrGivenUp   = fmt.Errorf("%w: the cluster gave up the upload, having heard nothing of it for too long; start again", ErrUnavailable)
 )
 
 var errSilent = errors.New("it does not answer")
@@ -76,7 +77,7 @@ func refusal(s api.Status, version uint64) error {
 	case api.Status_STATUS_INVALID:
 		return ErrInvalid
 	case api.Status_STATUS_NO_UPLOAD:
-		return fmt.Errorf("%w: the cluster gave up the upload, having heard nothing of it for too long; start again", ErrUnavailable)
+		return ErrGivenUp
 	case api.Status_STATUS_MOVED:
 		return ErrMoved
 	case api.Status_STATUS_EXPIRED:

@@ -31,6 +31,7 @@ type Extras struct {
 	Modified   int64
 	Parts      *api.Parts
 	Name       []byte
+	Source     *api.CopySource
 }
 
 // Named reports whether the update is known by its name, so that any client can repeat it.
@@ -39,7 +40,7 @@ func (r *Request) Named() bool { return r.Extras != nil && r.Extras.Name != nil 
 // isUpdate lists the queries, so that a new operation starts out with the safeguards of an update.
 func (r *Request) isUpdate() bool {
 	switch r.Op {
-	case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART:
+	case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART, api.Op_OP_STAT_PART, api.Op_OP_STAT_UPLOAD:
 		return false
 	default:
 		return true

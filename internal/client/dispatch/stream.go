@@ -99,7 +99,7 @@ func (l *link) stream(ctx context.Context, reset context.CancelCauseFunc) error 
 // batch is being sent the next tries gather, so batches grow with the load.
 func (l *link) send(ctx context.Context, stream exchangeStream) error {
 	var b batch
-	b.message.Client, b.message.Cluster = l.conn.session.id[:], l.cluster
+	b.message.Client, b.message.Cluster, b.message.Layouts = l.conn.session.id[:], l.cluster, true
 	for {
 		// Send has encoded the message by the time it returns, so b can be reused.
 		if l.gather(&b) {
