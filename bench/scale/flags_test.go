@@ -7,6 +7,8 @@ import (
 
 var (
 	catenaFlag     = flag.String("catena", "", "measure this `binary`, and build none")
+	baselineFlag   = flag.String("baseline", "", "BenchmarkLargeObjects gives this other `binary` turns, and reports ratios")
+	roundsFlag     = flag.Int("rounds", 3, "BenchmarkLargeObjects reports the medians of this many `rounds`")
 	scaleFlag      = flag.Float64("scale", 1, "multiply the amounts of data by this `factor`")
 	durationFlag   = flag.Duration("duration", 10*time.Second, "how long each rate of a growing cluster is measured")
 	memoryFlag     = flag.Int("memory", 512, "the servers' --memory, in `MiB`")

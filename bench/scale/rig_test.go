@@ -22,8 +22,11 @@ import (
 type rig struct {
 	*local.Cluster
 	b      *testing.B
+	binary string
 	client *client.Client
 	admin  *admin.Client
+
+	idleMemory float64 // of a server before any request, in MiB
 }
 
 func must(b *testing.B, err error) {
@@ -55,6 +58,11 @@ func start(b *testing.B, servers int, flags ...string) *rig {
 	b.Helper()
 	catena, err := binary()
 	must(b, err)
+	return startBinary(b, catena, servers, flags...)
+}
+
+func startBinary(b *testing.B, catena string, servers int, flags ...string) *rig {
+	b.Helper()
 	httpPorts, err := local.ReservePorts(1 + servers)
 	must(b, err)
 	b.Cleanup(httpPorts.Release)
@@ -73,7 +81,7 @@ func start(b *testing.B, servers int, flags ...string) *rig {
 	operator, err := cluster.Admin(b.Context())
 	must(b, err)
 	b.Cleanup(operator.Close)
-	return &rig{cluster, b, c, operator}
+	return &rig{cluster, b, catena, c, operator, memory(cluster.Servers[0].PID())}
 }
 
 func standard(updates float64) load.Config {
