@@ -28,9 +28,6 @@ const (
 	// verifyTimeout outlasts a failover. Once a volume has used it up, the rest
 	// get a fifth, so that a dead cluster of many volumes is reported in good time.
 	verifyTimeout = 10 * time.Second
-
-	// auditLimit is a last resort. A server that vanishes is noticed by the map or by keepalive long before.
-	auditLimit = time.Hour
 )
 
 var errUnchecked = errors.New("it could not be checked")
@@ -40,9 +37,13 @@ type Verification struct {
 	Volumes  int       `json:"volumes"`
 	Objects  int64     `json:"objects"`  // in the volumes that have no problem
 	Problems []Problem `json:"problems"` // by volume; never nil
+
+	// Broken holds the first broken objects of each volume, by ID. Each of those volumes also has a Problem.
+	Broken      []BrokenObject `json:"broken"`       // never nil
+	BrokenCount int64          `json:"broken_count"` // with those that Broken leaves out
 }
 
-// Problem is a volume whose replicas differ, are damaged or could not be checked.
+// Problem is a volume whose replicas differ, are damaged or could not be checked, or that has broken objects.
 type Problem struct {
 	Volume  int    `json:"volume"`
 	Message string `json:"message"` // without the volume's number
@@ -51,7 +52,8 @@ type Problem struct {
 func (p Problem) String() string { return fmt.Sprintf("volume %d: %s", p.Volume, p.Message) }
 
 // Verify checks that the serving replicas of every volume are equal at one point
-// in its history, and has each read back from disk. It may run under load.
+// in its history, and has each read back from disk. It also looks for every part
+// of every large object. It may run under load.
 //
 // What it finds, unavailable volumes included, is in the result. It fails only if
 // ctx ends or the client is closed. Unless progress is nil, it is called after
@@ -65,7 +67,7 @@ func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Ve
 	var (
 		mu     sync.Mutex
 		done   int
-		result = Verification{Volumes: len(c.conn.View().Chains), Problems: []Problem{}}
+		result = Verification{Volumes: len(c.conn.View().Chains), Problems: []Problem{}, Broken: []BrokenObject{}}
 		group  errgroup.Group
 	)
 	group.SetLimit(verifyParallelism)
@@ -82,6 +84,9 @@ func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Ve
 				message := strings.TrimPrefix(problem.Error(), fmt.Sprintf("volume %d: ", volume))
 				result.Problems = append(result.Problems, Problem{volume, message})
 			}
+			if broken, ok := errors.AsType[*brokenError](problem); ok {
+				result.Broken, result.BrokenCount = append(result.Broken, broken.first...), result.BrokenCount+broken.count
+			}
 			if done++; progress != nil {
 				progress(done, result.Volumes)
 			}
@@ -92,6 +97,7 @@ func (c *Client) Verify(ctx context.Context, progress func(done, total int)) (Ve
 		return Verification{}, fmt.Errorf("verify: %w", err)
 	}
 	slices.SortFunc(result.Problems, func(a, b Problem) int { return cmp.Compare(a.Volume, b.Volume) })
+	slices.SortFunc(result.Broken, func(a, b BrokenObject) int { return cmp.Compare(a.ID(), b.ID()) })
 	return result, nil
 }
 
@@ -175,25 +181,4 @@ func (v *verifier) compare(ctx context.Context, volume placement.VolumeID) ([]pl
 		return nil, 0, fmt.Errorf("its replicas differ at version %d: %s", check.Version, strings.Join(found, ", "))
 	}
 	return chain, int64(first.Count), nil
-}
-
-// audit has each member read its replica back, and returns the first damage that it finds, or errUnchecked.
-func (v *verifier) audit(ctx context.Context, volume placement.VolumeID, chain []placement.ServerID) error {
-	for _, member := range chain {
-		server := v.admin.conn.View().Server(member)
-		var reply *api.AuditReply
-		err := v.members.ask(ctx, volume, server, func(ctx context.Context, store api.StoreClient) (err error) {
-			ctx, cancel := context.WithTimeout(ctx, auditLimit)
-			defer cancel()
-			reply, err = store.Audit(ctx, &api.AuditRequest{Volume: uint32(volume)})
-			return err
-		})
-		switch address := dispatch.Printable(server.Address); {
-		case err != nil:
-			return fmt.Errorf("%w: server %s: %s", errUnchecked, address, dispatch.Describe(err))
-		case reply.Damage != "":
-			return fmt.Errorf("the replica on %s is damaged: %s", address, dispatch.Printable(reply.Damage))
-		}
-	}
-	return nil
 }
