@@ -144,6 +144,7 @@ func (c *cluster) commit(d placement.Delta) {
 func (c *cluster) heartbeat(id placement.ServerID) placement.Grant {
 	s := c.server(id)
 	h := placement.Heartbeat{Server: id, Boot: s.Boot, Sent: c.now, Mark: s.Mark, Stalled: s.stalled, Full: s.full, Cuts: s.cuts}
+	h.Protocol = s.Protocol
 	h.SyncTime, h.Unreachable, h.Unreached = s.syncTime, s.unreachable, s.unreached
 	if !s.ignoresMaps {
 		s.applied, h.Reports = c.m.Version, c.reportsOf(id)

@@ -15,6 +15,9 @@
 //     other Delta is made in between, but heartbeats must go on.
 //  6. Discard the Planner if a Delta fails, or its outcome is unknown.
 //
+// A caller whose servers can stripe large objects also calls MastersSpeak, and
+// the Planner raises the map's protocol once every process speaks the new one.
+//
 // Calls must not overlap, and all their times come from one monotonic clock.
 // Start a Timing from DefaultTiming, and name the fields in a struct literal:
 // later releases may add more.

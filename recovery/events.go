@@ -19,6 +19,7 @@ func (p *Planner) Heartbeat(h placement.Heartbeat, now time.Duration) (placement
 	}
 	p.detector.note(&h)
 	p.disks.note(&h)
+	p.upgrader.note(&h)
 	fullChanged := p.reports.note(&h)
 	unreachableChanged := p.links.note(&h)
 	if fullChanged || unreachableChanged {
@@ -77,5 +78,6 @@ func (p *Planner) noteServer(old, s placement.Server, version placement.Version)
 		p.absences.noteNewProcess(s.ID)
 		p.leases.noteNewProcess(s.ID)
 		p.registrar.noteNewProcess(s.ID)
+		p.upgrader.noteNewProcess(s.ID)
 	}
 }

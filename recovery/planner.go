@@ -21,6 +21,7 @@ type Planner struct {
 	view                 // the map, and the health of servers, disks and links
 	leases    *leases    // who may still answer queries
 	registrar *registrar // which process may use a data folder
+	upgrader  *upgrader  // when the protocol rises
 	goal      *goal      // where each chain belongs
 	copier    *copier    // how a joiner becomes a member
 	repairer  *repairer  // which short chains get a joiner
@@ -41,6 +42,7 @@ func NewPlanner(m *placement.Map, t Timing, now time.Duration) *Planner {
 	p := &Planner{view: v, nextEra: now + t.Era}
 	p.leases = newLeases(v)
 	p.registrar = newRegistrar(v)
+	p.upgrader = newUpgrader(v)
 	p.goal = newGoal(v)
 	p.copier = newCopier(v, p.goal)
 	p.repairer = &repairer{view: v, goal: p.goal, copier: p.copier}
@@ -66,9 +68,14 @@ func (p *Planner) Plan(now time.Duration) (placement.Delta, bool) {
 	d.Chains = p.reformer.step()
 	if d.Era == 0 && len(d.Servers) == 0 && len(d.Chains) == 0 {
 		// New copies are chosen from the map, so they wait until it is up to date.
-		if d.Chains = p.schedule(); len(d.Chains) == 0 {
-			return placement.Delta{}, false
-		}
+		d.Chains = p.schedule()
+	}
+	// A new cluster gets its protocol with its first chains, when its servers are known.
+	if p.m.placed() || len(d.Chains) > 0 {
+		d.Protocol = p.upgrader.due()
+	}
+	if d.Era == 0 && d.Protocol == 0 && len(d.Servers) == 0 && len(d.Chains) == 0 {
+		return placement.Delta{}, false
 	}
 	return p.propose(d), true
 }

@@ -30,6 +30,7 @@ type Registration struct {
 	Mark     uint64 // batches that the folder has synced
 	Address  string
 	Zone     string
+	Protocol placement.Protocol // the newest that it speaks
 }
 
 // Register returns the Delta that admits a process. Its first server is the
@@ -43,6 +44,9 @@ func (p *Planner) Register(r Registration, now time.Duration) (placement.Delta, 
 	var old placement.Server
 	if i := slices.IndexFunc(p.m.Servers, func(s placement.Server) bool { return s.Token == r.Token }); i >= 0 {
 		old = p.record(p.m.Servers[i].ID)
+	}
+	if err := p.upgrader.admit(r); err != nil {
+		return placement.Delta{}, err
 	}
 	if err := p.registrar.admit(r, old); err != nil {
 		return placement.Delta{}, err

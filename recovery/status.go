@@ -51,7 +51,9 @@ func (p *Planner) Status(now time.Duration) Status {
 	p.clock.advance(now)
 	p.updateEligible()
 	b := statusBuilder{view: p.view, goal: p.goal, timer: &p.copier.timer, balancer: p.balancer}
-	return b.build()
+	status := b.build()
+	status.Problems = append(status.Problems, p.upgrader.problems()...)
+	return status
 }
 
 // statusBuilder makes one Status. It counts and classifies, and leaves the words to an explainer.

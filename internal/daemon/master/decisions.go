@@ -13,6 +13,7 @@ import (
 // decisions is a Delta in an operator's terms.
 type decisions struct {
 	version                      placement.Version
+	protocol                     placement.Protocol // zero unless it rises
 	registered, up, down         []placement.Server
 	draining, undrained, retired []placement.Server
 	settings                     []slog.Attr          // those that change
@@ -27,6 +28,9 @@ type decisions struct {
 // describe compares d with the map that it is about to change.
 func describe(m *placement.Map, d placement.Delta) decisions {
 	s := decisions{version: d.To}
+	if d.Protocol > m.Protocol {
+		s.protocol = d.Protocol
+	}
 	if d.Settings != nil {
 		s.settings = changedSettings(m.Settings, *d.Settings)
 	}
@@ -123,6 +127,10 @@ func (s decisions) log(log *slog.Logger, events *eventLog) {
 	for _, setting := range s.settings {
 		log.Info("setting changed", setting, "map_version", s.version)
 		events.add(event{at: now, text: fmt.Sprintf("%s set to %v", setting.Key, setting.Value)})
+	}
+	if s.protocol != 0 {
+		log.Info("protocol raised", "protocol", s.protocol, "map_version", s.version)
+		events.add(event{at: now, text: fmt.Sprintf("protocol raised to %d", s.protocol)})
 	}
 
 	chains := func(level slog.Level, message, key string, count int, more ...slog.Attr) {

@@ -94,6 +94,7 @@ func (s *fakeServer) sendHeartbeats(ctx context.Context, control peerpb.ControlC
 
 func (s *fakeServer) heartbeat() *peerpb.Heartbeat {
 	h := &peerpb.Heartbeat{Protocol: peerpb.Protocol, Server: uint32(s.id), Boot: s.request.GetBoot(), Applied: uint64(s.m.Version), Cluster: s.m.Cluster}
+	h.NewestProtocol = s.request.GetNewestProtocol()
 	for _, c := range s.m.Chains {
 		report := &peerpb.Report{Volume: uint32(c.Volume), Epoch: uint64(c.Epoch)}
 		switch {

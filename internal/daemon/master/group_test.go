@@ -38,6 +38,7 @@ type member struct {
 	port        *heldPort
 	conn        *grpc.ClientConn
 	beforeWrite func() error
+	old         bool         // it says that it is of release 1
 	stop        func() error // nil while it is not running
 }
 
@@ -85,6 +86,9 @@ func (g *group) start(masters ...*member) {
 		}
 		tuning := g.tuning
 		tuning.beforeWrite = m.beforeWrite
+		if m.old {
+			tuning.protocol = 0
+		}
 		go func() { done <- run(ctx, config, socket, tuning) }()
 		m.stop = func() error { cancel(); return <-done }
 	}

@@ -133,6 +133,7 @@ func toHeartbeat(message *peerpb.Heartbeat) placement.Heartbeat {
 		Full:      message.GetFull(),
 		SyncTime:  time.Duration(message.GetSyncNanos()),
 		Unreached: message.GetUnreached(),
+		Protocol:  placement.Protocol(message.GetNewestProtocol()),
 	}
 	for _, id := range message.GetUnreachable() {
 		h.Unreachable = append(h.Unreachable, placement.ServerID(id))

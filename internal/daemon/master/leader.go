@@ -76,9 +76,16 @@ func (l *leader) withPlanner(use func(p *recovery.Planner, now time.Duration)) {
 
 // plan commits whatever the planner wants to change of its own accord.
 func (l *leader) plan() error {
-	return l.change(func(p *recovery.Planner, now time.Duration) placement.Delta {
-		d, _ := p.Plan(now)
-		return d
+	return l.term.WithProtocols(func(masters quorum.Protocols) error {
+		placed := l.clusterMap.Placed()
+		if !placed && !masters.Polled {
+			return nil // the first chains wait for the poll, so that the protocol can come with them
+		}
+		return l.change(func(p *recovery.Planner, now time.Duration) placement.Delta {
+			p.MastersSpeak(commonProtocol(masters, placed))
+			d, _ := p.Plan(now)
+			return d
+		})
 	})
 }
 

@@ -68,6 +68,7 @@ func TestRebuildFromAMasterThatMissedEveryMove(t *testing.T) {
 		s.start(t)
 	}
 	wantFilled(ctx, t, c, "acknowledged")
+	survivor.watch(t, "the protocol", striped)
 
 	// The old masters still have a quorum of their own, and call the survivor.
 	g.start(lost...)

@@ -38,6 +38,7 @@ func (s *controlService) Register(_ context.Context, request *peerpb.RegisterReq
 	registration := recovery.Registration{
 		Token: request.GetToken(), Boot: request.GetBoot(), Replaces: request.GetReplaces(),
 		Mark: request.GetMark(), Address: request.GetAddress(), Zone: request.GetZone(),
+		Protocol: placement.Protocol(request.GetNewestProtocol()),
 	}
 	var (
 		d       placement.Delta

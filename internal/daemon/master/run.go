@@ -18,6 +18,7 @@ import (
 	"github.com/catenastore/catena/internal/daemon/master/replicated"
 	"github.com/catenastore/catena/internal/daemon/master/storage"
 	"github.com/catenastore/catena/internal/daemon/serve"
+	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/recovery"
 )
 
@@ -25,11 +26,12 @@ import (
 type tuning struct {
 	quorum.Timing
 	planner     recovery.Timing
-	beforeWrite func() error // may be nil
+	protocol    placement.Protocol // zero passes for a master of release 1
+	beforeWrite func() error       // may be nil
 }
 
 func defaultTuning() tuning {
-	return tuning{Timing: quorum.DefaultTiming(watchHeartbeatEvery), planner: recovery.DefaultTiming()}
+	return tuning{Timing: quorum.DefaultTiming(watchHeartbeatEvery), planner: recovery.DefaultTiming(), protocol: placement.StripedProtocol}
 }
 
 // Run serves as a master until ctx ends, and then returns nil.
@@ -71,7 +73,7 @@ func run(parent context.Context, c Config, socket net.Listener, t tuning) (err e
 
 	clusterMap := replicated.NewMap()
 	group := quorum.New(quorum.Config{
-		Self: self, Peers: c.sortedPeers(), Settings: c.Settings, CheckSettings: c.checkAllFlags,
+		Self: self, Peers: c.sortedPeers(), Protocol: t.protocol, Settings: c.Settings, CheckSettings: c.checkAllFlags,
 		Folder: folder, Map: clusterMap, Port: port, Client: client, Identity: c.Identity,
 		Timing: t.Timing, Logger: c.Logger, Fail: fail,
 	})

@@ -24,6 +24,7 @@ func (s *clientService) Status(_ context.Context, _ *api.StatusRequest) (*api.St
 	}
 	view.Problems = append(view.Problems, l.term.Problems()...)
 	view.Problems = append(view.Problems, l.certificates.problems(l.term.LastPoll(), view.Servers)...)
+	view.Problems = append(view.Problems, upgradeProblems(l.term.Protocols())...)
 	reply := fromStatus(view)
 	reply.Cluster, reply.Settings, reply.Events = s.clusterMap.Cluster(), wire.FromSettings(s.clusterMap.Settings()), l.events.list()
 	reply.Leader, reply.Masters = s.self, s.group.Masters()

@@ -72,6 +72,7 @@ func (h *heartbeater) heartbeat() *peerpb.Heartbeat {
 		Server: uint32(state.Server), Boot: state.Boot, SentNanos: int64(state.Sent), Applied: uint64(state.Applied),
 		Mark: h.core.store.Mark(), Stalled: h.core.diskStalled(), Full: state.Full, Requests: h.core.requests.Load(),
 		SyncNanos: int64(state.SyncTime), Unreached: h.address.suspect(), CertificateExpiry: max(h.identity.Expiry().Unix(), 0),
+		NewestProtocol: uint32(state.Protocol),
 	}
 	for _, id := range state.Unreachable {
 		p.Unreachable = append(p.Unreachable, uint32(id))

@@ -40,7 +40,7 @@ func (m *membership) register(ctx context.Context, masters []string) error {
 	identity := m.core.store.Identity()
 	request := &peerpb.RegisterRequest{
 		Protocol: peerpb.Protocol, Cluster: identity.Cluster, Token: identity.Token, Boot: rand.Uint64() | 1,
-		Mark: m.core.store.Mark(), Address: m.address, Zone: m.zone,
+		Mark: m.core.store.Mark(), Address: m.address, Zone: m.zone, NewestProtocol: uint32(placement.StripedProtocol),
 	}
 	warning := newWaitWarning()
 	for {

@@ -23,6 +23,8 @@ type Config struct {
 	Self  string   // the address at which others reach this master
 	Peers []string // --peers, sorted; nil for a standalone master, which was given none but itself
 
+	// Protocol is the newest that this master speaks.
+	Protocol placement.Protocol
 	// Settings make the cluster, if this master is its first leader.
 	Settings placement.Settings
 	// CheckSettings refuses a cluster that this master is about to join, by the

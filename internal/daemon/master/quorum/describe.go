@@ -101,6 +101,7 @@ func (g *Group) describe() (*peerpb.SurveyReply, error) {
 	c, term := g.config, g.currentTerm()
 	reply := g.node.describeHealth()
 	reply.Protocol, reply.Masters, reply.Address = peerpb.Protocol, c.Peers, c.Self
+	reply.NewestProtocol = uint32(c.Protocol)
 	// A leader that commits nothing must not wait for a confirmation: the caller may be the master that its quorum lacks.
 	reply.Leading = term != nil && term.Committing() && term.Confirm() == nil
 	r := g.node.raft.Load()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/internal/daemon/master/peers"
+	"github.com/catenastore/catena/placement"
 )
 
 // A master's disk is slow if a write takes at least slowWrite, and slowFactor times as long as on the fastest.
@@ -18,20 +19,41 @@ const (
 // health is what a leader's polls have shown of the masters. It is safe for concurrent use.
 type health struct {
 	mu      sync.Mutex
-	answers []peers.Answer // of the last poll; replaced, and never changed
-	missed  map[string]int // by address, how many polls in a row have had no answer
+	answers []peers.Answer  // of the last poll; replaced, and never changed
+	missed  map[string]int  // by address, how many polls in a row have had no answer
+	older   map[string]bool // by address, whether the last answer lacked placement.StripedProtocol
 }
 
 func (h *health) note(answers []peers.Answer) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	missed := map[string]int{}
+	missed, older := map[string]int{}, map[string]bool{}
 	for _, a := range answers {
 		if a.Err != nil {
 			missed[a.Address] = h.missed[a.Address] + 1
+			older[a.Address] = h.older[a.Address]
+		} else {
+			older[a.Address] = placement.Protocol(a.Reply.GetNewestProtocol()) < placement.StripedProtocol
 		}
 	}
-	h.answers, h.missed = answers, missed
+	h.answers, h.missed, h.older = answers, missed, older
+}
+
+func (h *health) protocols(members peers.Members) Protocols {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	p := Protocols{Polled: len(members) > 0}
+	for _, address := range members.Addresses() {
+		switch older, polled := h.older[address]; {
+		case !polled:
+			p.Polled = false
+		case older:
+			p.Older = append(p.Older, address)
+		case h.missed[address] > 0:
+			p.Silent++
+		}
+	}
+	return p
 }
 
 func (h *health) lastPoll() []peers.Answer {

@@ -2,6 +2,7 @@ package quorum
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -13,6 +14,7 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/daemon/master/peers"
 	"github.com/catenastore/catena/internal/daemon/master/storage"
+	"github.com/catenastore/catena/placement"
 )
 
 // membership serves api.Masters. A master joins with no vote, and gets one once it has the log
@@ -102,7 +104,8 @@ func (s *membership) admit(ctx context.Context, t *Term, address string) (waitin
 		return "", refusef("other masters cannot reach this one at %s: restart it with --advertise", c.Self)
 	}
 	defer func() { c.Client.KeepOnly(s.group.node.members().Addresses()) }()
-	switch a := c.Client.Ask(ctx, address); {
+	a := c.Client.Ask(ctx, address)
+	switch {
 	case status.Code(a.Err) == codes.FailedPrecondition:
 		return "", a.Err
 	case a.Err != nil:
@@ -123,7 +126,10 @@ func (s *membership) admit(ctx context.Context, t *Term, address string) (waitin
 		}
 	}
 	delete(s.joining, address)
-	if t.addNonvoter(address, address) != nil {
+	switch err := t.admit(address, placement.Protocol(a.Reply.GetNewestProtocol())); {
+	case errors.Is(err, errOlderMaster):
+		return "", refusef("%v", err)
+	case err != nil:
 		return "", s.group.NotLeading()
 	}
 	c.Logger.Info("master joining", "address", address)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -33,6 +34,9 @@ type Term struct {
 
 	lastCommit atomic.Pointer[time.Time] // the term's start, until something commits
 	health     health                    // kept up by the watchdog
+
+	// admitting keeps the addition of a master apart from a rise of the protocol.
+	admitting sync.Mutex
 }
 
 func newTerm(ctx context.Context, r *raft.Raft, n *node, clusterMap *replicated.Map) *Term {

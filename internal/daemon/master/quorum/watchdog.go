@@ -68,6 +68,7 @@ func (w watchdog) poll(members peers.Members) []peers.Answer {
 	for i, a := range answers {
 		if a.Address == w.Self {
 			answers[i].Reply = w.node.describeHealth()
+			answers[i].Reply.NewestProtocol = uint32(w.Protocol)
 		} else if w.Map.IsForeign(a.Reply.GetCluster()) {
 			answers[i] = peers.Answer{Address: a.Address, Err: ErrForeign}
 		}

@@ -111,6 +111,20 @@ func (m *Map) Version() placement.Version {
 	return m.current.Version
 }
 
+// Protocol returns the protocol that every server and master must speak.
+func (m *Map) Protocol() placement.Protocol {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.current.Protocol
+}
+
+// Placed reports whether the cluster has its first chains. One change places them all.
+func (m *Map) Placed() bool {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return len(m.current.Chains) > 0 && m.current.Chains[0].Epoch != 0
+}
+
 // HasServers reports whether any server has ever registered.
 func (m *Map) HasServers() bool {
 	m.mu.RLock()

@@ -32,7 +32,7 @@ func history() []placement.Delta {
 		{From: 1, To: 2, Servers: []placement.Server{{ID: 1, Token: 1, Address: "a:1"}}},
 		{From: 2, To: 3, Servers: []placement.Server{{ID: 2, Token: 2, Address: "b:1"}}},
 		{From: 3, To: 4, Chains: []placement.Chain{{Volume: 1, Epoch: 1, Members: ids{1}}, {Volume: 2, Epoch: 1, Members: ids{2}}}},
-		{From: 4, To: 5, Era: 2, Servers: []placement.Server{{ID: 1, Token: 1, Address: "c:1"}}},
+		{From: 4, To: 5, Era: 2, Protocol: placement.StripedProtocol, Servers: []placement.Server{{ID: 1, Token: 1, Address: "c:1"}}},
 		{From: 5, To: 6, Chains: []placement.Chain{{Volume: 2, Epoch: 2, Members: ids{2}, Joiner: 1}}},
 	}
 }
