@@ -24,7 +24,8 @@ of any shape. All of it is checked before the first write, so a pipe is first
 copied to $TMPDIR. Objects get new versions. It is safe to run again.
 
 An object that the cluster already has, and that differs from the archive's, is
-named and kept, the rest go on, and the exit status is 4. Nothing is deleted.`,
+named and kept, the rest go on, and the exit status is 4. Nothing is deleted.
+With --overwrite it is replaced, and so is one that can no longer be read to its end.`,
 		Example: `  catena restore monday.catena
   catena restore --check monday.catena
   zstd -dc monday.catena.zst | catena restore -`,

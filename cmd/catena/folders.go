@@ -22,7 +22,7 @@ func newImport() *cobra.Command {
 		Short: "Store every file of a folder",
 		Long: `Store every file below DIR as an object whose ID is --prefix and the file's path.
 
-A file that cannot be stored (unreadable, over 5 GiB, a symbolic link or a device)
+A file that cannot be stored (unreadable, over 5 TiB, a symbolic link or a device)
 is named, the rest go on, and the exit status is 1. It is safe to run again.`,
 		Example: `  catena import ~/photos --prefix photos/`,
 		Args:    arguments(1, 1),

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/internal/tools/tree"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
@@ -30,7 +31,7 @@ func newPut() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "put ID [VALUE]",
 		Short: "Create or replace an object",
-		Long: `Create or replace an object. The value, of up to 5 GiB, is VALUE, or --file, or
+		Long: `Create or replace an object. The value, of up to 5 TiB, is VALUE, or --file, or
 else standard input. The object appears whole or not at all.
 
 A pipe whose writer fails looks like one that has ended. --size tells them apart.`,
@@ -62,7 +63,7 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 		if flags.Changed("size") {
 			in.size = int64(p.size)
 		}
-		if in.size > client.MaxObjectBytes {
+		if in.size > stripe.MaxBytes {
 			return in.explain(tree.ErrTooLarge)
 		}
 		var version client.Version

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -22,7 +23,7 @@ type described struct {
 	jsonID
 	Version     client.Version    `json:"version"`
 	Size        int64             `json:"size"`
-	Checksum    string            `json:"checksum"`
+	Checksum    string            `json:"checksum"` // empty if the cluster does not know it
 	Modified    time.Time         `json:"modified"`
 	TTL         time.Duration     `json:"ttl_ns,omitempty"`
 	ContentType string            `json:"content_type,omitempty"`
@@ -31,9 +32,17 @@ type described struct {
 
 func describe(object client.Info) described {
 	return described{
-		newJSONID(object.ID), object.Version, object.Size, fmt.Sprintf("%016x", object.Checksum),
+		newJSONID(object.ID), object.Version, object.Size, showChecksum(object.Checksum),
 		object.Modified.UTC(), object.TTL, object.ContentType, object.Metadata,
 	}
+}
+
+// showChecksum leaves out a zero, which is what an object of several pieces has in the place of a checksum.
+func showChecksum(sum uint64) string {
+	if sum == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%016x", sum)
 }
 
 // commonPrefix is what list reports in place of the IDs that a delimiter cuts short.
@@ -57,7 +66,7 @@ func writeStat(w io.Writer, object client.Info) error {
 	line("id", showID(object.ID))
 	line("version", fmt.Sprint(object.Version))
 	line("size", fmt.Sprintf("%d (%s)", object.Size, humanize.IBytes(uint64(object.Size))))
-	line("checksum", describe(object).Checksum)
+	line("checksum", cmp.Or(showChecksum(object.Checksum), "none (it was uploaded in pieces)"))
 	line("modified", showTime(object.Modified))
 	if object.TTL != 0 {
 		line("ttl", showTTL(object.TTL))

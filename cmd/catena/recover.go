@@ -21,7 +21,10 @@ func newRecover() *cobra.Command {
 stale replica or else empty. With no VOLUME, it takes all that need it.
 
 This loses acknowledged updates. If one of those servers can return, start it
-instead. Without --accept-loss, recover only says what it would do.`,
+instead. Without --accept-loss, recover only says what it would do.
+
+Large objects of any volume may have parts in the recovered volumes. Afterwards,
+catena verify names those that have lost a part.`,
 		Example: `  catena recover
   catena recover 17 42 --accept-loss`,
 		Args: arguments(0, math.MaxInt),
@@ -59,6 +62,8 @@ type recoveryReport struct {
 	Volumes []admin.Recovered `json:"volumes"`
 }
 
+const partsAdvice = "Large objects of any volume may have parts in the recovered volumes. Afterwards, catena verify names those that have lost one.\n"
+
 func (r recoveryReport) String() string {
 	if len(r.Volumes) == 0 {
 		return "No volume needs recovery.\n"
@@ -75,5 +80,5 @@ func (r recoveryReport) String() string {
 		}
 		fmt.Fprintf(&text, "volume %d %s again %s on %s\n", v.Volume, verb, from, v.Server)
 	}
-	return text.String() + advice
+	return text.String() + partsAdvice + advice
 }

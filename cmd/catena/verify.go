@@ -15,6 +15,7 @@ func newVerify() *cobra.Command {
 		Use:   "verify",
 		Short: "Check that all replicas are equal and intact",
 		Long: `Compare the serving replicas of every volume, and have each read back from disk.
+Then look for every part of every large object, and name the objects that lack one.
 It may run under load. The exit status is 1 if any volume has a problem.
 
 Reading a large volume takes long, so --timeout limits only the connection.`,
@@ -51,9 +52,19 @@ func reportVerification(w io.Writer, found admin.Verification, asJSON bool) (err
 		for _, problem := range found.Problems {
 			fmt.Fprintln(w, printable(problem.String()))
 		}
+		writeBroken(w, found)
 	}
 	if len(found.Problems) > 0 {
 		return fmt.Errorf("found problems in %d of %s", len(found.Problems), count(found.Volumes, "volume"))
 	}
 	return err
+}
+
+func writeBroken(w io.Writer, found admin.Verification) {
+	for _, object := range found.Broken {
+		fmt.Fprintf(w, "broken object %s: %s\n", showID(object.ID()), printable(object.Cause))
+	}
+	if more := int(found.BrokenCount) - len(found.Broken); more > 0 {
+		fmt.Fprintf(w, "and %s; verify names more once these are replaced or deleted\n", count(more, "other broken object"))
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"maps"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -23,7 +22,7 @@ const (
 
 // RestoreOptions are all optional. The functions are called by one goroutine at a time.
 type RestoreOptions struct {
-	Overwrite bool // replace objects that differ from the archive's
+	Overwrite bool // replace objects that differ from the archive's, or cannot be read
 	Progress  func(Outcome)
 	Kept      func(id string)
 }
@@ -88,27 +87,25 @@ func (r *restorer) object(ctx context.Context, info client.Info, put func([]clie
 	if !r.opts.Overwrite {
 		opts = append(opts, client.IfAbsent())
 	}
-	existing, err := r.to.Stat(ctx, info.ID)
-	if absent := errors.Is(err, client.ErrNotFound); absent || (err == nil && r.opts.Overwrite && !same(existing, info)) {
+	found, err := r.compare(ctx, info)
+	if err == nil && (found == absent || found == different && r.opts.Overwrite) {
 		switch _, err = put(opts); {
-		case err == nil && absent:
+		case err == nil && found == absent:
 			r.count(&r.outcome.Restored, info.Size, info.ID)
 			return nil
 		case err == nil:
 			r.count(&r.outcome.Replaced, info.Size, info.ID)
 			return nil
 		case errors.Is(err, client.ErrConditionFailed): // a user's put, or the last of an interrupted restore
-			if existing, err = r.to.Stat(ctx, info.ID); errors.Is(err, client.ErrNotFound) {
-				err = nil // the user's delete stands too
-			}
+			found, err = r.compare(ctx, info)
 		}
 	}
 	switch {
 	case err != nil:
 		return err
-	case same(existing, info):
+	case found == identical:
 		r.count(&r.outcome.Present, 0, info.ID)
-	default:
+	default: // a user's delete stands too
 		r.count(&r.outcome.Kept, 0, info.ID)
 	}
 	return nil
@@ -125,10 +122,4 @@ func (r *restorer) count(counter *int64, written int64, id string) {
 	if r.opts.Progress != nil {
 		r.opts.Progress(r.outcome)
 	}
-}
-
-// same leaves out the version and what is left of a time to live, which no restore could match.
-func same(a, b client.Info) bool {
-	return a.ID == b.ID && a.Size == b.Size && a.Checksum == b.Checksum && a.Modified.Equal(b.Modified) &&
-		(a.TTL == 0) == (b.TTL == 0) && a.ContentType == b.ContentType && maps.Equal(a.Metadata, b.Metadata)
 }

@@ -11,12 +11,13 @@ import (
 	"path"
 	"syscall"
 
+	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/placement"
 )
 
 var (
 	// ErrTooLarge reports a file that does not fit in an object.
-	ErrTooLarge = fmt.Errorf("it is over the limit of %d GiB for an object", placement.MaxObjectBytes>>30)
+	ErrTooLarge = fmt.Errorf("it is over the limit of %d TiB for an object", stripe.MaxBytes>>40)
 
 	errResized = errors.New("its size changed while it was being read")
 )
@@ -106,7 +107,7 @@ func checkFile(id string, info fs.FileInfo) error {
 		return errors.New("it is a symbolic link")
 	case !info.Mode().IsRegular():
 		return errors.New("it is a device, pipe or socket")
-	case info.Size() > placement.MaxObjectBytes:
+	case info.Size() > stripe.MaxBytes:
 		return ErrTooLarge
 	case len(id) > placement.MaxIDBytes:
 		return fmt.Errorf("its ID would be %d bytes, and the limit is %d", len(id), placement.MaxIDBytes)

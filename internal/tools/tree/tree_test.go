@@ -18,6 +18,7 @@ import (
 	"testing/synctest"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -149,11 +150,11 @@ func TestOddFilesComeBackTheSame(t *testing.T) {
 func TestImportNamesWhatItCannotTakeAndGoesOn(t *testing.T) {
 	prefix := strings.Repeat("p", placement.MaxIDBytes-len("good"))
 	dir := makeTree(t, map[string]string{"good": "1", "huge": "", "lengthy": ""})
-	must(t, os.Truncate(filepath.Join(dir, "huge"), placement.MaxObjectBytes+1))
+	must(t, os.Truncate(filepath.Join(dir, "huge"), stripe.MaxBytes+1))
 	must(t, os.Symlink("good", filepath.Join(dir, "link")))
 	must(t, os.Symlink(".", filepath.Join(dir, "loop")))
 	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o666))
-	want := skips{"huge": "5 GiB", "link": "symbolic link", "loop": "symbolic link", "pipe": "pipe", "lengthy": "4099 bytes"}
+	want := skips{"huge": "5 TiB", "link": "symbolic link", "loop": "symbolic link", "pipe": "pipe", "lengthy": "4099 bytes"}
 	if os.Getuid() != 0 { // root reads anything
 		must(t, os.WriteFile(filepath.Join(dir, "shut"), nil, 0))
 		must(t, os.Mkdir(filepath.Join(dir, "dark"), 0))
