@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/experimental"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/mem"
 
@@ -29,8 +30,9 @@ func NewServer(extra ...grpc.ServerOption) *grpc.Server {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: closestPings, PermitWithoutStream: true}),
 		grpc.StaticStreamWindowSize(wire.StreamWindowBytes),
 		grpc.StaticConnWindowSize(wire.ConnectionWindowBytes),
-		grpc.ReadBufferSize(wire.BufferBytes),
-		grpc.WriteBufferSize(wire.BufferBytes),
+		grpc.ReadBufferSize(wire.ReadBufferBytes),
+		grpc.WriteBufferSize(wire.WriteBufferBytes),
+		experimental.BufferPool(wire.Pool),
 		grpc.ForceServerCodecV2(Codec()),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxRecvMsgSize(wire.MaxMessageBytes),

@@ -22,19 +22,6 @@ type generated interface {
 
 var plain = encoding.GetCodecV2(proto.Name)
 
-// Pool has the buffers for messages.
-var Pool = newPool()
-
-// newPool has a size for every power of two from 2 KiB to 16 MiB. gRPC's own
-// has none between 32 KiB and 1 MiB, and would clear 1 MiB for a 33 KiB batch.
-func newPool() mem.BufferPool {
-	var sizes []int
-	for size := 2 << 10; size <= 16<<20; size *= 2 {
-		sizes = append(sizes, size)
-	}
-	return mem.NewTieredBufferPool(sizes...)
-}
-
 // Name implements encoding.CodecV2.
 func (Codec) Name() string { return proto.Name }
 

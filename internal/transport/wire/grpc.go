@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/experimental"
 	"google.golang.org/grpc/keepalive"
 )
 
@@ -20,7 +21,11 @@ const (
 	// batch, and bounds what a receiver buffers for a handler that is not reading.
 	StreamWindowBytes     = 16 << 20
 	ConnectionWindowBytes = 64 << 20
-	BufferBytes           = 64 << 10
+
+	// A write buffer is held only while there is something to send, so it can be large enough
+	// to save most of a large value's system calls. A read buffer may stay with its connection.
+	WriteBufferBytes = 256 << 10
+	ReadBufferBytes  = 64 << 10
 
 	// Keepalive only frees dead connections. Failover rests on heartbeats.
 	PingAfter   = time.Minute      // servers have two connections each way to every peer, mostly quiet
@@ -50,8 +55,9 @@ func Dial(address string, extra ...grpc.DialOption) (*grpc.ClientConn, error) {
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: PingAfter, Timeout: PingTimeout, PermitWithoutStream: true}),
 		grpc.WithStaticStreamWindowSize(StreamWindowBytes),
 		grpc.WithStaticConnWindowSize(ConnectionWindowBytes),
-		grpc.WithReadBufferSize(BufferBytes),
-		grpc.WithWriteBufferSize(BufferBytes),
+		grpc.WithReadBufferSize(ReadBufferBytes),
+		grpc.WithWriteBufferSize(WriteBufferBytes),
+		experimental.WithBufferPool(Pool),
 		grpc.WithDefaultCallOptions(
 			grpc.ForceCodecV2(Codec{}),
 			grpc.MaxCallRecvMsgSize(MaxMessageBytes),
