@@ -12,7 +12,10 @@
 //   - The source (source.go) is a tail that copies its volume to a joiner.
 //   - The joiner (joiner.go) receives that copy, and then becomes the tail.
 //   - The expirer (expirer.go) is the head's upkeep. It deletes expired objects,
-//     and the parts that no large object needs (upload_cleaner.go).
+//     and the parts that no large object needs (upload_cleaner.go, stripe_cleaner.go).
+//
+// A large object's parts lie in its own volume (upload.go), or are spread over all
+// volumes. stripe_record.go has the rules that keep those safe, and multipart.go builds on them.
 //
 // The replicas of a server share its memory and its links. The node divides the memory
 // among them (admission.go, speed.go, pressure.go), and watches the links (links.go).
@@ -35,6 +38,7 @@
 //  6. Call SetFull when the disk fills or has room again. Read back the replicas
 //     that Flush names, and the rest now and then, and report each with Audited.
 //  7. With a Disk, run each Read that Flush returns, and pass it to Finish.
+//     Send each Errand as a client would, and pass its outcome to FinishErrand.
 //
 // In return, an update is answered only once every member has synced it, a retry
 // gets its first result, and a query sees all that was committed when it arrived.

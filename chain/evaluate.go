@@ -18,11 +18,12 @@ var unreadObject = Object{Header: Header{Version: 1}}
 
 // evaluation turns a request into the effect and the result of an update. Only the head does this,
 // and only once, so conditions and arithmetic come out the same on every member and for every retry.
-// It changes nothing but the update, so that it can start again after errCold.
+// It changes nothing but the update and its companions, so that it can start again after errCold.
 type evaluation struct {
 	replica *replica
 	request *Request
 	update  *Update
+	around  *companions // nil for LayoutLocal
 }
 
 // run fills in the update. It returns the header that the update replaces, at least if that is a large object's.
@@ -31,6 +32,11 @@ func (e evaluation) run() (replaced Header, err error) {
 	u.Result.Status = StatusOK
 	if q.Op == OpCheck {
 		u.Effect = EffectCheck
+		return Header{}, nil
+	}
+	if q.Op == OpHoldParts { // it lives in this head's memory, since its loss only costs a backup a retry
+		h := &e.replica.head
+		h.holdUntil = max(h.holdUntil, e.replica.node.now+q.TTL)
 		return Header{}, nil
 	}
 	current, err := e.current()
@@ -45,6 +51,10 @@ func (e evaluation) run() (replaced Header, err error) {
 	case status != StatusOK:
 		u.Result = Result{Status: status, Version: current.Version}
 		return Header{}, nil
+	case q.Op.isUploadStep() && q.Parts.Layout == LayoutStriped:
+		return Header{}, e.stripeStep()
+	case q.Op.isUploadStep() && q.Parts.Layout == LayoutMultipart:
+		return Header{}, e.multipartStep()
 	case q.Op.isUploadStep():
 		return Header{}, e.uploadStep()
 	case q.Op == OpDelete:
@@ -102,18 +112,34 @@ func (e evaluation) put() error {
 	if q.TTL != 0 {
 		traits.Expires = e.replica.history.clock() + q.TTL
 	}
+	value := q.Value
 	if q.Parts.Upload != noUpload {
-		parts, complete, err := e.assemble()
-		if !complete {
-			u.Result.Status = StatusNoUpload
+		if status, err := e.takeUpload(&traits); status != StatusOK {
+			u.Result.Status = status
 			return err
 		}
-		traits.Parts = parts
+		value = nil
 	}
-	if e.storeValue(q.Value, nil); traits != (Traits{}) {
+	if e.storeValue(value, nil); traits != (Traits{}) {
 		u.Traits = new(traits)
 	}
 	return nil
+}
+
+// takeUpload describes the large object that a put makes of its upload, or says why it cannot.
+func (e evaluation) takeUpload(traits *Traits) (Status, error) {
+	switch e.request.Parts.Layout {
+	case LayoutStriped:
+		return e.takeStripe(traits)
+	case LayoutMultipart:
+		return e.takePieces(traits)
+	default:
+		parts, complete, err := e.assemble()
+		if traits.Parts = parts; !complete {
+			return StatusNoUpload, err
+		}
+		return StatusOK, nil
+	}
 }
 
 // storeValue makes the update a put of the request's object. A long value keeps its hash state, for later appends.

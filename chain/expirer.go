@@ -18,6 +18,7 @@ type expirer struct {
 	began   time.Duration // with the epoch
 	queue   deadlineQueue
 	uploads uploadCleaner
+	stripes stripeCleaner
 
 	// The refill of the queue reads all headers, a chunk at a time.
 	refilling bool
@@ -49,8 +50,11 @@ func (e *expirer) schedule(d deadline) {
 	}
 }
 
+// isAnyRecord reports whether key is the record of an upload, of whatever layout.
+func isAnyRecord(key string) bool { return isUploadKey(key) || isRecordKey(key) }
+
 func (e *expirer) addDue(key string) {
-	if isUploadKey(key) {
+	if isAnyRecord(key) {
 		e.dueUploads = append(e.dueUploads, key)
 	} else {
 		e.due = append(e.due, key)
@@ -76,7 +80,7 @@ func (e *expirer) run(b *expiryBudget) {
 	}
 	h := &e.replica.history
 	for !b.spent() && e.hasRoom() {
-		if len(e.dueUploads) > 0 && b.coldUploads < maxColdUploads && !slices.ContainsFunc(e.cold, isUploadKey) {
+		if e.mayBeginUpload(b) {
 			e.tryRemoval(e.dueUploads[0], b)
 			e.dueUploads = e.dueUploads[1:]
 		} else if len(e.due) > 0 {
@@ -92,6 +96,10 @@ func (e *expirer) run(b *expiryBudget) {
 		}
 	}
 	e.recordClock()
+}
+
+func (e *expirer) mayBeginUpload(b *expiryBudget) bool {
+	return len(e.dueUploads) > 0 && b.coldUploads < maxColdUploads && !slices.ContainsFunc(e.cold, isAnyRecord) && e.replica.node.hasRoomForErrands()
 }
 
 // recordClock issues an empty update now and then while something waits to expire, and once for a new joiner.
@@ -119,7 +127,7 @@ func (e *expirer) tryRemoval(key string, b *expiryBudget) {
 	b.stepsLeft--
 	if err := e.remove(key); errors.Is(err, errCold) {
 		e.cold = append(e.cold, key)
-		if b.coldRemovals++; isUploadKey(key) {
+		if b.coldRemovals++; isAnyRecord(key) {
 			b.coldUploads++
 		}
 	} else if err != nil {
@@ -130,6 +138,9 @@ func (e *expirer) tryRemoval(key string, b *expiryBudget) {
 
 // remove deletes an object, unless it has been given more time. An upload's record goes after its parts.
 func (e *expirer) remove(key string) error {
+	if isRecordKey(key) {
+		return e.stripes.step(nameIn(key))
+	}
 	r, now := e.replica, e.replica.history.clock()
 	o, err := r.view.newest(key, headerOnly)
 	if err != nil || !o.Traits.expiredAt(now) {
@@ -145,7 +156,7 @@ func (e *expirer) remove(key string) error {
 	}
 	r.observe(EventExpired)
 	r.head.releaseParts(o.Header)
-	r.head.issue(&Update{Effect: EffectDelete, ID: key})
+	r.head.issue(removal(key))
 	return nil
 }
 

@@ -34,6 +34,7 @@ func (b *expiryBudget) spent() bool { return b.stepsLeft <= 0 || b.coldRemovals 
 // add returns a new expirer, which runs until its replica's epoch ends.
 func (s *expiryScheduler) add(r *replica) *expirer {
 	e := &expirer{replica: r, began: r.node.now, uploads: uploadCleaner{replica: r}}
+	e.stripes = stripeCleaner{expirer: e, pieces: pieceCleaner{replica: r}}
 	s.expirers = append(s.expirers, e)
 	return e
 }

@@ -16,12 +16,15 @@ type head struct {
 	inFlight  map[stampKey]*Update // the stamped updates in Sent
 	writers   []writer
 	heldBytes int // of this chain's requests that wait in the node's admission queue
+
+	holdUntil time.Duration // a backup is reading, so no sweep begins before then
 }
 
 // writer is a caller that waits for its update to commit.
 type writer struct {
 	caller   Caller
 	update   *Update
+	last     Seq  // of the update and its companions, so that the caller's next query sees them all
 	short    bool // the chain was already too short, and took the update all the same
 	deadline time.Duration
 }
@@ -83,7 +86,7 @@ func (h *head) answerRetry(q *Request) bool {
 	}
 	if original := h.inFlight[q.Stamp.key()]; original != nil {
 		r.observe(EventRetryInFlight)
-		h.awaitCommit(q.Caller, original)
+		h.awaitCommit(q.Caller, original, original.Seq)
 		return true
 	}
 	result, known := r.history.Ledger.lookup(q.Stamp)
@@ -111,7 +114,11 @@ func (h *head) number(q *Request) error {
 	if q.Named { // its client may have an old map, and the result must last for other clients
 		u.Stamp.Era, u.Stamp.Done = max(u.Stamp.Era, n.cluster.Era), 0
 	}
-	replaced, err := evaluation{r, q, u}.run()
+	e := evaluation{replica: r, request: q, update: u}
+	if q.Parts.Layout != LayoutLocal {
+		e.around = &companions{}
+	}
+	replaced, err := e.run()
 	if errors.Is(err, errCold) {
 		return err
 	} else if err != nil {
@@ -119,13 +126,24 @@ func (h *head) number(q *Request) error {
 		n.refuse(q.Caller, StatusDamaged)
 		return nil //nolint:nilerr // the caller has its answer
 	}
+	var around companions
+	if e.around != nil {
+		around = *e.around
+	} else if upload := u.Traits.upload(); upload != noUpload && q.Op == OpPut { // the object owns the parts from here on
+		around.after = []*Update{removal(uploadKey(upload))}
+	}
+	h.issueAll(around.before)
 	h.releaseParts(replaced)
 	h.issue(u)
-	h.awaitCommit(q.Caller, u)
-	if upload := u.Traits.upload(); upload != noUpload && q.Op == OpPut { // the object owns the parts from here on
-		h.issue(&Update{Effect: EffectDelete, ID: uploadKey(upload)})
-	}
+	h.issueAll(around.after)
+	h.awaitCommit(q.Caller, u, r.history.Received())
 	return nil
+}
+
+func (h *head) issueAll(updates []*Update) {
+	for _, u := range updates {
+		h.issue(u)
+	}
 }
 
 // issue gives an update the next number and appends it. From then on it will commit, unless
@@ -159,9 +177,9 @@ func (h *head) track(u *Update) {
 
 func (h *head) untrack(u *Update) { delete(h.inFlight, u.Stamp.key()) }
 
-func (h *head) awaitCommit(caller Caller, u *Update) {
+func (h *head) awaitCommit(caller Caller, u *Update, last Seq) {
 	r := h.replica
-	h.writers = append(h.writers, writer{caller, u, r.tooShort(), r.node.now + r.node.limits.Patience})
+	h.writers = append(h.writers, writer{caller, u, last, r.tooShort(), r.node.now + r.node.limits.Patience})
 	r.touch()
 }
 
@@ -170,7 +188,7 @@ func (h *head) answerCommitted() {
 	r := h.replica
 	h.writers = slices.DeleteFunc(h.writers, func(w writer) bool {
 		switch {
-		case w.update.Seq > r.history.Committed:
+		case w.last > r.history.Committed:
 			return false
 		case r.tooShort() && !w.short: // it is on fewer disks than were promised
 			r.node.refuse(w.caller, statusUnknown)

@@ -24,15 +24,15 @@ func objectKey(id string) string {
 }
 
 // ObjectID returns the ID of the object that a Store keeps under key. It
-// reports false for the record or a part of an upload.
+// reports false for the hidden keys of uploads.
 func ObjectID(key string) (string, bool) {
 	if rest, escaped := strings.CutPrefix(key, escapedPrefix); escaped {
 		return "\xff" + rest, true
 	}
-	return key, !strings.HasPrefix(key, uploadPrefix)
+	return key, !strings.HasPrefix(key, "\xff")
 }
 
-// uploadKey names an upload's record, and starts the keys of its parts.
+// uploadKey names the record of an upload with LayoutLocal, and starts the keys of its parts.
 func uploadKey(upload Seq) string {
 	return string(binary.BigEndian.AppendUint64([]byte(uploadPrefix), uint64(upload)))
 }
@@ -68,6 +68,9 @@ func isPartKey(key string) bool {
 
 // keyed returns q with keys in place of its IDs. It leaves q as it is.
 func (q *Request) keyed() *Request {
+	if q.Parts.Layout != LayoutLocal {
+		return q.keyedAcrossVolumes()
+	}
 	if q.Op != OpGetPart && !strings.HasPrefix(q.ID, "\xff") && !strings.HasPrefix(q.After, "\xff") {
 		return q
 	}

@@ -62,11 +62,11 @@ func (l *listing) leaveOut(v placement.VolumeID, status Status) {
 // Run uses only what no longer changes once the listing is reading.
 func (l *listing) Run() {
 	q, bytes := &l.request, 0
-	prefix, _ := ObjectID(q.ID)
-	after, _ := ObjectID(q.After)
+	prefix, _ := q.listedID(q.ID)
+	after, _ := q.listedID(q.After)
 	l.err = l.node.store.List(l.volumes, q.ID, q.After, func(h Header) (skip string, more bool) {
-		id, isObject := ObjectID(h.ID)
-		if !isObject {
+		id, listed := q.listedID(h.ID)
+		if !listed {
 			return "", false // the keys of uploads come last
 		}
 		h.ID = id
@@ -82,6 +82,14 @@ func (l *listing) Run() {
 		}
 		return skip, !l.more
 	})
+}
+
+// listedID returns what a listing shows for a key, or false if the key is not of the kind that it lists.
+func (q *Request) listedID(key string) (id string, listed bool) {
+	if q.Parts.Layout == LayoutMultipart {
+		return strings.CutPrefix(key, q.listedPrefix())
+	}
+	return ObjectID(key)
 }
 
 func (l *listing) finish() {
@@ -110,8 +118,11 @@ func (l *listing) shiftDeadlines(clock time.Duration) {
 		if !h.Traits.expires() {
 			continue
 		}
-		traits := *h.Traits
-		if r := n.replicas[placement.VolumeOf(h.ID, n.cluster.Settings.Volumes)]; r != nil && r.chain.Volume != l.request.Volume {
+		traits, id := *h.Traits, h.ID
+		if l.request.Parts.Layout == LayoutMultipart { // no piece expires, so this is an upload's entry
+			id = id[:len(id)-entrySuffixBytes]
+		}
+		if r := n.replicas[placement.VolumeOf(id, n.cluster.Settings.Volumes)]; r != nil && r.chain.Volume != l.request.Volume {
 			traits.Expires = clock + max(traits.Expires-r.history.clock(), 1)
 			l.headers[i].Traits = &traits
 		}

@@ -59,6 +59,7 @@ type Node struct {
 	sentBytes bytesBySpeed // of their uncommitted updates
 	headBytes bytesBySpeed // the part of that in chains headed here
 	names     int          // named updates in their ledgers
+	searching bool         // an orphanSearch reads the disk
 	errands   int          // that the shell has yet to finish
 
 	// What the replicas share.
@@ -99,6 +100,10 @@ func (n *Node) Submit(q *Request, now time.Duration) {
 	n.now = now
 	if status := q.check(); status != StatusOK {
 		n.refuse(q.Caller, status)
+		return
+	}
+	if q.Parts.Layout != LayoutLocal && !q.Op.isQuery() && n.cluster.Protocol < placement.StripedProtocol {
+		n.refuse(q.Caller, StatusBusy) // a member may be unable to store it, or else the client has a newer map than ours
 		return
 	}
 	r := n.replicas[q.VolumeOf(n.cluster.Settings.Volumes)]

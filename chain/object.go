@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"bytes"
 	"encoding/binary"
 	"time"
 
@@ -82,6 +83,20 @@ type Object struct {
 // intact reports whether an object from another server may be stored.
 func (o *Object) intact() bool {
 	return o.Checksum == Checksum(o.Value) && len(o.HashState) <= MaxHashStateBytes
+}
+
+// cut leaves only some bytes of the value, and their size and checksum. A length of zero leaves all.
+// It copies a short range, which would otherwise keep the whole value in memory.
+func (o *Object) cut(offset, length int) {
+	if length == 0 {
+		return
+	}
+	whole := o.Value
+	rest := whole[min(offset, len(whole)):]
+	if o.Value = rest[:min(length, len(rest))]; len(o.Value) < len(whole)/2 {
+		o.Value = bytes.Clone(o.Value)
+	}
+	o.Size, o.Checksum = len(o.Value), Checksum(o.Value)
 }
 
 // MaxHashStateBytes bounds a HashState.

@@ -6,7 +6,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// operand is a Read of what an update depends on: a committed object, or the sizes of an upload's parts.
+// operand is a Read of what an update depends on: a committed object, the sizes of an upload's parts, or its pieces.
 type operand struct {
 	replica *replica
 	volume  placement.VolumeID
@@ -15,7 +15,8 @@ type operand struct {
 	bytes   int
 
 	object    Object
-	partSizes []int // by index, if key is a partsKey; zero for a missing part
+	partSizes []int         // by index, if key is a partsKey; zero for a missing part
+	pieces    []storedPiece // if key is that of all the pieces
 	err       error
 	valueErr  error // a step that needs only the header must not see it
 
@@ -27,6 +28,10 @@ func (o *operand) Run() {
 	store := o.replica.node.store
 	if upload, isParts := partsOf(o.key); isParts {
 		o.partSizes, o.err = readPartSizes(store, o.volume, upload)
+		return
+	}
+	if isPiecesKey(o.key) {
+		o.pieces, o.err = readPieces(store, o.volume, o.key)
 		return
 	}
 	if o.detail == wholeObject {

@@ -145,6 +145,7 @@ func (s *queryQueue) answer(q *query) {
 		}
 	default:
 		if object, found, unread := n.store.Peek(r.chain.Volume, q.ID, q.Op != OpStat); unread == 0 {
+			object.cut(q.Offset, q.Length)
 			s.reply(q.Caller, &object, found)
 		} else {
 			n.reads.start(r, &q.Request, unread)

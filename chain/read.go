@@ -39,7 +39,7 @@ func (b *readBudget) start(r *replica, q *Request, unread int) {
 	n := b.node
 	read := &queryRead{
 		replica: r, rebases: r.history.rebases, caller: q.Caller,
-		volume: r.chain.Volume, key: q.ID, withValue: q.Op != OpStat, bytes: readCost + unread,
+		volume: r.chain.Volume, key: q.ID, withValue: q.Op != OpStat, offset: q.Offset, length: q.Length, bytes: readCost + unread,
 	}
 	b.readingBytes += read.bytes
 	n.out.ReadBytes += unread
@@ -63,6 +63,8 @@ type queryRead struct {
 	withValue bool
 	bytes     int
 
+	offset, length int
+
 	object Object
 	found  bool
 	err    error
@@ -70,6 +72,7 @@ type queryRead struct {
 
 func (q *queryRead) Run() {
 	q.object, q.found, q.err = q.replica.node.store.Load(q.volume, q.key, q.withValue)
+	q.object.cut(q.offset, q.length)
 }
 
 func (q *queryRead) finish() {

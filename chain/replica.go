@@ -32,8 +32,9 @@ type replica struct {
 // head, the tail, both or neither. A joiner is no member, and has no other role.
 type roles struct {
 	member  member
-	expirer *expirer // at the head, once anything can expire
-	source  *source  // at the tail, while the chain has a joiner
+	expirer *expirer      // at the head, once anything can expire
+	orphans *orphanSearch // at the head, for a while after each audit
+	source  *source       // at the tail, while the chain has a joiner
 	joiner  *joiner
 
 	reported placement.ReportKind // the progress that the master was last hurried to hear
@@ -140,6 +141,9 @@ func (r *replica) tick() {
 		if r.source != nil {
 			r.source.tick()
 		}
+		if r.orphans != nil {
+			r.orphans.tick()
+		}
 	case roleJoiner:
 		r.meter.tick()
 		r.joiner.tick()
@@ -150,7 +154,7 @@ func (r *replica) tick() {
 // idle reports whether the replica has nothing to wait for and nothing to report.
 func (r *replica) idle() bool {
 	return r.serving() && !r.chain.Settling && !r.history.Damaged &&
-		r.source == nil && r.head.idle() && r.queries.idle() && r.member.down.idle()
+		r.source == nil && r.orphans == nil && r.head.idle() && r.queries.idle() && r.member.down.idle()
 }
 
 // touch has the next Flush advance the replica, and the next Tick visit it.

@@ -3,6 +3,7 @@ package chain
 import (
 	"time"
 
+	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -31,15 +32,19 @@ const (
 	OpHoldParts  // the head of Volume begins to free no stripe for TTL
 )
 
-func (op Op) isKnown() bool { return OpGet <= op && op <= OpAbortUpload }
+func (op Op) isKnown() bool { return OpGet <= op && op <= OpHoldParts }
 
 func (op Op) isQuery() bool {
-	return op == OpGet || op == OpStat || op == OpList || op == OpDigest || op == OpGetPart
+	return op == OpGet || op == OpStat || op == OpList || op == OpDigest || op == OpGetPart || op == OpStatPart || op == OpStatUpload
 }
 
 // isUploadStep leaves out the put that ends an upload.
 func (op Op) isUploadStep() bool {
 	return op == OpBeginUpload || op == OpPutPart || op == OpRenewUpload || op == OpAbortUpload
+}
+
+func (op Op) isPartStep() bool {
+	return op == OpGetPart || op == OpPutPart || op == OpStatPart || op == OpDeletePart
 }
 
 // Condition guards an update. The zero Condition always holds.
@@ -137,40 +142,34 @@ type Reply struct {
 	Clock time.Duration // the volume's, to set against Traits.Expires
 }
 
-func (q *Request) check() Status {
-	switch {
-	case !q.Op.isKnown(),
-		len(q.ID) > placement.MaxIDBytes || len(q.After) > placement.MaxIDBytes || len(q.Delimiter) > placement.MaxIDBytes,
-		len(q.Volumes) > placement.MaxVolumes/8,
-		q.Op != OpList && len(q.Volumes)+len(q.Delimiter) > 0,
-		q.ID == "" && q.namesObject(),
-		q.Op == OpList && (q.Limit < 1 || q.Limit > maxListLimit),
-		!q.Condition.isKnown(),
-		q.TTL < 0 || q.TTL > placement.MaxTTL || len(q.Attributes) > MaxAttributeBytes,
-		q.Parts.Upload != noUpload && q.Op == OpPut && (len(q.Value) > 0 || q.Parts.Size <= 0):
-		return StatusInvalid
-	case len(q.Value) > placement.MaxValueBytes, q.Parts.Size > placement.MaxObjectBytes, q.Part >= placement.MaxParts:
-		return StatusTooLarge
-	}
-	return StatusOK
+func (q *Request) namesObject() bool {
+	return q.Op != OpList && q.Op != OpDigest && q.Op != OpCheck && q.Op != OpHoldParts && !q.byHome()
 }
 
-func (q *Request) namesObject() bool { return q.Op != OpList && q.Op != OpDigest && q.Op != OpCheck }
+// byHome reports whether q has the hash of an ID in the place of one.
+func (q *Request) byHome() bool {
+	return q.Parts.Layout == LayoutStriped && (q.Op.isPartStep() || q.Op == OpStatUpload)
+}
 
 func (q *Request) takesSpace() bool {
-	return q.Op != OpDelete && q.Op != OpCheck && q.Op != OpRenewUpload && q.Op != OpAbortUpload
+	return q.Op != OpDelete && q.Op != OpCheck && q.Op != OpRenewUpload && q.Op != OpAbortUpload && q.Op != OpHoldParts
 }
 
 // VolumeOf returns the volume that q is for, in a cluster with that many.
 func (q *Request) VolumeOf(volumes int) placement.VolumeID {
-	if q.namesObject() {
+	switch {
+	case q.namesObject():
 		return placement.VolumeOf(q.ID, volumes)
+	case !q.byHome():
+		return q.Volume
+	case q.Op == OpStatUpload:
+		return stripe.HomeVolume(q.Home, volumes)
 	}
-	return q.Volume
+	return stripe.PartVolume(q.Home, uint64(q.Parts.Upload), q.Part, volumes)
 }
 
 // requestBytes is the memory of a waiting request, without its ID and value.
-const requestBytes = 320
+const requestBytes = 384
 
 func (q *Request) bytes() int {
 	return len(q.ID) + len(q.After) + len(q.Value) + len(q.Attributes) + len(q.Volumes) + len(q.Delimiter) + requestBytes

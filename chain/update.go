@@ -51,6 +51,8 @@ func (u *Update) store(key string, value []byte, traits *Traits) {
 	u.Effect, u.ID, u.Value, u.Checksum, u.Traits = EffectPut, key, value, Checksum(value), traits
 }
 
+func removal(key string) *Update { return &Update{Effect: EffectDelete, ID: key} }
+
 func (u *Update) changesObject() bool {
 	return u.Effect == EffectPut || u.Effect == EffectDelete || u.Effect == EffectAppend
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// A large object is a header with no value, and parts under hidden keys in the same volume.
+// With LayoutLocal, a large object is a header with no value, and parts under hidden keys in the same volume.
 //
 // An unfinished upload, or a replaced object, leaves parts that no object uses. Such parts have
 // a record, which holds the object's key and a deadline. When the deadline passes, the head deletes
@@ -98,18 +98,22 @@ func readPartSizes(store Store, v placement.VolumeID, upload Seq) (sizes []int, 
 	return sizes, err
 }
 
-// releaseParts writes a record for the parts of an object that the next update replaces.
-// They stay a while for those who are reading them, unless a disk is full.
+// releaseParts writes a record for the parts of an object or a piece that the next update replaces.
+// An object's stay a while for those who are reading them, unless a disk is full.
 func (h *head) releaseParts(replaced Header) {
 	if !replaced.isLarge() {
 		return
 	}
-	r := h.replica
-	traits := &Traits{Expires: r.history.clock(), Attributes: closedUpload}
-	if !r.node.pressure.on(r.chain, flagFull) {
-		traits.Expires += r.node.limits.ReaderPatience
+	r, parts := h.replica, replaced.Traits.Parts
+	expires := r.history.clock()
+	if !r.node.pressure.on(r.chain, flagFull) && !isPieceKey(replaced.ID) {
+		expires += r.node.limits.ReaderPatience
 	}
 	record := &Update{}
-	record.store(uploadKey(replaced.Traits.upload()), []byte(replaced.ID), traits)
+	if parts.Layout == LayoutLocal {
+		record.store(uploadKey(parts.Upload), []byte(replaced.ID), &Traits{Expires: expires, Attributes: closedUpload})
+	} else {
+		uploadRecord{name: nameFor(replaced.ID, parts.Upload), owner: replaced.ID, parts: parts}.closedUntil(expires).storeIn(record)
+	}
 	h.issue(record)
 }

@@ -3,7 +3,6 @@ package chain
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/catenastore/catena/placement"
 )
@@ -11,8 +10,8 @@ import (
 // partsPerStep bounds the removals of one step.
 const partsPerStep = 64
 
-// uploadCleaner is the part of the head's upkeep that deletes the parts of an upload whose deadline
-// has passed. It never deletes a part that an object uses, or that an uncommitted update is about to use.
+// uploadCleaner is the part of the head's upkeep that deletes the parts of an upload with LayoutLocal whose
+// deadline has passed. It never deletes a part that an object uses, or that an uncommitted update is about to use.
 type uploadCleaner struct {
 	replica *replica
 	scan    *partScan // at most one at a time
@@ -27,7 +26,7 @@ func (c *uploadCleaner) step(upload Seq) (done bool, err error) {
 	}
 	var parts []string
 	if !owned {
-		if c.hasUncommittedParts(upload) { // a scan would not see them
+		if r.view.hasUncommittedUnder(uploadKey(upload)) {
 			return false, nil
 		}
 		found, err := c.scanParts(upload, ownerUnknown)
@@ -42,7 +41,7 @@ func (c *uploadCleaner) step(upload Seq) (done bool, err error) {
 	}
 	for _, key := range parts {
 		r.observe(EventPartsRemoved)
-		r.head.issue(&Update{Effect: EffectDelete, ID: key})
+		r.head.issue(removal(key))
 	}
 	return len(parts) == 0, nil
 }
@@ -61,16 +60,6 @@ func (c *uploadCleaner) owned(upload Seq) (owned, ownerUnknown bool, err error) 
 	}
 	owner, err := r.view.newest(string(record.Value), headerOnly)
 	return owner.Traits.upload() == upload, false, err
-}
-
-func (c *uploadCleaner) hasUncommittedParts(upload Seq) bool {
-	prefix := uploadKey(upload)
-	for key := range c.replica.view.uncommitted {
-		if len(key) > len(prefix) && strings.HasPrefix(key, prefix) {
-			return true
-		}
-	}
-	return false
 }
 
 // scanParts returns errCold until it has its findings, and then returns them once.

@@ -3,6 +3,7 @@ package chain
 import (
 	"errors"
 	"slices"
+	"strings"
 )
 
 // errCold means that a step needs an object from the disk. The read has been
@@ -43,6 +44,8 @@ func (v *view) commit(u *Update) {
 	}
 	if delete(v.operands, u.ID); isPartKey(u.ID) {
 		delete(v.operands, partsKey(u.ID))
+	} else if isPieceKey(u.ID) {
+		delete(v.operands, u.ID[:namedKeyBytes])
 	}
 }
 
@@ -74,6 +77,16 @@ func (v *view) committed(key string, need detail) (Object, error) {
 		return Object{}, err
 	}
 	return o.object, nil
+}
+
+// hasUncommittedUnder reports whether Sent changes a key that is longer than prefix, and starts with it. A scan would not see that.
+func (v *view) hasUncommittedUnder(prefix string) bool {
+	for key := range v.uncommitted {
+		if len(key) > len(prefix) && strings.HasPrefix(key, prefix) {
+			return true
+		}
+	}
+	return false
 }
 
 // mayBeLarge reports whether an object could have parts, with no read of the disk. That spares most puts the
@@ -119,7 +132,7 @@ func (v *view) read(key string, need detail, bytes int) *operand {
 	v.operands[key] = o
 	n.operands.add(o)
 	r.observe(EventColdUpdate)
-	if _, isParts := partsOf(key); isParts {
+	if _, isParts := partsOf(key); isParts || isPiecesKey(key) {
 		n.start(o, &n.out.Scans)
 	} else {
 		n.start(o, &n.out.Reads)

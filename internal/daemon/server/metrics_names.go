@@ -26,6 +26,10 @@ var opNames = [...]string{
 	chain.OpPutPart:     "put_part",
 	chain.OpRenewUpload: "renew_upload",
 	chain.OpAbortUpload: "abort_upload",
+	chain.OpStatPart:    "stat_part",
+	chain.OpStatUpload:  "stat_upload",
+	chain.OpDeletePart:  "delete_part",
+	chain.OpHoldParts:   "hold_parts",
 }
 
 var outcomeNames = [...]string{
