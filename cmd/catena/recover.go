@@ -80,5 +80,5 @@ func (r recoveryReport) String() string {
 		}
 		fmt.Fprintf(&text, "volume %d %s again %s on %s\n", v.Volume, verb, from, v.Server)
 	}
-	return text.String() + partsAdvice + advice
+	return text.String() + advice + partsAdvice
 }
