@@ -51,6 +51,9 @@ func (c *Conn) Do(ctx context.Context, r Request) (*api.Reply, error) {
 		ctx, cancel = context.WithTimeout(ctx, c.config.Timeout)
 		defer cancel()
 	}
+	if reply := c.askHost(ctx, &r); reply != nil {
+		return reply, nil
+	}
 	k := calls.Get().(*call)
 	defer func() {
 		*k = call{ended: k.ended}

@@ -34,6 +34,7 @@ type Config struct {
 // Conn is a connection to a cluster. It is safe for concurrent use.
 type Conn struct {
 	config  Config
+	host    Host // nil outside a server
 	session session
 	masters masters
 	view    atomic.Pointer[View] // written only by the watcher
@@ -69,7 +70,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 		config.TLS = id.ClientConfig()
 	}
 
-	c := &Conn{config: config}
+	c := &Conn{config: config, host: hostOf(ctx)}
 	c.life, c.end = context.WithCancel(context.Background())
 	rand.Read(c.session.id[:])
 	c.ticks.Store(1)

@@ -15,6 +15,7 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/base/wait"
+	"github.com/catenastore/catena/internal/client/dispatch"
 	"github.com/catenastore/catena/internal/transport/security"
 )
 
@@ -37,6 +38,8 @@ type Config struct {
 
 	// Identity is shown to the cluster and to HTTP callers, who then need certificates. Nil leaves both open.
 	Identity *security.Identity
+	// Host is the server of this process, from which parts are read directly. It is nil on a master.
+	Host dispatch.Host
 }
 
 // Gateway passes requests on to a cluster.
@@ -95,7 +98,7 @@ func (g *Gateway) setHealth(status healthpb.HealthCheckResponse_ServingStatus) {
 func (g *Gateway) dial(ctx context.Context) {
 	defer close(g.dialed)
 	for pause := firstRedial; ; pause = min(2*pause, longestRedial) {
-		store, err := client.Dial(ctx, g.config.Masters, client.WithTLS(g.config.Identity.ClientConfig()),
+		store, err := client.Dial(dispatch.WithHost(ctx, g.config.Host), g.config.Masters, client.WithTLS(g.config.Identity.ClientConfig()),
 			client.WithTimeout(g.config.Timeout), client.WithLogger(g.config.Logger))
 		if err == nil {
 			g.store = store

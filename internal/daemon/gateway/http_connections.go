@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -33,7 +34,8 @@ type connection struct {
 	net.Conn
 	table        *connectionTable
 	client       clientKey
-	restingSince time.Time // zero while it works; guarded by the table's mutex
+	restingSince time.Time            // zero while it works; guarded by the table's mutex
+	pace         atomic.Pointer[pace] // set during a long write
 }
 
 func newConnectionTable(listener net.Listener) *connectionTable {
@@ -114,6 +116,13 @@ func (t *connectionTable) mostSpare() (spare *connection) {
 	return spare
 }
 
+func (c *connection) Write(data []byte) (int, error) {
+	if p := c.pace.Load(); p != nil {
+		return p.write(c.Conn, data)
+	}
+	return c.Conn.Write(data)
+}
+
 func (c *connection) Close() error {
 	t := c.table
 	t.mu.Lock()
@@ -160,6 +169,10 @@ func withConnection(ctx context.Context, conn net.Conn) context.Context {
 	return context.WithValue(ctx, connectionKey{}, conn)
 }
 
+func (x *exchange) connection() *connection {
+	return x.r.Context().Value(connectionKey{}).(*connection)
+}
+
 // takePlace waits for the request's turn among those of its kind.
 func (x *exchange) takePlace() (release func(), err error) {
 	ctx := x.r.Context()
@@ -167,6 +180,6 @@ func (x *exchange) takePlace() (release func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	rest := ctx.Value(connectionKey{}).(*connection).work()
+	rest := x.connection().work()
 	return func() { rest(); leave() }, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"time"
@@ -27,14 +28,43 @@ func (x *exchange) writeHeader(status int) {
 }
 
 // Write sends part of the reply's body.
-func (x *exchange) Write(p []byte) (written int, err error) {
-	for written < len(p) && err == nil {
-		x.renewWrite()
-		var n int
-		n, err = x.w.Write(p[written:min(written+strideBytes, len(p))])
-		written += n
+func (x *exchange) Write(p []byte) (int, error) {
+	x.renewWrite()
+	if len(p) > strideBytes {
+		c := x.connection()
+		c.pace.Store(&pace{stall: x.config.Stall})
+		defer x.renewWrite() // for what net/http has kept back
+		defer c.pace.Store(nil)
 	}
-	return written, err
+	return x.w.Write(p)
+}
+
+// pace times the strides of a long write, and yet gives the kernel all of its bytes in one call.
+// It works beneath net/http and TLS, because neither can go on after a write has timed out.
+type pace struct {
+	stall    time.Duration
+	due      int       // bytes left of this stride
+	deadline time.Time // for them
+}
+
+// looksPerStall is how often a write that is held up looks at its progress. A stall is noticed up to one look late.
+const looksPerStall = 16
+
+func (p *pace) write(conn net.Conn, data []byte) (written int, _ error) {
+	for {
+		now := time.Now()
+		if p.due <= 0 {
+			p.due, p.deadline = strideBytes, now.Add(p.stall)
+		}
+		if !now.Before(p.deadline) {
+			return written, os.ErrDeadlineExceeded
+		}
+		_ = conn.SetWriteDeadline(now.Add(min(p.stall/looksPerStall, p.deadline.Sub(now)))) // if the connection is gone, the write says so
+		n, err := conn.Write(data[written:])
+		if written, p.due = written+n, p.due-n; !errors.Is(err, os.ErrDeadlineExceeded) {
+			return written, err
+		}
+	}
 }
 
 // body reads a request's body. Only the time spent waiting for the caller counts against it.
@@ -58,7 +88,10 @@ func (b *body) Read(p []byte) (int, error) {
 	began := time.Now()
 	control := http.NewResponseController(b.x.w)
 	_ = control.SetReadDeadline(began.Add(b.timeLeft)) // if the connection is gone, the read says so
-	n, err := b.x.r.Body.Read(p[:min(len(p), b.due)])
+	if b.x.r.ContentLength < 0 {
+		p = p[:min(len(p), b.due)] // a read of chunks waits until p is full, where any other returns what has come
+	}
+	n, err := b.x.r.Body.Read(p)
 	b.due, b.timeLeft = b.due-n, b.timeLeft-time.Since(began)
 	switch {
 	case err == nil:

@@ -55,6 +55,7 @@ func Run(ctx context.Context, c Config) (err error) {
 	defer func() { err = errors.Join(err, s.closeStore()) }()
 	front := gateway.New(gateway.Config{
 		Masters: slices.Concat(c.Masters, remembered), MemoryBytes: c.MemoryBytes, Identity: c.Identity, Logger: c.Logger,
+		Host: s.exchanges.answerGateway,
 	})
 	defer front.Close()
 	defer context.AfterFunc(ctx, func() { s.leave(running, front) })()
