@@ -11,5 +11,7 @@
 // has had no effect, unless its error matches [ErrOutcomeUnknown].
 //
 // [Client.Put] and [Client.Get] carry up to 8 MiB in memory. [Client.Upload] and
-// [Client.Open] stream up to 5 GiB. For tests, package catenatest starts a real cluster.
+// [Client.Open] stream up to 5 TiB, in parts that are spread over the whole cluster.
+// A [Multipart] upload makes an object from pieces that several processes send.
+// For tests, package catenatest starts a real cluster.
 package client

@@ -19,10 +19,15 @@ var (
 	// ErrInvalidOption means that an option is out of range, or does not suit the call.
 	ErrInvalidOption = errors.New("invalid option")
 	// ErrTooLarge means that a value is, or would become, larger than [MaxValueBytes],
-	// or than [MaxObjectBytes] in [Client.Upload].
+	// or than [MaxUploadBytes] in an upload.
 	ErrTooLarge = dispatch.ErrTooLarge
 	// ErrReplaced means that the version which a [Reader] reads has been replaced, deleted or has expired.
 	ErrReplaced = errors.New("the object was replaced or deleted while it was being read")
+	// ErrNoUpload means that a [Multipart] upload is not open: it was completed or aborted, has expired, or never began.
+	ErrNoUpload = errors.New("no such multipart upload")
+	// ErrInvalidPiece means that a piece's number is out of range, or that
+	// [Client.CompleteMultipart] was given pieces that the upload does not have.
+	ErrInvalidPiece = errors.New("invalid piece")
 	// ErrNotNumber means that [Client.Increment] found something other than a decimal integer.
 	ErrNotNumber = dispatch.ErrNotNumber
 	// ErrOverflow means that the sum of [Client.Increment] is out of range.
@@ -31,7 +36,8 @@ var (
 	ErrNoSpace = dispatch.ErrNoSpace
 	// ErrTooFewReplicas means that the object's chain is shorter than the cluster's minimum for updates.
 	ErrTooFewReplicas = dispatch.ErrTooFewReplicas
-	// ErrDamaged means that no replica that could serve the call passes its checksum.
+	// ErrDamaged means that no replica that could serve the call passes its checksum,
+	// or that a part of a large object is missing.
 	ErrDamaged = dispatch.ErrDamaged
 	// ErrDenied means that the client's certificate is missing, expired, not trusted or of too
 	// low a role, or that the client and the masters disagree on TLS. The call is not retried.

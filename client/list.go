@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// ListOption configures [Client.List].
+// ListOption configures [Client.List] and [Client.ListMultiparts].
 type ListOption func(*listOptions)
 
 type listOptions struct {
@@ -15,11 +15,14 @@ type listOptions struct {
 	after     string
 	delimiter string
 	limit     int
+
+	multipart   bool   // it lists open multipart uploads, whose keys stand in the place of IDs
+	afterUpload string // the upload ID that goes with after
 }
 
 // After starts a listing at the first ID above id, which need not exist. With a
 // [Delimiter], an id that is a common prefix, or starts with one, skips all of that prefix.
-func After(id string) ListOption { return func(o *listOptions) { o.after = id } }
+func After(id string) ListOption { return func(o *listOptions) { o.after, o.afterUpload = id, "" } }
 
 // Limit ends a listing after n objects and common prefixes. That is cheaper than
 // leaving the loop, since less is fetched ahead. Zero is no limit.
@@ -61,6 +64,10 @@ func (o *listOptions) check() error {
 		return fmt.Errorf("%w: it must have at most %d bytes, not %d", ErrInvalidID, MaxIDBytes, size)
 	case len(o.delimiter) > MaxIDBytes:
 		return fmt.Errorf("%w: a delimiter may have %d bytes, not %d", ErrInvalidOption, MaxIDBytes, len(o.delimiter))
+	case o.multipart && o.delimiter != "":
+		return fmt.Errorf("%w: a listing of multipart uploads takes no delimiter", ErrInvalidOption)
+	case !o.multipart && o.afterUpload != "":
+		return fmt.Errorf("%w: a listing of objects cannot start after a multipart upload", ErrInvalidOption)
 	case o.limit < 0:
 		return fmt.Errorf("%w: the limit is %d", ErrInvalidOption, o.limit)
 	}

@@ -67,6 +67,9 @@ func (l *listing) fetch(ctx context.Context, cur *cursor) error {
 		Op: api.Op_OP_LIST, Volume: cur.group.Volume, Volumes: cur.group.Volumes,
 		ID: l.prefix, After: cur.after, Delimiter: l.delimiter, Limit: l.pageHeaders(cur, share),
 	}
+	if l.multipart {
+		r.Extras = &dispatch.Extras{Parts: &api.Parts{Layout: api.Layout_LAYOUT_MULTIPART}}
+	}
 	if cur.more {
 		r.Limit = min(r.Limit, room/len(cur.after)+minPageHeaders) // long IDs would be fetched only to be dropped
 	}
@@ -78,7 +81,7 @@ func (l *listing) fetch(ctx context.Context, cur *cursor) error {
 	}
 
 	reply, err := l.conn.Do(ctx, r)
-	if errors.Is(err, dispatch.ErrInvalid) && (r.Volumes != nil || r.Delimiter != "") { // release 1 knows neither
+	if errors.Is(err, dispatch.ErrInvalid) && !l.multipart && (r.Volumes != nil || r.Delimiter != "") { // release 1 knows neither
 		cur.split, cur.more = newCursors(oneEach(cur.group.All()), cursor{after: cur.after, plain: true}), false
 		return nil
 	}
@@ -142,10 +145,13 @@ func (l *listing) accept(cur *cursor, r *dispatch.Request, reply *api.Reply, roo
 			break
 		}
 		id := string(h.Id)
-		common := l.commonPrefix(id)
+		common, object := l.commonPrefix(id), id
+		if l.multipart {
+			object = multipartOfKey(id).ID
+		}
 		switch {
-		case id <= previous || len(id) > MaxIDBytes || !strings.HasPrefix(id, l.prefix),
-			!h.IsPrefix && !cur.group.Has(v.VolumeOf(id)):
+		case id <= previous || object == "" || len(object) > MaxIDBytes || !strings.HasPrefix(id, l.prefix),
+			!h.IsPrefix && !cur.group.Has(v.VolumeOf(object)):
 			return cur.malformed("an object is out of place")
 		case h.IsPrefix != (common != "" && !cur.plain), h.IsPrefix && id != common:
 			return cur.malformed("an ID is not cut at the delimiter")

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
 	"time"
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/internal/client/dispatch"
+	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -18,7 +18,9 @@ import (
 const (
 	MaxIDBytes     = placement.MaxIDBytes
 	MaxValueBytes  = placement.MaxValueBytes  // for [Client.Put], [Client.Append] and [Client.Get]
-	MaxObjectBytes = placement.MaxObjectBytes // for [Client.Upload] and [Client.Open]
+	MaxObjectBytes = placement.MaxObjectBytes // for [Client.Upload] while a server or master of release 1 remains
+	MaxUploadBytes = stripe.MaxBytes          // for [Client.Upload], a multipart upload and [Client.Open]
+	MaxPieces      = stripe.MaxPieces         // of a multipart upload
 )
 
 // Version identifies one value of an object. It is never zero, and it grows with
@@ -30,7 +32,7 @@ type Info struct {
 	ID          string
 	Version     Version
 	Size        int64         // of the value, in bytes
-	Checksum    uint64        // xxhash64 of the value
+	Checksum    uint64        // xxhash64 of the value; zero for an object of several pieces, and for a large copy of one
 	Modified    time.Time     // by the wall clock of the server that took the last update, or from [WithModified]
 	TTL         time.Duration // what is left of it; zero if the object does not expire
 	ContentType string
@@ -58,13 +60,13 @@ func (c *Client) Get(ctx context.Context, id string) ([]byte, Info, error) {
 	case reply.Size > MaxValueBytes:
 		return nil, Info{}, objectError("get", id, fmt.Errorf("%w: its %d bytes must be read as a stream", ErrTooLarge, reply.Size))
 	}
-	r, err := c.newReader(ctx, id, reply) // another client may store even a small object in parts
+	r, err := c.newReader(ctx, id, reply) // a multipart upload, or another client, may store even a small object in parts
 	if err != nil {
 		return nil, Info{}, err
 	}
 	defer r.Close() //nolint:errcheck // it cannot fail
-	value, err := io.ReadAll(r)
-	if err != nil {
+	value := make([]byte, r.info.Size)
+	if _, err := r.ReadAt(value, 0); err != nil {
 		return nil, Info{}, err
 	}
 	return value, r.Info(), nil

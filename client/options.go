@@ -64,8 +64,8 @@ func WithModified(t time.Time) UpdateOption { return func(o *updateOptions) { o.
 // A Client's own retries need no ID. This is for a retry that may come from another process.
 func WithRequestID(id string) UpdateOption { return func(o *updateOptions) { o.requestID = id } }
 
-// WithSize tells [Client.Upload] how many bytes to expect. It then refuses too
-// many at once, and stores nothing if the reader gives another number.
+// WithSize tells [Client.Upload] or [Client.PutPiece] how many bytes to expect. It then
+// refuses too many at once, and stores nothing if the reader gives another number.
 func WithSize(bytes int64) UpdateOption {
 	return func(o *updateOptions) { o.size, o.sized = bytes, true }
 }
@@ -78,11 +78,18 @@ func gather(opts []UpdateOption) *updateOptions {
 	return o
 }
 
+func checkID(id string) error {
+	if len(id) == 0 || len(id) > MaxIDBytes {
+		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, MaxIDBytes, len(id))
+	}
+	return nil
+}
+
 // prepare checks the caller's arguments and applies the options.
 func prepare(r *dispatch.Request, opts []UpdateOption) error {
-	switch {
-	case len(r.ID) == 0 || len(r.ID) > MaxIDBytes:
-		return fmt.Errorf("%w: it must have 1 to %d bytes, not %d", ErrInvalidID, MaxIDBytes, len(r.ID))
+	switch err := checkID(r.ID); {
+	case err != nil:
+		return err
 	case len(r.Value) > MaxValueBytes:
 		return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(r.Value), MaxValueBytes)
 	case len(opts) == 0:
@@ -126,7 +133,7 @@ func (o *updateOptions) apply(r *dispatch.Request) error {
 		return fmt.Errorf("%w: a time to live must be between zero and 100 years, not %v", ErrInvalidOption, o.ttl)
 	case len(o.requestID) > maxRequestIDBytes:
 		return fmt.Errorf("%w: a request ID may have %d bytes, not %d", ErrInvalidOption, maxRequestIDBytes, len(o.requestID))
-	case r.Op != api.Op_OP_PUT && (o.ttl != 0 || e.Attributes != nil):
+	case r.Op != api.Op_OP_PUT && r.Op != api.Op_OP_BEGIN_UPLOAD && (o.ttl != 0 || e.Attributes != nil):
 		return fmt.Errorf("%w: only a put takes a time to live, a content type or metadata", ErrInvalidOption)
 	case r.Op == api.Op_OP_DELETE && e.Modified != 0:
 		return fmt.Errorf("%w: a delete takes no modification time", ErrInvalidOption)

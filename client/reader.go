@@ -8,41 +8,30 @@ import (
 	"io/fs"
 	"sync/atomic"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/client/dispatch"
-	"github.com/catenastore/catena/placement"
+	"github.com/catenastore/catena/internal/client/parts"
 )
 
 // Reader reads one version of an object, of any size. If the object is replaced
 // or deleted meanwhile, that version can be read for 30 seconds more, unless a
 // disk is full. After that, reads fail with [ErrReplaced].
 //
-// Only ReadAt is safe for concurrent use.
+// A call reads at most 8 parts ahead. Only ReadAt and WriteRange are safe for concurrent use.
 type Reader struct {
-	client    *Client
-	life      context.Context
-	end       context.CancelFunc
-	closed    atomic.Bool
-	info      Info
-	upload    uint64
-	partBytes int64
-	value     []byte // nil if the object is in parts
-
+	client *Client
+	life   context.Context
+	end    context.CancelFunc
+	closed atomic.Bool
+	info   Info
 	offset int64
-	ahead  []*part // consecutive, from the one that was read last
-	run    int     // parts read in a row
-	sum    xxhash.Digest
-	summed int64 // from the start; a seek back reads some of it again
-}
 
-// part is a piece of the object, on its way.
-type part struct {
-	index int64
-	done  chan struct{}
-	value []byte
-	err   error
+	value []byte // of an object that is not in parts
+
+	// These are set if it is.
+	object parts.Object
+	source *parts.Source
+	cursor *parts.Cursor // serves Read and WriteTo
 }
 
 // Open returns a Reader of the object's present version, which works for as long as ctx lasts.
@@ -55,14 +44,19 @@ func (c *Client) Open(ctx context.Context, id string) (*Reader, error) {
 }
 
 func (c *Client) newReader(ctx context.Context, id string, reply *api.Reply) (*Reader, error) {
-	r := &Reader{client: c, info: toInfo(id, reply), upload: reply.Upload, partBytes: int64(reply.PartBytes), value: reply.Value}
-	if r.upload == 0 {
-		r.info.Size = int64(len(r.value))
-	} else if reply.Size > uint64(r.partBytes)*placement.MaxParts {
-		return nil, objectError("get", id, dispatch.ErrMalformed)
-	}
+	r := &Reader{client: c, info: toInfo(id, reply), value: reply.Value}
 	r.life, r.end = context.WithCancel(ctx)
-	r.sum.Reset()
+	if reply.Upload == 0 {
+		r.info.Size = int64(len(r.value))
+		return r, nil
+	}
+	r.object = parts.Described(id, reply)
+	var err error
+	if r.source, err = parts.Open(ctx, c.conn, r.object); err != nil {
+		defer r.end()
+		return nil, r.failure(err)
+	}
+	r.cursor = r.source.Cursor(r.life, r.info.Size)
 	return r, nil
 }
 
@@ -94,88 +88,124 @@ func (r *Reader) Seek(offset int64, whence int) (int64, error) {
 	return offset, nil
 }
 
-// Read implements [io.Reader]. Each part is checked as it arrives, and an object
-// that is read from start to end is checked as a whole before its last bytes are returned.
+// Read implements [io.Reader]. It fetches little more than p holds at first and after
+// a Seek, and then reads as far ahead as it has come.
+//
+// Each part is checked as it arrives. An object that is read from start to end is checked as a whole before its
+// last bytes are returned. One of several pieces has no checksum of its own, so each piece is checked in that way.
 func (r *Reader) Read(p []byte) (int, error) {
-	n, err := r.read(p, r.offset, r.next)
-	if end := r.offset + int64(n); r.upload != 0 && r.offset <= r.summed && r.summed < end {
-		sum := r.sum
-		_, _ = sum.Write(p[r.summed-r.offset : n]) // never fails
-		if end == r.info.Size && sum.Sum64() != r.info.Checksum {
-			return 0, objectError("get", r.info.ID, fmt.Errorf("%w: its parts do not match its checksum", ErrDamaged))
-		}
-		r.sum, r.summed = sum, end
+	if err := r.check(r.offset, 0); err != nil {
+		return 0, err
 	}
+	if r.offset >= r.info.Size {
+		return 0, io.EOF
+	}
+	data, err := r.at(r.cursor, r.offset, int64(len(p)))
+	n := copy(p, data)
 	r.offset += int64(n)
 	return n, err
 }
 
-// ReadAt implements [io.ReaderAt]. Each call fetches the parts, of 1 MiB, that it touches.
-func (r *Reader) ReadAt(p []byte, offset int64) (total int, err error) {
-	if offset < 0 {
-		return 0, objectError("get", r.info.ID, fmt.Errorf("%w: the offset is negative", fs.ErrInvalid))
+// WriteTo implements [io.WriterTo]. It is Read up to the end, but reads far ahead at once, and hands each part to w with no copy.
+func (r *Reader) WriteTo(w io.Writer) (int64, error) {
+	if err := r.check(r.offset, 0); err != nil {
+		return 0, err
 	}
-	for total < len(p) && err == nil {
-		var n int
-		n, err = r.read(p[total:], offset+int64(total), r.fetch)
-		total += n
-	}
-	return total, err
+	n, err := r.write(w, r.cursor, r.offset, r.info.Size)
+	r.offset += n
+	return n, err
 }
 
-// read copies from the one part that holds offset.
-func (r *Reader) read(p []byte, offset int64, get func(index int64) ([]byte, error)) (int, error) {
+// WriteRange is [Reader.WriteTo] for length bytes from offset on, and fetches no others. A range
+// that passes the end of the object is cut short, with no error. It does not move the offset of Read.
+func (r *Reader) WriteRange(w io.Writer, offset, length int64) (int64, error) {
+	if err := r.check(offset, length); err != nil {
+		return 0, err
+	}
+	end := offset + min(length, r.info.Size-offset)
+	var cursor *parts.Cursor
+	if r.source != nil {
+		cursor = r.source.Cursor(r.life, end)
+		defer cursor.Stop()
+	}
+	return r.write(w, cursor, offset, end)
+}
+
+// ReadAt implements [io.ReaderAt]. It fetches just the bytes that it returns, from several parts at once.
+func (r *Reader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := r.WriteRange(&filler{p}, offset, int64(len(p)))
+	if err == nil && int(n) < len(p) {
+		err = io.EOF
+	}
+	return int(n), err
+}
+
+// filler writes into a slice that is known to have room.
+type filler struct{ room []byte }
+
+func (f *filler) Write(p []byte) (int, error) {
+	f.room = f.room[copy(f.room, p):]
+	return len(p), nil
+}
+
+func (r *Reader) check(offset, length int64) error {
 	switch {
 	case r.closed.Load():
-		return 0, objectError("get", r.info.ID, fs.ErrClosed)
-	case offset >= r.info.Size:
-		return 0, io.EOF
-	case r.upload == 0:
-		return copy(p, r.value[offset:]), nil
+		return r.failure(fs.ErrClosed)
+	case offset < 0:
+		return r.failure(fmt.Errorf("%w: the offset is negative", fs.ErrInvalid))
+	case length < 0:
+		return r.failure(fmt.Errorf("%w: the length is negative", fs.ErrInvalid))
 	}
-	value, err := get(offset / r.partBytes)
+	return nil
+}
+
+// write returns an error of w as it is.
+func (r *Reader) write(w io.Writer, cursor *parts.Cursor, offset, end int64) (written int64, _ error) {
+	for offset < end {
+		data, err := r.at(cursor, offset, parts.MaxAheadBytes)
+		if err != nil {
+			return written, err
+		}
+		data = data[:min(int64(len(data)), end-offset)]
+		n, err := w.Write(data)
+		offset, written = offset+int64(n), written+int64(n)
+		if err == nil && n < len(data) {
+			err = io.ErrShortWrite
+		}
+		if err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// at returns some bytes from offset on, which is within the object.
+func (r *Reader) at(cursor *parts.Cursor, offset, wanted int64) ([]byte, error) {
+	if r.source == nil {
+		return r.value[offset:], nil
+	}
+	data, err := cursor.At(offset, wanted)
 	if err != nil {
-		return 0, objectError("get", r.info.ID, err)
+		return nil, r.failure(err)
 	}
-	return copy(p, value[offset%r.partBytes:]), nil
+	return data, nil
 }
 
-// next returns a part. The longer the run of parts in order, the further it reads ahead.
-func (r *Reader) next(index int64) ([]byte, error) {
-	switch {
-	case len(r.ahead) > 0 && r.ahead[0].index == index:
-	case len(r.ahead) > 0 && r.ahead[0].index == index-1:
-		r.ahead[0] = nil
-		r.ahead, r.run = r.ahead[1:], r.run+1
-	default:
-		r.ahead, r.run = nil, 0
-	}
-	for i := index + int64(len(r.ahead)); len(r.ahead) <= min(r.run, partsInFlight) && i*r.partBytes < r.info.Size; i++ {
-		p := &part{index: i, done: make(chan struct{})}
-		r.ahead = append(r.ahead, p)
-		go func() {
-			defer close(p.done)
-			p.value, p.err = r.fetch(p.index)
-		}()
-	}
-	p := r.ahead[0]
-	if <-p.done; p.err != nil {
-		r.ahead = nil // so that another Read tries again
-	}
-	return p.value, p.err
+func (r *Reader) failure(err error) error {
+	return objectError("get", r.info.ID, r.client.explainLoss(r.life, r.object, err))
 }
 
-func (r *Reader) fetch(index int64) ([]byte, error) {
-	c, id := r.client, r.info.ID
-	parts := &api.Parts{Upload: r.upload, Index: uint32(index)}
-	reply, err := c.conn.Do(r.life, dispatch.Request{Op: api.Op_OP_GET_PART, ID: id, Volume: c.conn.View().VolumeOf(id), Extras: &dispatch.Extras{Parts: parts}})
-	switch {
-	case errors.Is(err, ErrNotFound):
-		return nil, ErrReplaced
-	case err != nil:
-		return nil, err
-	case int64(len(reply.Value)) != min(r.partBytes, r.info.Size-index*r.partBytes):
-		return nil, dispatch.ErrMalformed
+// explainLoss says why a part of o was not found, and returns any other error as it is. A stripe can lose a
+// part while its object stays. To call that ErrReplaced would have the caller open the object again for ever.
+func (c *Client) explainLoss(ctx context.Context, o parts.Object, err error) error {
+	if !errors.Is(err, parts.ErrGone) {
+		return err
 	}
-	return reply.Value, nil
+	if o.Layout != api.Layout_LAYOUT_LOCAL {
+		if now, err := c.object(ctx, "stat", dispatch.Request{Op: api.Op_OP_STAT, ID: o.ID}); err == nil && now.Upload == o.Upload {
+			return fmt.Errorf("%w: a part of the object is missing; see catena verify", ErrDamaged)
+		}
+	}
+	return ErrReplaced
 }

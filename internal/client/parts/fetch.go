@@ -7,7 +7,6 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/client/dispatch"
-	"github.com/catenastore/catena/placement"
 )
 
 // Fetch returns up to length bytes, and at least one, from the one part that holds offset. The caller owns them.
@@ -66,7 +65,7 @@ func (s *Source) Stream(ctx context.Context, offset, length int64) iter.Seq2[[]b
 		w := s.newWindow(ctx, offset, offset+length)
 		defer w.close()
 		for !w.empty() {
-			w.fill(placement.MaxValueBytes, maxFetches)
+			w.fill(MaxAheadBytes)
 			if data, err := w.take(); !yield(data, err) || err != nil {
 				return
 			}

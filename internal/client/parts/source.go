@@ -23,11 +23,12 @@ type Object struct {
 	Upload    uint64
 	PartBytes int
 	Size      int64
+	Checksum  uint64 // zero if it is not known; only a [Cursor] and a copy need it
 }
 
 // Described returns the object of a reply whose Upload is set.
 func Described(id string, r *api.Reply) Object {
-	return Object{ID: id, Layout: r.Layout, Upload: r.Upload, PartBytes: int(r.PartBytes), Size: int64(r.Size)}
+	return Object{ID: id, Layout: r.Layout, Upload: r.Upload, PartBytes: int(r.PartBytes), Size: int64(r.Size), Checksum: r.Checksum}
 }
 
 // Source reads one version of a large object. It is safe for concurrent use.
@@ -49,7 +50,7 @@ type Part struct {
 func Open(ctx context.Context, conn Conn, o Object) (*Source, error) {
 	switch o.Layout {
 	case api.Layout_LAYOUT_LOCAL, api.Layout_LAYOUT_STRIPED:
-		only := stripe.Piece{PartBytes: o.PartBytes, Upload: o.Upload, Size: o.Size}
+		only := stripe.Piece{PartBytes: o.PartBytes, Upload: o.Upload, Size: o.Size, Checksum: o.Checksum}
 		if o.Size != 0 && !only.Valid() || o.Layout == api.Layout_LAYOUT_LOCAL && only.Parts() > placement.MaxParts {
 			return nil, fmt.Errorf("%w: an object of %d bytes cannot have parts of %d", dispatch.ErrMalformed, o.Size, o.PartBytes)
 		}
@@ -100,9 +101,6 @@ func newSource(a address, m stripe.Manifest) *Source {
 // Size returns the size of the object.
 func (s *Source) Size() int64 { return s.starts[len(s.pieces)] }
 
-// Pieces returns the stripes of the object. They have checksums only if they came from a manifest.
-func (s *Source) Pieces() stripe.Manifest { return s.pieces }
-
 // Parts yields every part, in order.
 func (s *Source) Parts() iter.Seq[Part] {
 	return func(yield func(Part) bool) {
@@ -116,10 +114,14 @@ func (s *Source) Parts() iter.Seq[Part] {
 	}
 }
 
-// partAt returns the part that holds offset, which must be within the object.
-func (s *Source) partAt(offset int64) Part {
+// pieceAt returns the piece that holds offset, which must be within the object, and where it starts.
+func (s *Source) pieceAt(offset int64) (stripe.Piece, int64) {
 	next, _ := slices.BinarySearch(s.starts, offset+1) // which passes over empty pieces
-	piece, start := s.pieces[next-1], s.starts[next-1]
+	return s.pieces[next-1], s.starts[next-1]
+}
+
+func (s *Source) partAt(offset int64) Part {
+	piece, start := s.pieceAt(offset)
 	partBytes := int64(piece.PartBytes)
 	index := (offset - start) / partBytes
 	return Part{

@@ -2,10 +2,10 @@ package parts
 
 import "context"
 
-// Limits on reading ahead. The second matters only for parts that are larger than this client's.
+// Limits on reading ahead. Another client's parts may be of any size, so it takes both.
 const (
+	MaxAheadBytes = 8 << 20
 	maxFetches    = 8
-	maxAheadBytes = 8 << 20
 )
 
 // window fetches a range of an object in order, with several requests under way.
@@ -34,11 +34,16 @@ func (s *Source) newWindow(ctx context.Context, offset, end int64) *window {
 
 func (w *window) empty() bool { return len(w.queue) == 0 && w.next == w.end }
 
-// fill begins fetches of up to length bytes each, until that many are in the queue.
-func (w *window) fill(length int64, fetches int) {
-	for w.next < w.end && len(w.queue) < fetches && w.bytes < maxAheadBytes {
+// fill begins fetches until the queue has that many bytes. At the limit it no longer
+// cuts the last one short, since a server reads a whole part for each request.
+func (w *window) fill(bytes int64) {
+	exact := bytes < MaxAheadBytes && w.source.ranged()
+	for w.next < w.end && len(w.queue) < maxFetches && w.bytes < min(bytes, MaxAheadBytes) {
 		offset, part := w.next, w.source.partAt(w.next)
-		p := &pending{length: min(length, part.Offset+part.Size-offset, w.end-offset), done: make(chan struct{})}
+		p := &pending{length: min(part.Offset+part.Size, w.end) - offset, done: make(chan struct{})}
+		if exact {
+			p.length = min(p.length, bytes-w.bytes)
+		}
 		w.queue, w.next, w.bytes = append(w.queue, p), offset+p.length, w.bytes+p.length
 		go func() {
 			defer close(p.done)
