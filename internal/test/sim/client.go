@@ -41,9 +41,15 @@ type callResult struct {
 	unknown  chain.Stamp // of an update that may or may not have taken effect; otherwise zero
 }
 
-func (w *world) newClient() *client {
-	c := &client{process: w.newProcess(w.net.newHost()), cluster: w.raft.cluster.Clone(), speedup: 1}
+// clientIn returns a client that knows only the maps that are passed to its watch.
+func (w *world) clientIn(p *process, cluster *placement.Map) *client {
+	c := &client{process: p, cluster: cluster, speedup: 1}
 	binary.LittleEndian.PutUint64(c.id[:], w.random.Uint64())
+	return c
+}
+
+func (w *world) newClient() *client {
+	c := w.clientIn(w.newProcess(w.net.newHost()), w.raft.cluster.Clone())
 	w.clients = append(w.clients, c)
 	c.every(watchEvery, func() {
 		if len(w.raft.leaders) == 0 {
@@ -81,10 +87,7 @@ func (c *client) watch(m *placement.Map) {
 // start begins an operation, which ends by the deadline.
 func (c *client) start(q chain.Request, deadline time.Duration, end func(callResult)) {
 	k := &call{request: q, end: end}
-	v := q.Volume
-	if q.Op != chain.OpList && q.Op != chain.OpCheck {
-		v = placement.VolumeOf(q.ID, c.cluster.Settings.Volumes)
-	}
+	v := q.VolumeOf(c.cluster.Settings.Volumes)
 	if virtual.IsQuery(q.Op) {
 		k.Call = retry.Query(v, c.world.random.Uint32())
 	} else {

@@ -12,6 +12,9 @@ func describeDelta(d placement.Delta) string {
 	if d.Settings != nil {
 		parts = append(parts, fmt.Sprintf("%+v", *d.Settings))
 	}
+	if d.Protocol != 0 {
+		parts = append(parts, fmt.Sprint("protocol ", d.Protocol))
+	}
 	for _, s := range d.Servers {
 		parts = append(parts, fmt.Sprintf("%v %v at %s", s.ID, s.State, strings.TrimSpace(s.Address+" "+s.Zone)))
 		if s.Removed {

@@ -65,6 +65,9 @@ var faults = append([]fault{
 		id := objectID(w.random.IntN(objects / 2))
 		return m.disk.flip(placement.VolumeOf(id, w.settings.Volumes), id)
 	}},
+	{"flipped bit in a stripe", func(w *world, m *machine, _ time.Duration) bool {
+		return m.flipHidden(placement.VolumeID(w.random.IntN(w.settings.Volumes)))
+	}},
 	{"hung disk", func(w *world, m *machine, length time.Duration) bool {
 		m.disk.hungUntil = max(m.disk.hungUntil, w.Now()+length) // a sync that already hangs ends no sooner
 		return true

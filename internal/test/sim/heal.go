@@ -47,12 +47,15 @@ func (w *world) heal(load *workload) {
 	w.checkBalance()
 }
 
-// beyondRepair reports whether an object is damaged on some member, and every member has some damage.
+// beyondRepair reports whether an object, or something that it needs, is damaged on some member, and every member has some damage.
 func (w *world) beyondRepair(id string) bool {
 	v := placement.VolumeOf(id, w.settings.Volumes)
-	members := w.raft.cluster.Chains[v].Members
-	return slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Replica(v).Objects[id].Damaged }) &&
-		!slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Undamaged(v) })
+	places := append(w.oracle.needs(v, w.oracle.volumes[v].Objects[id].Header), place{v, id})
+	return slices.ContainsFunc(places, func(p place) bool {
+		members := w.raft.cluster.Chains[p.volume].Members
+		return slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Replica(p.volume).Objects[p.key].Damaged }) &&
+			!slices.ContainsFunc(members, func(m placement.ServerID) bool { return w.byID[m].disk.Undamaged(p.volume) })
+	})
 }
 
 // awaitHealth waits until the master sees nothing wrong, and there is no damage left for it to find.

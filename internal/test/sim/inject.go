@@ -14,6 +14,9 @@ func (w *world) injectFaults() {
 	choices := slices.DeleteFunc(slices.Clone(faults), func(fault) bool { return !w.chance(share) })
 	choices = append(choices, pick(w.random, faults...))
 	gap := pick(w.random, 400*time.Millisecond, time.Second, 3*time.Second)
+	if (w.oldMasters || w.plainStores > 0) && w.chance(0.6) {
+		w.rollingUpgrade(faultyTime / 2)
+	}
 	for end := w.Now() + faultyTime; w.Now() < end && w.failure == nil; {
 		for _, m := range w.machines {
 			if w.chance(0.5) {

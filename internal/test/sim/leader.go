@@ -40,6 +40,7 @@ func (l *leader) replicate(commit, committed func()) {
 }
 
 func (l *leader) plan() {
+	l.planner.MastersSpeak(l.world.mastersProtocol())
 	if d, due := l.planner.Plan(l.now()); due {
 		l.propose(d, func() {})
 	}

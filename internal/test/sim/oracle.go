@@ -12,13 +12,14 @@ import (
 // oracle sees every disk and the true map, and checks the invariants.
 type oracle struct {
 	*world
-	volumes  []*reference         // by VolumeID
-	changed  []placement.VolumeID // written since the last checkWritten
-	tampered map[placement.ServerID]*tampering
+	volumes   []*reference         // by VolumeID
+	changed   []placement.VolumeID // written since the last checkWritten
+	tampered  map[placement.ServerID]*tampering
+	protocols map[uint64]placement.Protocol // of every server that has run, by its boot
 }
 
 func newOracle(w *world) oracle {
-	o := oracle{world: w, volumes: make([]*reference, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}}
+	o := oracle{world: w, volumes: make([]*reference, w.settings.Volumes), tampered: map[placement.ServerID]*tampering{}, protocols: map[uint64]placement.Protocol{}}
 	for v := range o.volumes {
 		o.volumes[v] = newReference(&virtual.Replica{})
 	}
@@ -66,9 +67,7 @@ func (o *oracle) firstCommit(v placement.VolumeID, u *chain.Update) {
 	}
 	t.stamps[stamp] = true
 	o.checkDurable(c)
-	if t.hasParts = t.hasParts || u.Traits.Get().Parts.Upload != 0; t.hasParts {
-		o.checkParts(t)
-	}
+	o.checkLargeObjects(v, u)
 }
 
 // checkDurable checks that every member and former member has synced all that is committed.

@@ -23,7 +23,7 @@ const root = "../../.."
 var firstFailure = regexp.MustCompile(`seed (\d+) fails .*`)
 
 func TestPlantedBugsAreCaught(t *testing.T) {
-	for _, bug := range slices.Concat(plantedInServers, plantedInMasters) {
+	for _, bug := range slices.Concat(plantedInServers, plantedInStripes, plantedInMasters) {
 		t.Run(bug.name, func(t *testing.T) {
 			path, err := filepath.Abs(filepath.Join(root, bug.file))
 			if err != nil {

@@ -20,6 +20,9 @@ func (d cachedDisk) Load(v placement.VolumeID, key string, value bool) (chain.Ob
 		return d.Get(v, key)
 	}
 	stored, found := d.Replica(v).Objects[key]
+	if stored.Garbled {
+		return chain.Object{}, false, chain.ErrDamaged
+	}
 	return chain.Object{Header: stored.Header, HashState: stored.HashState}, found, nil
 }
 

@@ -55,6 +55,7 @@ func (l *workload) attempt(c *client, op history.Op, q chain.Request, deadline t
 	l.fetch(c, q, deadline, func(r callResult) {
 		switch {
 		case r.Result.Status == chain.StatusNoUpload:
+		case r.Result.Status == chain.StatusInvalid && q.Parts.Layout == chain.LayoutMultipart: // a piece was replaced meanwhile
 		case r.answered:
 			op.Outcome, op.Version, op.Sum = outcomes[r.Result.Status], uint64(r.Result.Version), r.Result.Sum
 			op.Got, op.Size = string(r.Object.Value), size(r.Object.Header)

@@ -18,7 +18,6 @@ type reference struct {
 	updates  []*chain.Update
 	digests  []chain.Digest // by Seq, from base
 	stamps   map[chain.Stamp]bool
-	hasParts bool
 	numbered chain.Seq // the highest that any server has stored, committed or not
 }
 

@@ -24,6 +24,10 @@ var calls = map[string]command{
 	"put": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Put, ID: args[0], Value: args[1]}), args[2:])
 	},
+	"upload": func(s *scenario, args []string) {
+		s.layouts = []chain.Layout{chain.LayoutStriped}
+		s.expect(s.call(history.Op{Kind: history.Put, ID: args[0], Value: args[1], Large: true}), args[2:])
+	},
 	"delete": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Delete, ID: args[0]}), args[1:])
 	},
@@ -175,6 +179,9 @@ func (s *scenario) recoverVolumes(args []string) {
 	s.ops = nil
 	for _, t := range s.oracle.volumes {
 		for _, id := range slices.Sorted(maps.Keys(t.Objects)) {
+			if isHidden(id) {
+				continue
+			}
 			o := t.Objects[id]
 			s.record(history.Op{Kind: history.Put, ID: id, Value: string(o.Value), Outcome: history.OK, Version: uint64(o.Version)})
 		}

@@ -29,6 +29,10 @@ var conditions = map[string]condition{
 		why := s.imbalance()
 		return why == "", why
 	},
+	"tidy": func(s *scenario, _ []string) (bool, string) {
+		left := s.oracle.leftovers()
+		return len(left) == 0, fmt.Sprint(left)
+	},
 	"status": func(s *scenario, args []string) (bool, string) {
 		status := s.status()
 		return strings.Contains(status, args[0]), status

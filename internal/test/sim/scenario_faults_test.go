@@ -46,6 +46,9 @@ var faultCommands = map[string]command{
 	"slow": func(s *scenario, args []string) { s.machine(args[0]).disk.slow(s.duration(args[1]), forever) },
 	"fill": func(s *scenario, args []string) { s.machine(args[0]).disk.fullUntil = forever },
 	"free": func(s *scenario, args []string) { s.machine(args[0]).disk.fullUntil = 0 },
+	"garble": func(s *scenario, args []string) {
+		s.machine(args[0]).disk.Garble(placement.VolumeOf(args[1], s.settings.Volumes), args[1])
+	},
 	"flip": func(s *scenario, args []string) {
 		flipped := s.machine(args[0]).disk.flip(placement.VolumeOf(args[1], s.settings.Volumes), args[1])
 		s.require(flipped, "%s does not hold %s", args[0], args[1])

@@ -43,10 +43,12 @@ type answerer func(chain.Reply, placement.Era)
 // server stands in for internal/daemon/server.
 type server struct {
 	*process
-	machine *machine
-	disk    *disk
-	boot    uint64
-	node    *chain.Node // nil until it has registered
+	machine  *machine
+	disk     *disk
+	boot     uint64
+	protocol placement.Protocol // zero in release 1, which has a plain store
+	node     *chain.Node        // nil until it has registered
+	errands  *client            // nil until the first errand
 
 	replaces      uint64
 	syncing       bool
@@ -57,6 +59,7 @@ type server struct {
 	cutOff        bool // it cannot reach the masters
 	answers       map[uint64]answerer
 	requests      uint64
+	holds         map[placement.VolumeID]hold
 }
 
 func (m *machine) start() {
@@ -65,8 +68,9 @@ func (m *machine) start() {
 	}
 	s := &server{
 		process: m.newProcess(m.host), machine: m, disk: m.disk, boot: m.random.Uint64() | 1,
-		answers: map[uint64]answerer{},
+		protocol: m.chooseRelease(), answers: map[uint64]answerer{}, holds: map[placement.VolumeID]hold{},
 	}
+	m.oracle.protocols[s.boot] = s.protocol
 	m.server, m.boots = s, append(m.boots, s.boot)
 	s.register()
 }
@@ -88,6 +92,7 @@ func (s *server) register() {
 		return
 	}
 	r := recovery.Registration{Token: s.disk.token, Boot: s.boot, Replaces: s.replaces, Mark: s.disk.mark, Address: s.machine.address(), Zone: s.machine.zone}
+	r.Protocol = s.protocol
 	for _, l := range s.world.raft.leaders {
 		s.world.net.send(s.process, l.process, masterStream, func() { l.register(s, r) })
 	}
@@ -105,10 +110,13 @@ func (s *server) registered(id placement.ServerID, snapshot placement.Delta) {
 			if e == chain.EventHandover {
 				w.handedOver()
 			}
+			if e == chain.EventSweepBegun {
+				s.checkNotHeld(v)
+			}
 			w.reach(string(e), func() string { return fmt.Sprintf("%v volume %d", s, v) })
 		},
 	}
-	if s.disk.upgraded = s.disk.upgraded || !w.chance(w.plainStores); s.disk.upgraded {
+	if s.protocol != 0 {
 		config.Disk = cachedDisk{s.disk, w}
 	}
 	s.node = chain.NewNode(config)
@@ -160,6 +168,9 @@ func (s *server) follow(deltas []placement.Delta, grant placement.Grant) {
 			s.world.log(func() string { return fmt.Sprintf("%v has map %d", s, d.To) })
 		}
 	}
+	if m := s.node.Map(); s.errands != nil && m.Version > s.errands.cluster.Version {
+		s.errands.watch(m.Clone())
+	}
 	s.node.Grant(grant)
 	s.flush()
 }
@@ -207,6 +218,9 @@ func (s *server) flush() {
 	}
 	for _, r := range slices.Concat(out.Reads, out.Scans) {
 		s.read(r)
+	}
+	for _, e := range out.Errands {
+		s.runErrand(e)
 	}
 	if out.Heartbeat && !s.heartbeatDue {
 		s.heartbeatDue = true

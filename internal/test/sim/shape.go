@@ -19,6 +19,8 @@ type shape struct {
 	syncTime time.Duration
 	drift    bool
 
+	oldMasters bool // they are of release 1, until a rolling upgrade
+
 	// Chances.
 	plainStores float64 // that a server waits for its reads and knows no short appends, as in release 1
 	misses      float64 // that an object must be read from the disk
@@ -54,6 +56,8 @@ func randomShape(random *rand.Rand) shape {
 	s.limits.ChunkObjects = pick(random, 1, 3, 512)
 	s.limits.AgendaBytes, s.limits.ClockEvery = pick(random, 100, 1<<20), pick(random, 300*time.Millisecond, time.Minute)
 	s.limits.UploadPatience, s.limits.ReaderPatience = pick(random, 300*time.Millisecond, 3*time.Second), pick(random, 0, time.Second)
+	s.limits.MultipartPatience = pick(random, 500*time.Millisecond, 4*time.Second)
+	s.oldMasters = random.IntN(10) == 0
 	s.limits.RewriteBytes = pick(random, 0, 0, 8)
 	s.plainStores, s.misses, s.slowReads = pick(random, 0, 0, 0.5), pick(random, 0.1, 0.5, 1), pick(random, 0, 0.02)
 	if random.IntN(4) == 0 {

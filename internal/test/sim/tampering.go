@@ -25,6 +25,7 @@ type tampering struct {
 
 // committing sees each change to the map before it is applied.
 func (o *oracle) committing(d placement.Delta) {
+	o.checkProtocol(d)
 	for _, s := range d.Servers {
 		o.checkRemoval(o.raft.cluster.Server(s.ID), s)
 		if int(s.ID) == len(o.byID) {

@@ -18,7 +18,9 @@ type workload struct {
 	ids         []string
 	seen        map[string]uint64 // a version of each object, for conditions
 	think       time.Duration
-	specialPuts float64 // the chance that a put is in parts, and also the chance that it expires
+	specialPuts float64        // the chance that a put is in parts, and also the chance that it expires
+	layouts     []chain.Layout // of which each put in parts draws one
+	careless    bool           // some striped and multipart uploads go wrong on purpose
 	values      int
 	stopped     bool
 	unknown     []unknown
@@ -38,6 +40,8 @@ func objectID(i int) string { return fmt.Sprint("k", i) }
 func (l *workload) start() {
 	l.think = pick(l.random, 60*time.Millisecond, 200*time.Millisecond)
 	l.specialPuts = pick(l.random, 0, 0.2, 0.5)
+	l.careless = true
+	l.layouts = []chain.Layout{chain.LayoutLocal, chain.LayoutStriped, chain.LayoutStriped, chain.LayoutMultipart}
 	for i := range 3 {
 		c := l.newClient()
 		c.speedup = pick[time.Duration](l.random, 1, 4, 30)
@@ -66,6 +70,8 @@ func (l *workload) caller(c *client, number int, onlyReads bool) {
 	case l.chance(0.04):
 		l.list(c, number, deadline, next)
 		return
+	case l.specialPuts > 0 && l.chance(0.01):
+		l.holdParts()
 	case !virtual.IsQuery(ops[op.Kind]) && !l.chance(0.03):
 		deadline = time.Minute
 	}

@@ -25,6 +25,7 @@ type Replica struct {
 type Record struct {
 	chain.Object
 	Damaged bool // a read of its value fails
+	Garbled bool // so does a read of its header alone
 }
 
 // Replica returns the live replica of a volume, which is empty if nothing was ever written to it.
@@ -77,6 +78,9 @@ func (s *Store) GetAll(v placement.VolumeID, ids []string) (objects []chain.Obje
 // Stat implements chain.Store.
 func (s *Store) Stat(v placement.VolumeID, id string) (chain.Header, bool, error) {
 	stored, found := s.Replica(v).Objects[id]
+	if stored.Garbled {
+		return chain.Header{}, false, chain.ErrDamaged
+	}
 	return stored.Header, found, nil
 }
 
@@ -130,7 +134,7 @@ func (r *Replica) Commit(u *chain.Update) {
 		o.Value = slices.Concat(old.Value, o.Value)
 		r.put(o)
 		if old.Damaged || chain.Checksum(o.Value) != o.Checksum {
-			r.Objects[u.ID] = Record{o, true}
+			r.Objects[u.ID] = Record{Object: o, Damaged: true}
 		}
 	case chain.EffectDelete:
 		r.erase(u.ID)
@@ -154,7 +158,14 @@ func (r *Replica) erase(id string) {
 // Damage makes an object unreadable until it is replaced. It does nothing if there is no such object.
 func (s *Store) Damage(v placement.VolumeID, id string) {
 	if stored, found := s.Replica(v).Objects[id]; found {
-		s.Replica(v).Objects[id] = Record{stored.Object, true}
+		s.Replica(v).Objects[id] = Record{Object: stored.Object, Damaged: true, Garbled: stored.Garbled}
+	}
+}
+
+// Garble is Damage that reaches the header too.
+func (s *Store) Garble(v placement.VolumeID, id string) {
+	if stored, found := s.Replica(v).Objects[id]; found {
+		s.Replica(v).Objects[id] = Record{Object: stored.Object, Damaged: true, Garbled: true}
 	}
 }
 

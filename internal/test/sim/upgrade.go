@@ -1,0 +1,56 @@
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/catenastore/catena/placement"
+)
+
+// rollingUpgrade replaces the masters and the servers of release 1, in any order, within the given time.
+func (w *world) rollingUpgrade(length time.Duration) {
+	w.plainStores = 0
+	w.After(w.upTo(length), func() { w.oldMasters = false })
+	for _, m := range w.machines {
+		w.After(w.upTo(length), func() {
+			if m.server.protocol == 0 && !m.server.dead {
+				m.stop(m.start)
+			}
+		})
+	}
+}
+
+// chooseRelease returns the protocol of the next server to start on the machine.
+func (m *machine) chooseRelease() placement.Protocol {
+	m.disk.upgraded = m.disk.upgraded || m.raft.cluster.Protocol != 0 || !m.chance(m.plainStores)
+	if m.disk.upgraded {
+		return placement.StripedProtocol
+	}
+	return 0
+}
+
+// mastersProtocol returns what all the masters speak.
+func (w *world) mastersProtocol() placement.Protocol {
+	if w.oldMasters {
+		return 0
+	}
+	return placement.StripedProtocol
+}
+
+// checkProtocol checks that a change leaves no process in the map that does not speak the cluster's protocol.
+func (o *oracle) checkProtocol(d placement.Delta) {
+	m, servers := &o.raft.cluster, d.Servers
+	if d.Protocol > m.Protocol {
+		if servers = m.Servers; m.Chains[0].Epoch != 0 {
+			o.reached["protocol raised in a running cluster"]++
+		}
+		if o.oldMasters {
+			o.fail(fmt.Errorf("upgrades: protocol %d begins beside a master of release 1", d.Protocol))
+		}
+	}
+	for _, s := range servers {
+		if !s.Removed && o.protocols[s.Boot] < max(m.Protocol, d.Protocol) {
+			o.fail(fmt.Errorf("upgrades: %v is of release 1, and the cluster's protocol is newer", s.ID))
+		}
+	}
+}
