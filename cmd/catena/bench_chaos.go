@@ -97,6 +97,9 @@ func describeChaos(w io.Writer, r chaos.Report) error {
 	ttls, uploads, streams := t.Extras()
 	fmt.Fprintf(table, "Among the calls: %s with a time to live (%s seen to expire), %s and %s of large objects\n",
 		count(ttls, "put"), count(r.Expired, "object"), count(uploads, "upload"), count(streams, "streamed read"))
+	inPieces, copies, ranged, unfinished := t.Methods()
+	fmt.Fprintf(table, "Of those, %s in pieces, %d by copy, and %s of ranges; %s aborted or abandoned\n",
+		count(inPieces, "upload"), copies, count(ranged, "read"), count(unfinished, "more upload"))
 	if r.Passed {
 		fmt.Fprintf(table, "The cluster was healthy %v after the faults, with all replicas equal\n", r.Healing.Round(time.Millisecond))
 		fmt.Fprintf(table, "Passed: %s on %s are linearizable (%v, seed %d, placement %s, reads %s)\n",

@@ -16,7 +16,9 @@ import (
 type caller struct {
 	number  int
 	client  *client.Client
-	began   time.Time // of the run
+	partner *client.Client                                // sends some of the pieces of the caller's uploads
+	dial    func(context.Context) (*client.Client, error) // for a client that the caller may close
+	began   time.Time                                     // of the run
 	journal *journal
 }
 
@@ -49,7 +51,7 @@ func (c *caller) send(ctx context.Context, op *history.Op) (err error) {
 	case history.Put:
 		options = append(options, client.WithTTL(op.TTL))
 		if op.Large {
-			info.Version, err = c.client.Upload(ctx, op.ID, largeValue(op.Value), options...)
+			info.Version, err = c.putLarge(ctx, op, options)
 		} else {
 			info.Version, err = c.client.Put(ctx, op.ID, []byte(op.Value), options...)
 		}

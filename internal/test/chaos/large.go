@@ -1,13 +1,9 @@
 package chaos
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"strings"
 	"sync"
 	"time"
 
@@ -19,50 +15,13 @@ import (
 // Large objects have rounds and callers of their own. Among the others, one would
 // be replaced before anybody read it. They are rare because repair must copy them.
 const (
-	uploadEvery     = 7 * time.Second
+	uploadEvery     = 6 * time.Second
 	uploadsPerRound = 8
 	longestGap      = time.Second // between two other calls on a large object
 
 	// streamTimeout is less than the time for which a replaced version stays, so ErrReplaced has no excuse.
 	streamTimeout = 20 * time.Second
 )
-
-// A large value is a short label, which stands for it in the history, and padding that follows from the label.
-const paddingBytes = client.MaxValueBytes
-
-func padding(label string) io.Reader {
-	return io.LimitReader(rand.NewChaCha8(sha256.Sum256([]byte(label))), paddingBytes)
-}
-
-func largeValue(label string) io.Reader {
-	return io.MultiReader(strings.NewReader(label), padding(label))
-}
-
-func modelSize(size int64) int {
-	if size > paddingBytes {
-		size -= paddingBytes
-	}
-	return int(size)
-}
-
-// readLabel reads a value of any size, and returns what stands for it.
-func readLabel(r io.Reader, size int64) (string, error) {
-	label := make([]byte, modelSize(size))
-	if _, err := io.ReadFull(r, label); err != nil || size <= paddingBytes {
-		return string(label), err
-	}
-	const step = paddingBytes / 128
-	expected, got, want := padding(string(label)), make([]byte, step), make([]byte, step)
-	for at := 0; at < paddingBytes; at += step {
-		if _, err := io.ReadFull(r, got); err != nil {
-			return "", err
-		}
-		if _, err := io.ReadFull(expected, want); err != nil || !bytes.Equal(got, want) {
-			return "", fmt.Errorf("the large value %.40q has bytes that nobody wrote, after offset %d", label, at)
-		}
-	}
-	return string(label), nil
-}
 
 // stream carries out a get. Its version is fixed once Open returns, so the history has it end there.
 func (c *caller) stream(ctx context.Context, op *history.Op) (client.Info, error) {
@@ -74,14 +33,18 @@ func (c *caller) stream(ctx context.Context, op *history.Op) (client.Info, error
 	}
 	defer r.Close() //nolint:errcheck // it cannot fail
 	op.Return, op.Large = time.Since(c.began), r.Info().Size > paddingBytes
-	op.Got, err = readLabel(r, r.Info().Size)
+	if op.Large && op.Method == rangesKind {
+		op.Got, err = readRanges(r, r.Info().Size, randomFor(op))
+	} else {
+		op.Got, err = readLabel(r, r.Info().Size)
+	}
 	return r.Info(), err
 }
 
 // runLarge has one caller upload an object again and again, while another reads it and tries to change it.
 func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller, seed uint64) {
 	writes, reads := rand.New(rand.NewPCG(seed, uint64(1+writer.number))), rand.New(rand.NewPCG(seed, uint64(1+reader.number)))
-	for number := 0; working.Err() == nil; number++ {
+	for number := 0; number == 0 || working.Err() == nil; number++ {
 		r := newRound(fmt.Sprint("large-", number), 1)
 		o := r.objects[0]
 		reading, stop := context.WithCancel(working)
@@ -91,18 +54,16 @@ func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller
 				op := history.Op{ID: o.id, Kind: pick(reads, history.Get, history.Get, history.Stat, history.Append)}
 				if op.Kind == history.Append {
 					op.Value = fmt.Sprint(",", reads.IntN(1e6))
+				} else if op.Kind == history.Get {
+					op.Method = pick(reads, "", rangesKind)
 				}
 				w.record(r, o, reader.perform(ctx, op, longTimeout))
 			}
 		})
-		for i := 0; i < uploadsPerRound && working.Err() == nil; i++ {
-			put := history.Op{Kind: history.Put, ID: o.id, Large: true, Value: fmt.Sprint(writes.Uint32()), IfVersion: pick(writes, 0, r.seenVersion(o))}
-			if i%3 == 2 {
-				put.TTL = uploadEvery / 2
-			}
-			w.record(r, o, writer.perform(ctx, put, longTimeout))
-			w.record(r, o, writer.perform(ctx, history.Op{Kind: history.Get, ID: o.id}, longTimeout))
-			wait.Sleep(working, uploadEvery)
+		for step := number * uploadsPerRound; step < (number+1)*uploadsPerRound && (working.Err() == nil || step < len(putMethods)); step++ {
+			next := time.Now().Add(uploadEvery)
+			w.rewriteLarge(ctx, writer, r, step, writes)
+			wait.Sleep(working, time.Until(next))
 		}
 		stop()
 		other.Wait()
@@ -111,4 +72,31 @@ func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller
 		}
 		w.closed <- r
 	}
+}
+
+// rewriteLarge puts the round's object by the next method, reads it back, and may begin an upload that it never ends.
+// The first step of each method has no condition, and is taken even if the faults are over, so that every run proves them all.
+func (w *workload) rewriteLarge(ctx context.Context, writer *caller, r *round, step int, random *rand.Rand) {
+	o := r.objects[0]
+	put := history.Op{Kind: history.Put, ID: o.id, Large: true, Method: putMethods[step%len(putMethods)], Value: fmt.Sprint(random.Uint32())}
+	if put.Method == copyKind {
+		put.Value = copyLabel
+	}
+	if step >= len(putMethods) {
+		put.IfVersion = pick(random, 0, r.seenVersion(o))
+	}
+	if step%4 == 2 {
+		put.TTL = uploadEvery / 2
+	}
+	for _, op := range []history.Op{put, {Kind: history.Get, ID: o.id}, {Kind: history.Get, ID: o.id, Method: rangesKind}} {
+		w.record(r, o, writer.perform(ctx, op, longTimeout))
+	}
+	if kind := unfinishedKinds[step%len(unfinishedKinds)]; kind != "" && writer.leaveUnfinished(ctx, kind, o.id) {
+		w.meter.countUnfinished(kind)
+	}
+}
+
+// randomFor varies the details of a call with the moment at which it began.
+func randomFor(op *history.Op) *rand.Rand {
+	return rand.New(rand.NewPCG(uint64(op.Caller), uint64(op.Call)))
 }

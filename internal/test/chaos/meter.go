@@ -14,6 +14,16 @@ const (
 	ttlKind         = "put_with_ttl" // under put too
 	uploadKind      = "upload"       // under put too
 	streamKind      = "streamed_get" // under get too
+
+	// These are the methods of a large put or get, and are counted under upload or streamed_get too.
+	plainKind  = "plain_upload"
+	piecesKind = "upload_in_pieces"
+	copyKind   = "copy"
+	rangesKind = "ranged_get"
+
+	// These uploads must leave the object as it is, so no history has them.
+	abortedKind   = "aborted_upload"
+	abandonedKind = "abandoned_upload"
 )
 
 // meter counts calls as they end.
@@ -54,6 +64,9 @@ func (m *meter) count(op history.Op) {
 	} else if op.Large {
 		t.Succeeded[streamKind]++
 	}
+	if op.Large && op.Method != "" {
+		t.Succeeded[op.Method]++
+	}
 	if op.Kind == history.Get || op.Kind == history.Stat {
 		return
 	}
@@ -76,6 +89,12 @@ func (m *meter) countList(answered bool) {
 	}
 	m.traffic.Answered++
 	m.traffic.Succeeded[listKind]++
+}
+
+func (m *meter) countUnfinished(kind string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.traffic.Succeeded[kind]++
 }
 
 func (m *meter) answered() int {

@@ -54,6 +54,12 @@ func (t Traffic) Extras() (ttls, uploads, streams int) {
 	return t.Succeeded[ttlKind], t.Succeeded[uploadKind], t.Succeeded[streamKind]
 }
 
+// Methods returns how many of the uploads were in pieces or by copy, how many of the streamed reads
+// were of ranges, and how many other uploads were aborted or abandoned.
+func (t Traffic) Methods() (inPieces, copies, ranged, unfinished int) {
+	return t.Succeeded[piecesKind], t.Succeeded[copyKind], t.Succeeded[rangesKind], t.Succeeded[abortedKind] + t.Succeeded[abandonedKind]
+}
+
 // FaultCount counts the faults of one kind.
 type FaultCount struct {
 	Kind    string `json:"kind"`
@@ -85,7 +91,7 @@ func (r *Report) shortfall() error {
 	atLeast("seconds with an update", t.ActiveSeconds, seconds/secondsPerActive)
 	for _, kind := range []history.Kind{
 		history.Get, history.Stat, listKind, history.Put, history.Delete, conditionalKind, history.Append, history.Increment,
-		ttlKind, uploadKind, streamKind,
+		ttlKind, uploadKind, streamKind, plainKind, piecesKind, copyKind, rangesKind, abortedKind, abandonedKind,
 	} {
 		atLeast(string(kind)+" calls", t.Succeeded[string(kind)], 1)
 	}

@@ -72,7 +72,11 @@ func (t *trial) phase(name string, do func(context.Context) error) bool {
 }
 
 func (t *trial) caller(number int) *caller {
-	return &caller{number: number, client: t.clients[number%clients], began: t.began, journal: t.journal}
+	return &caller{number: number, client: t.clients[number%clients], partner: t.clients[(number+1)%clients], dial: t.dial, began: t.began, journal: t.journal}
+}
+
+func (t *trial) dial(ctx context.Context) (*client.Client, error) {
+	return client.Dial(ctx, t.stage.cluster.MasterAddresses(), client.WithCertificate(t.stage.cluster.Certificate()))
 }
 
 func (t *trial) prepare(ctx context.Context) error {
@@ -81,11 +85,14 @@ func (t *trial) prepare(ctx context.Context) error {
 		return err
 	}
 	for range clients {
-		c, err := client.Dial(ctx, t.stage.cluster.MasterAddresses(), client.WithCertificate(t.stage.cluster.Certificate()))
+		c, err := t.dial(ctx)
 		if err != nil {
 			return err
 		}
 		t.clients = append(t.clients, c)
+		if err := awaitStriping(ctx, c); err != nil {
+			return err
+		}
 	}
 	var err error
 	if t.stage.operator, err = t.stage.cluster.Admin(ctx); err != nil {
@@ -93,8 +100,11 @@ func (t *trial) prepare(ctx context.Context) error {
 	}
 	auditor := t.caller(largeCallers + t.config.Callers)
 	t.checker = checker{read: auditor.read, limit: checkLimit}
+	puts := []history.Op{{Kind: history.Put, ID: copySource, Value: copyLabel, Large: true, Method: piecesKind}}
 	for i := range ballastObjects {
-		put := history.Op{Kind: history.Put, ID: fmt.Sprint(ballastPrefix, i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)}
+		puts = append(puts, history.Op{Kind: history.Put, ID: fmt.Sprint(ballastPrefix, i), Value: strings.Repeat(fmt.Sprintf("%03d ", i), ballastBytes/4)})
+	}
+	for _, put := range puts {
 		if put = auditor.perform(ctx, put, longTimeout); put.Outcome != history.OK {
 			return errors.New("the new cluster takes no updates")
 		}
@@ -148,7 +158,7 @@ func (t *trial) runFaults() bool {
 	return !t.journal.over()
 }
 
-// inspect compares the replicas with each other, and with what the callers left.
+// inspect compares the replicas with each other, and with what the callers left. It also looks for every part.
 func (t *trial) inspect(ctx context.Context) error {
 	if err := t.checker.reread(ctx); err != nil {
 		return err
@@ -158,6 +168,9 @@ func (t *trial) inspect(ctx context.Context) error {
 	errs := []error{err}
 	for _, problem := range found.Problems {
 		errs = append(errs, errors.New(problem.String()))
+	}
+	for _, object := range found.Broken {
+		errs = append(errs, fmt.Errorf("%q is broken: %s", object.ID(), object.Cause))
 	}
 	return errors.Join(errs...)
 }

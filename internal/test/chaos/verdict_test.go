@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -107,6 +108,26 @@ func TestALargeValueOfTwoVersionsIsFound(t *testing.T) {
 	}
 }
 
+// shifted gives every range from an offset that is wrong by so many bytes.
+type shifted struct {
+	*bytes.Reader
+	by int64
+}
+
+func (s shifted) WriteRange(w io.Writer, offset, length int64) (int64, error) {
+	return io.Copy(w, io.NewSectionReader(s, offset+s.by, length))
+}
+
+func TestAWrongRangeIsFound(t *testing.T) {
+	value, random := bytes.NewReader(largeBytes("one")), randomFor(&history.Op{})
+	if label, err := readRanges(shifted{value, 0}, value.Size(), random); err != nil || label != "one" {
+		t.Errorf("got %q, %v", label, err)
+	}
+	if _, err := readRanges(shifted{value, 1}, value.Size(), random); err == nil || !strings.Contains(err.Error(), "nobody wrote") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestACheckThatTimesOutIsAnError(t *testing.T) {
 	var appends []history.Op
 	for i := range 20 {
@@ -135,8 +156,12 @@ func TestAThinRunProvesNothing(t *testing.T) {
 			m.count(history.Op{Kind: kind, IfAbsent: kind == history.Put, Outcome: history.OK, Return: time.Duration(i) * 10 * time.Millisecond})
 		}
 		m.countList(true)
-		m.count(history.Op{Kind: history.Put, Large: true, TTL: time.Second, Outcome: history.OK})
-		m.count(history.Op{Kind: history.Get, Large: true, Outcome: history.OK})
+		for _, method := range putMethods {
+			m.count(history.Op{Kind: history.Put, Large: true, Method: method, TTL: time.Second, Outcome: history.OK})
+		}
+		m.count(history.Op{Kind: history.Get, Large: true, Method: rangesKind, Outcome: history.OK})
+		m.countUnfinished(abortedKind)
+		m.countUnfinished(abandonedKind)
 		return &Report{Duration: 30 * time.Second, Traffic: m.traffic, Faults: []FaultCount{{Struck: 20, Stopped: 9}}}
 	}
 	must(t, busy().shortfall())
@@ -148,6 +173,9 @@ func TestAThinRunProvesNothing(t *testing.T) {
 		"too few upload":       func(r *Report) { delete(r.Traffic.Succeeded, uploadKind) },
 		"too few streamed":     func(r *Report) { delete(r.Traffic.Succeeded, streamKind) },
 		"too few put_with_ttl": func(r *Report) { delete(r.Traffic.Succeeded, ttlKind) },
+		"too few copy":         func(r *Report) { delete(r.Traffic.Succeeded, copyKind) },
+		"too few ranged":       func(r *Report) { delete(r.Traffic.Succeeded, rangesKind) },
+		"too few abandoned":    func(r *Report) { delete(r.Traffic.Succeeded, abandonedKind) },
 		"too few faults":       func(r *Report) { r.Faults[0].Struck = 1 },
 		"too few connections":  func(r *Report) { r.Faults[0].Stopped = 0 },
 	} {

@@ -41,6 +41,7 @@ type Op struct {
 	ID        string
 	Value     string        // to put or append
 	Large     bool          // the put is an upload in parts, and Value may only stand for what it stores
+	Method    string        // how a large value was written or read; the model ignores it
 	TTL       time.Duration // the least that the put's object must live; zero is for ever
 	Delta     int64
 	IfAbsent  bool
@@ -64,6 +65,9 @@ func (o Op) String() string {
 	}
 	if o.Large {
 		call += " in parts"
+	}
+	if o.Method != "" {
+		call += " (" + o.Method + ")"
 	}
 	if o.TTL != 0 {
 		call += fmt.Sprint(" for ", o.TTL)
