@@ -32,12 +32,14 @@ func arguments(least, most int) cobra.PositionalArgs {
 
 // idAndArguments accepts an object's ID, and up to most arguments after it.
 func idAndArguments(most int) cobra.PositionalArgs {
-	return cobra.MatchAll(arguments(1, 1+most), func(_ *cobra.Command, args []string) error {
-		if n := len(args[0]); n == 0 || n > placement.MaxIDBytes {
-			return fmt.Errorf("an ID must be 1 to %d bytes, not %d", placement.MaxIDBytes, n)
-		}
-		return nil
-	})
+	return cobra.MatchAll(arguments(1, 1+most), func(_ *cobra.Command, args []string) error { return checkID(args[0]) })
+}
+
+func checkID(id string) error {
+	if len(id) == 0 || len(id) > placement.MaxIDBytes {
+		return fmt.Errorf("an ID must be 1 to %d bytes, not %d", placement.MaxIDBytes, len(id))
+	}
+	return nil
 }
 
 func checkPrefix(prefix string) error {

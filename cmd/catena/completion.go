@@ -23,6 +23,12 @@ func addCompletion(root *cobra.Command) {
 		switch cmd.Name() {
 		case "put", "get", "stat", "delete", "append", "incr", "list", "locate":
 			cmd.ValidArgsFunction = completeID
+		case "copy":
+			cmd.ValidArgsFunction = func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+				return completeID(cmd, args[min(1, len(args)):], typed) // the second argument is an ID too
+			}
+		case "uploads":
+			cmd.ValidArgsFunction = cobra.NoFileCompletions
 		case "import", "export":
 			cmd.ValidArgsFunction = cobra.FixedCompletions(nil, cobra.ShellCompDirectiveFilterDirs)
 		}

@@ -29,7 +29,7 @@ all of one version. If the exit status is not 0, the output may be cut short.`,
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if !cmd.Flags().Changed("length") {
-			length = client.MaxObjectBytes
+			length = client.MaxUploadBytes
 		}
 		return cluster.session(func(ctx context.Context, c *client.Client) error {
 			r, err := c.Open(ctx, args[0])
@@ -47,16 +47,13 @@ func writeRange(cmd *cobra.Command, r *client.Reader, offset, length int64) erro
 	if size := r.Info().Size; offset > size {
 		return fmt.Errorf("--offset %d is past the end: the object has %s", offset, count(int(size), "byte"))
 	}
-	if _, err := r.Seek(offset, io.SeekStart); err != nil {
-		return err
-	}
 	length = min(length, r.Info().Size-offset)
 	var bar progress
 	if !isTerminal(cmd.OutOrStdout()) { // it would be mixed with the data
 		bar = newByteProgress(cmd.ErrOrStderr(), "Reading", length)
 	}
 	defer bar.clear()
-	n, err := io.CopyN(io.MultiWriter(cmd.OutOrStdout(), bar), r, length)
+	n, err := r.WriteRange(io.MultiWriter(cmd.OutOrStdout(), bar), offset, length)
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
 	}

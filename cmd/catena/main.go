@@ -85,7 +85,7 @@ func newRoot() *cobra.Command {
 
 Flags can come from the environment: --log-level from CATENA_LOG_LEVEL. For set and
 certs the names start with CATENA_SET_ and CATENA_CERTS_. A flag wins. Only --prefix
-and --all of delete must be typed.
+and --all of delete, and --abort of uploads, must be typed.
 
 Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not met.`,
 		Example: `  catena up                    # a cluster on this machine; then, in another terminal:
@@ -103,7 +103,7 @@ Exit status: 0 done, 1 failed, 2 bad usage, 3 no such object, 4 condition not me
 		}
 	}
 	group("Run a cluster:", newUp(), newMaster(), newServer())
-	group("Work with objects:", newPut(), newGet(), newStat(), newDelete(), newAppend(), newIncr(), newList(), newImport(), newExport())
+	group("Work with objects:", newPut(), newGet(), newCopy(), newStat(), newDelete(), newAppend(), newIncr(), newList(), newUploads(), newImport(), newExport())
 	group("Look after a cluster:", newStatus(), newLocate(), newVerify(), newRecover())
 	group("Change a cluster:", append(serverCommands(), masterCommands()...)...)
 	group("Measure and test:", newBench())

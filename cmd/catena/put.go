@@ -11,20 +11,27 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/internal/tools/tree"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
 
-// putFlags become the options of an upload.
+// putFlags become the options of an upload or a copy.
 type putFlags struct {
 	ifVersion   *versionCondition
 	ifAbsent    bool
 	ttl         period
 	contentType string
 	pairs       []string
-	size        size
+}
+
+func newPutFlags(cmd *cobra.Command) *putFlags {
+	p, flags := &putFlags{ifVersion: ifVersionFlag(cmd)}, cmd.Flags()
+	flags.BoolVar(&p.ifAbsent, "if-absent", false, "only if the object does not exist")
+	flags.Var(&p.ttl, "ttl", "delete the object after this long, such as 90s, 12h or 30d (default: never)")
+	flags.StringVar(&p.contentType, "content-type", "", "the value's media `type`, such as image/jpeg")
+	flags.StringArrayVar(&p.pairs, "meta", nil, "a `name=value` pair to keep with the object; may be repeated")
+	return p
 }
 
 func newPut() *cobra.Command {
@@ -43,12 +50,9 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 	}
 	cluster, asJSON := remoteFlags(cmd, defaultTimeout), jsonFlag(cmd)
 	fileFlag(cmd)
-	p, flags := putFlags{ifVersion: ifVersionFlag(cmd)}, cmd.Flags()
-	flags.BoolVar(&p.ifAbsent, "if-absent", false, "only if the object does not exist")
-	flags.Var(&p.ttl, "ttl", "delete the object after this long, such as 90s, 12h or 30d (default: never)")
-	flags.StringVar(&p.contentType, "content-type", "", "the value's media `type`, such as image/jpeg")
-	flags.StringArrayVar(&p.pairs, "meta", nil, "a `name=value` pair to keep with the object; may be repeated")
-	flags.Var(&p.size, "size", "store nothing unless the value has just this many bytes")
+	p, flags := newPutFlags(cmd), cmd.Flags()
+	var promised size
+	flags.Var(&promised, "size", "store nothing unless the value has just this many bytes")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		options, err := p.options(cmd)
@@ -61,9 +65,9 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 		}
 		defer in.Close() //nolint:errcheck // only read
 		if flags.Changed("size") {
-			in.size = int64(p.size)
+			in.size = int64(promised)
 		}
-		if in.size > stripe.MaxBytes {
+		if in.size > client.MaxUploadBytes {
 			return in.explain(tree.ErrTooLarge)
 		}
 		var version client.Version
@@ -71,15 +75,20 @@ A pipe whose writer fails looks like one that has ended. --size tells them apart
 			version, err = upload(ctx, c, args[0], in, cmd.ErrOrStderr(), options)
 			return err
 		})
-		switch {
-		case errors.Is(err, context.Canceled) && !errors.Is(err, client.ErrOutcomeUnknown):
-			return errors.New("interrupted, so nothing was stored")
-		case err != nil || !*asJSON:
-			return err
-		}
-		return writeJSON(cmd.OutOrStdout(), written{newJSONID(args[0]), version})
+		return reportPut(cmd, *asJSON, written{newJSONID(args[0]), version}, err)
 	}
 	return cmd
+}
+
+// reportPut ends a put or a copy that returned err.
+func reportPut(cmd *cobra.Command, asJSON bool, result written, err error) error {
+	switch {
+	case errors.Is(err, context.Canceled) && !errors.Is(err, client.ErrOutcomeUnknown):
+		return errors.New("interrupted, so nothing was stored")
+	case err != nil || !asJSON:
+		return err
+	}
+	return writeJSON(cmd.OutOrStdout(), result)
 }
 
 func upload(ctx context.Context, c *client.Client, id string, in *input, stderr io.Writer, options []client.UpdateOption) (client.Version, error) {
@@ -122,5 +131,12 @@ func (p *putFlags) options(cmd *cobra.Command) ([]client.UpdateOption, error) {
 	if err := wire.CheckAttributes(&api.Attributes{ContentType: p.contentType, Metadata: metadata}); err != nil {
 		return nil, usageError{err}
 	}
-	return append(options, client.WithTTL(ttl), client.WithContentType(p.contentType), client.WithMetadata(metadata)), nil
+	// An attribute that no flag gives is left out, so that a copy keeps its source's.
+	if cmd.Flags().Changed("content-type") {
+		options = append(options, client.WithContentType(p.contentType))
+	}
+	if len(metadata) > 0 {
+		options = append(options, client.WithMetadata(metadata))
+	}
+	return append(options, client.WithTTL(ttl)), nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
@@ -74,7 +76,7 @@ func runScripts(t *testing.T, dir string, env ...string) {
 			e.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "zeros": zeros, "capture": capture},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "zeros": zeros, "capture": capture, "multipart": multipart},
 	})
 }
 
@@ -101,4 +103,25 @@ func capture(ts *testscript.TestScript, _ bool, args []string) {
 		ts.Fatalf("no match for %s", args[1])
 	}
 	ts.Setenv(args[0], match[1])
+}
+
+// multipart ID PIECE... makes an object of those pieces. With none, it leaves the upload open.
+func multipart(ts *testscript.TestScript, _ bool, args []string) {
+	ctx, cancel := context.WithTimeout(context.Background(), localtest.Timeout)
+	defer cancel()
+	c, err := client.Dial(ctx, []string{ts.Getenv(masterVariable)})
+	ts.Check(err)
+	defer c.Close() //nolint:errcheck // it cannot fail
+	m, err := c.BeginMultipart(ctx, args[0])
+	ts.Check(err)
+	var pieces []client.Piece
+	for i, value := range args[1:] {
+		piece, err := c.PutPiece(ctx, m, 1+i, strings.NewReader(value))
+		ts.Check(err)
+		pieces = append(pieces, piece)
+	}
+	if pieces != nil {
+		_, err = c.CompleteMultipart(ctx, m, pieces)
+		ts.Check(err)
+	}
 }

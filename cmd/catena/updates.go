@@ -11,7 +11,7 @@ import (
 	"github.com/catenastore/catena/client"
 )
 
-// written is what put and append report.
+// written is what put, copy and append report.
 type written struct {
 	jsonID
 	Version client.Version `json:"version"`

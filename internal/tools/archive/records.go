@@ -7,7 +7,6 @@ import (
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/client/admin"
-	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/internal/transport/wire"
 	"github.com/catenastore/catena/placement"
 )
@@ -58,7 +57,7 @@ func decodeObject(payload []byte) (client.Info, error) {
 		return client.Info{}, err
 	}
 	h := o.Header
-	if len(h.GetId()) == 0 || len(h.Id) > client.MaxIDBytes || h.Size > stripe.MaxBytes ||
+	if len(h.GetId()) == 0 || len(h.Id) > client.MaxIDBytes || h.Size > client.MaxUploadBytes ||
 		h.TtlNanos < 0 || time.Duration(h.TtlNanos) > placement.MaxTTL {
 		return client.Info{}, errors.New("its ID, size or time to live is out of range")
 	}

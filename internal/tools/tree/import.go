@@ -11,13 +11,13 @@ import (
 	"path"
 	"syscall"
 
-	"github.com/catenastore/catena/internal/stripe"
+	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/placement"
 )
 
 var (
 	// ErrTooLarge reports a file that does not fit in an object.
-	ErrTooLarge = fmt.Errorf("it is over the limit of %d TiB for an object", stripe.MaxBytes>>40)
+	ErrTooLarge = fmt.Errorf("it is over the limit of %d TiB for an object", client.MaxUploadBytes>>40)
 
 	errResized = errors.New("its size changed while it was being read")
 )
@@ -107,7 +107,7 @@ func checkFile(id string, info fs.FileInfo) error {
 		return errors.New("it is a symbolic link")
 	case !info.Mode().IsRegular():
 		return errors.New("it is a device, pipe or socket")
-	case info.Size() > stripe.MaxBytes:
+	case info.Size() > client.MaxUploadBytes:
 		return ErrTooLarge
 	case len(id) > placement.MaxIDBytes:
 		return fmt.Errorf("its ID would be %d bytes, and the limit is %d", len(id), placement.MaxIDBytes)

@@ -18,7 +18,6 @@ import (
 	"testing/synctest"
 
 	"github.com/catenastore/catena/client"
-	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -150,7 +149,7 @@ func TestOddFilesComeBackTheSame(t *testing.T) {
 func TestImportNamesWhatItCannotTakeAndGoesOn(t *testing.T) {
 	prefix := strings.Repeat("p", placement.MaxIDBytes-len("good"))
 	dir := makeTree(t, map[string]string{"good": "1", "huge": "", "lengthy": ""})
-	must(t, os.Truncate(filepath.Join(dir, "huge"), stripe.MaxBytes+1))
+	must(t, os.Truncate(filepath.Join(dir, "huge"), client.MaxUploadBytes+1))
 	must(t, os.Symlink("good", filepath.Join(dir, "link")))
 	must(t, os.Symlink(".", filepath.Join(dir, "loop")))
 	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o666))
