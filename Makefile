@@ -40,11 +40,11 @@ test: ## Run the tests, without the long experiments
 	go test -short ./...
 
 # The packages with experiments that -short skips. Their names start with TestLong.
-EXPERIMENTS := ./bench/mtbu ./bench/paper
+EXPERIMENTS := ./bench/mtbu ./bench/paper ./internal/test/e2e
 # The packages with random tests, which try fewer cases under -short.
 RANDOMIZED := ./placement ./recovery ./volume/... ./internal/client/retry ./internal/daemon/serve
 
-test-long: ## Run what make test leaves out: the paper's figures, and the random tests at full length
+test-long: ## Run what make test leaves out: the paper's figures, the waits for large objects to be freed, and the random tests at full length
 	go test -run '^TestLong' $(EXPERIMENTS)
 	go test $(RANDOMIZED)
 

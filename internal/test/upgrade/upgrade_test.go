@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/catenastore/catena/api"
 )
 
 var (
@@ -26,12 +28,17 @@ func TestUpgradeUnderLoad(t *testing.T) {
 	c := startCluster(t)
 	first, second, third := c.Servers[0], c.Servers[1], c.Servers[2]
 	c.command(c.older, "import", tree, treePrefix)
+	large := newLargeObjects(c)
+	large.put(c.older, "before", api.Layout_LAYOUT_LOCAL)
 	load := startLoad(c)
 	load.await("ooo")
 
 	// A chain is written head first, with o for a member of release 1 and n for a new one.
 	c.upgrade(first, load)
 	load.await("noo", "ono", "oon")
+	large.put(c.newer, "mixed", api.Layout_LAYOUT_LOCAL)
+	large.copy("before", "mixed copy", api.Layout_LAYOUT_LOCAL)
+	large.check()
 	c.refill(first, load) // both others are old, so every copy goes from old to new
 
 	c.upgrade(second, load)
@@ -40,8 +47,16 @@ func TestUpgradeUnderLoad(t *testing.T) {
 
 	c.upgrade(third, load)
 	load.await("nnn")
+	large.put(c.newer, "old master", api.Layout_LAYOUT_LOCAL)
 	c.upgradeMaster()
 	load.await()
+	large.awaitStriping()
+	large.put(c.older, "after", api.Layout_LAYOUT_LOCAL)
+	large.put(c.newer, "striped", api.Layout_LAYOUT_STRIPED)
+	large.putInPieces("multipart")
+	large.copy("before", "striped copy", api.Layout_LAYOUT_STRIPED)
+	large.check()
+	c.wantOlderServerRefused()
 
 	// That leaves the exports to the two servers whose folders release 1 wrote.
 	c.step("kill " + first.Name)
@@ -57,4 +72,5 @@ func TestUpgradeUnderLoad(t *testing.T) {
 	load.finish()
 	c.command(c.older, "verify")
 	c.command(c.newer, "verify")
+	large.backUpWithOlder()
 }
