@@ -94,7 +94,8 @@ func (e evaluation) takePieces(traits *Traits) (Status, error) {
 	}
 	stored := &Update{}
 	stored.store(rec.name.key(manifestPrefix), manifest.Encode(), nil)
-	e.around.before = append(e.around.before, stored)
+	rec.parts.Size = traits.Parts.Size // for a server that reads for a client of release 1
+	e.around.before = append(e.around.before, stored, rec.update())
 	e.around.after = append(e.around.after, rec.closedUntil(r.history.clock()).update(), removal(entryKey(q.ID, q.Parts.Upload)))
 	return StatusOK, nil
 }

@@ -59,9 +59,6 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 		}
 	}
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	if config.Ticks == nil {
-		config.Ticks = time.Tick(tickLength)
-	}
 	if config.Certificate != "" {
 		id, err := security.LoadFile(config.Certificate, config.Logger)
 		if err != nil {
@@ -70,16 +67,10 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 		config.TLS = id.ClientConfig()
 	}
 
-	c := &Conn{config: config, host: hostOf(ctx)}
-	c.life, c.end = context.WithCancel(context.Background())
-	rand.Read(c.session.id[:])
-	c.ticks.Store(1)
-	c.masters.init(config.Masters)
-	empty := emptyView()
-	c.view.Store(empty)
-	refused := make(chan struct{}, 1)
+	c := newConn(config)
+	c.host = hostOf(ctx)
+	empty, refused := c.View(), make(chan struct{}, 1)
 	c.workers.Go(func() { c.watch(refused) })
-	c.workers.Go(c.keepTime)
 
 	var err error
 	select {
@@ -92,6 +83,39 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 	}
 	c.Close()
 	return nil, err
+}
+
+// newConn returns a Conn that has no map yet.
+func newConn(config Config) *Conn {
+	if config.Ticks == nil {
+		config.Ticks = time.Tick(tickLength)
+	}
+	c := &Conn{config: config}
+	c.life, c.end = context.WithCancel(context.Background())
+	rand.Read(c.session.id[:])
+	c.ticks.Store(1)
+	c.masters.init(config.Masters)
+	c.view.Store(emptyView())
+	c.workers.Go(c.keepTime)
+	return c
+}
+
+// Follow returns a Conn for a process that has the map anyway, and so needs no master. It calls latest now, and after
+// each signal on changed, and keeps the map that it gets. The config needs a Logger; Masters and Certificate are not used.
+func Follow(config Config, latest func() *placement.Map, changed <-chan struct{}) *Conn {
+	c := newConn(config)
+	c.install(latest())
+	c.workers.Go(func() {
+		for {
+			select {
+			case <-changed:
+				c.install(latest())
+			case <-c.life.Done():
+				return
+			}
+		}
+	})
+	return c
 }
 
 // Close ends the connections and goroutines. Calls under way, and

@@ -30,6 +30,8 @@ type caller struct {
 	pinged  atomic.Bool  // the sender owes a batch, even an empty one
 	reads   []chain.Read // left by a turn, for the goroutine that receives the requests to run
 
+	knowsLayouts atomic.Bool // as the client's last batch said
+
 	// inTurn keeps the sender asleep, so that the replies from memory and
 	// from the disk go as one batch. The core's mutex guards it.
 	inTurn bool

@@ -31,6 +31,7 @@ type core struct {
 
 	// Through these, a flush hands work to other goroutines.
 	reads     *diskReader
+	client    *ownClient
 	syncDue   wait.Signal
 	tickDue   wait.Signal
 	auditsDue chan placement.VolumeID
@@ -62,6 +63,7 @@ func newCore(config Config, store *volume.Store) *core {
 		links:      links{logger: config.Logger, connect: config.dial, open: map[placement.ServerID]*link{}},
 	}
 	c.reads = newDiskReader(c.finishReads)
+	c.client = newOwnClient(config, c.cloneMap)
 	return c
 }
 
@@ -81,9 +83,10 @@ func (c *core) start(id placement.ServerID, boot uint64, limits chain.Limits, cl
 }
 
 // stop comes after every worker and handler has returned. It keeps the reads
-// that are still running from reaching the node, and then ends the links.
+// and errands that are still running from reaching the node, and then ends the links.
 func (c *core) stop() {
 	c.locked(func() { c.stopped = true })
+	c.client.close()
 	c.links.close()
 }
 
@@ -131,6 +134,9 @@ func (c *core) flushKeepingReads(now time.Duration, reads []chain.Read) (_ []cha
 	for _, scan := range out.Scans {
 		c.reads.startScan(scan)
 	}
+	for _, e := range out.Errands {
+		c.client.startErrand(e, c.finishErrand)
+	}
 	for i := range out.Messages {
 		c.links.send(c.node.Map(), &out.Messages[i])
 	}
@@ -172,12 +178,28 @@ func (c *core) finishReads(reads []chain.Read) {
 	c.flush(now)
 }
 
+func (c *core) finishErrand(e chain.Errand, status chain.Status) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.stopped {
+		now := c.now()
+		c.node.FinishErrand(e, status, now)
+		c.flush(now)
+	}
+}
+
+func (c *core) cloneMap() (m *placement.Map) {
+	c.locked(func() { m = c.node.Map().Clone() })
+	return m
+}
+
 // applyMap gives the node a change to the cluster's map. It needs the mutex.
 func (c *core) applyMap(d placement.Delta, now time.Duration) error {
 	if err := c.node.Apply(d, now); err != nil {
 		return err
 	}
 	c.links.refresh(d.Servers)
+	c.client.mapChanged.Raise()
 	c.mapVersion.Store(uint64(c.node.Map().Version))
 	c.era.Store(uint64(c.node.Map().Era))
 	return nil

@@ -23,6 +23,7 @@ type exchanges struct {
 	core      *core
 	meter     *meter
 	address   *addressCheck
+	relay     *relay
 	receivers sync.WaitGroup // a receiver ends only after its stream's handler has returned
 }
 
@@ -66,13 +67,18 @@ func (e *exchanges) receiveRequests(ctx context.Context, stream api.Store_Exchan
 			c.ping()
 			continue
 		}
+		c.knowsLayouts.Store(batch.Layouts)
 		arrived := e.meter.received(len(batch.Requests))
 		for some := range slices.Chunk(batch.Requests, translatedRequests) {
 			wall := time.Now()
 			for _, r := range some {
 				q := toRequest(batch, r, wall)
 				q.Caller.Stream = uint64(newRequestInfo(c.stream, q.countedAs(), arrived))
-				requests = append(requests, q)
+				if q.needsRelay() {
+					e.relay.start(ctx, c, q)
+				} else {
+					requests = append(requests, q)
+				}
 			}
 			if err := e.submit(ctx, c, requests); err != nil {
 				return err
@@ -112,6 +118,9 @@ func (e *exchanges) sendReplies(ctx context.Context, stream api.Store_ExchangeSe
 		if pinged := c.pinged.Swap(false); pinged || len(replies) > 0 {
 			c.open.Add(-int64(len(replies)))
 			c.replies.drained.Raise()
+			if !c.knowsLayouts.Load() {
+				e.relay.showAsLocal(replies)
+			}
 			e.meter.answered(replies, e.meter.now())
 			batch.fill(replies, e.core.mapVersion.Load(), e.core.era.Load())
 			c.unread.Add(int64(c.replies.taken))

@@ -15,6 +15,7 @@ func (s *server) scrape(sheet metrics.Sheet) {
 	scrapeWork(sheet, s.meter.read())
 	scrapeNode(sheet, s.core)
 	scrapeStore(sheet, s.core)
+	sheet.Counter("catena_server_broken_objects_total", "Large objects that the scrub has found to lack a part.", s.scrubber.brokenObjects.Load())
 	sheet.CertificateExpiry(s.Identity.Expiry())
 }
 

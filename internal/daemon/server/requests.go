@@ -26,12 +26,14 @@ var (
 	errBadAttributes = errors.New("the content type or the metadata is not allowed")
 	errUnknownField  = errors.New("the request has a field that this release does not know")
 	errBadClientID   = errors.New("a numbered update needs a client ID or a name of 16 bytes")
+	errBadSource     = errors.New("only a part of a stripe that has no value may have a source")
 )
 
 // request is a client's request in the node's terms.
 type request struct {
 	chain.Request
-	malformed error // if set, the client gets StatusInvalid, and the node never sees the request
+	source    *api.CopySource // if set, the relay fetches the value
+	malformed error           // if set, the client gets StatusInvalid, and the node never sees the request
 }
 
 // countedAs returns the operation under which the metrics count the request.
@@ -62,8 +64,15 @@ func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) (q re
 		TTL:       time.Duration(r.TtlNanos),
 	}
 	if p := r.Parts; p != nil {
-		q.Part = p.Index
-		q.Parts = chain.Parts{Upload: chain.Seq(p.Upload), Size: int64(min(p.Size, math.MaxInt64)), Checksum: p.Checksum}
+		q.Part, q.Home, q.Offset, q.Length = p.Index, p.Home, int(p.Offset), int(p.Length)
+		q.Multipart, q.Piece = chain.Seq(p.Multipart), p.Piece
+		q.Parts = chain.Parts{
+			Upload: chain.Seq(p.Upload), Layout: chain.Layout(narrow(p.Layout)),
+			Bytes: int(p.PartBytes), Size: int64(min(p.Size, math.MaxInt64)), Checksum: p.Checksum,
+		}
+	}
+	if q.source = r.Source; q.source != nil && (q.Op != chain.OpPutPart || q.Parts.Layout != chain.LayoutStriped || len(q.Value) > 0) {
+		q.malformed = errBadSource
 	}
 	if r.Attributes != nil {
 		encoded, err := r.Attributes.MarshalVT()
@@ -91,6 +100,7 @@ func toRequest(batch *api.RequestBatch, r *api.Request, arrived time.Time) (q re
 func hasUnknownFields(r *api.Request) bool {
 	return len(r.ProtoReflect().GetUnknown()) > 0 ||
 		r.Parts != nil && len(r.Parts.ProtoReflect().GetUnknown()) > 0 ||
+		r.Source != nil && len(r.Source.ProtoReflect().GetUnknown()) > 0 ||
 		r.Attributes != nil && len(r.Attributes.ProtoReflect().GetUnknown()) > 0
 }
 
@@ -100,7 +110,7 @@ func describe(h *chain.Header, clock time.Duration) (size, checksum uint64, ttlN
 	if t.Expires != 0 {
 		ttlNanos = int64(max(t.Expires-clock, 1))
 	}
-	if t.Parts.Upload != 0 {
+	if t.Parts != (chain.Parts{}) { // a large object, or the record of an upload
 		return uint64(t.Parts.Size), t.Parts.Checksum, ttlNanos
 	}
 	return uint64(h.Size), h.Checksum, ttlNanos
@@ -140,6 +150,7 @@ func (b *replyBatch) fill(replies []chain.Reply, mapVersion, era uint64) {
 		m.Size, m.Checksum, m.TtlNanos = describe(&r.Object.Header, r.Clock)
 		if t := r.Object.Traits; t != nil {
 			m.Attributes, m.Upload, m.PartBytes = toAttributes(t.Attributes), uint64(t.Parts.Upload), uint32(t.Parts.Bytes)
+			m.Layout = api.Layout(t.Parts.Layout)
 		}
 		for _, h := range r.Headers {
 			isPrefix := h.Version == 0 // every object has a version, and a common prefix has none

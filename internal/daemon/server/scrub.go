@@ -5,11 +5,15 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
 
+	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/daemon/server/remote"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -17,6 +21,7 @@ const (
 	scrubBytesPerSecond = 16 << 20
 	concurrentAudits    = 2
 	queuedAudits        = 64
+	namedBrokenObjects  = 100 // of one volume
 	// recheckEvery is how soon a damaged replica that could not be replaced is found to be mended.
 	recheckEvery = 5 * time.Second
 )
@@ -24,9 +29,12 @@ const (
 // scrubber audits replicas: it reads them back from disk and checks them. So damage to
 // objects that nobody reads is repaired while other replicas are still good.
 type scrubber struct {
-	core  *core
-	every time.Duration // how often each replica is audited
-	slots chan struct{} // one is held by each auditNow
+	core   *core
+	reader *remote.Reader
+	every  time.Duration // how often each replica is audited
+	slots  chan struct{} // one is held by each auditNow
+
+	brokenObjects atomic.Uint64 // that run has come across
 }
 
 // run audits one replica at a time, at a limited rate: each in its turn, those
@@ -70,10 +78,43 @@ func (s *scrubber) run(ctx context.Context) {
 			next.Reset(gap)
 			if len(pass) > 0 {
 				check(pass[0])
+				s.warnOfBroken(ctx, pass[0])
 				pass = pass[1:]
 			}
 		}
 	}
+}
+
+// warnOfBroken logs the objects of a volume that lack a part, if this server is its head. No repair can
+// bring the part back. It reads none, since the scrub of the part's own volume does that.
+func (s *scrubber) warnOfBroken(ctx context.Context, v placement.VolumeID) {
+	var responsible bool
+	s.core.locked(func() {
+		m := s.core.node.Map()
+		responsible = m.Chains[v].Head() == s.core.id && m.Protocol >= placement.StripedProtocol
+	})
+	if !responsible {
+		return
+	}
+	found := 0
+	err := s.reader.CheckVolume(ctx, s.core.store, v, false, func(id, cause string) {
+		s.brokenObjects.Add(1)
+		if found++; found <= namedBrokenObjects {
+			s.core.log.Error("a large object cannot be read to its end; put it again or delete it", "id", id, "cause", cause)
+		}
+	})
+	if err != nil && ctx.Err() == nil {
+		s.core.log.Warn("scrub", "volume", v, "error", err)
+	}
+}
+
+// findBroken reads every part of a volume's objects, for an operator who waits for it.
+func (s *scrubber) findBroken(ctx context.Context, v placement.VolumeID, reply *api.AuditReply) error {
+	return s.reader.CheckVolume(ctx, s.core.store, v, true, func(id, cause string) {
+		if reply.BrokenCount++; reply.BrokenCount <= namedBrokenObjects {
+			reply.Broken = append(reply.Broken, &api.BrokenObject{Id: []byte(id), Cause: strings.ToValidUTF8(cause, "?")})
+		}
+	})
 }
 
 func (s *scrubber) damaged() (volumes []placement.VolumeID) {

@@ -66,7 +66,7 @@ func (s readerStream) RecvMsg(message any) error {
 func restrictToReader(batch *api.RequestBatch) error {
 	for i, r := range batch.Requests {
 		switch r.Op {
-		case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART:
+		case api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART, api.Op_OP_STAT_PART, api.Op_OP_STAT_UPLOAD:
 		case api.Op_OP_CHECK:
 			// It changes no object, and a repeat is harmless. With a number or a name it would
 			// enter the ledger, where it could pass for the first try of a writer's update.

@@ -16,6 +16,7 @@ import (
 	"github.com/catenastore/catena/internal/daemon/gateway"
 	"github.com/catenastore/catena/internal/daemon/metrics"
 	"github.com/catenastore/catena/internal/daemon/serve"
+	"github.com/catenastore/catena/internal/daemon/server/remote"
 	"github.com/catenastore/catena/volume"
 )
 
@@ -78,6 +79,8 @@ type server struct {
 	heartbeater *heartbeater
 	address     *addressCheck
 	syncer      *syncer
+	reader      *remote.Reader
+	relay       *relay
 	exchanges   *exchanges
 	peers       *peerService
 	overload    *overloadGuard
@@ -93,11 +96,13 @@ func newServer(config Config, store *volume.Store, fail context.CancelCauseFunc)
 	s.address = &addressCheck{core: c, address: s.Advertise, dial: dial}
 	s.syncer = &syncer{core: c, meter: s.meter}
 	s.heartbeater = &heartbeater{core: c, masters: s.masters, syncer: s.syncer, address: s.address, identity: s.Identity, dial: dial, fail: fail}
-	s.exchanges = &exchanges{core: c, meter: s.meter, address: s.address}
+	s.reader = remote.NewReader(c.client.connect)
+	s.relay = newRelay(c, s.reader)
+	s.exchanges = &exchanges{core: c, meter: s.meter, address: s.address, relay: s.relay}
 	s.peers = &peerService{core: c, syncer: s.syncer, address: s.address, warnings: rate.Sometimes{Interval: warnEvery}}
 	s.overload = newOverloadGuard(c, config)
-	s.scrubber = &scrubber{core: c, every: s.ScrubEvery, slots: make(chan struct{}, concurrentAudits)}
-	s.snapshots = &snapshots{core: c, slots: make(chan struct{}, concurrentSnapshots)}
+	s.scrubber = &scrubber{core: c, reader: s.reader, every: s.ScrubEvery, slots: make(chan struct{}, concurrentAudits)}
+	s.snapshots = &snapshots{core: c, reader: s.reader, slots: make(chan struct{}, concurrentSnapshots)}
 	if s.Routes != nil {
 		metrics.Serve(s.Routes, s.scrape)
 	}
@@ -136,7 +141,9 @@ func (s *server) run(ctx context.Context, listener net.Listener, front *gateway.
 	<-ctx.Done()
 	rpc.Stop()
 	s.exchanges.receivers.Wait()
+	s.relay.running.Wait()
 	workers.Wait()
+	s.reader.Close()
 	s.core.stop()
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/chain"
+	"github.com/catenastore/catena/internal/daemon/server/remote"
 	"github.com/catenastore/catena/placement"
 	"github.com/catenastore/catena/volume"
 )
@@ -23,19 +24,20 @@ const concurrentSnapshots = 2
 
 // snapshots streams replicas to backups.
 type snapshots struct {
-	core  *core
-	slots chan struct{} // one is held by each snapshot that is being read
+	core   *core
+	reader *remote.Reader
+	slots  chan struct{} // one is held by each snapshot that is being read
 }
 
 // serve reads the disk on another goroutine, which can let go of the snapshot while this one is stuck in Send.
 func (s *snapshots) serve(request *api.SnapshotRequest, stream api.Store_SnapshotServer) error {
-	return relay(stream.Context(), snapshotTimeout, stream.Send, func(ctx context.Context, send func(*api.SnapshotReply) error) error {
+	return sendWithin(stream.Context(), snapshotTimeout, stream.Send, func(ctx context.Context, send func(*api.SnapshotReply) error) error {
 		return s.read(ctx, placement.VolumeID(request.Volume), chain.Seq(request.Version), send)
 	})
 }
 
-// relay sends what produce makes, and fails produce's call if send takes longer than timeout.
-func relay(ctx context.Context, timeout time.Duration, send func(*api.SnapshotReply) error,
+// sendWithin sends what produce makes, and fails produce's call if send takes longer than timeout.
+func sendWithin(ctx context.Context, timeout time.Duration, send func(*api.SnapshotReply) error,
 	produce func(context.Context, func(*api.SnapshotReply) error) error,
 ) error {
 	ctx, cancel := context.WithCancel(ctx)
@@ -72,6 +74,13 @@ func (s *snapshots) read(ctx context.Context, v placement.VolumeID, seq chain.Se
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	// The snapshot keeps what is on this disk. The parts in other volumes need the head to hold them.
+	holding, release := context.WithCancel(ctx)
+	var holder sync.WaitGroup
+	holder.Go(func() { s.reader.Hold(holding, v) })
+	defer holder.Wait()
+	defer release()
+
 	epoch, err := s.confirmHistory(ctx, v, seq)
 	if err != nil {
 		return err
@@ -79,7 +88,7 @@ func (s *snapshots) read(ctx context.Context, v placement.VolumeID, seq chain.Se
 	waiting, cancel := context.WithTimeout(ctx, snapshotTimeout)
 	defer cancel()
 	err = s.core.store.Snapshot(waiting, v, epoch, seq, func(snapshot *volume.Snapshot) error {
-		return (&packer{snapshot: snapshot, send: send}).run()
+		return (&packer{snapshot: snapshot, reader: s.reader, send: send}).run(ctx)
 	})
 	if !errors.Is(err, chain.ErrDamaged) {
 		return err

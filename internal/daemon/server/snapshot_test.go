@@ -16,7 +16,7 @@ func TestAStalledReaderLetsGoOfTheSnapshot(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		released, began := make(chan struct{}), time.Now()
 		stuck := func(*api.SnapshotReply) error { <-released; return nil }
-		err := relay(t.Context(), snapshotTimeout, stuck, func(_ context.Context, send func(*api.SnapshotReply) error) error {
+		err := sendWithin(t.Context(), snapshotTimeout, stuck, func(_ context.Context, send func(*api.SnapshotReply) error) error {
 			defer close(released)
 			for {
 				if err := send(&api.SnapshotReply{}); err != nil {

@@ -45,7 +45,11 @@ func (s *storeService) Audit(ctx context.Context, request *api.AuditRequest) (*a
 	if errors.Is(err, chain.ErrDamaged) {
 		return &api.AuditReply{Damage: strings.ToValidUTF8(err.Error(), "?")}, nil // or a stock client could not decode it
 	}
-	return &api.AuditReply{}, err
+	reply := &api.AuditReply{}
+	if err == nil && request.Parts {
+		err = s.scrubber.findBroken(ctx, placement.VolumeID(request.Volume), reply)
+	}
+	return reply, err
 }
 
 // Snapshot streams one replica for `catena backup`.
