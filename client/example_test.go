@@ -161,3 +161,30 @@ func ExampleClient_Upload() {
 	fmt.Println(size, string(ending), err)
 	// Output: 9000007 THE END <nil>
 }
+
+func ExampleMultipart() {
+	ctx, c := context.Background(), connect()
+	upload, err := c.BeginMultipart(ctx, "book", client.WithContentType("text/plain"))
+	if err != nil {
+		log.Fatal(err)
+	}
+
+	// Any process that is told the two strings can send a piece.
+	upload = client.Multipart{ID: "book", UploadID: upload.UploadID}
+	for number, text := range map[int]string{1: "a beginning, ", 2: "a middle ", 3: "and an end"} {
+		if _, err := c.PutPiece(ctx, upload, number, strings.NewReader(text)); err != nil {
+			log.Fatal(err)
+		}
+	}
+
+	pieces, err := c.ListPieces(ctx, upload)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if _, err := c.CompleteMultipart(ctx, upload, pieces); err != nil {
+		log.Fatal(err)
+	}
+	value, info, err := c.Get(ctx, "book")
+	fmt.Println(string(value), info.ContentType, err)
+	// Output: a beginning, a middle and an end text/plain <nil>
+}

@@ -46,7 +46,7 @@ func TestUpdatesGoToTheHead(t *testing.T) {
 		got := batches[i]
 		want.Tag, want.Id, want.Number, want.Era = got.Requests[0].Tag, []byte(id), uint64(i+1), 5
 		want.Done = want.Number
-		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: batches[0].Client, Cluster: "test"}) {
+		if !proto.Equal(got, &api.RequestBatch{Requests: []*api.Request{want}, Client: batches[0].Client, Cluster: "test", Layouts: true}) {
 			t.Errorf("batch %d is %v, want one of %v", i, got, want)
 		}
 	}

@@ -85,15 +85,25 @@ func largeNoise(seed byte) []byte {
 	return value
 }
 
-// wantObject streams an object, and compares it with want.
+// wantObject is wantBytes for an object that has a checksum.
 func wantObject(t *testing.T, c *client.Client, id string, want []byte) client.Info {
+	t.Helper()
+	info := wantBytes(t, c, id, want)
+	if info.Checksum != xxhash.Sum64(want) {
+		t.Fatalf("%+v has the wrong checksum", info)
+	}
+	return info
+}
+
+// wantBytes streams an object, and compares it with want.
+func wantBytes(t *testing.T, c *client.Client, id string, want []byte) client.Info {
 	t.Helper()
 	r, err := c.Open(testContext(t), id)
 	must(t, err)
 	got := bytes.NewBuffer(make([]byte, 0, len(want)+bytes.MinRead))
 	_, err = got.ReadFrom(r)
 	must(t, errors.Join(err, r.Close()))
-	if info := r.Info(); !bytes.Equal(got.Bytes(), want) || info.Size != int64(len(want)) || info.Checksum != xxhash.Sum64(want) {
+	if info := r.Info(); !bytes.Equal(got.Bytes(), want) || info.Size != int64(len(want)) {
 		t.Fatalf("read %d bytes of %+v, which are not the %d written", got.Len(), info, len(want))
 	}
 	return r.Info()
@@ -109,6 +119,6 @@ func (h hook) Read([]byte) (int, error) {
 
 // midway calls do once an upload of value has sent some parts, and has more to send.
 func midway(value []byte, do func()) io.Reader {
-	const at = client.MaxValueBytes + 10
+	const at = large - 10
 	return io.MultiReader(bytes.NewReader(value[:at]), hook(do), bytes.NewReader(value[at:]))
 }

@@ -12,9 +12,13 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/catenatest"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/client/admin"
+	"github.com/catenastore/catena/internal/client/dispatch"
+	"github.com/catenastore/catena/internal/client/parts"
+	"github.com/catenastore/catena/placement"
 )
 
 func TestUploadAtTheBoundaries(t *testing.T) {
@@ -45,6 +49,34 @@ func TestUploadAtTheBoundaries(t *testing.T) {
 	}
 }
 
+func TestPartsLandOnAllServers(t *testing.T) {
+	id := freshID()
+	ctx, value := testContext(t), bytes.Repeat(largeNoise(7), 4) // enough to reserve a second time
+	_, err := connect().Upload(ctx, id, bytes.NewReader(value))
+	must(t, err)
+	wantObject(t, connect(), id, value)
+
+	conn, err := dispatch.Dial(ctx, dispatch.Config{Masters: masters()})
+	must(t, err)
+	defer conn.Close()
+	reply, err := conn.Do(ctx, parts.AtHome(conn, api.Op_OP_STAT, id, nil))
+	must(t, err)
+	source, err := parts.Open(ctx, conn, parts.Described(id, reply))
+	must(t, err)
+	volumes, heads := map[placement.VolumeID]bool{}, map[placement.ServerID]bool{}
+	for p := range source.Parts() {
+		must(t, source.Check(ctx, p, false))
+		volumes[p.Volume], heads[conn.View().Chains[p.Volume].Members[0]] = true, true
+	}
+	if len(volumes) != len(conn.View().Chains) || len(heads) != len(conn.View().Servers) {
+		t.Errorf("the parts went to volumes %v, through the heads %v", volumes, heads)
+	}
+	got, err := source.Fetch(ctx, 3*part+5, 100)
+	if err != nil || !bytes.Equal(got, value[3*part+5:][:100]) {
+		t.Errorf("a range of one part is %v, %v", got, err)
+	}
+}
+
 func TestAFailedUploadLeavesTheOldValue(t *testing.T) {
 	id := freshID()
 	ctx, c, value := testContext(t), connect(), largeNoise(2)
@@ -63,10 +95,10 @@ func TestAFailedUploadLeavesTheOldValue(t *testing.T) {
 		"small, and cut":       {failing(10, io.ErrUnexpectedEOF), client.WithTTL(0), io.ErrUnexpectedEOF},
 		"small, and short":     {failing(10, io.EOF), client.WithSize(11), io.ErrUnexpectedEOF},
 		"fails between parts":  {failing(part, broken), client.WithSize(large), broken},
-		"cut within a part":    {failing(client.MaxValueBytes+5, io.ErrUnexpectedEOF), client.WithTTL(0), io.ErrUnexpectedEOF},
+		"cut within a part":    {failing(large-5, io.ErrUnexpectedEOF), client.WithTTL(0), io.ErrUnexpectedEOF},
 		"short by whole parts": {failing(part, io.EOF), client.WithSize(9 * part), io.ErrUnexpectedEOF},
-		"past the limit":       {failing(0, broken), client.WithSize(client.MaxObjectBytes + 1), client.ErrTooLarge},
-		"at the limit":         {failing(0, broken), client.WithSize(client.MaxObjectBytes), broken},
+		"past the limit":       {failing(0, broken), client.WithSize(client.MaxUploadBytes + 1), client.ErrTooLarge},
+		"at the limit":         {failing(0, broken), client.WithSize(client.MaxUploadBytes), broken},
 		"of a negative size":   {failing(0, broken), client.WithSize(-1), client.ErrInvalidOption},
 		"refused at the start": {failing(large, broken), client.IfAbsent(), client.ErrConditionFailed},
 	} {

@@ -118,7 +118,7 @@ func (u *upload) reserve(ctx context.Context, size int64) error {
 	if u.local || size <= u.reserved.Load() {
 		return nil
 	}
-	size = min(2*u.reserved.Load(), u.most)
+	size = min(max(size, 2*u.reserved.Load()), u.most)
 	if err := u.renew(ctx, size); err != nil {
 		return err
 	}
