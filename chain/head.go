@@ -3,6 +3,7 @@ package chain
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -66,10 +67,14 @@ func (h *head) offer(q *Request) error {
 }
 
 // deletesDamage reports whether q deletes a damaged object, or one whose parts may be damaged. A chain that is
-// too short must allow that, because it cannot grow while its last replica cannot be read. The only error is errCold.
+// too short must allow that, because it cannot grow while its last replica cannot be read. It also lets a sweep
+// delete intact parts, since a sweep goes in order and would never reach the damaged one. The only error is errCold.
 func (h *head) deletesDamage(q *Request) (bool, error) {
 	if q.Op != OpDelete || q.Condition != always {
 		return false, nil
+	}
+	if h.replica.history.Damaged && strings.HasPrefix(q.ID, stripePrefix) {
+		return true, nil
 	}
 	o, err := h.replica.view.newest(q.ID, wholeObject)
 	if errors.Is(err, errCold) {

@@ -26,7 +26,7 @@ var calls = map[string]command{
 	},
 	"upload": func(s *scenario, args []string) {
 		s.layouts = []chain.Layout{chain.LayoutStriped}
-		s.expect(s.call(history.Op{Kind: history.Put, ID: args[0], Value: args[1], Large: true}), args[2:])
+		s.expect(s.call(history.Op{Kind: history.Put, ID: args[0], Value: strings.Repeat("u", s.number(args[1])), Large: true}), args[2:])
 	},
 	"delete": func(s *scenario, args []string) {
 		s.expect(s.call(history.Op{Kind: history.Delete, ID: args[0]}), args[1:])

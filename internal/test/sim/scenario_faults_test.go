@@ -49,6 +49,12 @@ var faultCommands = map[string]command{
 	"garble": func(s *scenario, args []string) {
 		s.machine(args[0]).disk.Garble(placement.VolumeOf(args[1], s.settings.Volumes), args[1])
 	},
+	"flip-part": func(s *scenario, args []string) {
+		v := placement.VolumeOf(args[1], s.settings.Volumes)
+		needs := s.oracle.needs(v, s.oracle.volumes[v].Objects[args[1]].Header)
+		last := needs[len(needs)-1]
+		s.require(s.machine(args[0]).disk.flip(last.volume, last.key), "that disk does not hold the last part")
+	},
 	"flip": func(s *scenario, args []string) {
 		flipped := s.machine(args[0]).disk.flip(placement.VolumeOf(args[1], s.settings.Volumes), args[1])
 		s.require(flipped, "%s does not hold %s", args[0], args[1])

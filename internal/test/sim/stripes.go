@@ -23,7 +23,7 @@ func gather(count int, done func(ok bool)) func(ok bool) {
 }
 
 // mishap is true with probability p, unless the uploads are a scenario's own.
-func (l *workload) mishap(p float64) bool { return l.careless && l.chance(p) }
+func (l *workload) mishap(p float64) bool { return l.varied && l.chance(p) }
 
 // stripeUpload sends one value as a stripe: that of an object, or of a piece.
 type stripeUpload struct {
@@ -38,7 +38,10 @@ type stripeUpload struct {
 
 // uploadStripe sends a put's value in parts, several at once. Then it calls finish with the put that ends the upload, or else giveUp.
 func (l *workload) uploadStripe(c *client, put chain.Request, deadline time.Duration, finish func(chain.Request), giveUp func()) {
-	bytes := pick(l.random, 2, partBytes, 8)
+	bytes := partBytes
+	if l.varied {
+		bytes = pick(l.random, 2, partBytes, 8)
+	}
 	u := &stripeUpload{l, c, put, slices.Collect(slices.Chunk(put.Value, bytes)), deadline, finish, giveUp}
 	u.put.Value = nil
 	u.put.Parts = chain.Parts{Layout: chain.LayoutStriped, Size: int64(len(put.Value)), Checksum: chain.Checksum(put.Value)}

@@ -20,7 +20,7 @@ type workload struct {
 	think       time.Duration
 	specialPuts float64        // the chance that a put is in parts, and also the chance that it expires
 	layouts     []chain.Layout // of which each put in parts draws one
-	careless    bool           // some striped and multipart uploads go wrong on purpose
+	varied      bool           // stripes differ in their sizes, and some uploads go wrong on purpose
 	values      int
 	stopped     bool
 	unknown     []unknown
@@ -40,7 +40,7 @@ func objectID(i int) string { return fmt.Sprint("k", i) }
 func (l *workload) start() {
 	l.think = pick(l.random, 60*time.Millisecond, 200*time.Millisecond)
 	l.specialPuts = pick(l.random, 0, 0.2, 0.5)
-	l.careless = true
+	l.varied = true
 	l.layouts = []chain.Layout{chain.LayoutLocal, chain.LayoutStriped, chain.LayoutStriped, chain.LayoutMultipart}
 	for i := range 3 {
 		c := l.newClient()
