@@ -20,13 +20,15 @@ type rig struct {
 	stores  []*fakeStore
 	tags    uint64
 	replies map[uint64]Reply
+
+	errands map[*Node][]Errand // that nobody has run yet
 }
 
 // newRig makes a chain of the given length, and one spare server.
 // The servers that are named have a Disk, with nothing in memory.
 func newRig(t *testing.T, length int, limits Limits, withDisk ...placement.ServerID) *rig {
 	t.Helper()
-	g := &rig{t: t, replies: map[uint64]Reply{}, reads: map[*Node][]Read{}}
+	g := &rig{t: t, replies: map[uint64]Reply{}, reads: map[*Node][]Read{}, errands: map[*Node][]Errand{}}
 	settings := placement.DefaultSettings()
 	settings.Volumes = 1
 	first := placement.Delta{Cluster: "test", Era: 1, Settings: &settings, Chains: []placement.Chain{{Epoch: 1}}}
@@ -79,6 +81,7 @@ func (g *rig) step() bool {
 	for _, n := range g.nodes {
 		out := n.Flush(g.now)
 		g.reads[n] = slices.Concat(g.reads[n], out.Reads, out.Scans)
+		g.errands[n] = append(g.errands[n], out.Errands...)
 		messages = append(messages, out.Messages...)
 		for _, r := range out.Replies {
 			if _, repeated := g.replies[r.Caller.Tag]; repeated {

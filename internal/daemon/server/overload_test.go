@@ -1,6 +1,9 @@
 package server
 
 import (
+	"context"
+	"net"
+	"sync/atomic"
 	"testing"
 
 	"google.golang.org/grpc"
@@ -13,7 +16,15 @@ import (
 // awaitHangUp opens streams on a new connection, sends a batch on each and reads nothing.
 func (p *pair) awaitHangUp(t *testing.T, streams int, batch *api.RequestBatch) {
 	t.Helper()
-	conn, err := wire.Dial(p.client.Locate("x").Chain[0], grpc.WithStaticStreamWindowSize(64<<10))
+	// gRPC would hide a hang-up that comes between two streams, by opening the rest on another connection.
+	var dialed atomic.Bool
+	dialOnce := func(ctx context.Context, address string) (net.Conn, error) {
+		if dialed.Swap(true) {
+			return nil, net.ErrClosed
+		}
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
+	}
+	conn, err := wire.Dial(p.client.Locate("x").Chain[0], grpc.WithStaticStreamWindowSize(64<<10), grpc.WithContextDialer(dialOnce))
 	must(t, err)
 	defer conn.Close() //nolint:errcheck // it fails only when already closed
 	for range streams {

@@ -25,7 +25,9 @@ func TestEveryMethodHasARole(t *testing.T) {
 }
 
 func TestAReaderMayOnlyQueryAndCheck(t *testing.T) {
-	harmless := []api.Op{api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART, api.Op_OP_CHECK}
+	harmless := []api.Op{
+		api.Op_OP_GET, api.Op_OP_STAT, api.Op_OP_LIST, api.Op_OP_DIGEST, api.Op_OP_GET_PART, api.Op_OP_STAT_PART, api.Op_OP_STAT_UPLOAD, api.Op_OP_CHECK,
+	}
 	for op := range api.Op(len(api.Op_name) + 1) {
 		allowed := slices.Contains(harmless, op)
 		if err := restrictToReader(&api.RequestBatch{Requests: []*api.Request{{Op: api.Op_OP_GET}, {Op: op}}}); (err == nil) != allowed {

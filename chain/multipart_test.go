@@ -1,0 +1,94 @@
+package chain
+
+import (
+	"testing"
+	"time"
+
+	"github.com/catenastore/catena/internal/stripe"
+)
+
+// beginMultipart returns the put that would complete the upload, once it has some versions.
+func (g *rig) beginMultipart(id string) Request {
+	g.t.Helper()
+	q := Request{Op: OpBeginUpload, ID: id, Attributes: "given at the start", Parts: Parts{Layout: LayoutMultipart}}
+	q.Parts.Upload, q.Attributes = g.do(q, StatusOK).Result.Version, ""
+	return q.as(OpPut)
+}
+
+func (g *rig) putPiece(end Request, number uint32, value string) Seq {
+	g.t.Helper()
+	return g.do(g.sendStripe(Request{ID: end.ID, Multipart: end.Parts.Upload, Piece: number}, value), StatusOK).Result.Version
+}
+
+func (q Request) of(versions ...Seq) Request {
+	q.Value = nil
+	for _, v := range versions {
+		q.Value = appendBigEndian(q.Value, uint64(v))
+	}
+	return q
+}
+
+func (g *rig) openUploads() int {
+	return len(g.do(Request{Op: OpList, Limit: 10, Parts: Parts{Layout: LayoutMultipart}}, StatusOK).Headers)
+}
+
+func TestACompletionTakesTheChosenPiecesAndFreesTheRest(t *testing.T) {
+	g := newStripingRig(t, 2, DefaultLimits())
+	end := g.beginMultipart("x")
+	last, replaced := g.putPiece(end, stripe.MaxPieces, "e"), g.putPiece(end, 1, "replaced")
+	first := g.putPiece(end, 1, "abc")
+	g.putPiece(end, 2, "left out")
+	g.do(end.of(replaced, last), StatusInvalid)
+	g.do(end.of(last, first), StatusInvalid)
+	g.do(end.of(first, first), StatusInvalid)
+	if open := g.openUploads(); open != 1 {
+		t.Fatalf("%d uploads are listed", open)
+	}
+
+	g.do(end.of(first, last), StatusOK)
+	want := Traits{Attributes: "given at the start", Parts: Parts{Layout: LayoutMultipart, Upload: end.Parts.Upload, Size: 4}}
+	if got := *g.do(Request{Op: OpStat, ID: "x"}, StatusOK).Object.Traits; got != want || g.openUploads() != 0 {
+		t.Errorf("the object has %+v, and %d uploads are listed", got, g.openUploads())
+	}
+	m, err := stripe.DecodeManifest(g.do(end.as(OpGetPart), StatusOK).Object.Value)
+	if err != nil || len(m) != 2 || m[0].Size != 3 || m[1].Number != stripe.MaxPieces {
+		t.Errorf("the manifest is %+v: %v", m, err)
+	}
+	g.do(Request{Op: OpBeginUpload, ID: "x", Multipart: end.Parts.Upload, Piece: 3, Parts: Parts{Layout: LayoutStriped, Bytes: 1}}, StatusNoUpload)
+	g.sweep(0)
+	const object, manifest, records, pieces, parts = 1, 1, 3, 2, 3
+	g.expectStored(object + manifest + records + pieces + parts)
+	g.do(put("x", "small"), StatusOK)
+	g.sweep(time.Minute)
+	g.expectStored(1)
+}
+
+func TestAMultipartUploadLastsAWeekAfterItsLastPiece(t *testing.T) {
+	limits := DefaultLimits()
+	g := newStripingRig(t, 2, limits)
+	kept, abandoned, aborted := g.beginMultipart("x"), g.beginMultipart("x"), g.beginMultipart("y")
+	late := g.putPiece(abandoned, 1, "ab")
+	g.putPiece(aborted, 1, "ab")
+	g.do(aborted.as(OpAbortUpload), StatusOK)
+	g.sweep(limits.MultipartPatience - time.Hour)
+	piece := g.putPiece(kept, 1, "cd")
+	g.sweep(limits.MultipartPatience - time.Hour)
+	g.do(abandoned.of(late), StatusNoUpload)
+	if open := g.openUploads(); open != 1 {
+		t.Errorf("%d uploads are listed", open)
+	}
+	g.do(kept.of(piece), StatusOK)
+	g.do(Request{Op: OpDelete, ID: "x"}, StatusOK)
+	g.sweep(time.Minute)
+	g.expectStored(0)
+}
+
+func TestPiecesThatAddUpToMoreThanTheLimitMakeNoObject(t *testing.T) {
+	g := newStripingRig(t, 1, DefaultLimits())
+	end := g.beginMultipart("x")
+	huge := Request{Op: OpBeginUpload, ID: "x", Multipart: end.Parts.Upload, Piece: 1, Parts: Parts{Layout: LayoutStriped, Bytes: 1 << 20, Size: stripe.MaxBytes}}
+	huge.Parts.Upload = g.do(huge, StatusOK).Result.Version
+	first, second := g.do(huge.as(OpPut), StatusOK).Result.Version, g.putPiece(end, 2, "a")
+	g.do(end.of(first, second), StatusTooLarge)
+	g.do(end.of(first), StatusOK)
+}
