@@ -79,6 +79,11 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} found data that fails its checksum."}
 
+      - alert: CatenaObjectsBroken
+        expr: increase(catena_server_broken_objects_total[1d]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} found large objects that lack a part; catena verify names them."}
+
       - alert: CatenaRequestsRefused
         expr: |
           sum by (job, instance) (rate(catena_server_requests_total{outcome=~"busy|expired|no_space|too_few_replicas|damaged"}[5m]))
