@@ -102,7 +102,10 @@ func TestAStreamReadsAheadWithinItsLimits(t *testing.T) {
 				return ctx.Err()
 			}
 			go func() {
-				for range s.Stream(t.Context(), 0, s.Size()) {
+				for _, err := range s.Stream(t.Context(), 0, s.Size()) {
+					if !errors.Is(err, context.Canceled) {
+						panic("a part arrived, although all are held")
+					}
 				}
 			}()
 			if synctest.Wait(); waiting.Load() != want {
