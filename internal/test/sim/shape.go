@@ -28,8 +28,10 @@ type shape struct {
 }
 
 func defaultShape() shape {
+	limits := chain.DefaultLimits() // but uploads are given up within a run
+	limits.UploadPatience, limits.ReaderPatience, limits.MultipartPatience = 3*time.Second, time.Second, 4*time.Second
 	return shape{
-		settings: placement.DefaultSettings(), limits: chain.DefaultLimits(), timing: recovery.DefaultTiming(),
+		settings: placement.DefaultSettings(), limits: limits, timing: recovery.DefaultTiming(),
 		syncTime: time.Millisecond, drift: true, misses: 0.5,
 	}
 }
