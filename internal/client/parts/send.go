@@ -111,7 +111,7 @@ func (u *upload) send(ctx context.Context, in *input) (content, error) {
 // sendAll sends the parts that next returns, up to an empty one. It succeeds only if every one was acknowledged.
 // If next fails it lets the parts under way arrive, so that none comes after the stripe's sweep.
 func (u *upload) sendAll(ctx context.Context, next func() (outgoing, error)) error {
-	inFlight := stripedInFlight
+	inFlight := width(ctx, stripedInFlight)
 	if u.local {
 		inFlight = localInFlight
 	}

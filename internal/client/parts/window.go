@@ -13,6 +13,7 @@ type window struct {
 	source    *Source
 	life      context.Context
 	cancel    context.CancelFunc
+	fetches   int        // the most that the queue may have
 	next, end int64      // the range that is yet to be asked for
 	queue     []*pending // in order
 	bytes     int64      // of the queue
@@ -27,7 +28,7 @@ type pending struct {
 }
 
 func (s *Source) newWindow(ctx context.Context, offset, end int64) *window {
-	w := &window{source: s, next: offset, end: end}
+	w := &window{source: s, fetches: width(ctx, maxFetches), next: offset, end: end}
 	w.life, w.cancel = context.WithCancel(ctx)
 	return w
 }
@@ -38,7 +39,7 @@ func (w *window) empty() bool { return len(w.queue) == 0 && w.next == w.end }
 // cuts the last one short, since a server reads a whole part for each request.
 func (w *window) fill(bytes int64) {
 	exact := bytes < MaxAheadBytes && w.source.ranged()
-	for w.next < w.end && len(w.queue) < maxFetches && w.bytes < min(bytes, MaxAheadBytes) {
+	for w.next < w.end && len(w.queue) < w.fetches && w.bytes < min(bytes, MaxAheadBytes) {
 		offset, part := w.next, w.source.partAt(w.next)
 		p := &pending{length: min(part.Offset+part.Size, w.end) - offset, done: make(chan struct{})}
 		if exact {

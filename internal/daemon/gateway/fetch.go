@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/client/parts"
 )
 
 // fetch returns a reader of an object that passes check, once there is memory
@@ -25,7 +26,7 @@ func (g *Gateway) fetch(ctx context.Context, who requester, id string, kept int6
 		return g.open(ctx, who, info, kept)
 	}
 	defer sized()
-	reader, err := g.store.Open(ctx, id)
+	reader, err := g.store.Open(parts.Narrow(ctx), id)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -46,7 +47,7 @@ func (g *Gateway) open(ctx context.Context, who requester, stat client.Info, kep
 		if release, err = g.memory.queries.forValue(size).take(ctx, who, readCost(size, kept)); err != nil {
 			return nil, nil, err
 		}
-		reader, err := g.store.Open(ctx, stat.ID)
+		reader, err := g.store.Open(parts.Narrow(ctx), stat.ID)
 		if err != nil {
 			release()
 			return nil, nil, err

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"context"
-	"io"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -50,11 +49,8 @@ func (o objects) Get(ctx context.Context, r *api.GetObjectRequest) (*api.GetObje
 	if err != nil {
 		return nil, err
 	}
-	if _, err := reader.Seek(int64(r.Offset), io.SeekStart); err != nil {
-		return nil, err
-	}
 	value := make([]byte, length)
-	if _, err := io.ReadFull(reader, value); err != nil {
+	if _, err := reader.ReadAt(value, int64(r.Offset)); err != nil {
 		return nil, err
 	}
 	return &api.GetObjectReply{Info: toObjectInfo(reader.Info()), Value: value}, nil

@@ -3,7 +3,6 @@ package gateway
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"net/http"
 	"regexp"
 	"strconv"
@@ -43,7 +42,7 @@ func (x *exchange) get(id string, wanted conditions) error {
 	if err != nil {
 		return err
 	}
-	return x.send(reader, reader.Info(), s)
+	return x.send(reader, s)
 }
 
 // openUnlessKnown returns no reader if it has answered with a header alone. It
@@ -71,27 +70,39 @@ func (x *exchange) openUnlessKnown(id string, wanted conditions) (_ *client.Read
 	return x.open(ctx, x.who, info, 0)
 }
 
-// send reads before it writes the header, so that an early failure is still a proper error.
-func (x *exchange) send(value io.ReadSeeker, info client.Info, s span) error {
-	if _, err := value.Seek(s.offset, io.SeekStart); err != nil {
-		return err
+// download is the body of a reply. It holds back the header until its first bytes have been read, so that an early failure is still a proper error.
+type download struct {
+	x     *exchange
+	info  client.Info
+	span  span
+	begun bool
+}
+
+func (d *download) begin() {
+	if !d.begun {
+		d.begun = true
+		d.x.describe(d.info, d.span)
 	}
-	buffer := make([]byte, min(s.length, strideBytes))
-	if _, err := io.ReadFull(value, buffer); err != nil {
-		return err
-	}
-	x.describe(info, s)
-	_, err := x.Write(buffer)
-	if rest := s.length - int64(len(buffer)); err == nil && rest > 0 {
-		_, err = io.CopyBuffer(x, io.LimitReader(value, rest), buffer)
-	}
-	if err != nil {
+}
+
+func (d *download) Write(p []byte) (int, error) {
+	d.begin()
+	return d.x.Write(p)
+}
+
+func (x *exchange) send(reader *client.Reader, s span) error {
+	d := &download{x: x, info: reader.Info(), span: s}
+	_, err := reader.WriteRange(d, s.offset, s.length)
+	switch {
+	case err == nil:
+		d.begin() // the body may be empty
+	case d.begun:
 		if x.r.Context().Err() == nil {
 			x.config.Logger.Warn("an HTTP download broke off", "error", err)
 		}
 		panic(http.ErrAbortHandler) // the only way left to say that the body is not whole
 	}
-	return nil
+	return err
 }
 
 // byteRange matches one range. Any other Range is ignored, as the standard allows.
@@ -138,7 +149,9 @@ func (x *exchange) describe(info client.Info, s span) {
 	h.Set("Accept-Ranges", "bytes")
 	h.Set("Content-Type", cmp.Or(info.ContentType, "application/octet-stream"))
 	h.Set("Content-Length", strconv.FormatInt(s.length, 10))
-	h.Set(checksumHeader, checksum(info))
+	if sum := checksum(info); sum != "" {
+		h.Set(checksumHeader, sum)
+	}
 	if s.status == http.StatusPartialContent {
 		h.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", s.offset, s.offset+s.length-1, info.Size))
 	}
@@ -151,7 +164,13 @@ func (x *exchange) describe(info client.Info, s span) {
 	x.writeHeader(s.status)
 }
 
-func checksum(info client.Info) string { return fmt.Sprintf("%016x", info.Checksum) }
+// checksum returns "" if the object has none, as when it was made of several pieces.
+func checksum(info client.Info) string {
+	if info.Checksum == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%016x", info.Checksum)
+}
 
 // ttlSeconds rounds up, because zero means for ever.
 func ttlSeconds(info client.Info) int64 { return int64((info.TTL + time.Second - 1) / time.Second) }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/client/parts"
 )
 
 // writer is [client.Client.Put] or [client.Client.Append].
@@ -18,7 +19,7 @@ func (u *update) write(store writer) error {
 	mayStream := !u.isAppend()
 	ctx, size, limit := u.r.Context(), u.r.ContentLength, int64(client.MaxValueBytes)
 	if mayStream {
-		limit = client.MaxObjectBytes
+		limit = client.MaxUploadBytes
 	}
 	if size > limit {
 		return failf(tooLarge, "the body has %d bytes, and the limit is %d", size, limit)
@@ -93,7 +94,7 @@ func (u *update) stream(source io.Reader, size int64) error {
 		u.options = append(u.options, client.WithSize(size))
 	}
 	return u.commit(func(options ...client.UpdateOption) (client.Version, error) {
-		return u.store.Upload(u.r.Context(), u.id, source, options...)
+		return u.store.Upload(parts.Narrow(u.r.Context()), u.id, source, options...)
 	})
 }
 

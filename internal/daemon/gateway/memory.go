@@ -4,15 +4,16 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/client/parts"
 )
 
 const (
 	// smallBytes is the largest value that never waits behind a large transfer.
 	smallBytes = 64 << 10
 
-	// What the client holds for an object in parts: those in flight, and one being copied.
-	streamBytes = 6 << 20
-	// Told no size, it also buffers a whole value, in a buffer that doubles.
+	// What the client holds for an object in parts: those in flight, one being filled or used, and one message.
+	streamBytes = (parts.NarrowParts + 2) << 20
+	// Told no size, it also reads a whole value's worth of parts, and may join them.
 	unsizedBytes = 2*client.MaxValueBytes + streamBytes
 
 	// A listing holds a page from every server, or of every volume on release 1, so few
