@@ -74,7 +74,7 @@ func retry(ctx context.Context, task func(context.Context) error) error {
 	}
 }
 
-// backUp expects a backup to be slow at worst, and to hold all of the ballast.
+// backUp expects a backup to be slow at worst, and to hold all of the ballast, and whole large values.
 func backUp(ctx context.Context, s *stage, _ fault, _ []*member) effect {
 	ctx, cancel := context.WithTimeout(ctx, 2*statusTimeout)
 	defer cancel()
@@ -99,8 +99,8 @@ type ballastCounter struct {
 func (*ballastCounter) Begin(string, int) error { return nil }
 
 func (b *ballastCounter) Object(info client.Info, value io.Reader) error {
-	n, err := io.Copy(io.Discard, value)
-	if err == nil && n == ballastBytes && strings.HasPrefix(info.ID, ballastPrefix) {
+	_, err := readLabel(value, info.Size)
+	if err == nil && info.Size == ballastBytes && strings.HasPrefix(info.ID, ballastPrefix) {
 		b.open++
 	}
 	return err

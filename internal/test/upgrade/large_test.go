@@ -14,6 +14,7 @@ import (
 	"github.com/catenastore/catena/internal/client/parts"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
+	"github.com/catenastore/catena/placement"
 )
 
 const largePrefix = "large/"
@@ -106,7 +107,16 @@ func (l *largeObjects) check() {
 	l.step("both releases have read the large objects")
 }
 
-func (l *largeObjects) awaitStriping() {
+// allowStriping follows the advice of the status. The servers that were wiped are still on record, and hold the protocol back.
+func (l *largeObjects) allowStriping() {
+	l.await("the status to name what holds the upgrade back", func() bool {
+		return strings.Contains(strings.Join(l.status().Problems, "\n"), "upgrade, start or remove")
+	})
+	for _, s := range l.status().Servers {
+		if s.State == placement.Down.String() && s.Replicas == 0 {
+			l.command(l.newer, "remove", s.ID)
+		}
+	}
 	l.await("the cluster to take stripes", func() bool { return parts.Striping(l.conn) })
 }
 

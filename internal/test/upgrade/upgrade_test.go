@@ -50,7 +50,7 @@ func TestUpgradeUnderLoad(t *testing.T) {
 	large.put(c.newer, "old master", api.Layout_LAYOUT_LOCAL)
 	c.upgradeMaster()
 	load.await()
-	large.awaitStriping()
+	large.allowStriping()
 	large.put(c.older, "after", api.Layout_LAYOUT_LOCAL)
 	large.put(c.newer, "striped", api.Layout_LAYOUT_STRIPED)
 	large.putInPieces("multipart")
