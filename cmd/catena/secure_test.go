@@ -45,7 +45,7 @@ func TestEveryCommandThatConnectsTakesACertificate(t *testing.T) {
 }
 
 func TestEveryFlagComesFromTheEnvironment(t *testing.T) {
-	typedOnly := []string{"catena delete --all", "catena delete --prefix"}
+	typedOnly := []string{"catena delete --all", "catena delete --prefix", "catena uploads --abort"}
 	eachCommand(newRoot(), func(cmd *cobra.Command) {
 		t.Run(cmd.CommandPath(), func(t *testing.T) {
 			cmd.Flags().VisitAll(func(flag *pflag.Flag) {

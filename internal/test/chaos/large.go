@@ -52,10 +52,12 @@ func (w *workload) runLarge(ctx, working context.Context, writer, reader *caller
 		other.Go(func() {
 			for wait.Sleep(reading, between(reads, 0, longestGap)) {
 				op := history.Op{ID: o.id, Kind: pick(reads, history.Get, history.Get, history.Stat, history.Append)}
-				if op.Kind == history.Append {
+				switch op.Kind {
+				case history.Append:
 					op.Value = fmt.Sprint(",", reads.IntN(1e6))
-				} else if op.Kind == history.Get {
+				case history.Get:
 					op.Method = pick(reads, "", rangesKind)
+				default:
 				}
 				w.record(r, o, reader.perform(ctx, op, longTimeout))
 			}
