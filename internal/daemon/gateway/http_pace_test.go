@@ -34,7 +34,7 @@ func TestALongWriteLastsWhileEachStridePassesInTime(t *testing.T) {
 						}
 					}
 				}()
-				defer ours.Close()
+				defer ours.Close() //nolint:errcheck // a pipe never fails to close
 				began := time.Now()
 				n, err := (&pace{stall: stall}).write(ours, make([]byte, size))
 				took := time.Since(began)

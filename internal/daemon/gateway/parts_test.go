@@ -20,7 +20,7 @@ const (
 )
 
 // growth returns how much one of the server's metrics grows during work.
-func growth(t *testing.T, metric string, work func()) float64 {
+func growth(metric string, work func()) float64 {
 	read := func() float64 {
 		page := httptest.NewRecorder()
 		serverRoutes.ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
@@ -49,7 +49,7 @@ func TestARangeReadsOnlyItsParts(t *testing.T) {
 		"HTTP": func() { s.do("GET", id, "", "Range: bytes=1048570-3145730").is(206, value[1048570:3145731]) },
 		"gRPC": func() { wantRange(t, api.NewObjectsClient(s.grpc()), id, value, 1048570, 2<<20+9) },
 	} {
-		if parts := growth(t, partsRead, get); parts != 4 {
+		if parts := growth(partsRead, get); parts != 4 {
 			t.Errorf("%s read %v parts for a range that touches 4", name, parts)
 		}
 	}
@@ -60,10 +60,10 @@ func TestAServerReadsItsOwnPartsWithoutTheNetwork(t *testing.T) {
 	id, _ := seed(t, value)
 	conn, err := wire.Dial(serverAddress)
 	must(t, err)
-	defer conn.Close()
+	defer func() { must(t, conn.Close()) }()
 	// The freeing of other tests' objects makes requests too, now and then.
 	await.True(t, "only the object's header comes over the network", func() bool {
-		return growth(t, requestsOverTheNet, func() { wantRange(t, api.NewObjectsClient(conn), id, value, 100, 3<<20) }) == 1
+		return growth(requestsOverTheNet, func() { wantRange(t, api.NewObjectsClient(conn), id, value, 100, 3<<20) }) == 1
 	})
 }
 

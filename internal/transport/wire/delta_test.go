@@ -12,7 +12,7 @@ import (
 // fullDelta sets every field, each to a value of its own.
 func fullDelta() placement.Delta {
 	return placement.Delta{
-		From: 1 << 40, To: 1<<40 + 1, Cluster: "c", Era: 3,
+		From: 1 << 40, To: 1<<40 + 1, Cluster: "c", Era: 3, Protocol: 22,
 		Settings: &placement.Settings{
 			Volumes: 4, Replicas: 5, MinReplicas: 2, ExpectServers: 6, Strategy: placement.Ring,
 			Seed: 1<<64 - 1, Reads: placement.ReadAny, RepairAfter: time.Hour, RecoveryRate: 1 << 41, ScatterWidth: 21,
