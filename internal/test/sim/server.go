@@ -205,6 +205,7 @@ func (s *server) flush() {
 			continue
 		}
 		to := w.byID[m.To].serverFor(s.node.Map().Server(m.To))
+		w.oracle.checkUnderstood(s, to, &m)
 		w.net.sendMessage(s.process, to.process, &m, func() { to.receive(&m) })
 	}
 	for _, r := range out.Replies {

@@ -2,8 +2,10 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/catenastore/catena/chain"
 	"github.com/catenastore/catena/placement"
 )
 
@@ -52,5 +54,13 @@ func (o *oracle) checkProtocol(d placement.Delta) {
 		if !s.Removed && o.protocols[s.Boot] < max(m.Protocol, d.Protocol) {
 			o.fail(fmt.Errorf("upgrades: %v is of release 1, and the cluster's protocol is newer", s.ID))
 		}
+	}
+}
+
+// checkUnderstood checks that a server of release 1 is sent no short append, unless the sender takes it for an earlier process.
+func (o *oracle) checkUnderstood(from, to *server, m *chain.Message) {
+	if to.protocol == 0 && from.node.Map().Server(m.To).Boot == to.boot && !o.rolledBack &&
+		slices.ContainsFunc(m.Updates, func(u *chain.Update) bool { return u.Effect == chain.EffectAppend }) {
+		o.fail(fmt.Errorf("upgrades: %v sends a short append to %v, which is of release 1", from, to))
 	}
 }

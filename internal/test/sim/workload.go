@@ -42,6 +42,9 @@ func (l *workload) start() {
 	l.specialPuts = pick(l.random, 0, 0.2, 0.5)
 	l.varied = true
 	l.layouts = []chain.Layout{chain.LayoutLocal, chain.LayoutStriped, chain.LayoutStriped, chain.LayoutMultipart}
+	if l.chance(0.3) { // its clients are of release 1
+		l.layouts = l.layouts[:1]
+	}
 	for i := range 3 {
 		c := l.newClient()
 		c.speedup = pick[time.Duration](l.random, 1, 4, 30)
