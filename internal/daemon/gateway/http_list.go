@@ -21,7 +21,7 @@ type listEntry struct {
 	EncodedID  string    `json:"encoded_id"`
 	Version    uint64    `json:"version"`
 	Size       int64     `json:"size"`
-	Checksum   string    `json:"checksum,omitempty"`
+	Checksum   string    `json:"checksum"`
 	Modified   time.Time `json:"modified"`
 	TTLSeconds int64     `json:"ttl_seconds,omitempty"`
 }

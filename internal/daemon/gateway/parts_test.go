@@ -82,7 +82,7 @@ func TestAnObjectOfSeveralPiecesShowsNoChecksum(t *testing.T) {
 
 	s.do("GET", id, "").is(200, "first second").has("Catena-Checksum: ")
 	s.do("GET", id, "", "Range: bytes=3-8").is(206, "st sec")
-	if page := s.send("GET", "/v1/objects?prefix="+id, nil).body; !strings.Contains(page, `"size":12`) || strings.Contains(page, "checksum") {
+	if page := s.send("GET", "/v1/objects?prefix="+id, nil).body; !strings.Contains(page, `"size":12`) || !strings.Contains(page, `"checksum":""`) {
 		t.Errorf("it is listed as %s", page)
 	}
 }
