@@ -39,7 +39,7 @@ func TestDaemonsCanBeWatchedThroughAChangeOfLeader(t *testing.T) {
 
 	server := c.Servers[0]
 	awaitMetric(server, "catena_server_leased 1")
-	wantWords(t, get(server, "/debug/pprof/goroutine?debug=1"), "200 OK", "runSyncs")
+	wantWords(t, get(server, "/debug/pprof/goroutine?debug=1"), "200 OK", "server.(*syncer).run")
 	wantWords(t, get(server, "/debug/pprof/cmdline"), "404 Not Found")
 	wantWords(t, get(c.Masters[0], "/debug/pprof/"), "404 Not Found")
 
