@@ -20,6 +20,7 @@ const (
 
 type catenaCluster struct {
 	drive.Store
+	dir          string
 	client       *client.Client
 	processes    *local.Cluster
 	httpPorts    *local.Ports
@@ -29,7 +30,7 @@ type catenaCluster struct {
 
 func catenaSystem(name systemName, binary string, o options) system {
 	return system{name, func(ctx context.Context, dir string) (cluster, error) {
-		c := &catenaCluster{collectLimit: o.collectLimit}
+		c := &catenaCluster{dir: dir, collectLimit: o.collectLimit}
 		return c, c.start(ctx, local.Config{Binary: binary, Dir: dir, Masters: 1, Servers: members, MasterFlags: o.catenaFlags})
 	}}
 }
@@ -139,3 +140,5 @@ func (c *catenaCluster) metric(ctx context.Context, name string) (values []float
 	}
 	return values, nil
 }
+
+func (c *catenaCluster) folder() string { return c.dir }

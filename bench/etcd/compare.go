@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/bench/internal/drive"
+	"github.com/catenastore/catena/bench/internal/probe"
 )
 
 type systemName string
@@ -33,6 +34,8 @@ type cluster interface {
 	// inspect follows each workload. It returns how often servers were removed since
 	// the last call, and fails unless the cluster is fit for the next workload.
 	inspect(ctx context.Context) (removals int, err error)
+	// folder holds all of the cluster's files.
+	folder() string
 	stop() error
 }
 
@@ -109,6 +112,11 @@ func (s *set) measureRows(ctx context.Context, name systemName, c cluster, after
 
 // measureRow adds a round to the row, on a cluster that holds the given number of objects, or is to be filled with them.
 func (s *set) measureRow(ctx context.Context, name systemName, c cluster, count int, r row) (err error) {
+	if s.loadPages && r.Kind != fill {
+		if err := probe.LoadPages(c.folder()); err != nil {
+			return err
+		}
+	}
 	var got measurement
 	if got.Result, err = s.run(ctx, c, count, r.workload); err == nil {
 		got.Removals, err = c.inspect(ctx)

@@ -20,6 +20,7 @@ const members = 3
 
 // etcdCluster reads linearizably, which is etcd's default.
 type etcdCluster struct {
+	dir    string
 	client *clientv3.Client
 	kill   func()
 }
@@ -117,7 +118,7 @@ func startEtcd(ctx context.Context, dir string) (cluster, error) {
 		kill()
 		return nil, err
 	}
-	return etcdCluster{leader, kill}, nil
+	return etcdCluster{dir, leader, kill}, nil
 }
 
 // dialLeader gives etcd its best set-up: a client that talks to the leader alone.
@@ -138,3 +139,5 @@ func dialLeader(ctx context.Context, urls []string) (*clientv3.Client, error) {
 	}
 	return nil, errors.New("no member became the leader")
 }
+
+func (e etcdCluster) folder() string { return e.dir }

@@ -47,6 +47,7 @@ type set struct {
 	systems        []system
 	controlObjects int  // of the small cluster that Catena is compared with, or zero for none
 	collect        bool // garbage collection reaches its steady state before the first mix with updates
+	loadPages      bool // each system's files are read into the page cache before each workload
 }
 
 // row is a workload, and what each round measured of it on each system.
@@ -68,7 +69,7 @@ func chooseSets(o options) ([]*set, error) {
 		systems = []system{{etcdName, startEtcd}, systems[0]}
 	}
 	small := &set{size: o.small, file: "etcd", systems: slices.Clone(systems)}
-	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true, controlObjects: o.small.Objects}
+	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true, loadPages: true, controlObjects: o.small.Objects}
 	if o.baseline != "" {
 		small.systems = append(small.systems, catenaSystem(baselineName, o.baseline, o))
 	}

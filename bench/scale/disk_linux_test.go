@@ -4,10 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -15,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/catenastore/catena/bench/internal/drive"
+	"github.com/catenastore/catena/bench/internal/probe"
 	"github.com/catenastore/catena/client"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
@@ -57,24 +55,11 @@ func (r *rig) writtenBy(work func()) float64 {
 	return r.trafficOf(func() { work(); r.rest() }).writtenBytes / float64(len(r.Servers))
 }
 
-// eachFile visits a server's files, but for those that it removes meanwhile.
-func eachFile(p *local.Process, visit func(name string) error) error {
-	return filepath.WalkDir(p.Dir, func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.Type().IsRegular() {
-			err = visit(name)
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		return err
-	})
-}
-
 // largestFolder returns the most bytes that a server's files take on the disk. It may be called from any goroutine.
 func (r *rig) largestFolder() (largest float64) {
 	for _, p := range r.Servers {
 		var bytes float64
-		if err := eachFile(p, func(name string) error {
+		if err := probe.EachFile(p.Dir, func(name string) error {
 			var stat syscall.Stat_t
 			err := syscall.Stat(name, &stat)
 			bytes += float64(stat.Blocks * sectorBytes)
@@ -122,31 +107,17 @@ func (r *rig) mappedBytes(p *local.Process) (total float64) {
 	return total
 }
 
-// loadPages reads the servers' files into the page cache. Some kernels drop pages that have been idle
-// for minutes, even with memory to spare, and then the longer fill would be followed by colder reads.
 func (r *rig) loadPages() {
-	buffer := make([]byte, 1<<20) // io.Discard would read 8 KiB at a time
-	r.openEachFile(func(file *os.File) error {
-		_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, struct{ io.Reader }{file}, buffer)
-		return err
-	})
+	for _, p := range r.Servers {
+		must(r.b, probe.LoadPages(p.Dir))
+	}
 }
 
 // dropPages syncs first, since only clean pages are dropped.
 func (r *rig) dropPages() {
-	r.openEachFile(func(file *os.File) error {
-		return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
-	})
-}
-
-func (r *rig) openEachFile(use func(*os.File) error) {
 	for _, p := range r.Servers {
-		must(r.b, eachFile(p, func(name string) error {
-			file, err := os.Open(name)
-			if err != nil {
-				return err
-			}
-			return errors.Join(use(file), file.Close())
+		must(r.b, probe.OpenEachFile(p.Dir, func(file *os.File) error {
+			return errors.Join(file.Sync(), unix.Fadvise(int(file.Fd()), 0, 0, unix.FADV_DONTNEED))
 		}))
 	}
 }

@@ -1,3 +1,3 @@
 // Package probe reads what the processes of a local cluster say of themselves,
-// in their logs and metrics.
+// in their logs and metrics, and the files that they keep.
 package probe
