@@ -37,24 +37,6 @@ func (w *diagnostics) logger(cmd *cobra.Command) *slog.Logger {
 	return monitor.NewLogger(cmd.ErrOrStderr(), w.format, w.level)
 }
 
-// serve runs a daemon, and says why it ends, whatever --log-level is.
-func (w *diagnostics) serve(cmd *cobra.Command, daemon func(context.Context) error) error {
-	ctx, log := cmd.Context(), monitor.NewLogger(cmd.ErrOrStderr(), w.format, slog.LevelInfo)
-	said := make(chan struct{})
-	cancel := context.AfterFunc(ctx, func() { // at once, since the stop may hang
-		log.Info("stopping", "cause", context.Cause(ctx))
-		close(said)
-	})
-	err := daemon(ctx)
-	if !cancel() {
-		<-said
-	}
-	if err != nil {
-		log.Error("stopped by an error", "error", err)
-	}
-	return err
-}
-
 func (d *daemon) checkDiagnostics() error {
 	if d.pprof && d.http == "" {
 		return usagef("--pprof needs --http: give an address to serve the profiles at")
