@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/client"
+	"github.com/catenastore/catena/internal/test/await"
 )
 
 func TestOptionsOutOfRangeAreRefused(t *testing.T) {
@@ -93,13 +94,14 @@ func TestAnObjectExpiresAndNotEarly(t *testing.T) {
 	const ttl = 100 * time.Millisecond
 	ctx, c, began := testContext(t), connect(), time.Now()
 	_, err := c.Put(ctx, id, nil, client.WithTTL(ttl))
-	for err == nil {
+	must(t, err)
+	await.True(t, "the object to go", func() bool {
 		var info client.Info
 		if info, err = c.Stat(ctx, id); err == nil && (info.TTL <= 0 || info.TTL > ttl) {
 			t.Fatalf("%v is left of %v", info.TTL, ttl)
 		}
-		time.Sleep(2 * time.Millisecond)
-	}
+		return err != nil
+	})
 	if lived := time.Since(began); !errors.Is(err, client.ErrNotFound) || lived < ttl {
 		t.Errorf("after %v: %v", lived, err)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/catenastore/catena/internal/base/wait"
 	"github.com/catenastore/catena/internal/client/admin"
 )
 
@@ -69,7 +70,7 @@ It fails if the server is up and not drained, or may hold a volume's last replic
 func awaitDrain(cmd *cobra.Command, c *admin.Client, id string, timeout time.Duration) error {
 	var bar progress
 	defer func() { bar.clear() }()
-	for total := 0; ; time.Sleep(drainPoll) {
+	for total := 0; ; wait.Sleep(cmd.Context(), drainPoll) {
 		ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
 		status, err := c.Status(ctx)
 		cancel()

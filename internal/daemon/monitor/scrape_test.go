@@ -17,6 +17,7 @@ import (
 	"github.com/catenastore/catena/internal/client/admin"
 	"github.com/catenastore/catena/internal/daemon/master"
 	"github.com/catenastore/catena/internal/daemon/server"
+	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/placement"
 )
@@ -50,10 +51,10 @@ func startCluster(t *testing.T) (store *client.Client, ofMaster, ofServer *http.
 	running.Go(func() { serverErr = server.Run(ctx, serverConfig); cancel() })
 	t.Cleanup(func() { cancel(); running.Wait(); must(t, errors.Join(masterErr, serverErr)) })
 
-	for store == nil && ctx.Err() == nil { // the master may not be listening yet
-		time.Sleep(10 * time.Millisecond)
+	await.True(t, "the master to listen", func() bool {
 		store, err = client.Dial(ctx, []string{address}, client.WithTimeout(time.Minute))
-	}
+		return err == nil || ctx.Err() != nil
+	})
 	must(t, errors.Join(err, ctx.Err()))
 	t.Cleanup(func() { must(t, store.Close()) })
 	ServeCluster(ctx, ofMaster, address, time.Now, Reach(ctx, admin.Config{Masters: []string{address}}))

@@ -28,13 +28,13 @@ func recallMasters(dir string, log *slog.Logger) ([]string, error) {
 		return nil, nil
 	}
 	header, list, _ := strings.Cut(string(content), "\n")
-	var format int
+	var format uint
 	if err == nil {
 		_, err = fmt.Sscanf(header+"\n", mastersHeader, &format)
 	}
 	switch {
 	case format > mastersFormat:
-		return nil, fmt.Errorf("%q has format %d, and this release reads format %d: run the release that wrote it, or a later one", path, format, mastersFormat)
+		return nil, fmt.Errorf("%q: %w", path, durable.UnknownFormat(format, mastersFormat))
 	case err != nil || format != mastersFormat:
 		log.Warn("ignoring an unreadable list of masters", "file", path, "error", err)
 		return nil, nil

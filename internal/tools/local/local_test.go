@@ -151,7 +151,7 @@ func TestAFolderRemembersItsShape(t *testing.T) {
 	if shape, err := ReadShape(dir); err != nil || !maps.Equal(shape, want) {
 		t.Errorf("read %v, %v", shape, err)
 	}
-	for text, words := range map[string]string{`{"format": 2, "flags": []}`: "newer catena", `{"format": 1`: "damaged", `{}`: "damaged"} {
+	for text, words := range map[string]string{`{"format": 2, "flags": []}`: "it has format 2, and this release reads format 1", `{"format": 1`: "damaged", `{}`: "damaged"} {
 		must(t, os.WriteFile(filepath.Join(dir, shapeFile), []byte(text), 0o666))
 		_, err := ReadShape(dir)
 		wantError(t, err, words)

@@ -43,7 +43,7 @@ func ReadShape(dir string) (Shape, error) {
 		err = json.Unmarshal(text, &stored)
 	}
 	if stored.Format > shapeFormat {
-		return nil, fmt.Errorf("%s has format %d, and this catena reads format %d: use a newer catena", name, stored.Format, shapeFormat)
+		return nil, fmt.Errorf("%s: %w", name, durable.UnknownFormat(uint(stored.Format), shapeFormat))
 	}
 	if err != nil || stored.Format != shapeFormat || len(stored.Flags) == 0 {
 		return nil, fmt.Errorf("%s is damaged: delete it, and give the flags that the cluster was made with", name)
