@@ -32,11 +32,13 @@ type load struct {
 	callers *errgroup.Group
 }
 
-func (c *cluster) startLoad(sizes ...int) *load {
+func (c *cluster) startLoad(sizes ...int) *load { return c.startLoadOf(loadCallers, sizes...) }
+
+func (c *cluster) startLoadOf(callers int, sizes ...int) *load {
 	l := &load{cluster: c}
 	l.running, l.cancel = context.WithCancel(c.t.Context())
 	l.callers, l.running = errgroup.WithContext(l.running)
-	for caller := range loadCallers {
+	for caller := range callers {
 		ids := numbered(fmt.Sprintf("load %d/", caller), objectsPerCaller)
 		l.callers.Go(func() error {
 			for {

@@ -158,10 +158,12 @@ func TestEveryFolderIsRemoved(t *testing.T) {
 	for _, p := range slices.Backward(c.Processes()) {
 		must(t, os.RemoveAll(p.Dir))
 	}
+	removed := time.Now()
 	for _, p := range c.Processes() {
 		await.True(t, p.Name+" to stop", func() bool { return !p.Running() })
 		wantWords(t, c.log(p), "while it was in use")
 	}
+	t.Logf("all had stopped after %v", time.Since(removed).Round(100*time.Millisecond))
 	must(t, c.Start()) // or the test would count their ends as failures
 	c.awaitHealth()
 }

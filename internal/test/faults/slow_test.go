@@ -60,7 +60,7 @@ func (c *cluster) removals() (count int) {
 func TestOneDiskIsSlow(t *testing.T) {
 	c := layOut(t, local.Config{Masters: 1, Servers: 4}, "--volumes=32")
 	c.start()
-	slow, l := c.Servers[0], c.startLoad(256)
+	slow, l := c.Servers[0], c.startLoadOf(32, 256)
 	well := l.rate(3 * time.Second)
 
 	mend, began := delay(t, slow, "fdatasync", 300*time.Millisecond), time.Now()

@@ -75,6 +75,8 @@ var plantedInServers = []plantedBug{
 		" || n.now < s.losingUntil", ""},
 	{"a slow link is sound", "chain/links.go",
 		"return recent && best.server != from", "return false && recent && best.server != from"},
+	{"a link is slow whatever the others do", "chain/links.go",
+		"return recent && best.server != from && took >= slowFactor*best.took", "return recent || took > 0"},
 	{"a small probe mends a link", "chain/links.go",
 		"l.ping(s.server, pingPadding)", "l.ping(s.server, &Transfer{})"},
 }
