@@ -61,6 +61,7 @@ func (q *Request) checkStriped() Status {
 	case !q.byHome() && !q.Op.isUploadStep() && q.Op != OpPut,
 		(p.Upload == noUpload) != (q.Op == OpBeginUpload),
 		(len(q.Value) > 0) != (q.Op == OpPutPart),
+		q.Op == OpPutPart && (q.Condition != always || q.TTL != 0 || q.Attributes != ""),
 		p.Size < 0,
 		q.Op == OpBeginUpload && (p.Bytes < 1 || p.Bytes > placement.MaxValueBytes),
 		forPiece != (q.Piece != 0),
@@ -79,6 +80,7 @@ func (q *Request) checkMultipart() Status {
 	case !slices.Contains(ops, q.Op),
 		(q.Parts.Upload == noUpload) != (q.Op == OpBeginUpload || q.Op == OpList),
 		q.Delimiter != "" || q.Piece != 0 || (q.Multipart != noUpload && q.Op != OpList),
+		q.Parts.Size != 0 || q.Parts.Checksum != 0 || (q.TTL != 0 && q.Op != OpPut),
 		q.Op == OpPut && (versions < 1 || versions > stripe.MaxPieces || len(q.Value)%versionBytes != 0):
 		return StatusInvalid
 	}
