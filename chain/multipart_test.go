@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/catenastore/catena/internal/stripe"
+	"github.com/catenastore/catena/placement"
 )
 
 // beginMultipart returns the put that would complete the upload, once it has some versions.
@@ -91,4 +92,54 @@ func TestPiecesThatAddUpToMoreThanTheLimitMakeNoObject(t *testing.T) {
 	first, second := g.do(huge.as(OpPut), StatusOK).Result.Version, g.putPiece(end, 2, "a")
 	g.do(end.of(first, second), StatusTooLarge)
 	g.do(end.of(first), StatusOK)
+}
+
+func TestAnAbortedUploadIsNotListedAlthoughItsHeadDied(t *testing.T) {
+	g := newFragileRig(t)
+	end := g.beginMultipart("x")
+	g.putPiece(end, 1, "ab")
+	g.dieAfterOneUpdate(end.as(OpAbortUpload))
+	g.sweep(time.Second)
+	g.expect(g.at(1, end.as(OpStatUpload)), StatusNotFound)
+	g.expectStored(0)
+}
+
+func TestHalfABeginningLaysNoClaimToTheUploadThatGetsItsNumber(t *testing.T) {
+	g := newFragileRig(t)
+	g.dieAfterOneUpdate(Request{Op: OpBeginUpload, ID: "x", Parts: Parts{Layout: LayoutMultipart}})
+	g.nodes = g.nodes[1:]
+	g.do(g.upload("x", "ab"), StatusOK) // from a client of release 1
+	g.linger(DefaultLimits().MultipartPatience)
+	if g.state().Damaged {
+		t.Error("an intact replica is reported as damaged")
+	}
+	const object, part = 1, 1
+	if stored := g.head().store.Digest(0).Count; stored != object+part {
+		t.Errorf("%d records are stored", stored)
+	}
+}
+
+func TestOneDamagedCopyOfItsRecordDoesNotEndAnUpload(t *testing.T) {
+	limits := DefaultLimits()
+	g := newStripingRig(t, 2, limits)
+	end := g.beginMultipart("x")
+	g.sweep(limits.MultipartPatience - time.Hour)
+	piece := g.putPiece(end, 1, "ab")
+	g.stores[0].rotten = uploadName{stripe.Home("x"), end.Parts.Upload}.key(recordPrefix)
+	g.linger(time.Hour) // the head looks at the record, since that was its first deadline
+	if !g.state().Damaged {
+		t.Error("the damage is not reported")
+	}
+	g.behead()
+	g.expect(g.at(1, end.of(piece)), StatusOK)
+}
+
+// newFragileRig suits dieAfterOneUpdate: no update waits for a read, and each has a message of its own.
+func newFragileRig(t *testing.T) *rig {
+	t.Helper()
+	limits := DefaultLimits()
+	limits.ChunkBytes = 1
+	g := newRig(t, 2, limits)
+	g.apply(placement.Delta{Protocol: placement.StripedProtocol})
+	return g
 }

@@ -110,6 +110,6 @@ func (s *stripeScan) read(store Store, v placement.VolumeID) {
 			return false
 		}
 		owner, _, _ := store.Stat(v, rec.owner)
-		return owner.Traits.upload() == rec.name.upload
+		return rec.isUsedBy(owner)
 	})
 }

@@ -39,6 +39,9 @@ func (c *stripeCleaner) step(name uploadName) error {
 		r.head.issue(rec.closedUntil(r.history.clock() + r.node.limits.ReaderPatience).update())
 		return nil
 	}
+	if rec.parts.Layout == LayoutMultipart {
+		c.unlist(rec)
+	}
 	if held := r.head.holdUntil - r.node.now; held > 0 && !owned {
 		r.observe(EventSweepHeld)
 		c.again(name, held)
@@ -54,6 +57,18 @@ func (c *stripeCleaner) step(name uploadName) error {
 	}
 	c.conclude(rec, owned)
 	return nil
+}
+
+// unlist deletes the entry of a multipart upload that has ended, if the head that ended it died before it got that far.
+func (c *stripeCleaner) unlist(rec uploadRecord) {
+	r, key := c.expirer.replica, entryKey(rec.owner, rec.name.upload)
+	listed, _ := r.node.store.Has(r.chain.Volume, key)
+	if u := r.view.uncommitted[key]; u != nil {
+		listed = u.Effect != EffectDelete
+	}
+	if listed {
+		r.head.issue(removal(key))
+	}
 }
 
 // conclude deals with a record whose deadline has passed, and that has no piece left to delete.
@@ -118,6 +133,10 @@ func (c *stripeCleaner) mend(name uploadName) error {
 	damaged, err := r.view.newest(name.key(recordPrefix), headerOnly)
 	if err != nil {
 		return err
+	}
+	// The new record is closed and due. While the old one has time left, a member that can read it should take over.
+	if damaged.Traits.Get().Expires > r.history.clock() && len(r.chain.Members) > 1 {
+		return ErrDamaged
 	}
 	if slices.ContainsFunc(r.history.Sent, func(u *Update) bool { return u.Traits.upload() == name.upload }) {
 		c.again(name, 1)

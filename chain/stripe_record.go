@@ -95,5 +95,12 @@ func (v *view) owned(rec uploadRecord) (bool, error) {
 		return false, nil
 	}
 	owner, err := v.newest(rec.owner, headerOnly)
-	return owner.Traits.upload() == rec.name.upload, err
+	return rec.isUsedBy(owner.Header), err
+}
+
+// isUsedBy compares the layouts too. A multipart upload's record comes one update before the
+// number that names it. If the head dies in between, an upload of another layout may get that number.
+func (rec uploadRecord) isUsedBy(owner Header) bool {
+	parts := owner.Traits.Get().Parts
+	return parts.Upload == rec.name.upload && parts.Layout == rec.parts.Layout
 }
