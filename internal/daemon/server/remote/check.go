@@ -25,7 +25,8 @@ type brokenError struct{ cause string }
 func (e *brokenError) Error() string { return e.cause }
 
 // CheckVolume calls broken for each of a replica's objects that lacks a part in some volume. With
-// read, the servers that hold the parts also check their bytes. An error means that it could not tell.
+// read, the servers that hold the parts also check their bytes, and a part in an unavailable volume counts
+// as lacking. Without it, such a part is passed over: its volume may return. An error means that it could not tell.
 func (r *Reader) CheckVolume(ctx context.Context, store chain.Store, v placement.VolumeID, read bool, broken func(id, cause string)) error {
 	for after, more := "", true; more; {
 		var large []parts.Object
@@ -89,6 +90,9 @@ func (r *Reader) checkParts(ctx context.Context, o parts.Object, read bool) erro
 		}
 		group.Go(func() error {
 			if outage := r.connect().View().Outage(p.Volume); outage != "" {
+				if !read {
+					return nil
+				}
 				return &brokenError{fmt.Sprintf("its part at byte %d is out of reach: %s", p.Offset, outage)}
 			}
 			if err := source.Check(checking, p, read); err != nil {
