@@ -14,8 +14,8 @@ import (
 // is open it also has an entry, by which it is listed. Its last put stores a manifest of the chosen pieces.
 
 const (
-	// versionBytes name one piece in the value of that put.
-	versionBytes = 8
+	// choiceBytes name one piece in the value of that put, by its number and its version.
+	choiceBytes = 4 + 8
 	// storedPieceBytes is the memory of a storedPiece.
 	storedPieceBytes = 48
 )
@@ -100,18 +100,14 @@ func (e evaluation) takePieces(traits *Traits) (Status, error) {
 	return StatusOK, nil
 }
 
-// choosePieces returns the pieces that have the given versions. It reports false if one is missing or out of order.
-func choosePieces(present map[uint32]storedPiece, versions []byte) (m stripe.Manifest, valid bool) {
-	byVersion := make(map[Seq]stripe.Piece, len(present))
-	for _, p := range present {
-		byVersion[p.version] = p.Piece
-	}
-	for version := range slices.Chunk(versions, versionBytes) {
-		p, found := byVersion[Seq(binary.BigEndian.Uint64(version))]
-		if !found || (len(m) > 0 && p.Number <= m[len(m)-1].Number) {
+// choosePieces returns the pieces that have the given numbers and versions. It reports false if one is missing or out of order.
+func choosePieces(present map[uint32]storedPiece, choices []byte) (m stripe.Manifest, valid bool) {
+	for choice := range slices.Chunk(choices, choiceBytes) {
+		p, found := present[binary.BigEndian.Uint32(choice)]
+		if !found || p.version != Seq(binary.BigEndian.Uint64(choice[4:])) || (len(m) > 0 && p.Number <= m[len(m)-1].Number) {
 			return nil, false
 		}
-		m = append(m, p)
+		m = append(m, p.Piece)
 	}
 	return m, true
 }

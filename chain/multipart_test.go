@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"encoding/binary"
 	"testing"
 	"time"
 
@@ -8,7 +9,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// beginMultipart returns the put that would complete the upload, once it has some versions.
+// beginMultipart returns the put that would complete the upload, once it has some pieces.
 func (g *rig) beginMultipart(id string) Request {
 	g.t.Helper()
 	q := Request{Op: OpBeginUpload, ID: id, Attributes: "given at the start", Parts: Parts{Layout: LayoutMultipart}}
@@ -16,15 +17,21 @@ func (g *rig) beginMultipart(id string) Request {
 	return q.as(OpPut)
 }
 
-func (g *rig) putPiece(end Request, number uint32, value string) Seq {
-	g.t.Helper()
-	return g.do(g.sendStripe(Request{ID: end.ID, Multipart: end.Parts.Upload, Piece: number}, value), StatusOK).Result.Version
+// choice names a piece to a completion.
+type choice struct {
+	number  uint32
+	version Seq
 }
 
-func (q Request) of(versions ...Seq) Request {
+func (g *rig) putPiece(end Request, number uint32, value string) choice {
+	g.t.Helper()
+	return choice{number, g.do(g.sendStripe(Request{ID: end.ID, Multipart: end.Parts.Upload, Piece: number}, value), StatusOK).Result.Version}
+}
+
+func (q Request) of(pieces ...choice) Request {
 	q.Value = nil
-	for _, v := range versions {
-		q.Value = appendBigEndian(q.Value, uint64(v))
+	for _, p := range pieces {
+		q.Value = appendBigEndian(binary.BigEndian.AppendUint32(q.Value, p.number), uint64(p.version))
 	}
 	return q
 }
@@ -42,6 +49,7 @@ func TestACompletionTakesTheChosenPiecesAndFreesTheRest(t *testing.T) {
 	g.do(end.of(replaced, last), StatusInvalid)
 	g.do(end.of(last, first), StatusInvalid)
 	g.do(end.of(first, first), StatusInvalid)
+	g.do(end.of(choice{2, first.version}), StatusInvalid)
 	if open := g.openUploads(); open != 1 {
 		t.Fatalf("%d uploads are listed", open)
 	}
@@ -89,7 +97,7 @@ func TestPiecesThatAddUpToMoreThanTheLimitMakeNoObject(t *testing.T) {
 	end := g.beginMultipart("x")
 	huge := Request{Op: OpBeginUpload, ID: "x", Multipart: end.Parts.Upload, Piece: 1, Parts: Parts{Layout: LayoutStriped, Bytes: 1 << 20, Size: stripe.MaxBytes}}
 	huge.Parts.Upload = g.do(huge, StatusOK).Result.Version
-	first, second := g.do(huge.as(OpPut), StatusOK).Result.Version, g.putPiece(end, 2, "a")
+	first, second := choice{1, g.do(huge.as(OpPut), StatusOK).Result.Version}, g.putPiece(end, 2, "a")
 	g.do(end.of(first, second), StatusTooLarge)
 	g.do(end.of(first), StatusOK)
 }

@@ -75,13 +75,13 @@ func (q *Request) checkStriped() Status {
 
 func (q *Request) checkMultipart() Status {
 	ops := []Op{OpGetPart, OpStatUpload, OpList, OpBeginUpload, OpAbortUpload, OpPut}
-	versions := len(q.Value) / versionBytes
+	pieces := len(q.Value) / choiceBytes
 	switch {
 	case !slices.Contains(ops, q.Op),
 		(q.Parts.Upload == noUpload) != (q.Op == OpBeginUpload || q.Op == OpList),
 		q.Delimiter != "" || q.Piece != 0 || (q.Multipart != noUpload && q.Op != OpList),
 		q.Parts.Size != 0 || q.Parts.Checksum != 0 || (q.TTL != 0 && q.Op != OpPut),
-		q.Op == OpPut && (versions < 1 || versions > stripe.MaxPieces || len(q.Value)%versionBytes != 0):
+		q.Op == OpPut && (pieces < 1 || pieces > stripe.MaxPieces || len(q.Value)%choiceBytes != 0):
 		return StatusInvalid
 	}
 	return StatusOK

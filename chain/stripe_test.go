@@ -166,13 +166,13 @@ func TestMalformedRequestsAboutStripesAreRefused(t *testing.T) {
 		"a piece past the last":    {Op: OpPut, ID: "x", Parts: striped, Multipart: 1, Piece: stripe.MaxPieces + 1},
 		"a piece that expires":     {Op: OpPut, ID: "x", Parts: striped, Multipart: 1, Piece: 1, TTL: 1},
 		"a completion of nothing":  {Op: OpPut, ID: "x", Parts: multipart},
-		"half a version":           {Op: OpPut, ID: "x", Parts: multipart, Value: make([]byte, versionBytes+4)},
+		"half a choice":            {Op: OpPut, ID: "x", Parts: multipart, Value: make([]byte, choiceBytes+4)},
 		"a range of a plain value": {Op: OpGet, ID: "x", Length: 1},
 		"a part with a condition":  {Op: OpPutPart, Parts: striped, Value: []byte("a"), Condition: IfVersion, Version: 1},
 		"a part that expires":      {Op: OpPutPart, Parts: striped, Value: []byte("a"), TTL: 1},
 		"an upload that expires":   {Op: OpBeginUpload, ID: "x", Parts: Parts{Layout: LayoutMultipart}, TTL: 1},
-		"pieces with a size":       {Op: OpPut, ID: "x", Parts: Parts{Layout: LayoutMultipart, Upload: 1, Size: 1}, Value: make([]byte, versionBytes)},
-		"pieces with a checksum":   {Op: OpPut, ID: "x", Parts: Parts{Layout: LayoutMultipart, Upload: 1, Checksum: 1}, Value: make([]byte, versionBytes)},
+		"pieces with a size":       {Op: OpPut, ID: "x", Parts: Parts{Layout: LayoutMultipart, Upload: 1, Size: 1}, Value: make([]byte, choiceBytes)},
+		"pieces with a checksum":   {Op: OpPut, ID: "x", Parts: Parts{Layout: LayoutMultipart, Upload: 1, Checksum: 1}, Value: make([]byte, choiceBytes)},
 	} {
 		if got := g.replies[g.begin(q)].Result.Status; got != StatusInvalid {
 			t.Errorf("%s has status %d", name, got)

@@ -72,8 +72,8 @@ func TestTheMostPiecesAreListedAndCompleted(t *testing.T) {
 	wantError(t, err)
 	_, err = c.CompleteMultipart(c.Ctx, someUpload, pieces)
 	wantError(t, err)
-	if versions := c.Head.Requests()[0].Value; len(versions) != 8*MaxPieces || binary.BigEndian.Uint64(versions[len(versions)-8:]) != MaxPieces {
-		t.Errorf("%d pieces were completed with %d bytes", len(pieces), len(versions))
+	if chosen := c.Head.Requests()[0].Value; len(chosen) != 12*MaxPieces || binary.BigEndian.Uint64(chosen[len(chosen)-8:]) != MaxPieces {
+		t.Errorf("%d pieces were completed with %d bytes", len(pieces), len(chosen))
 	}
 
 	c.Head.Answer(dispatchtest.Script(api.Status_STATUS_TOO_LARGE))

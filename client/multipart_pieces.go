@@ -79,31 +79,31 @@ func (c *Client) completeMultipart(ctx context.Context, m Multipart, pieces []Pi
 	}
 	put, badOption := c.request(api.Op_OP_PUT, m.ID, o)
 	upload, badUpload := c.multipartNumber(m)
-	versions, badPiece := encodeVersions(pieces)
+	chosen, badPiece := encodeChoice(pieces)
 	if err := cmp.Or(badOption, badUpload, badPiece); err != nil {
 		return nil, err
 	}
-	put.Value, put.Extras.Parts = versions, &api.Parts{Layout: api.Layout_LAYOUT_MULTIPART, Upload: upload}
+	put.Value, put.Extras.Parts = chosen, &api.Parts{Layout: api.Layout_LAYOUT_MULTIPART, Upload: upload}
 	reply, err := c.conn.Do(ctx, put)
 	switch {
 	case errors.Is(err, ErrOutcomeUnknown): // an earlier try may have succeeded, whatever the last one was told
 	case errors.Is(err, dispatch.ErrGivenUp):
 		err = ErrNoUpload
 	case errors.Is(err, dispatch.ErrInvalid):
-		err = fmt.Errorf("%w: one has been replaced, or is not of this upload; list the pieces again", ErrInvalidPiece)
+		err = fmt.Errorf("%w: one has been replaced, has another number, or is not of this upload; list the pieces again", ErrInvalidPiece)
 	case errors.Is(err, ErrTooLarge):
 		err = fmt.Errorf("%w: the pieces exceed %d bytes (5 TiB)", ErrTooLarge, int64(MaxUploadBytes))
 	}
 	return reply, err
 }
 
-// encodeVersions returns the value of the put that completes an upload.
-func encodeVersions(pieces []Piece) ([]byte, error) {
+// encodeChoice returns the value of the put that completes an upload.
+func encodeChoice(pieces []Piece) ([]byte, error) {
 	if len(pieces) == 0 || len(pieces) > MaxPieces {
 		return nil, fmt.Errorf("%w: an object needs 1 to %d pieces, not %d", ErrInvalidPiece, MaxPieces, len(pieces))
 	}
 	pieces = slices.SortedFunc(slices.Values(pieces), func(a, b Piece) int { return cmp.Compare(a.Number, b.Number) })
-	var versions []byte
+	var chosen []byte
 	for i, p := range pieces {
 		if err := checkPieceNumber(p.Number); err != nil {
 			return nil, err
@@ -111,7 +111,7 @@ func encodeVersions(pieces []Piece) ([]byte, error) {
 		if i > 0 && p.Number == pieces[i-1].Number {
 			return nil, fmt.Errorf("%w: number %d is given twice", ErrInvalidPiece, p.Number)
 		}
-		versions = binary.BigEndian.AppendUint64(versions, uint64(p.Version))
+		chosen = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(chosen, uint32(p.Number)), uint64(p.Version))
 	}
-	return versions, nil
+	return chosen, nil
 }

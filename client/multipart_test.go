@@ -99,6 +99,7 @@ func TestARefusalLeavesTheUploadOpen(t *testing.T) {
 	foreign := putPiece(t, c, begin(t, m.ID), 2, []byte("foreign"))
 	for name, pieces := range map[string][]client.Piece{
 		"none": nil, "replaced": {stale}, "foreign": {good, foreign}, "twice": {good, good}, "no number": {{Version: good.Version}},
+		"another number": {{Number: 2, Version: good.Version}},
 	} {
 		_, err := c.CompleteMultipart(ctx, m, pieces)
 		refused(t, name, err, client.ErrInvalidPiece)

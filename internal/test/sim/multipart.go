@@ -48,9 +48,12 @@ func (u *multipartUpload) step(op chain.Op) chain.Request {
 	return chain.Request{Op: op, ID: u.put.ID, Parts: u.put.Parts}
 }
 
-// sendChosen gives the value's pieces the even numbers. It sends some of them in place of an earlier one.
+// chosenNumber gives the value's pieces the even numbers.
+func chosenNumber(i int) uint32 { return uint32(2 + 2*i) }
+
+// sendChosen sends one of the value's pieces, at times in place of an earlier one.
 func (u *multipartUpload) sendChosen(i int, value []byte, sent func(ok bool)) {
-	number := uint32(2 + 2*i)
+	number := chosenNumber(i)
 	send := func(replaced chain.Seq) {
 		u.sendPiece(number, value, func(version chain.Seq) {
 			if u.chosen[i], u.outdated[i] = version, version; replaced != 0 {
@@ -104,8 +107,8 @@ func (u *multipartUpload) end(complete bool, finish func(chain.Request), giveUp 
 }
 
 func completion(put chain.Request, pieces []chain.Seq) chain.Request {
-	for _, version := range pieces {
-		put.Value = binary.BigEndian.AppendUint64(put.Value, uint64(version))
+	for i, version := range pieces {
+		put.Value = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(put.Value, chosenNumber(i)), uint64(version))
 	}
 	return put
 }
