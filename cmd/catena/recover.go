@@ -62,7 +62,8 @@ type recoveryReport struct {
 	Volumes []admin.Recovered `json:"volumes"`
 }
 
-const partsAdvice = "Large objects of any volume may have parts in the recovered volumes. Afterwards, catena verify names those that have lost one.\n"
+const partsAdvice = "Large objects of any volume may have parts in the recovered volumes. Afterwards, catena verify names those that have lost one.\n" +
+	"It does not check unfinished multipart uploads. Abort those that catena uploads lists, or send their pieces again.\n"
 
 func (r recoveryReport) String() string {
 	if len(r.Volumes) == 0 {

@@ -72,7 +72,11 @@ type stripedCluster struct {
 
 func startStriped(t *testing.T, servers int, flags ...string) *stripedCluster {
 	t.Helper()
-	cluster := start(t, 1, servers, flags...)
+	return awaitStriping(t, start(t, 1, servers, flags...))
+}
+
+func awaitStriping(t *testing.T, cluster *local.Cluster) *stripedCluster {
+	t.Helper()
 	conn, err := dispatch.Dial(stepContext(t), dispatch.Config{Masters: cluster.MasterAddresses()})
 	must(t, err)
 	t.Cleanup(conn.Close)

@@ -15,6 +15,7 @@ import (
 	"github.com/catenastore/catena/internal/stripe"
 	"github.com/catenastore/catena/internal/test/await"
 	"github.com/catenastore/catena/internal/tools/archive"
+	"github.com/catenastore/catena/internal/tools/local"
 	"github.com/catenastore/catena/internal/tools/local/localtest"
 )
 
@@ -31,6 +32,31 @@ func (c *stripedCluster) wantBroken(ids ...string) []admin.BrokenObject {
 	return found.Broken
 }
 
+func (c *stripedCluster) loseLastPart(id string) parts.Part {
+	c.t.Helper()
+	all := c.partsOf(id)
+	p := all[len(all)-1]
+	name := &api.Parts{Layout: api.Layout_LAYOUT_STRIPED, Home: stripe.Home(id), Upload: p.Upload, Index: p.Index}
+	_, err := c.conn.Do(stepContext(c.t), dispatch.Request{Op: api.Op_OP_DELETE_PART, Volume: p.Volume, Extras: &dispatch.Extras{Parts: name}})
+	must(c.t, err)
+	return p
+}
+
+func TestTheScrubNamesAnObjectThatLacksAPart(t *testing.T) {
+	binary, err := build()
+	must(t, err)
+	c := awaitStriping(t, localtest.Start(t, local.Config{
+		Binary: binary, Masters: 1, Servers: 1,
+		MasterFlags: []string{"--expect-servers=1", "--volumes=2", "--replicas=1"}, ServerFlags: []string{"--scrub-every=1s"},
+	}))
+	must(t, putStriped(stepContext(t), c.client, "film", largeValue(1)))
+	c.loseLastPart("film")
+	await.True(t, "the scrub to name the object", func() bool {
+		log, err := c.Servers[0].Log()
+		return err == nil && strings.Contains(log, "cannot be read to its end") && strings.Contains(log, "film")
+	})
+}
+
 func TestVerifyNamesAnObjectThatLacksAPartAndRestoreMendsIt(t *testing.T) {
 	c, ctx, value := startStriped(t, 3, "--volumes=8"), stepContext(t), largeValue(1)
 	must(t, putStriped(ctx, c.client, "whole", value))
@@ -42,12 +68,7 @@ func TestVerifyNamesAnObjectThatLacksAPartAndRestoreMendsIt(t *testing.T) {
 
 	lost := map[string]parts.Part{}
 	for id := range writers {
-		all := c.partsOf(id)
-		p := all[len(all)-1]
-		name := &api.Parts{Layout: api.Layout_LAYOUT_STRIPED, Home: stripe.Home(id), Upload: p.Upload, Index: p.Index}
-		_, err := c.conn.Do(ctx, dispatch.Request{Op: api.Op_OP_DELETE_PART, Volume: p.Volume, Extras: &dispatch.Extras{Parts: name}})
-		must(t, err)
-		lost[id] = p
+		lost[id] = c.loseLastPart(id)
 	}
 	for _, object := range c.wantBroken("multipart", "striped") {
 		if want := fmt.Sprint("volume ", lost[object.ID()].Volume); !strings.Contains(object.Cause, want) {
@@ -76,7 +97,7 @@ func TestVerifyNamesAnObjectWithAPartInARecoveredVolume(t *testing.T) {
 		planned, err := operator.Recover(ctx, nil, false)
 		return err == nil && len(planned) == 2
 	})
-	if output := catena(t, c.Cluster, "recover", "--accept-loss"); strings.Count(output, "again empty") != 2 || !strings.Contains(output, "catena verify") {
+	if output := catena(t, c.Cluster, "recover", "--accept-loss"); strings.Count(output, "again empty") != 2 || !strings.Contains(output, "catena verify") || !strings.Contains(output, "catena uploads") {
 		t.Fatalf("recover said: %s", output)
 	}
 	localtest.WaitHealthy(t, c.Cluster)
