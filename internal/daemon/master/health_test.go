@@ -9,6 +9,7 @@ import (
 
 	"github.com/catenastore/catena/api"
 	"github.com/catenastore/catena/internal/daemon/master/storage"
+	"github.com/catenastore/catena/internal/test/await"
 )
 
 // slowGroup returns a group, and for each master what its writes take. An hour lasts until it is changed.
@@ -29,9 +30,39 @@ func slowGroup(t *testing.T, size int) (*group, map[*member]*atomic.Int64) {
 	return g, delays
 }
 
-func (g *group) awaitProblem(words string) *api.StatusReply {
+func hasProblem(s *api.StatusReply, words string) bool {
+	return strings.Contains(strings.Join(s.Problems, "\n"), words)
+}
+
+func (g *group) awaitProblem(words string) {
 	g.t.Helper()
-	return g.await(words, func(s *api.StatusReply) bool { return strings.Contains(strings.Join(s.Problems, "\n"), words) })
+	g.await(words, func(s *api.StatusReply) bool { return hasProblem(s, words) })
+}
+
+// hangFollowers returns once the leader says that nothing commits. If the machine pauses for longer than the
+// leader's lease, the leader steps down and hung disks can elect no other, so it mends them and tries again.
+func (g *group) hangFollowers(delays map[*member]*atomic.Int64) (leader *member, reply *api.StatusReply) {
+	g.t.Helper()
+	const problem = "the masters commit nothing"
+	await.True(g.t, problem, func() bool {
+		if leader == nil {
+			var followers []*member
+			leader, followers = g.leader()
+			for _, m := range followers {
+				delays[m].Store(int64(time.Hour))
+			}
+		}
+		var err error
+		if reply, err = leader.status(g.t.Context()); err != nil || reply.Leader != leader.Listen {
+			for _, delay := range delays {
+				delay.Store(0)
+			}
+			leader = nil
+			return false
+		}
+		return hasProblem(reply, problem)
+	})
+	return leader, reply
 }
 
 func TestALeaderWithABadDiskIsReplacedAndNamed(t *testing.T) {
@@ -51,9 +82,7 @@ func TestALeaderWithABadDiskIsReplacedAndNamed(t *testing.T) {
 			g.awaitProblem(fmt.Sprintf("the master at %s has %s", bad.Listen, problem))
 
 			delays[bad].Store(0)
-			g.await("its return", func(s *api.StatusReply) bool {
-				return !strings.Contains(strings.Join(s.Problems, "\n"), "the master at")
-			})
+			g.await("its return", func(s *api.StatusReply) bool { return !hasProblem(s, "the master at") })
 		})
 	}
 }
@@ -63,11 +92,7 @@ func TestStatusSaysWhenTheMastersCommitNothing(t *testing.T) {
 	g, delays := slowGroup(t, 3)
 	g.addServers(3)
 	g.healthy()
-	_, followers := g.leader()
-	for _, m := range followers {
-		delays[m].Store(int64(time.Hour))
-	}
-	if g.awaitProblem("the masters commit nothing").Healthy {
+	if _, reply := g.hangFollowers(delays); reply.Healthy {
 		t.Error("it is healthy all the same")
 	}
 }
@@ -85,11 +110,7 @@ func TestAStandaloneMasterWithAVerySlowDiskStillLeads(t *testing.T) {
 func TestALeaderThatCommitsNothingCanBeStopped(t *testing.T) {
 	t.Parallel()
 	g, delays := slowGroup(t, 3)
-	leader, followers := g.leader()
-	for _, m := range followers {
-		delays[m].Store(int64(time.Hour))
-	}
-	g.awaitProblem("the masters commit nothing")
+	leader, _ := g.hangFollowers(delays)
 	stop, stopped := leader.stop, make(chan error, 1)
 	leader.stop = nil
 	go func() { stopped <- stop() }()
