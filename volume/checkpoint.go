@@ -30,8 +30,9 @@ type checkpointer struct {
 	stall     *stall
 
 	cutBegun     wait.Signal
-	cutSynced    wait.Signal  // the cut's last batch is in the log
-	saving       sync.Mutex   // is held throughout saveCut, and is taken before catalog.mu
+	cutSynced    wait.Signal // the cut's last batch is in the log
+	saving       sync.Mutex  // is held throughout saveCut, and is taken before catalog.mu
+	bulk         bulkSegments
 	removedBytes atomic.Int64 // of the segments removed since Open
 
 	// catalog.mu guards these.
@@ -168,6 +169,9 @@ func (p *checkpointer) endCut(c *cut) {
 	for _, u := range c.retired {
 		p.removedBytes.Add(u.bytes())
 		p.warn("remove a segment", segments.dir.Remove(u.File))
+	}
+	if c.lastLog != nil {
+		p.bulk.add(c.lastLog, p.limits.bulkCache)
 	}
 	p.opts.hook("removed")
 	p.catalog.mu.Lock()

@@ -16,6 +16,7 @@ type cut struct {
 	volumes  []*savedVolume
 	segments []*segmentUse // one for each of file.Segments
 	retired  []*segmentUse // are removed once the cut is saved
+	lastLog  *segmentUse   // which the cut has ended; nil if the log was empty
 	log      *segmentUse   // in which the later batches begin
 	round    orderRound
 	done     chan struct{} // is closed once the cut is saved
@@ -29,14 +30,16 @@ func (p *checkpointer) beginCut() {
 		return
 	}
 	t := &cat.segments
+	var lastLog *segmentUse
 	if t.log.frameBytes > 0 {
+		lastLog = t.log
 		t.startLog()
 		cat.batches.moveTo(t.log)
 	}
 	c := &cut{
 		file:    codec.Checkpoint{Batch: cat.batches.open.number - 1, Log: t.log.Number, Generation: cat.generation},
 		summary: checkpointSummary{generation: cat.generation, generations: make(map[placement.VolumeID]uint32, len(cat.replicas))},
-		log:     t.log, round: p.ordering.round(), done: make(chan struct{}),
+		lastLog: lastLog, log: t.log, round: p.ordering.round(), done: make(chan struct{}),
 	}
 	for _, r := range cat.replicas {
 		if !r.blank() {

@@ -38,6 +38,7 @@ type Options struct {
 type limits struct {
 	reserve     int64
 	cache       int64
+	bulkCache   int64 // of the page cache, for large values that have just been written
 	segment     int64 // at which a log segment ends, in a store that is not very large
 	orderBuffer int64 // of unsaved changes to the order, at which the segment ends too
 }
@@ -77,6 +78,7 @@ func (o *Options) resolve() (limits, error) {
 	return limits{
 		reserve:     o.ReserveBytes,
 		cache:       o.MemoryBytes - buffers*3/4,
+		bulkCache:   2 * o.MemoryBytes,
 		segment:     max(buffers/6, 256<<10),
 		orderBuffer: max(buffers/12, 256<<10),
 	}, nil

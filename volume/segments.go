@@ -30,6 +30,7 @@ type segmentUse struct {
 	footerBytes uint32       // zero until it has ended
 	footer      codec.Footer // collects the hints until then
 	records     uint32       // counts them until then
+	bulkBytes   int64        // of those that have bulkRecordBytes or more
 
 	live      bitset.Set // the ordinals of the records that are part of a committed object
 	liveCount int
@@ -96,7 +97,9 @@ func (t *segmentTable) unpin(p codec.Place) { t.all[p.Segment].pins-- }
 // addHint gives a record its segment and its ordinal, and adds it to the footer.
 func (u *segmentUse) addHint(hint *codec.Hint) {
 	hint.Place.Segment, hint.Place.Ordinal = u.Number, u.records
-	u.records++
+	if u.records++; hint.Place.Length >= bulkRecordBytes {
+		u.bulkBytes += int64(hint.Place.Length)
+	}
 	u.footer.Add(hint)
 }
 

@@ -37,6 +37,9 @@ func Allocate(f *os.File, size int64) error {
 // ReadAtRandom asks the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_RANDOM) } // only advice
 
+// Uncache asks the kernel to drop a file's synced pages from the page cache.
+func Uncache(f *os.File) { _ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED) } // only advice
+
 // Resident returns the pages of a mapping that are in memory.
 func Resident(mapped []byte) (bitset.Set, error) {
 	if len(mapped) == 0 {

@@ -18,6 +18,9 @@ func Allocate(*os.File, int64) error { return nil }
 // ReadAtRandom would ask the kernel to read no more of a file than it is asked for.
 func ReadAtRandom(*os.File) {}
 
+// Uncache would ask the kernel to drop a file's synced pages from the page cache.
+func Uncache(*os.File) {}
+
 // Resident would return the pages of a mapping that are in memory.
 func Resident([]byte) (bitset.Set, error) { return nil, errors.ErrUnsupported }
 

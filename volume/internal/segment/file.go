@@ -94,6 +94,14 @@ func (f *File) open() (reader *os.File, kept bool, err error) {
 	return reader, kept, nil
 }
 
+// Uncache asks the kernel to drop the file from the page cache, unless the file has gone.
+func (f *File) Uncache() {
+	if file, err := os.Open(f.path); err == nil {
+		disk.Uncache(file)
+		_ = file.Close() // nothing was written
+	}
+}
+
 // Recover returns all that the file holds. The process may have died between a write
 // and its sync, and what it wrote is about to be trusted, so Recover syncs it.
 func (f *File) Recover() ([]byte, error) { return disk.SyncAndRead(f.path) }
