@@ -18,9 +18,10 @@ const (
 // The chains share the server's memory, and one that is slow or stuck must not keep it from the rest.
 // So each speed has its own budget for uncommitted updates, and each chain has only a share of the queue.
 type admission struct {
-	node  *Node
-	held  []heldUpdate // the oldest first
-	awake bool         // something has happened that may admit one of them
+	node   *Node
+	held   []heldUpdate // the oldest first
+	window bulkWindow
+	awake  bool // something has happened that may admit one of them
 
 	// The sizes of the held updates. Limits.HeldBytes bounds the first, and half of it the second.
 	movingBytes, blockedBytes int
@@ -48,14 +49,16 @@ func (a *admission) idle() bool { return len(a.held) == 0 }
 func (a *admission) hasRoom(h *head, q *Request) bool {
 	r, n := h.replica, a.node
 	meter, idle := &r.meter, len(r.history.Sent) == 0
-	if idle && q.Op != OpAppend && q.bytes() <= smallUpdateBytes { // an append may become a put of the whole value
+	size := q.bytes()
+	if idle && q.Op != OpAppend && size <= smallUpdateBytes { // an append may become a put of the whole value
 		return true
 	}
 	if idle && !meter.proven() {
 		meter.setSpeed(speedFast) // it may have got over its trouble since
 	}
 	if meter.moving() {
-		return a.isExempt(h) || n.headBytes[meter.speed] < n.limits.SentBytes && !n.pressure.on(r.chain, meter.speed.pressure())
+		underWay := n.headBytes[meter.speed]
+		return a.isExempt(h) || underWay < n.limits.SentBytes && !n.pressure.on(r.chain, meter.speed.pressure()) && a.window.admits(size, underWay)
 	}
 	if idle {
 		r.observe(EventChainTested)

@@ -50,6 +50,7 @@ func (h *history) append(u *Update) {
 	}
 	h.write(Write{Kind: WriteAppend, Update: u})
 	h.index(u)
+	h.replica.node.admission.window.note(u)
 	h.lastArrival = h.replica.node.now
 }
 

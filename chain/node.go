@@ -84,7 +84,8 @@ func NewNode(c Config) *Node {
 	if c.Disk == nil {
 		n.store, n.plain = plainStore{c.Store}, true
 	}
-	n.admission.node, n.reads.node, n.listings.node, n.links.node, n.pressure.node = n, n, n, n, n
+	n.admission.node, n.admission.window.node = n, n
+	n.reads.node, n.listings.node, n.links.node, n.pressure.node = n, n, n, n
 	n.stale = staleReplicas{node: n, volumes: map[placement.VolumeID]bool{}}
 	for _, v := range n.store.Volumes() {
 		n.stale.volumes[v] = true // until a map says otherwise

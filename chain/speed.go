@@ -32,6 +32,7 @@ type commitMeter struct {
 	speed        speed
 	sentBytes    int
 	waitingSince time.Duration // the last commit, or when Sent was last empty
+	firstSent    bool          // nothing has committed since Sent was last empty
 	provenUntil  time.Duration // a recent commit vouches for the chain until then
 }
 
@@ -46,7 +47,7 @@ func (m *commitMeter) moving() bool {
 // blocked reports whether the chain will take no update until something outside this server changes.
 func (m *commitMeter) blocked() bool { return m.speed == speedStuck || m.replica.chain.Settling }
 
-func (m *commitMeter) beginWait() { m.waitingSince = m.replica.node.now }
+func (m *commitMeter) beginWait() { m.waitingSince, m.firstSent = m.replica.node.now, true }
 
 func (m *commitMeter) committed() {
 	n := m.replica.node
@@ -55,7 +56,10 @@ func (m *commitMeter) committed() {
 	} else {
 		m.setSpeed(speedFast)
 	}
-	m.waitingSince, m.provenUntil = n.now, n.now+n.periods(stuckPeriods)
+	if m.firstSent && m.replica.isHead() {
+		n.admission.window.committed(m.waitingSince)
+	}
+	m.waitingSince, m.firstSent, m.provenUntil = n.now, false, n.now+n.periods(stuckPeriods)
 }
 
 func (m *commitMeter) tick() {
