@@ -73,7 +73,7 @@ func refusal(s api.Status, version uint64) error {
 	case api.Status_STATUS_OVERFLOW:
 		return ErrOverflow
 	case api.Status_STATUS_TOO_LARGE:
-		return fmt.Errorf("%w: the object would exceed %d bytes", ErrTooLarge, placement.MaxValueBytes)
+		return fmt.Errorf("%w: the object would exceed %d bytes, or is stored in parts", ErrTooLarge, placement.MaxValueBytes)
 	case api.Status_STATUS_INVALID:
 		return ErrInvalid
 	case api.Status_STATUS_NO_UPLOAD:
