@@ -7,7 +7,7 @@ import (
 	"github.com/catenastore/catena/placement"
 )
 
-// Heartbeat returns what the master should know now. The shell adds Mark, Stalled, SyncTime and Unreached.
+// Heartbeat returns what the master should know now. The shell adds Mark, Stalled, SyncTime, ReadTime and Unreached.
 func (n *Node) Heartbeat(now time.Duration) placement.Heartbeat {
 	h := placement.Heartbeat{Server: n.Server, Boot: n.Boot, Sent: now, Applied: n.cluster.Version, Full: n.pressure.diskFull}
 	if !n.plain {

@@ -18,6 +18,7 @@ type Heartbeat struct {
 	Reports  []Report
 
 	SyncTime    time.Duration // what its latest syncs took, beyond what their size explains; zero if there were none
+	ReadTime    time.Duration // what a read from its device has taken of late; zero if there was none
 	Unreachable []ServerID    // the Cuts, and earlier ones whose link is still broken
 	Unreached   bool          // nobody has reached it at its address, and it cannot reach itself there
 	Protocol    Protocol      // the newest that it speaks

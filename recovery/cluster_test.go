@@ -32,6 +32,7 @@ type process struct {
 	slow                  bool // is never Ready or CaughtUp
 	cuts, unreachable     ids
 	syncTime              time.Duration
+	readTime              time.Duration
 	unreached             bool
 	faults                map[placement.VolumeID]placement.ReportKind
 }
@@ -145,7 +146,7 @@ func (c *cluster) heartbeat(id placement.ServerID) placement.Grant {
 	s := c.server(id)
 	h := placement.Heartbeat{Server: id, Boot: s.Boot, Sent: c.now, Mark: s.Mark, Stalled: s.stalled, Full: s.full, Cuts: s.cuts}
 	h.Protocol = s.Protocol
-	h.SyncTime, h.Unreachable, h.Unreached = s.syncTime, s.unreachable, s.unreached
+	h.SyncTime, h.ReadTime, h.Unreachable, h.Unreached = s.syncTime, s.readTime, s.unreachable, s.unreached
 	if !s.ignoresMaps {
 		s.applied, h.Reports = c.m.Version, c.reportsOf(id)
 	}

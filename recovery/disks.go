@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// slowFactor is how many times longer than the other servers' a sync must take to be slow.
+	// slowFactor is how many times longer than the other servers' a sync or a read must take to be slow.
 	slowFactor = 8
 	// longestSlowProbation bounds, in multiples of Grace, how long a slow disk must be fast again before it is trusted.
 	longestSlowProbation = 256
@@ -18,7 +18,7 @@ const (
 // the pace of its slowest disk. A disk is slow only in comparison with the
 // others, so servers that are overloaded together, or are all slow, stay as they are.
 //
-// A disk lags while its latest syncs are slow. Once it has lagged for twice
+// A disk lags while its latest syncs, or its latest reads, are slow. Once it has lagged for twice
 // Grace it is slow, and it stays slow until it has not lagged for its probation.
 type diskMonitor struct {
 	m        *clusterMap
@@ -30,19 +30,39 @@ type diskMonitor struct {
 
 // disk is what is known of the speed of one server's disk.
 type disk struct {
-	syncTime     time.Duration // from its latest heartbeat; zero if it has not synced of late
-	usual        time.Duration // the median of the other servers' sync times; zero if they have none
+	steps        [diskSteps]stepTime
 	lagging      bool
+	lagsIn       diskStep      // while it is lagging
 	laggingSince time.Duration // in awake time
 	slow         bool
 	probation    backoff // doubles each time that the disk turns slow again
+}
+
+// diskStep is a kind of work, which is compared only with the same kind on other disks.
+type diskStep uint8
+
+const (
+	stepSync diskStep = iota
+	stepRead
+	diskSteps
+)
+
+func (s diskStep) String() string { return [diskSteps]string{stepSync: "sync", stepRead: "read"}[s] }
+
+// stepTime is what one kind of step takes on one disk.
+type stepTime struct {
+	took  time.Duration // from its latest heartbeat; zero if it has done none of late
+	usual time.Duration // the median of the other servers' times; zero if they have none
 }
 
 func newDiskMonitor(m *clusterMap, t Timing, c *clock, detector *detector) *diskMonitor {
 	return &diskMonitor{m: m, timing: t, clock: c, detector: detector, servers: make(perServer[disk], len(m.Servers))}
 }
 
-func (dm *diskMonitor) note(h *placement.Heartbeat) { dm.servers.of(h.Server).syncTime = h.SyncTime }
+func (dm *diskMonitor) note(h *placement.Heartbeat) {
+	steps := &dm.servers.of(h.Server).steps
+	steps[stepSync].took, steps[stepRead].took = h.SyncTime, h.ReadTime
+}
 
 // noteNewProcess gives the disk a fresh start, but remembers how long its last probation was.
 func (dm *diskMonitor) noteNewProcess(id placement.ServerID) {
@@ -52,7 +72,7 @@ func (dm *diskMonitor) noteNewProcess(id placement.ServerID) {
 
 // judge decides which disks lag and which are slow, and reports whether any verdict has changed.
 func (dm *diskMonitor) judge() (changed bool) {
-	times := dm.sortedSyncTimes()
+	times := [diskSteps][]time.Duration{dm.sortedTimes(stepSync), dm.sortedTimes(stepRead)}
 	for i := range dm.servers {
 		d := &dm.servers[i]
 		if !dm.detector.answers(idAt(i)) {
@@ -60,22 +80,22 @@ func (dm *diskMonitor) judge() (changed bool) {
 			continue
 		}
 		wasSlow, wasLagging := d.slow, d.lagging
-		dm.judgeDisk(d, medianOfOthers(times, d.syncTime))
+		dm.judgeDisk(d, times)
 		changed = changed || d.slow != wasSlow || d.lagging != wasLagging
 	}
 	return changed
 }
 
-// sortedSyncTimes returns the sync times of the servers that answer. It saves
+// sortedTimes returns what a step takes on the servers that answer. It saves
 // the work, and returns none, if every disk is too fast to lag.
-func (dm *diskMonitor) sortedSyncTimes() (times []time.Duration) {
+func (dm *diskMonitor) sortedTimes(step diskStep) (times []time.Duration) {
 	floor := dm.timing.slowSync() / 2
-	if !slices.ContainsFunc(dm.servers, func(d disk) bool { return d.syncTime >= floor }) {
+	if !slices.ContainsFunc(dm.servers, func(d disk) bool { return d.steps[step].took >= floor }) {
 		return nil
 	}
 	for i, d := range dm.servers {
-		if d.syncTime > 0 && dm.detector.answers(idAt(i)) {
-			times = append(times, d.syncTime)
+		if took := d.steps[step].took; took > 0 && dm.detector.answers(idAt(i)) {
+			times = append(times, took)
 		}
 	}
 	slices.Sort(times)
@@ -94,17 +114,20 @@ func medianOfOthers(times []time.Duration, own time.Duration) time.Duration {
 	return times[middle]
 }
 
-func (dm *diskMonitor) judgeDisk(d *disk, usual time.Duration) {
+func (dm *diskMonitor) judgeDisk(d *disk, times [diskSteps][]time.Duration) {
 	awake, grace := dm.clock.awake, dm.timing.Grace
 	// An idle cluster has nothing to compare a slow disk with. That is no reason
 	// to take the disk back, so it is compared with the last usual time.
-	if usual > 0 || !d.slow {
-		d.usual = usual
+	for step := range diskSteps {
+		s := &d.steps[step]
+		if usual := medianOfOthers(times[step], s.took); usual > 0 || !d.slow {
+			s.usual = usual
+		}
 	}
 	if !d.lagging {
 		d.laggingSince = awake
 	}
-	d.lagging = d.lags(dm.timing.slowSync())
+	d.lagsIn, d.lagging = d.laggingStep(dm.timing.slowSync())
 	switch {
 	case d.slow && d.lagging:
 		d.probation.restart(awake)
@@ -115,14 +138,19 @@ func (dm *diskMonitor) judgeDisk(d *disk, usual time.Duration) {
 	}
 }
 
-// lags reports whether d's syncs take slowFactor times the usual time, and at least floor.
+// laggingStep returns a step that takes slowFactor times the usual time, and at least floor.
 // Both limits are halved for a slow disk, so that one near them does not come and go.
-func (d *disk) lags(floor time.Duration) bool {
+func (d *disk) laggingStep(floor time.Duration) (_ diskStep, found bool) {
 	factor := slowFactor
 	if d.slow {
 		floor, factor = floor/2, factor/2
 	}
-	return d.usual > 0 && d.syncTime >= max(floor, time.Duration(factor)*d.usual)
+	for step := range diskSteps {
+		if s := d.steps[step]; s.usual > 0 && s.took >= max(floor, time.Duration(factor)*s.usual) {
+			return step, true
+		}
+	}
+	return 0, false
 }
 
 func (dm *diskMonitor) slow(id placement.ServerID) bool { return dm.servers.of(id).slow }

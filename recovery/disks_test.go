@@ -44,6 +44,28 @@ func TestWhichDisksLeaveTheirChains(t *testing.T) {
 	}
 }
 
+func TestReadsAreComparedWithReads(t *testing.T) {
+	c := healthyCluster(t, 16, 4)
+	c.setSyncTimes(fastSync, fastSync, fastSync, fastSync)
+	c.servers[0].readTime = slowSync
+	c.run(10 * time.Second)
+	if c.p.m.chainsOf(1) == 0 {
+		t.Fatal("its reads were compared with the others' syncs")
+	}
+	c.servers[1].readTime = fastSync
+	c.until("its removal", func() bool { return c.p.m.chainsOf(1) == 0 })
+	c.wantProblem("s1 (host1:1) has a slow disk, with 300ms for a read")
+
+	c.servers[1].readTime = 0 // the others fall idle, which is no reason to take it back
+	for range 1000 {
+		if c.step(); c.p.m.chainsOf(1) > 0 {
+			t.Fatalf("it is back at %v", c.now)
+		}
+	}
+	c.servers[0].readTime = fastSync
+	c.until("its return", func() bool { return c.p.m.chainsOf(1) > 0 })
+}
+
 func TestADiskThatIsSlowOnlyUnderLoadStaysOutEverLonger(t *testing.T) {
 	c := healthyCluster(t, 4, 3)
 	var rests []time.Duration

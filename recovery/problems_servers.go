@@ -66,7 +66,7 @@ func (e *explainer) whySlow(id placement.ServerID) string {
 	if !d.lagging {
 		return fmt.Sprintf("%s had a slow disk: it returns to its chains if the disk stays quick for %v more", name, max(d.probation.until-e.clock.awake, time.Second).Round(time.Second))
 	}
-	problem := fmt.Sprintf("%s has a slow disk, with %v for a sync", name, d.syncTime.Round(time.Millisecond))
+	problem := fmt.Sprintf("%s has a slow disk, with %v for a %v", name, d.steps[d.lagsIn].took.Round(time.Millisecond), d.lagsIn)
 	if kept := e.m.chainsOf(id); kept > 0 {
 		return fmt.Sprintf("%s, and holds back %d chains that cannot do without it: mend the disk, or run `catena drain %v`", problem, kept, id)
 	}

@@ -219,6 +219,7 @@ type Heartbeat struct {
 	Unreached         bool     `protobuf:"varint,15,opt,name=unreached,proto3" json:"unreached,omitempty"`                                          // nobody has reached it at its address, and nor can it
 	CertificateExpiry int64    `protobuf:"varint,16,opt,name=certificate_expiry,json=certificateExpiry,proto3" json:"certificate_expiry,omitempty"` // in Unix seconds; zero with no TLS
 	NewestProtocol    uint32   `protobuf:"varint,17,opt,name=newest_protocol,json=newestProtocol,proto3" json:"newest_protocol,omitempty"`          // that the server speaks; zero from release 1
+	ReadNanos         int64    `protobuf:"varint,18,opt,name=read_nanos,json=readNanos,proto3" json:"read_nanos,omitempty"`                         // what a read from its device has taken of late; zero if there was none
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -368,6 +369,13 @@ func (x *Heartbeat) GetCertificateExpiry() int64 {
 func (x *Heartbeat) GetNewestProtocol() uint32 {
 	if x != nil {
 		return x.NewestProtocol
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetReadNanos() int64 {
+	if x != nil {
+		return x.ReadNanos
 	}
 	return 0
 }
@@ -668,7 +676,7 @@ const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12%\n" +
 	"\x03map\x18\x03 \x01(\v2\x13.catena.v1.MapDeltaR\x03map\x12\x18\n" +
-	"\amasters\x18\x04 \x03(\tR\amasters\"\x81\x04\n" +
+	"\amasters\x18\x04 \x03(\tR\amasters\"\xa0\x04\n" +
 	"\tHeartbeat\x12\x16\n" +
 	"\x06server\x18\x01 \x01(\rR\x06server\x12\x12\n" +
 	"\x04boot\x18\x02 \x01(\x06R\x04boot\x12\x1d\n" +
@@ -689,7 +697,9 @@ const file_catena_peer_v1_control_proto_rawDesc = "" +
 	"\vunreachable\x18\x0e \x03(\rR\vunreachable\x12\x1c\n" +
 	"\tunreached\x18\x0f \x01(\bR\tunreached\x12-\n" +
 	"\x12certificate_expiry\x18\x10 \x01(\x03R\x11certificateExpiry\x12'\n" +
-	"\x0fnewest_protocol\x18\x11 \x01(\rR\x0enewestProtocol\"J\n" +
+	"\x0fnewest_protocol\x18\x11 \x01(\rR\x0enewestProtocol\x12\x1d\n" +
+	"\n" +
+	"read_nanos\x18\x12 \x01(\x03R\treadNanos\"J\n" +
 	"\x06Report\x12\x16\n" +
 	"\x06volume\x18\x01 \x01(\rR\x06volume\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x12\n" +

@@ -213,6 +213,13 @@ func (m *Heartbeat) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.ReadNanos != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.ReadNanos))
+		i--
+		dAtA[i] = 0x1
+		i--
+		dAtA[i] = 0x90
+	}
 	if m.NewestProtocol != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.NewestProtocol))
 		i--
@@ -751,6 +758,9 @@ func (m *Heartbeat) SizeVT() (n int) {
 	}
 	if m.NewestProtocol != 0 {
 		n += 2 + protohelpers.SizeOfVarint(uint64(m.NewestProtocol))
+	}
+	if m.ReadNanos != 0 {
+		n += 2 + protohelpers.SizeOfVarint(uint64(m.ReadNanos))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1725,6 +1735,25 @@ func (m *Heartbeat) UnmarshalVT(dAtA []byte) error {
 				b := dAtA[iNdEx]
 				iNdEx++
 				m.NewestProtocol |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 18:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ReadNanos", wireType)
+			}
+			m.ReadNanos = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.ReadNanos |= int64(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}

@@ -132,6 +132,7 @@ func toHeartbeat(message *peerpb.Heartbeat) placement.Heartbeat {
 		Stalled:   message.GetStalled(),
 		Full:      message.GetFull(),
 		SyncTime:  time.Duration(message.GetSyncNanos()),
+		ReadTime:  time.Duration(message.GetReadNanos()),
 		Unreached: message.GetUnreached(),
 		Protocol:  placement.Protocol(message.GetNewestProtocol()),
 	}

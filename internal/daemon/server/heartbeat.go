@@ -33,6 +33,7 @@ const (
 type heartbeater struct {
 	core     *core
 	masters  *masterList
+	probe    *readProbe
 	syncer   *syncer
 	address  *addressCheck
 	identity *security.Identity

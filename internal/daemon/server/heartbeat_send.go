@@ -66,13 +66,13 @@ func (h *heartbeater) heartbeat() *peerpb.Heartbeat {
 	var state placement.Heartbeat
 	h.core.step(func(now time.Duration) {
 		state = h.core.node.Heartbeat(now)
-		state.SyncTime = h.syncer.times.Recent(now)
+		state.SyncTime, state.ReadTime = h.syncer.times.Recent(now), h.probe.times.Recent(now)
 	})
 	p := &peerpb.Heartbeat{
 		Server: uint32(state.Server), Boot: state.Boot, SentNanos: int64(state.Sent), Applied: uint64(state.Applied),
 		Mark: h.core.store.Mark(), Stalled: h.core.diskStalled(), Full: state.Full, Requests: h.core.requests.Load(),
 		SyncNanos: int64(state.SyncTime), Unreached: h.address.suspect(), CertificateExpiry: max(h.identity.Expiry().Unix(), 0),
-		NewestProtocol: uint32(state.Protocol),
+		NewestProtocol: uint32(state.Protocol), ReadNanos: int64(state.ReadTime),
 	}
 	for _, id := range state.Unreachable {
 		p.Unreachable = append(p.Unreachable, uint32(id))

@@ -25,6 +25,7 @@ type diskReader struct {
 	slots   chan struct{} // one is held by each goroutine of start
 	running sync.WaitGroup
 	timer   readTimer
+	used    atomic.Bool // a read has begun since the readProbe last looked
 }
 
 func newDiskReader(finish func([]chain.Read)) *diskReader {
@@ -38,6 +39,7 @@ func (d *diskReader) now() time.Duration { return time.Since(d.began) }
 // When two in a row are slow, it hands the rest to other goroutines, so that the device gets many at once.
 func (d *diskReader) run(reads []chain.Read) {
 	const perGoroutine = 4
+	d.used.Store(true)
 	var began atomic.Int64
 	last, slow := d.now(), 0
 	began.Store(int64(last))
@@ -70,12 +72,23 @@ func (d *diskReader) start(reads []chain.Read) {
 	})
 }
 
-// startScan runs a read of many objects in the background. It may take long, so it is not timed.
+// startScan runs a read of many objects in the background. It may take long, so the readProbe is timed in its place.
 func (d *diskReader) startScan(scan chain.Read) {
+	d.used.Store(true)
 	d.running.Go(func() {
 		scan.Run()
 		d.finish([]chain.Read{scan})
 	})
+}
+
+// timed returns how long a read took. While it hangs, the disk counts as stalled.
+func (d *diskReader) timed(read func()) time.Duration {
+	var began atomic.Int64
+	began.Store(int64(d.now()))
+	d.timer.add(&began)
+	defer d.timer.remove(&began)
+	read()
+	return d.now() - time.Duration(began.Load())
 }
 
 // wait returns once no read runs in the background.

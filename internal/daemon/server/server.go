@@ -79,6 +79,7 @@ type server struct {
 	heartbeater *heartbeater
 	address     *addressCheck
 	syncer      *syncer
+	probe       *readProbe
 	reader      *remote.Reader
 	relay       *relay
 	exchanges   *exchanges
@@ -95,7 +96,8 @@ func newServer(config Config, store *volume.Store, fail context.CancelCauseFunc)
 	s.membership = &membership{core: c, masters: s.masters, dial: dial, address: s.Advertise, zone: s.Zone, limits: s.limits()}
 	s.address = &addressCheck{core: c, address: s.Advertise, dial: dial}
 	s.syncer = &syncer{core: c, meter: s.meter}
-	s.heartbeater = &heartbeater{core: c, masters: s.masters, syncer: s.syncer, address: s.address, identity: s.Identity, dial: dial, fail: fail}
+	s.probe = &readProbe{core: c}
+	s.heartbeater = &heartbeater{core: c, masters: s.masters, syncer: s.syncer, probe: s.probe, address: s.address, identity: s.Identity, dial: dial, fail: fail}
 	s.reader = remote.NewReader(c.client.connect)
 	s.relay = newRelay(c, s.reader)
 	s.exchanges = &exchanges{core: c, meter: s.meter, address: s.address, relay: s.relay}
@@ -132,6 +134,7 @@ func (s *server) run(ctx context.Context, listener net.Listener, front *gateway.
 	} else {
 		workers.Go(func() { s.fail(s.syncer.run(ctx)) })
 		workers.Go(func() { runClock(ctx, s.core, s.fail) })
+		workers.Go(func() { s.probe.run(ctx) })
 		workers.Go(func() { s.overload.run(ctx) })
 		workers.Go(func() { s.scrubber.run(ctx) })
 		workers.Go(func() { s.address.run(ctx) })

@@ -57,16 +57,22 @@ func (c *cluster) removals() (count int) {
 	return count
 }
 
-func TestOneDiskIsSlow(t *testing.T) {
+func TestOneDiskIsSlow(t *testing.T) { testSlowDisk(t, "fdatasync", "sync", 256) }
+
+// Values of this size are read with a system call, and not through a mapping.
+func TestOneDiskReadsSlowly(t *testing.T) { testSlowDisk(t, "pread64", "read", 20_000) }
+
+func testSlowDisk(t *testing.T, call, step string, valueSize int) {
 	c := layOut(t, local.Config{Masters: 1, Servers: 4}, "--volumes=32")
 	c.start()
-	slow, l := c.Servers[0], c.startLoadOf(32, 256)
+	slow, l := c.Servers[0], c.startLoadOf(32, valueSize)
 	well := l.rate(3 * time.Second)
 
-	mend, began := delay(t, slow, "fdatasync", 300*time.Millisecond), time.Now()
+	mend, began := delay(t, slow, call, 300*time.Millisecond), time.Now()
 	c.awaitOut(slow)
 	took := time.Since(began)
 	c.awaitProblem(fmt.Sprintf("(%s) has a slow disk", slow.Address()))
+	c.awaitProblem("for a " + step)
 	removals := c.removals()
 	t.Logf("it was out after %v, and the load has %.2f of its earlier rate", took.Round(100*time.Millisecond), l.rate(20*time.Second)/well)
 	if c.replicasOf(slow) != 0 || c.removals() != removals {

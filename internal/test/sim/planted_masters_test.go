@@ -13,7 +13,7 @@ var plantedInMasters = []plantedBug{
 	{"a slow disk is taken back at once", "recovery/disks.go",
 		"(d.slow || d.lagging) &&", "d == nil &&"},
 	{"a disk is slow whatever the others do", "recovery/disks.go",
-		"max(floor, time.Duration(factor)*d.usual)", "max(floor, time.Duration(factor))"},
+		"max(floor, time.Duration(factor)*s.usual)", "max(floor, time.Duration(factor))"},
 	{"a server that gets no map stays", "recovery/detector.go",
 		"\tcase d.stuckOnOldMap(h.Server):\n", ""},
 	{"status hides a broken link", "recovery/problems_servers.go",

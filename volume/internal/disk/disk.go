@@ -36,6 +36,24 @@ func SyncAndRead(path string) ([]byte, error) {
 	return os.ReadFile(path)
 }
 
+// ReadBlock reads the block around an offset, past the page cache where the file system allows that.
+func ReadBlock(path string, offset int64) error {
+	f, err := os.OpenFile(path, os.O_RDONLY|uncached, 0)
+	if errors.Is(err, syscall.EINVAL) {
+		f, err = os.Open(path)
+	}
+	if err != nil {
+		return err
+	}
+	size := os.Getpagesize()
+	block, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE) // such a read needs aligned memory
+	if err != nil {
+		return errors.Join(err, f.Close())
+	}
+	_, err = unix.Pread(int(f.Fd()), block, offset-offset%int64(size))
+	return errors.Join(err, unix.Munmap(block), f.Close())
+}
+
 // Free returns the bytes that an ordinary user may still write on dir's file system.
 func Free(dir string) (int64, error) {
 	var st syscall.Statfs_t

@@ -12,6 +12,9 @@ import (
 	"github.com/catenastore/catena/volume/internal/bitset"
 )
 
+// uncached opens a file for reads that go to the device.
+const uncached = unix.O_DIRECT
+
 // SyncData makes a file's content durable, and skips its timestamps.
 func SyncData(f *os.File) error {
 	for {

@@ -9,6 +9,9 @@ import (
 	"github.com/catenastore/catena/volume/internal/bitset"
 )
 
+// uncached would open a file for reads that go to the device.
+const uncached = 0
+
 // SyncData makes a file's content durable. On macOS only a full sync empties the drive's cache.
 func SyncData(f *os.File) error { return f.Sync() }
 

@@ -102,6 +102,9 @@ func (f *File) Uncache() {
 	}
 }
 
+// ProbeRead reads the block at an offset from the device, and discards it.
+func (f *File) ProbeRead(offset uint32) error { return disk.ReadBlock(f.path, int64(offset)) }
+
 // Recover returns all that the file holds. The process may have died between a write
 // and its sync, and what it wrote is about to be trusted, so Recover syncs it.
 func (f *File) Recover() ([]byte, error) { return disk.SyncAndRead(f.path) }
