@@ -16,6 +16,7 @@ type systemName string
 const (
 	catenaName   systemName = "Catena"
 	baselineName systemName = "baseline"
+	pairedName   systemName = "paired" // Catena beside the baseline: see measureBesideBaseline
 	etcdName     systemName = "etcd"
 	controlName  systemName = "control" // Catena with few objects: see measureBesideControl
 )
@@ -57,6 +58,12 @@ func (s *set) measure(ctx context.Context) error {
 			fmt.Fprintf(os.Stderr, "%d objects, round %d: %s\n", s.Objects, round+1, next.name)
 			if err := s.takeTurn(ctx, next); err != nil {
 				return fmt.Errorf("%s: %w", next.name, err)
+			}
+		}
+		if s.baseline != nil {
+			fmt.Fprintf(os.Stderr, "%d objects, round %d: beside the baseline\n", s.Objects, round+1)
+			if err := s.measureBesideBaseline(ctx, s.systems[len(s.systems)-1], *s.baseline); err != nil {
+				return err
 			}
 		}
 	}
@@ -131,18 +138,12 @@ func (s *set) measureRow(ctx context.Context, name systemName, c cluster, count 
 
 func (s *set) run(ctx context.Context, store drive.Store, count int, w workload) (drive.Result, error) {
 	objects := drive.NewObjects(store, prefix, w.ValueSize)
-	switch w.Kind {
-	case fill:
-		// A short fill would mostly time new connections and growing heaps, so a few other objects go first.
-		others := drive.NewObjects(store, "warm-up/", w.ValueSize)
-		if _, err := drive.For(ctx, w.Callers, 0, warmup, others.Mix(1000, 100)); err != nil {
-			return drive.Result{}, err
-		}
-		defer time.Sleep(3 * time.Second) // or the next workload would pay for the fill's background work
-		return drive.Times(ctx, w.Callers, count, objects.Fill(0))
-	case listing:
-		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.ListOne(count))
-	default:
-		return drive.For(ctx, w.Callers, warmup, s.Duration, objects.Mix(count, w.Updates))
+	if w.Kind != fill {
+		return drive.For(ctx, w.Callers, warmup, s.Duration, w.operation(objects, count))
 	}
+	if err := w.warmUp(ctx, store, warmup); err != nil {
+		return drive.Result{}, err
+	}
+	defer time.Sleep(3 * time.Second) // or the next workload would pay for the fill's background work
+	return drive.Times(ctx, w.Callers, count, objects.Fill(0))
 }

@@ -29,11 +29,13 @@ func (r row) median(of systemName, f figure) float64 {
 	return median(values)
 }
 
-// ratio is the median, over the rounds, of Catena's figure divided by the other system's in the same round.
-func (r row) ratio(other systemName, f figure) float64 {
+func (r row) ratio(other systemName, f figure) float64 { return r.ratioOf(catenaName, other, f) }
+
+// ratioOf is the median, over the rounds, of one system's figure divided by the other's in the same round.
+func (r row) ratioOf(one, other systemName, f figure) float64 {
 	var ratios []float64
 	for round, m := range r.Rounds[other] {
-		ratios = append(ratios, f(r.Rounds[catenaName][round])/f(m))
+		ratios = append(ratios, f(r.Rounds[one][round])/f(m))
 	}
 	return median(ratios)
 }
@@ -54,7 +56,7 @@ func (r row) slowestSecond() float64 {
 
 // removals counts Catena's, in all rounds.
 func (r row) removals() (count int) {
-	for _, m := range r.Rounds[catenaName] {
+	for _, m := range slices.Concat(r.Rounds[catenaName], r.Rounds[pairedName]) {
 		count += m.Removals
 	}
 	return count

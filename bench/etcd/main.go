@@ -47,7 +47,7 @@ func main() {
 	}
 	var o options
 	flag.StringVar(&o.catena, "catena", "../../bin/catena", "the catena `binary`")
-	flag.StringVar(&o.baseline, "baseline", "", "another catena `binary`, to take turns in the small set")
+	flag.StringVar(&o.baseline, "baseline", "", "another catena `binary`, to alternate with Catena by the second in the small set")
 	flag.BoolVar(&o.etcd, "etcd", true, "give etcd its turns; false runs Catena alone")
 	flag.StringVar(&o.out, "out", "", "a `folder` for the figures and the plots")
 	flag.StringVar(&o.only, "only", "", "after the fill, run only the workloads whose name has this `text`")

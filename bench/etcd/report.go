@@ -45,8 +45,8 @@ func (s *set) columns() []column {
 		{"Slowest second over the mean", func(r row) string { return number(r.slowestSecond(), 2) }},
 		{"Removals", func(r row) string { return strconv.Itoa(r.removals()) }},
 	}
-	if s.includes(baselineName) {
-		columns = append(columns, column{"Times the baseline", func(r row) string { return number(r.ratio(baselineName, rate), 2) }})
+	if s.baseline != nil {
+		columns = append(columns, column{"Times the baseline", func(r row) string { return number(r.ratioOf(pairedName, baselineName, rate), 2) }})
 	}
 	if s.controlObjects > 0 {
 		title := fmt.Sprintf("Share of its rate with %d objects", s.controlObjects)

@@ -1,10 +1,14 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/catenastore/catena/bench/internal/drive"
 )
 
 type kind string
@@ -25,6 +29,20 @@ type workload struct {
 	smallOnly bool
 }
 
+// operation is what the callers of a listing or a mix repeat, on count objects.
+func (w workload) operation(objects *drive.Objects, count int) drive.Operation {
+	if w.Kind == listing {
+		return objects.ListOne(count)
+	}
+	return objects.Mix(count, w.Updates)
+}
+
+// warmUp puts a few other objects before a fill, which would otherwise mostly time new connections and growing heaps.
+func (w workload) warmUp(ctx context.Context, store drive.Store, duration time.Duration) error {
+	_, err := drive.For(ctx, w.Callers, 0, duration, drive.NewObjects(store, "warm-up/", w.ValueSize).Mix(1000, 100))
+	return err
+}
+
 // The large values go last, since they replace the small ones that readers check.
 var workloads = []workload{
 	{Name: "first fill", Kind: fill, Callers: 256, ValueSize: 256},
@@ -43,11 +61,12 @@ type set struct {
 	size
 	Rows []row
 
-	file           string // of its figures and plot, less the extension
-	systems        []system
-	controlObjects int  // of the small cluster that Catena is compared with, or zero for none
-	collect        bool // garbage collection reaches its steady state before the first mix with updates
-	loadPages      bool // each system's files are read into the page cache before each workload
+	file           string   // of its figures and plot, less the extension
+	systems        []system // Catena is the last
+	baseline       *system  // nil for none
+	controlObjects int      // of the small cluster that Catena is compared with, or zero for none
+	collect        bool     // garbage collection reaches its steady state before the first mix with updates
+	loadPages      bool     // each system's files are read into the page cache before each workload
 }
 
 // row is a workload, and what each round measured of it on each system.
@@ -68,10 +87,10 @@ func chooseSets(o options) ([]*set, error) {
 	if o.etcd {
 		systems = []system{{etcdName, startEtcd}, systems[0]}
 	}
-	small := &set{size: o.small, file: "etcd", systems: slices.Clone(systems)}
+	small := &set{size: o.small, file: "etcd", systems: systems}
 	large := &set{size: o.large, file: "etcd-large", systems: systems, collect: true, loadPages: true, controlObjects: o.small.Objects}
 	if o.baseline != "" {
-		small.systems = append(small.systems, catenaSystem(baselineName, o.baseline, o))
+		small.baseline = new(catenaSystem(baselineName, o.baseline, o))
 	}
 	for _, w := range workloads {
 		if w.Kind != fill && !strings.Contains(w.Name, o.only) {
