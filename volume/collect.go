@@ -83,7 +83,7 @@ func (g *collector) plan(now urgency) (plan collection) {
 	plan.checkpoint = freeable >= 2*g.limits.segment || now != whenBusy && (freeable > 0 || logWasteful)
 	switch {
 	case excess > 0:
-		plan.victims = emptiest(wasteful, c.segmentBytes())
+		plan.victims = asEmptyAsTheFirst(emptiest(wasteful, c.segmentBytes()))
 	case len(small) > maxSmallSegments:
 		plan.victims = emptiest(small, c.segmentBytes())
 	}
@@ -108,9 +108,7 @@ func (g *collector) allowedGarbage(now urgency) int64 {
 // emptiest returns the segments with the lowest share of live bytes: the first,
 // and as many more as fit into room with it. It needs catalog.mu.
 func emptiest(segments []*segmentUse, room int64) (chosen []*segmentUse) {
-	slices.SortFunc(segments, func(a, b *segmentUse) int {
-		return cmp.Compare(float64(a.liveBytes)/float64(a.bytes()), float64(b.liveBytes)/float64(b.bytes()))
-	})
+	slices.SortFunc(segments, func(a, b *segmentUse) int { return cmp.Compare(a.liveShare(), b.liveShare()) })
 	for _, u := range segments {
 		if len(chosen) > 0 && u.liveBytes > room {
 			break
@@ -118,4 +116,11 @@ func emptiest(segments []*segmentUse, room int64) (chosen []*segmentUse) {
 		chosen, room = append(chosen, u), room-u.liveBytes
 	}
 	return chosen
+}
+
+// asEmptyAsTheFirst leaves out the segments that are much fuller than the first. Freeing the others
+// may be enough, and their records may well die before their turn comes. It needs catalog.mu.
+func asEmptyAsTheFirst(sorted []*segmentUse) []*segmentUse {
+	const slack = 0.1
+	return slices.DeleteFunc(slices.Clone(sorted), func(u *segmentUse) bool { return u.liveShare() > sorted[0].liveShare()+slack })
 }

@@ -2,6 +2,7 @@ package volume
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/catenastore/catena/chain"
@@ -100,4 +101,18 @@ func TestTheSmallSegmentsOfALightLoadArePacked(t *testing.T) {
 		t.Errorf("there are %d segments", len(p.catalog.segments.all))
 	}
 	p.model.check(t, p.Store)
+}
+
+func TestTheCollectorLeavesSegmentsThatAreMuchFullerThanTheEmptiest(t *testing.T) {
+	var segments []*segmentUse
+	for _, live := range []int64{450, 10, 900, 90, 130} {
+		segments = append(segments, &segmentUse{frameBytes: 1000, liveBytes: live})
+	}
+	var chosen []int64
+	for _, u := range asEmptyAsTheFirst(emptiest(segments, 1000)) {
+		chosen = append(chosen, u.liveBytes)
+	}
+	if want := []int64{10, 90}; !slices.Equal(chosen, want) {
+		t.Errorf("it chose those with %v live bytes, want %v", chosen, want)
+	}
 }

@@ -40,7 +40,7 @@ func (m *merger) merge(now urgency) error {
 		if err := m.ordering.rebuildIfBroken(round, err); err != nil || !merged {
 			return err
 		}
-		if all || now != whenBusy {
+		if now != whenBusy { // a busy store's next one comes soon enough
 			m.checkpoints.request() // which frees the old tables
 		}
 	}

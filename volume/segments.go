@@ -49,7 +49,7 @@ func (t *segmentTable) add(file *segment.File) *segmentUse {
 // startLog gives the log a new segment.
 func (t *segmentTable) startLog() {
 	t.last++
-	t.log = t.add(t.dir.File(t.last, false))
+	t.log = t.add(t.dir.NewLog(t.last, t.liveBytes))
 }
 
 // newPacked returns a new segment for the packer, which adds it to the table once it has ended.
@@ -112,6 +112,8 @@ func (u *segmentUse) needed() bool { return u.liveCount > 0 || u.pins > 0 }
 func (u *segmentUse) movable() bool { return u.pins == 0 && u.unreadable != u.liveCount }
 
 func (u *segmentUse) bytes() int64 { return int64(u.frameBytes) + int64(u.footerBytes) }
+
+func (u *segmentUse) liveShare() float64 { return float64(u.liveBytes) / float64(u.bytes()) }
 
 // garbage is what moving its live records would surely free. It is zero for a segment that has just been packed.
 func (u *segmentUse) garbage() int64 {

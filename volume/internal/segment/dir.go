@@ -89,6 +89,13 @@ func (d *Dir) File(number uint32, packed bool) *File {
 	return &File{Number: number, Packed: packed, dir: d, path: d.path(number, suffix)}
 }
 
+// NewLog is File for the log's next segment, in a store that has so much live data.
+func (d *Dir) NewLog(number uint32, liveBytes int64) *File {
+	f := d.File(number, false)
+	f.inSmallStore = liveBytes < smallStoreSegments*d.opts.LogBytes
+	return f
+}
+
 func (d *Dir) path(number uint32, suffix string) string {
 	return filepath.Join(d.opts.Path, fmt.Sprintf("%010d%s", number, suffix))
 }

@@ -18,8 +18,9 @@ type File struct {
 	Number uint32
 	Packed bool
 
-	dir  *Dir
-	path string
+	dir          *Dir
+	path         string
+	inSmallStore bool
 
 	reader  atomic.Pointer[os.File]
 	mapping mapping // only of a file whose reader is kept

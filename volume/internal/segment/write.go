@@ -16,10 +16,10 @@ const (
 	// syncs have to record new blocks. For larger ones, writing twice costs more than it saves.
 	smallFrameBytes = 4 << 10
 	zerosAhead      = 256 << 10
-	// A folder's first segments have no old files to write over, so they get zeros ahead of larger frames
-	// too. Later ones do not: a store that needs new files then is growing, and would write everything twice.
-	firstSegments        = maxSpares + 1
-	firstSmallFrameBytes = 48 << 10
+	// A store with fewer segments of live data than this often has no old file to write over, so it gets zeros
+	// ahead of larger frames too. A larger store that needs new files is growing, and would write everything twice.
+	smallStoreSegments   = maxSpares
+	smallStoreFrameBytes = 48 << 10
 )
 
 var zeros [zerosAhead]byte
@@ -93,7 +93,7 @@ func (f *File) Append(offset uint32, number uint64, payload [][]byte) error {
 }
 
 func (f *File) wantsZeros() bool {
-	return !f.Packed && (f.usualFrameBytes <= smallFrameBytes || f.usualFrameBytes <= firstSmallFrameBytes && f.Number <= firstSegments)
+	return !f.Packed && (f.usualFrameBytes <= smallFrameBytes || f.usualFrameBytes <= smallStoreFrameBytes && f.inSmallStore)
 }
 
 // sync hides the cause of its error, so that callers never take it for a full disk and try again.
