@@ -16,7 +16,7 @@ type systemName string
 const (
 	catenaName   systemName = "Catena"
 	baselineName systemName = "baseline"
-	pairedName   systemName = "paired" // Catena beside the baseline: see measureBesideBaseline
+	pairedName   systemName = "paired" // Catena, while it alternates with the baseline or the control
 	etcdName     systemName = "etcd"
 	controlName  systemName = "control" // Catena with few objects: see measureBesideControl
 )
@@ -95,7 +95,7 @@ func (s *set) takeTurn(ctx context.Context, of system) error {
 	})
 }
 
-func (s *set) measureRows(ctx context.Context, name systemName, c cluster, afterRow func(row) error) error {
+func (s *set) measureRows(ctx context.Context, name systemName, c cluster, beforeRow func(row) error) error {
 	collect := s.collect
 	for _, r := range s.Rows {
 		if collect && r.Updates > 0 {
@@ -107,22 +107,27 @@ func (s *set) measureRows(ctx context.Context, name systemName, c cluster, after
 				return err
 			}
 		}
-		if err := s.measureRow(ctx, name, c, s.Objects, r); err != nil {
+		if err := beforeRow(r); err != nil {
 			return err
 		}
-		if err := afterRow(r); err != nil {
+		if err := s.measureRow(ctx, name, c, s.Objects, r); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+func (s *set) prepare(c cluster, r row) error {
+	if s.loadPages && r.Kind != fill {
+		return probe.LoadPages(c.folder())
+	}
+	return nil
+}
+
 // measureRow adds a round to the row, on a cluster that holds the given number of objects, or is to be filled with them.
 func (s *set) measureRow(ctx context.Context, name systemName, c cluster, count int, r row) (err error) {
-	if s.loadPages && r.Kind != fill {
-		if err := probe.LoadPages(c.folder()); err != nil {
-			return err
-		}
+	if err := s.prepare(c, r); err != nil {
+		return err
 	}
 	var got measurement
 	if got.Result, err = s.run(ctx, c, count, r.workload); err == nil {

@@ -40,6 +40,13 @@ func (r row) ratioOf(one, other systemName, f figure) float64 {
 	return median(ratios)
 }
 
+func (r row) shareOfControl() float64 {
+	if r.Kind == fill {
+		return r.ratio(controlName, rate)
+	}
+	return r.ratioOf(pairedName, controlName, rate)
+}
+
 // slowestSecond is Catena's slowest whole second over its mean, in the worst round.
 func (r row) slowestSecond() float64 {
 	var shares []float64

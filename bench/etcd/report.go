@@ -50,7 +50,7 @@ func (s *set) columns() []column {
 	}
 	if s.controlObjects > 0 {
 		title := fmt.Sprintf("Share of its rate with %d objects", s.controlObjects)
-		columns = append(columns, column{title, func(r row) string { return number(r.ratio(controlName, rate), 2) }})
+		columns = append(columns, column{title, func(r row) string { return number(r.shareOfControl(), 2) }})
 	}
 	return columns
 }
